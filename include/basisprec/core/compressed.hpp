@@ -1,0 +1,170 @@
+// The library's own compressed-column matrix. Every Eigen input is copied into it once, so the
+// kernels are instantiated per scalar, not per storage order, index type or expression.
+#pragma once
+
+#include <Eigen/SparseCore>
+#include <algorithm>
+#include <numeric>
+#include <type_traits>
+
+#include "basisprec/core/checks.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+struct Compressed {
+  using Real = RealOf<Scalar>;
+
+  int rows = 0;
+  std::vector<int> start{0};
+  Buffer<int> index;
+  Buffer<Scalar> value;
+
+  Compressed() = default;
+  explicit Compressed(int rowCount) : rows(rowCount) {}
+
+  int cols() const { return sizeOf(start) - 1; }
+  int entries() const { return start.back(); }
+  int begin(int j) const { return start[j]; }
+  int end(int j) const { return start[j + 1]; }
+  int length(int j) const { return start[j + 1] - start[j]; }
+
+  void reserve(std::size_t columns, std::size_t count) {
+    start.reserve(columns + 1);
+    index.reserve(count);
+    value.reserve(count);
+  }
+  void push(int i, Scalar x) {
+    index.push_back(i);
+    value.push_back(x);
+  }
+  void closeColumn() { start.push_back(checkedCount(index.size())); }
+  void appendColumn(const Compressed& from, int j) {
+    for (int p = from.begin(j); p < from.end(j); ++p) push(from.index[p], from.value[p]);
+    closeColumn();
+  }
+
+  /// (column j)ᴴ x.
+  Scalar dot(int j, const Scalar* x) const {
+    Scalar sum(0);
+    for (int p = start[j]; p < start[j + 1]; ++p) sum += conj(value[p]) * x[index[p]];
+    return sum;
+  }
+
+  /// (column j)ᵀ x, without conjugation, for scalars or lanes.
+  template <class Value>
+  Value gather(int j, const Value* x) const {
+    Value sum(Scalar(0));
+    for (int p = start[j]; p < start[j + 1]; ++p) sum += value[p] * x[index[p]];
+    return sum;
+  }
+
+  /// x += factor * column j, for a scalar or for lanes.
+  template <class Value>
+  void addTo(Value* x, int j, const Value& factor) const {
+    for (int p = start[j]; p < start[j + 1]; ++p) x[index[p]] += value[p] * factor;
+  }
+
+  Real columnMax(int j) const {
+    Real largest = 0;
+    for (int p = begin(j); p < end(j); ++p) largest = std::max(largest, std::abs(value[p]));
+    return largest;
+  }
+
+  Real maxAbs() const {
+    Real largest = 0;
+    for (const Scalar& x : value) largest = std::max(largest, std::abs(x));
+    return largest;
+  }
+
+  void conjugate() {
+    if constexpr (Eigen::NumTraits<Scalar>::IsComplex) {
+      for (Scalar& x : value) x = conj(x);
+    }
+  }
+
+  /// Removes the entries for which `keep(row, column)` is false.
+  template <class Keep>
+  void keepEntries(const Keep& keep) {
+    int kept = 0;
+    for (int j = 0, p = 0; j < cols(); ++j) {
+      for (; p < end(j); ++p) {
+        if (!keep(index[p], j)) continue;
+        index[kept] = index[p];
+        value[kept++] = value[p];
+      }
+      start[j + 1] = kept;
+    }
+    index.resize(kept);
+    value.resize(kept);
+  }
+
+  /// The transpose, with sorted columns.
+  Compressed transposed() const {
+    Compressed t(cols());
+    t.start.assign(static_cast<std::size_t>(rows) + 1, 0);
+    for (const int i : index) ++t.start[i + 1];
+    std::partial_sum(t.start.begin(), t.start.end(), t.start.begin());
+    t.index.resize(index.size());
+    t.value.resize(value.size());
+    std::vector<int> next(t.start.begin(), t.start.end() - 1);
+    for (int j = 0; j < cols(); ++j) {
+      for (int p = begin(j); p < end(j); ++p) {
+        const int q = next[index[p]]++;
+        t.index[q] = j;
+        t.value[q] = value[p];
+      }
+    }
+    return t;
+  }
+
+  Compressed adjoint() const {
+    Compressed t = transposed();
+    t.conjugate();
+    return t;
+  }
+
+  Compressed select(const std::vector<int>& columns) const {
+    Compressed part(rows);
+    std::size_t count = 0;
+    for (const int j : columns) count += length(j);
+    part.reserve(columns.size(), count);
+    for (const int j : columns) part.appendColumn(*this, j);
+    return part;
+  }
+};
+
+/// Copies a sparse or dense Eigen expression without its zeros; refuses NaN and infinity.
+template <class Scalar, class Derived>
+Compressed<Scalar> compress(const Eigen::EigenBase<Derived>& input) {
+  static_assert(std::is_same_v<Scalar, typename Derived::Scalar>, "the scalar types differ");
+  checkedCount(input.rows() + input.cols());
+  const auto& a = input.derived().eval();
+  using Plain = std::decay_t<decltype(a)>;
+  Compressed<Scalar> lines(static_cast<int>(Plain::IsRowMajor ? a.cols() : a.rows()));
+  const Index outerSize = Plain::IsRowMajor ? a.rows() : a.cols();
+  const auto take = [&](Index i, Scalar x) {
+    require(Eigen::numext::isfinite(x), "the matrix holds a NaN or an infinity");
+    if (x != Scalar(0)) lines.push(static_cast<int>(i), x);
+  };
+  constexpr bool sparse = std::is_base_of_v<Eigen::SparseMatrixBase<Plain>, Plain>;
+  if constexpr (sparse) lines.reserve(outerSize, a.nonZeros());
+  for (Index j = 0; j < outerSize; ++j) {
+    if constexpr (sparse) {
+      for (typename Plain::InnerIterator it(a, j); it; ++it) take(it.index(), it.value());
+    } else {
+      for (Index i = 0; i < lines.rows; ++i) take(i, Plain::IsRowMajor ? a(j, i) : a(i, j));
+    }
+    lines.closeColumn();
+  }
+  if (Plain::IsRowMajor) return lines.transposed();
+  return lines;
+}
+
+/// A view as an Eigen matrix; the columns must be sorted.
+template <class Scalar>
+Eigen::Map<const Eigen::SparseMatrix<Scalar>> eigenView(const Compressed<Scalar>& a) {
+  return {a.rows, a.cols(), a.entries(), a.start.data(), a.index.data(), a.value.data()};
+}
+
+}  // namespace basisprec::detail

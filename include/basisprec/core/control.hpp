@@ -1,0 +1,76 @@
+// Time limit, progress and cancellation.
+#pragma once
+
+#include <chrono>
+#include <functional>
+
+#include "basisprec/core/checks.hpp"
+#include "basisprec/core/status.hpp"
+
+namespace basisprec {
+
+/// What a progress callback is told.
+struct Progress {
+  const char* phase;  ///< A string literal such as "factorize", "search" or "iterate".
+  double seconds;     ///< Time since the public call began.
+};
+
+/// The part of every options struct that bounds a call.
+struct Control {
+  /// Seconds that one public call may take.
+  double timeLimit = std::numeric_limits<double>::infinity();
+  /// Called often, on the calling thread, from every long loop. Return false to cancel.
+  std::function<bool(const Progress&)> progress;
+};
+
+namespace detail {
+
+/// Unwinds from an inner loop to the public call, which turns it into a status.
+struct Interrupted {
+  Status status;
+};
+
+/// The clock of one public call. The Control must outlive it.
+class Monitor {
+ public:
+  Monitor() = default;
+  explicit Monitor(const Control& control) : control_(&control) {
+    require(control.timeLimit >= 0, "the time limit must not be negative");
+  }
+  explicit Monitor(Control&&) = delete;
+
+  double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+
+  /// Throws Interrupted once the time is up or the callback cancels.
+  void poll(const char* phase) const {
+    if (control_ == nullptr || (!control_->progress && control_->timeLimit == infinity)) return;
+    const double now = seconds();
+    if (now >= control_->timeLimit) throw Interrupted{Status::TimeLimit};
+    if (control_->progress && !control_->progress({phase, now}))
+      throw Interrupted{Status::Cancelled};
+  }
+
+  /// The limits for a nested public call.
+  Control remaining() const {
+    if (control_ == nullptr) return {};
+    return {std::max(0.0, control_->timeLimit - seconds()), control_->progress};
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  const Control* control_ = nullptr;
+  Clock::time_point start_ = Clock::now();
+};
+
+/// The status that `work` returns, or the reason it was interrupted.
+template <class Work>
+Status interruptible(const Work& work) {
+  try {
+    return work();
+  } catch (const Interrupted& interrupted) {
+    return interrupted.status;
+  }
+}
+
+}  // namespace detail
+}  // namespace basisprec

@@ -1,0 +1,58 @@
+// Row and column scaling by powers of two, which adds no rounding error.
+#pragma once
+
+#include "basisprec/core/compressed.hpp"
+
+namespace basisprec::detail {
+
+/// The power of two that brings a positive x into [1, 2), as far as it can be represented; else 1.
+template <class Real>
+Real unitScale(Real x) {
+  if (!(x > 0) || !std::isfinite(x)) return 1;
+  return std::ldexp(Real(1), std::min(-std::ilogb(x), std::numeric_limits<Real>::max_exponent - 1));
+}
+
+/// The scaled matrix is diag(row) A diag(column).
+template <class Real>
+struct Scaling {
+  Vector<Real> row;
+  Vector<Real> column;
+};
+
+template <class Scalar>
+void applyScaling(Compressed<Scalar>& a, const Scaling<RealOf<Scalar>>& scaling) {
+  for (int j = 0; j < a.cols(); ++j) {
+    for (int p = a.begin(j); p < a.end(j); ++p)
+      a.value[p] = a.value[p] * scaling.row[a.index[p]] * scaling.column[j];
+  }
+}
+
+/// Scales A in place until the largest entry of each nonempty row and column is in [0.5, high):
+/// each round divides by the square roots of those maxima (Knight, Ruiz and Uçar).
+template <class Scalar>
+Scaling<RealOf<Scalar>> equilibrate(Compressed<Scalar>& a, RealOf<Scalar> high) {
+  using Real = RealOf<Scalar>;
+  constexpr int maxRounds = 30;
+  Scaling<Real> total{Vector<Real>::Ones(a.rows), Vector<Real>::Ones(a.cols())};
+  for (int round = 0; round < maxRounds; ++round) {
+    Scaling<Real> step{Vector<Real>::Zero(a.rows), Vector<Real>(a.cols())};
+    for (int j = 0; j < a.cols(); ++j) step.column[j] = a.columnMax(j);
+    for (int p = 0; p < a.entries(); ++p)
+      step.row[a.index[p]] = std::max(step.row[a.index[p]], std::abs(a.value[p]));
+    bool changed = false;
+    for (Vector<Real>* side : {&step.row, &step.column}) {
+      for (Real& x : *side) {
+        const bool inRange = x == 0 || (x >= Real(0.5) && x < high);
+        x = inRange ? Real(1) : unitScale(std::sqrt(x < 1 ? 2 * x : 4 * x / high));
+        changed = changed || x != 1;
+      }
+    }
+    if (!changed) break;
+    applyScaling(a, step);
+    total.row.array() *= step.row.array();
+    total.column.array() *= step.column.array();
+  }
+  return total;
+}
+
+}  // namespace basisprec::detail

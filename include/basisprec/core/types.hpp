@@ -1,0 +1,94 @@
+// Scalar and vector vocabulary shared by the whole library.
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+#include <complex>
+#include <limits>
+#include <memory>
+#include <utility>
+#include <vector>
+
+/// Basis preconditioning: sparse rank, least squares and KKT systems on Eigen.
+namespace basisprec {
+
+/// Eigen's index type.
+using Index = Eigen::Index;
+
+/// The real type behind a real or complex scalar.
+template <class Scalar>
+using RealOf = typename Eigen::NumTraits<Scalar>::Real;
+
+/// A dense column vector.
+template <class Scalar>
+using Vector = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
+
+/// A dense column-major matrix.
+template <class Scalar>
+using DenseMatrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+
+namespace detail {
+
+using Eigen::numext::abs2;
+using Eigen::numext::conj;
+
+template <class Scalar>
+inline constexpr RealOf<Scalar> epsilon = std::numeric_limits<RealOf<Scalar>>::epsilon();
+
+inline constexpr double infinity = std::numeric_limits<double>::infinity();
+
+/// eps^exponent: how tolerances follow the scalar type.
+template <class Scalar>
+RealOf<Scalar> epsilonPower(double exponent) {
+  return std::pow(epsilon<Scalar>, static_cast<RealOf<Scalar>>(exponent));
+}
+
+/// Eight right-hand sides side by side, so that one sweep over a factor serves them all.
+inline constexpr int laneCount = 8;
+template <class Scalar>
+using Lanes = Eigen::Array<Scalar, laneCount, 1>;
+template <class Scalar>
+using LaneVector = std::vector<Lanes<Scalar>>;
+
+/// Leaves new elements uninitialized, so that spare room is never touched and costs no pages.
+template <class T>
+struct UninitializedAllocator : std::allocator<T> {
+  template <class U>
+  struct rebind {
+    using other = UninitializedAllocator<U>;
+  };
+  UninitializedAllocator() = default;
+  template <class U>
+  explicit UninitializedAllocator(const UninitializedAllocator<U>& /*other*/) {}
+  template <class U, class... Arguments>
+  void construct(U* at, Arguments&&... arguments) {
+    if constexpr (sizeof...(Arguments) == 0) {
+      ::new (static_cast<void*>(at)) U;
+    } else {
+      ::new (static_cast<void*>(at)) U(std::forward<Arguments>(arguments)...);
+    }
+  }
+};
+
+template <class T>
+using Buffer = std::vector<T, UninitializedAllocator<T>>;
+
+template <class Container>
+int sizeOf(const Container& container) {
+  return static_cast<int>(container.size());
+}
+
+template <class Scalar>
+RealOf<Scalar> maxNorm(const Vector<Scalar>& x) {
+  return x.size() == 0 ? RealOf<Scalar>(0) : x.cwiseAbs().maxCoeff();
+}
+
+/// Eigen's vectorized square root is approximate on some processors, and maps infinity to NaN.
+template <class Real>
+Vector<Real> inverseSqrt(Vector<Real> x) {
+  for (Real& value : x) value = 1 / std::sqrt(value);
+  return x;
+}
+
+}  // namespace detail
+}  // namespace basisprec

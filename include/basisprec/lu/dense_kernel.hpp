@@ -1,0 +1,151 @@
+// The last phase of the factorization: blocked dense elimination of a bump that has filled.
+//
+// Rows are chosen by partial pivoting. Columns are taken in passes of falling weighted size, so a
+// nearly dependent column waits for the better ones, and a dependent one is dropped.
+#pragma once
+
+#include "basisprec/lu/active_matrix.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class DenseKernel {
+ public:
+  using Real = RealOf<Scalar>;
+
+  DenseKernel(const ActiveMatrix<Scalar>& active, Elimination<Scalar>& out)
+      : out_(out), a_(out.dense) {
+    std::vector<int> local(active.rowName.size(), -1);
+    for (int i = 0; i < sizeOf(local); ++i) {
+      if (active.rowCount[i] == 0) continue;
+      local[i] = sizeOf(rowName_);
+      rowName_.push_back(active.rowName[i]);
+    }
+    std::vector<int> order;
+    for (int j = 0; j < sizeOf(active.columnName); ++j) {
+      if (active.columns.size(j) > 0) order.push_back(j);
+    }
+    std::stable_sort(order.begin(), order.end(),
+                     [&](int i, int j) { return active.columns.size(i) < active.columns.size(j); });
+    a_.setZero(sizeOf(rowName_), sizeOf(order));
+    for (const int j : order) {
+      for (int k = 0; k < active.columns.size(j); ++k)
+        a_(local[active.columns.indices(j)[k]], sizeOf(columns_)) = active.columns.values(j)[k];
+      columns_.push_back({active.columnName[j], active.weight[j], active.dropLevel[j], 0});
+    }
+    live_ = sizeOf(columns_);
+    work_.resize(a_.rows());
+  }
+
+  void run(Real rowThreshold, const Monitor& monitor) {
+    while (done_ < a_.rows()) {
+      const Real largest = dropDependentColumns();
+      if (done_ == live_) break;
+      const int before = done_;
+      for (int j = done_; j < live_ && done_ < a_.rows(); ++j) {
+        if (columns_[j].size >= rowThreshold * largest) tryColumn(j, rowThreshold * largest / 2);
+        if (done_ - panel_ < panelWidth) continue;
+        finishPanel();
+        monitor.poll("factorize");
+      }
+      finishPanel();
+      if (done_ == before) break;  // only NaN or infinity is left
+    }
+    out_.denseSteps = done_;
+    for (int k = 0; k < done_; ++k) out_.record(rowName_[k], columns_[k].name, a_(k, k));
+    const auto size = static_cast<double>(done_);
+    out_.work += size * size * (10 + size / 30);
+  }
+
+ private:
+  static constexpr int panelWidth = 64;
+
+  struct Column {
+    int name;
+    Real weight;
+    Real dropLevel;
+    Real size;  // its largest weighted entry when the pass began
+  };
+
+  void swapColumns(int i, int j) {
+    if (i == j) return;
+    std::swap_ranges(&a_(0, i), &a_(0, i) + a_.rows(), &a_(0, j));
+    std::swap(columns_[i], columns_[j]);
+  }
+
+  /// Returns the largest weighted entry that is left.
+  Real dropDependentColumns() {
+    Real largest = 0;
+    for (int j = live_ - 1; j >= done_; --j) {
+      const Real size = a_.col(j).tail(a_.rows() - done_).cwiseAbs().maxCoeff();
+      if (size > columns_[j].dropLevel) {
+        columns_[j].size = size * columns_[j].weight;
+        largest = std::max(largest, columns_[j].size);
+      } else {
+        swapColumns(j, --live_);
+      }
+    }
+    return largest;
+  }
+
+  /// Applies the open panel's row swaps and its unit triangle to one column.
+  void solvePanel(Scalar* x) const {
+    swapRows(x);
+    for (int k = panel_; k < done_; ++k) {
+      const Scalar* multiplier = &a_(0, k);
+      const Scalar factor = x[k];
+      for (int i = k + 1; i < done_; ++i) x[i] -= multiplier[i] * factor;
+    }
+  }
+
+  void swapRows(Scalar* x) const {
+    for (int k = panel_; k < done_; ++k) std::swap(x[k], x[swaps_[k - panel_]]);
+  }
+
+  /// Brings a copy of column j up to date, and pivots on it if it is large enough.
+  void tryColumn(int j, Real threshold) {
+    const Index left = a_.rows() - done_;
+    const Index width = done_ - panel_;
+    work_ = a_.col(j);
+    solvePanel(work_.data());
+    work_.tail(left).noalias() -=
+        a_.block(done_, panel_, left, width) * work_.segment(panel_, width);
+    const Real size = work_.tail(left).cwiseAbs().maxCoeff();
+    if (!(size > columns_[j].dropLevel && size * columns_[j].weight >= threshold)) return;
+    int row = done_;
+    while (row + 1 < a_.rows() && !(std::abs(work_[row]) >= Real(0.999) * size)) ++row;
+    swapColumns(done_, j);
+    a_.col(done_) = work_;
+    for (int k = panel_; k <= done_; ++k) std::swap(a_(done_, k), a_(row, k));
+    std::swap(rowName_[done_], rowName_[row]);
+    swaps_[width] = row;
+    const Scalar pivot = a_(done_, done_);
+    a_.col(done_).tail(left - 1) /= pivot;
+    ++done_;
+  }
+
+  void finishPanel() {
+    const Index left = a_.rows() - done_;
+    const Index width = done_ - panel_;
+    const Index rest = live_ - done_;
+    for (int j = 0; j < panel_; ++j) swapRows(&a_(0, j));
+    if (left > 0 && width > 0 && rest > 0) {
+      for (int j = done_; j < live_; ++j) solvePanel(&a_(0, j));
+      a_.block(done_, done_, left, rest).noalias() -=
+          a_.block(done_, panel_, left, width) * a_.block(panel_, done_, width, rest);
+    }
+    panel_ = done_;
+  }
+
+  Elimination<Scalar>& out_;
+  DenseMatrix<Scalar>& a_;
+  Vector<Scalar> work_;
+  std::vector<int> rowName_;
+  std::vector<Column> columns_;
+  std::vector<int> swaps_ = std::vector<int>(panelWidth);
+  int done_ = 0;   // pivots so far
+  int panel_ = 0;  // first pivot not yet applied to the remaining columns
+  int live_ = 0;   // columns from here on are dependent
+};
+
+}  // namespace basisprec::detail
