@@ -1,0 +1,262 @@
+// A basis of [W I] with its factorization. W is m x n; variable n + i is the logical column eᵢ.
+//
+// The factors always belong to the current basis, even after an interruption. A refactorization
+// that meets dependent columns puts logicals in their place and counts that in `repairs`.
+#pragma once
+
+#include "basisprec/core/random.hpp"
+#include "basisprec/lu/markowitz.hpp"
+#include "basisprec/lu/stability.hpp"
+
+namespace basisprec {
+
+/// What a basis has been through since it was built.
+struct BasisStatistics {
+  Index factorizations = 0;           ///< Fresh LU factorizations.
+  Index symmetricPermutations = 0;    ///< Updates by a symmetric permutation of U.
+  Index unsymmetricPermutations = 0;  ///< Updates by an unsymmetric permutation of U.
+  Index forrestTomlinUpdates = 0;     ///< Updates that added a row eta.
+  Index exchanges = 0;                ///< All exchanges, by update or by refactorization.
+  Index repairs = 0;                  ///< Columns that a refactorization found dependent.
+};
+
+namespace detail {
+
+template <class Scalar>
+class BasisCore {
+ public:
+  using Real = RealOf<Scalar>;
+
+  /// Starts from the logical basis.
+  explicit BasisCore(Compressed<Scalar> w = {},
+                     FactorizeFunction<Scalar> factorize = MarkowitzFactorizer::factorize<Scalar>)
+      : matrix_(std::move(w)),
+        factorize_(factorize),
+        position_(variables(), -1),
+        column_(rows()),
+        inverseRow_(rows()) {
+    adopt(assembleFactors(Compressed<Scalar>(rows()), Elimination<Scalar>()), {});
+  }
+
+  int rows() const { return matrix_.rows; }
+  int structurals() const { return matrix_.cols(); }
+  int variables() const { return rows() + structurals(); }
+  bool isLogical(int j) const { return j >= structurals(); }
+  bool isBasic(int j) const { return position_[j] >= 0; }
+  int position(int j) const { return position_[j]; }
+  const std::vector<int>& basic() const { return basic_; }
+  const Compressed<Scalar>& matrix() const { return matrix_; }
+  const SparseLu<Scalar>& lu() const { return lu_; }
+  const BasisStatistics& statistics() const { return statistics_; }
+  FactorizeFunction<Scalar> factorizer() const { return factorize_; }
+
+  int basicStructurals() const {
+    return static_cast<int>(
+        std::count_if(basic_.begin(), basic_.end(), [&](int j) { return !isLogical(j); }));
+  }
+
+  /// Wᵀ, built on first use.
+  const Compressed<Scalar>& matrixRows() {
+    if (matrixRows_.cols() != rows()) matrixRows_ = matrix_.transposed();
+    return matrixRows_;
+  }
+
+  /// (column j)ᵀ y, without conjugation, for scalars or lanes.
+  template <class Value>
+  Value gather(int j, const Value* y) const {
+    return isLogical(j) ? y[j - structurals()] : matrix_.gather(j, y);
+  }
+
+  /// x += factor * column j.
+  template <class Value>
+  void addColumn(Value* x, int j, const Value& factor) const {
+    if (isLogical(j)) {
+      x[j - structurals()] += factor;
+    } else {
+      matrix_.addTo(x, j, factor);
+    }
+  }
+
+  Compressed<Scalar> columnsOf(const std::vector<int>& variables) const {
+    Compressed<Scalar> b(rows());
+    std::size_t count = 0;
+    for (const int j : variables) count += isLogical(j) ? 1 : matrix_.length(j);
+    b.reserve(variables.size(), count);
+    for (const int j : variables) {
+      if (isLogical(j)) {
+        b.push(j - structurals(), Scalar(1));
+        b.closeColumn();
+      } else {
+        b.appendColumn(matrix_, j);
+      }
+    }
+    return b;
+  }
+
+  /// B⁻¹ times column j, by position; valid until the next call.
+  const IndexedVector<Scalar>& tableauColumn(int j) {
+    if (j == solvedColumn_) return column_;
+    if (isLogical(j)) {
+      const int row = j - structurals();
+      const Scalar one(1);
+      lu_.solve(&row, &one, 1, column_);
+    } else {
+      lu_.solve(matrix_.index.data() + matrix_.begin(j), matrix_.value.data() + matrix_.begin(j),
+                matrix_.length(j), column_);
+    }
+    solvedColumn_ = j;
+    return column_;
+  }
+
+  /// Row p of B⁻¹; valid until the next call.
+  const IndexedVector<Scalar>& inverseRow(int p) {
+    if (p != solvedRow_) lu_.solveRow(p, inverseRow_);
+    solvedRow_ = p;
+    return inverseRow_;
+  }
+
+  /// After an exchange: its tableau column and its row of B⁻¹, both for the basis before it.
+  const IndexedVector<Scalar>& lastColumn() const { return column_; }
+  const IndexedVector<Scalar>& lastInverseRow() const { return inverseRow_; }
+
+  /// Row p of B⁻¹[W I] on the nonbasic variables; valid until the next call.
+  const IndexedVector<Scalar>& tableauRow(int p) {
+    const IndexedVector<Scalar>& y = inverseRow(p);
+    const Compressed<Scalar>& byRow = matrixRows();
+    row_.clear();
+    row_.value.resize(variables(), Scalar(0));
+    sums_.resize(structurals(), Scalar(0));
+    const auto collect = [&](int j) {
+      const Scalar sum = std::exchange(sums_[j], Scalar(0));
+      if (sum != Scalar(0) && !isBasic(j)) row_.insert(j, sum);
+    };
+    Index work = 0;
+    for (const int i : y.pattern) {
+      byRow.addTo(sums_.data(), i, y[i]);
+      work += byRow.length(i);
+      if (!isBasic(structurals() + i)) row_.insert(structurals() + i, y[i]);
+    }
+    if (2 * work > structurals()) {
+      for (int j = 0; j < structurals(); ++j) collect(j);
+    } else {
+      for (const int i : y.pattern)
+        std::for_each(byRow.index.data() + byRow.begin(i), byRow.index.data() + byRow.end(i),
+                      collect);
+    }
+    return row_;
+  }
+
+  /// Puts variable j in position p if the pivot is trustworthy: computed from the row and from the
+  /// column it must agree. If it does not, an updated factorization is renewed and the call
+  /// fails, so the caller can look again; with fresh factors a doubtful pivot is refused.
+  bool exchange(int p, int j, const Monitor& monitor) {
+    const Scalar pivot = tableauColumn(j)[p];
+    const Real size = std::abs(pivot);
+    if (size == 0) return false;
+    const Real error = std::abs(gather(j, inverseRow(p).value.data()) - pivot) / size;
+    const bool accurate = error <= agreement_;
+    if (!accurate && lu_.updates() > 0) {
+      refactorize(monitor);
+      return false;
+    }
+    if (!accurate && !(error <= std::sqrt(agreement_)) && size < column_.maxAbs() / 10)
+      return false;
+    ++statistics_.exchanges;
+    // An update that cures a nearly singular basis would inherit its rounding errors.
+    if (!accurate || size * agreement_ > 1 ||
+        !std::isfinite(column_.maxAbs() + inverseRow_.maxAbs())) {
+      replace(p, j, monitor);
+      return true;
+    }
+    const UpdateKind kind = lu_.update(p);
+    ++(kind == UpdateKind::ForrestTomlin          ? statistics_.forrestTomlinUpdates
+       : kind == UpdateKind::SymmetricPermutation ? statistics_.symmetricPermutations
+                                                  : statistics_.unsymmetricPermutations);
+    position_[basic_[p]] = -1;
+    basic_[p] = j;
+    position_[j] = p;
+    solvedColumn_ = solvedRow_ = -1;
+    if (lu_.refactorizationPays()) refactorize(monitor);
+    return true;
+  }
+
+  /// An exchange by refactorization, without any test of the pivot.
+  void replace(int p, int j, const Monitor& monitor) {
+    std::vector<int> variables = basic_;
+    variables[p] = j;
+    assign(variables, monitor);
+  }
+
+  void refactorize(const Monitor& monitor) { assign(std::vector<int>(basic_), monitor); }
+
+  void makeFresh(const Monitor& monitor) {
+    if (lu_.updates() > 0) refactorize(monitor);
+  }
+
+  /// Refactorizes if that pays over the given number of dense solves.
+  void prepareForSolves(double solves, const Monitor& monitor) {
+    if (lu_.updates() > 0 && lu_.refactorizationPays(solves)) refactorize(monitor);
+  }
+
+  /// Factorizes the given variables, at most m, and completes them with logicals. Exactly m keep
+  /// their positions. An unstable factorization tightens the pivot threshold for good.
+  void assign(const std::vector<int>& variables, const Monitor& monitor) {
+    const Compressed<Scalar> b = columnsOf(variables);
+    while (true) {
+      Factors<Scalar> factors = factorize_(b, options_, monitor);
+      const bool suspect = factors.bumpSize > 0 && options_.columnThreshold < Real(0.5);
+      statistics_.repairs +=
+          sizeOf(variables) -
+          std::count_if(factors.column.begin(), factors.column.end(), [](int j) { return j >= 0; });
+      adopt(std::move(factors), variables);
+      if (!suspect || !(scaledResidual(basic_ == variables ? b : columnsOf(basic_), lu_) >
+                        4096 * epsilon<Real>))
+        return;
+      options_.columnThreshold *= 3;
+    }
+  }
+
+  /// Takes over a factorization of the columns `candidates`.
+  void adopt(Factors<Scalar>&& factors, const std::vector<int>& candidates) {
+    const int m = rows();
+    for (const int j : basic_) position_[j] = -1;
+    basic_.assign(m, -1);
+    const bool keepPositions = sizeOf(candidates) == m;
+    int vacant = 0;
+    for (int k = m - 1; k >= 0; --k) {  // the padded steps are the first, so they are placed last
+      const int column = factors.column[k];
+      while (keepPositions && column < 0 && basic_[vacant] >= 0) ++vacant;
+      const int p = !keepPositions ? factors.row[k] : column >= 0 ? column : vacant;
+      basic_[p] = column >= 0 ? candidates[column] : structurals() + factors.row[k];
+      position_[basic_[p]] = factors.column[k] = p;
+    }
+    lu_ = SparseLu<Scalar>(std::move(factors));
+    solvedColumn_ = solvedRow_ = -1;
+    statistics_.factorizations += candidates.empty() ? 0 : 1;
+  }
+
+  Real pivotThreshold() const { return options_.columnThreshold; }
+
+  /// The seeded source of all probes on this basis.
+  Random random;
+
+ private:
+  Compressed<Scalar> matrix_;
+  Compressed<Scalar> matrixRows_;
+  FactorizeFunction<Scalar> factorize_;
+  LuOptions<Real> options_;
+  Real agreement_ = epsilonPower<Real>(0.5);
+  std::vector<int> basic_;
+  std::vector<int> position_;
+  SparseLu<Scalar> lu_;
+  IndexedVector<Scalar> column_;
+  IndexedVector<Scalar> inverseRow_;
+  IndexedVector<Scalar> row_;
+  std::vector<Scalar> sums_;
+  int solvedColumn_ = -1;
+  int solvedRow_ = -1;
+  BasisStatistics statistics_;
+};
+
+}  // namespace detail
+}  // namespace basisprec

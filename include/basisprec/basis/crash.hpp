@@ -1,0 +1,94 @@
+// A starting basis from one factorization.
+//
+// Threshold rook pivoting on the weighted matrix picks heavy, sparse and independent columns at
+// once, which takes the place of the matching in Schork 2018, 6.6. On a graph it yields a nearly
+// maximal spanning tree. The result may lack columns or hide a small singular value; repair.hpp
+// mends both.
+#pragma once
+
+#include "basisprec/basis/basis_core.hpp"
+#include "basisprec/core/products.hpp"
+
+namespace basisprec::detail {
+
+/// Of a very wide matrix, keeps for each row the few columns that are heaviest in it and short.
+template <class Scalar, class Real>
+std::vector<int> shortlist(const BasisCore<Scalar>& basis, const std::vector<int>& candidates,
+                           const Vector<Real>& d) {
+  constexpr int perRow = 4;
+  std::vector<std::pair<Real, int>> best(static_cast<std::size_t>(basis.rows()) * perRow,
+                                         {Real(0), -1});
+  const Compressed<Scalar>& w = basis.matrix();
+  std::vector<char> chosen(basis.variables(), 0);
+  for (const int j : candidates) {
+    if (basis.isLogical(j) || !std::isfinite(d[j])) {
+      chosen[j] = 1;
+      continue;
+    }
+    for (int p = w.begin(j); p < w.end(j); ++p) {
+      auto* slot = &best[static_cast<std::size_t>(w.index[p]) * perRow];
+      const Real merit = std::abs(w.value[p]) * d[j] / static_cast<Real>(w.length(j));
+      if (merit <= slot[0].first) continue;
+      slot[0] = {merit, j};
+      for (int k = 1; k < perRow && slot[k].first < merit; ++k) std::swap(slot[k - 1], slot[k]);
+    }
+  }
+  for (const auto& [merit, j] : best) {
+    if (j >= 0) chosen[j] = 1;
+  }
+  std::vector<int> kept;
+  std::copy_if(candidates.begin(), candidates.end(), std::back_inserter(kept),
+               [&](int j) { return chosen[j] != 0; });
+  return kept;
+}
+
+/// Makes the basis the independent columns that a factorization selects from the candidates.
+/// Rows whose logical has infinite weight take no part.
+template <class Scalar, class Real>
+void selectBasis(BasisCore<Scalar>& basis, const std::vector<int>& candidates,
+                 const Vector<Real>& d, Real tolerance, const Monitor& monitor) {
+  LuOptions<Real> options;
+  options.columnThreshold = Real(0.25);
+
+  options.absoluteDrop = tolerance;
+  options.relativeDrop = epsilonPower<Real>(0.58);
+  Real heaviest = std::numeric_limits<Real>::min();
+  for (const int j : candidates) heaviest = std::max(heaviest, std::isinf(d[j]) ? Real(0) : d[j]);
+  for (const int j : candidates)
+    options.weight.push_back(std::isinf(d[j]) ? Real(1000) : d[j] / heaviest);
+  // Without weights only stability is at stake. With them, each poor choice costs an exchange
+  // later.
+  const bool weighted =
+      std::any_of(options.weight.begin(), options.weight.end(), [](Real x) { return x != 1; });
+  options.rowThreshold = weighted ? Real(0.7) : Real(0.25);
+  const Real* logicalWeight = d.data() + basis.structurals();
+  const bool heldRows = std::any_of(logicalWeight, logicalWeight + basis.rows(),
+                                    [](Real x) { return std::isinf(x); });
+  Compressed<Scalar> columns = basis.columnsOf(candidates);
+  if (heldRows)
+    columns.keepEntries([&](int i, int /*j*/) { return !std::isinf(logicalWeight[i]); });
+  basis.adopt(MarkowitzFactorizer::factorize(columns, options, monitor), candidates);
+  if (heldRows) basis.refactorize(monitor);
+}
+
+/// Replaces the basis by one chosen for the weights d: zero keeps a variable out, and infinity
+/// brings it in if it can be. What is left of a column counts as zero up to `tolerance`.
+template <class Scalar, class Real>
+void crash(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance,
+           const Monitor& monitor) {
+  constexpr int longColumn = 1000;  // it would fill U; an exchange brings it in if it is needed
+  std::vector<char> skip(basis.variables(), 0);
+  for (const int j : denseColumns(basis.matrix(), 100))
+    skip[j] = basis.matrix().length(j) > longColumn && !std::isinf(d[j]) ? 1 : 0;
+  std::vector<int> candidates;
+  for (int j = 0; j < basis.variables(); ++j) {
+    if (d[j] > 0 && skip[j] == 0 &&
+        (basis.isLogical(j) ? !std::isinf(d[j]) : basis.matrix().length(j) > 0))
+      candidates.push_back(j);
+  }
+  selectBasis(basis,
+              sizeOf(candidates) / 6 > basis.rows() ? shortlist(basis, candidates, d) : candidates,
+              d, tolerance, monitor);
+}
+
+}  // namespace basisprec::detail

@@ -1,0 +1,177 @@
+// Krylov solvers for Ax = b on any operator and any preconditioner.
+//
+// An operator is an Eigen matrix or a callable `(const Vector& x, Vector& y)` that sets y = Ax.
+// A preconditioner is such a callable for M⁻¹, an object with Eigen's `solve`, or NoPreconditioner.
+//
+// When the recurred residual passes, the true one is computed. If that fails, the method restarts
+// for as long as it gains, and then reports Stagnated with the best x it checked. The other
+// failures are IterationLimit, Indefinite, Breakdown, NotFinite, TimeLimit and Cancelled.
+#pragma once
+
+#include "basisprec/krylov/conjugate.hpp"
+#include "basisprec/krylov/gmres.hpp"
+#include "basisprec/krylov/minres.hpp"
+
+namespace basisprec {
+namespace detail {
+
+template <class Scalar>
+using SweepFunction = void (*)(Sweep<Scalar>&);
+
+template <class Scalar>
+SweepFunction<Scalar> sweepOf(KrylovMethod method) {
+  switch (method) {
+    case KrylovMethod::ConjugateResidual:
+      return conjugateResidualSweep<Scalar>;
+    case KrylovMethod::ConjugateGradient:
+      return conjugateGradientSweep<Scalar>;
+    case KrylovMethod::Minres:
+      return minresSweep<Scalar>;
+  }
+  refuse("unknown Krylov method");
+}
+
+/// Who recomputes the residual. A caller that does so anyway gets one run and its recurred norm.
+enum class Verify { Here, ByCaller };
+
+template <class Scalar>
+KrylovReport runKrylov(SweepFunction<Scalar> method, LinearMap<Scalar> op,
+                       LinearMap<Scalar> preconditioner, const Vector<Scalar>& b, Vector<Scalar>& x,
+                       const KrylovOptions<Scalar>& options, KrylovWorkspace<Scalar>& workspace,
+                       const Monitor& monitor, Verify verify) {
+  using Real = RealOf<Scalar>;
+  Vector<Scalar>& r = workspace.residual;
+  const auto normOf = [](const Vector<Scalar>& v) {
+    const Real norm = v.norm();
+    const bool inRange =
+        norm > std::sqrt(std::numeric_limits<Real>::min()) / epsilon<Real> && std::isfinite(norm);
+    return inRange || std::isnan(norm) ? norm : v.blueNorm();
+  };
+  const auto recompute = [&](const Vector<Scalar>& at) {
+    op(at, r);
+    r = b - r;
+    return normOf(r);
+  };
+  const Real rhsNorm = normOf(b);
+  const bool warm = options.warmStart && rhsNorm > 0;
+  if (!warm) {
+    x.setZero(b.size());
+    r = b;
+  }
+  Real norm = warm ? recompute(x) : rhsNorm;
+  KrylovReport report;
+  Sweep<Scalar> sweep(op, preconditioner, options, workspace, monitor, report, rhsNorm);
+  if (options.keepHistory) report.history.push_back(static_cast<double>(norm));
+  bool passed = std::isfinite(norm) && sweep.passes(r, norm);
+  while (!passed && report.status == Status::Success) {
+    if (!std::isfinite(norm) || sweep.exhausted()) {
+      report.status = std::isfinite(norm) ? Status::IterationLimit : Status::NotFinite;
+      break;
+    }
+    sweep.begin(norm);
+    report.status = interruptible([&] {
+      method(sweep);
+      return report.status;
+    });
+    Vector<Scalar>& candidate = workspace.correction;
+    candidate = x + candidate / sweep.scale();
+    if (verify == Verify::ByCaller) {
+      if (report.status != Status::NotFinite) x.swap(candidate);
+      return report;
+    }
+    const Real reached = recompute(candidate);
+    passed = std::isfinite(reached) && sweep.passes(r, reached);
+    if (report.status == Status::Success && !(reached < Real(0.99) * norm))
+      report.status = std::isfinite(reached) ? Status::Stagnated : Status::NotFinite;
+    const bool cutShort = report.status == Status::IterationLimit || isInterruption(report.status);
+    if (passed || reached < norm || (cutShort && std::isfinite(reached))) {
+      x = candidate;
+      norm = reached;
+    }
+  }
+  if (passed) report.status = Status::Success;
+  report.residualNorm = static_cast<double>(norm);
+  return report;
+}
+
+/// runKrylov() for the library's own solvers: an interruption unwinds further.
+template <class Scalar>
+KrylovReport iterate(SweepFunction<Scalar> method, LinearMap<Scalar> op,
+                     LinearMap<Scalar> preconditioner, const Vector<Scalar>& b, Vector<Scalar>& x,
+                     const KrylovOptions<Scalar>& options, KrylovWorkspace<Scalar>& workspace,
+                     const Monitor& monitor) {
+  KrylovReport report =
+      runKrylov(method, op, preconditioner, b, x, options, workspace, monitor, Verify::ByCaller);
+  if (isInterruption(report.status)) throw Interrupted{report.status};
+  return report;
+}
+
+template <class Scalar, class Operator, class Preconditioner>
+KrylovReport checkedKrylov(SweepFunction<Scalar> method, const Operator& op,
+                           const Preconditioner& preconditioner, const Vector<Scalar>& b,
+                           Vector<Scalar>& x, const KrylovOptions<Scalar>& options,
+                           KrylovWorkspace<Scalar>* workspace) {
+  require(options.tolerance >= 0, "the tolerance must not be negative");
+  require(options.restart > 0, "the restart length must be positive");
+  require(&b != &x, "b and x must be different vectors");
+  requireFinite(b, "b");
+  if (options.warmStart) {
+    requireSize(x.size(), b.size(), "the starting x");
+    requireFinite(x, "the starting x");
+  }
+  const Monitor monitor(options);
+  KrylovWorkspace<Scalar> own;
+  KrylovReport report =
+      runKrylov(method, LinearMap<Scalar>::product(op), LinearMap<Scalar>::inverse(preconditioner),
+                b, x, options, workspace != nullptr ? *workspace : own, monitor, Verify::Here);
+  report.seconds = monitor.seconds();
+  return report;
+}
+
+/// Keeps a parameter out of template deduction, so that expressions convert to it.
+template <class T>
+using NonDeduced = std::enable_if_t<true, T>;
+
+}  // namespace detail
+
+/// Solves Ax = b by conjugate residuals; A and the preconditioner are positive definite.
+template <class Operator, class Preconditioner, class Scalar>
+KrylovReport conjugateResidual(const Operator& a, const Preconditioner& preconditioner,
+                               const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
+                               const KrylovOptions<Scalar>& options = {},
+                               KrylovWorkspace<Scalar>* workspace = nullptr) {
+  return detail::checkedKrylov<Scalar>(detail::conjugateResidualSweep<Scalar>, a, preconditioner, b,
+                                       x, options, workspace);
+}
+
+/// Solves Ax = b by conjugate gradients; A and the preconditioner are positive definite.
+template <class Operator, class Preconditioner, class Scalar>
+KrylovReport conjugateGradient(const Operator& a, const Preconditioner& preconditioner,
+                               const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
+                               const KrylovOptions<Scalar>& options = {},
+                               KrylovWorkspace<Scalar>* workspace = nullptr) {
+  return detail::checkedKrylov<Scalar>(detail::conjugateGradientSweep<Scalar>, a, preconditioner, b,
+                                       x, options, workspace);
+}
+
+/// Solves Ax = b by MINRES; A is Hermitian and the preconditioner positive definite.
+template <class Operator, class Preconditioner, class Scalar>
+KrylovReport minres(const Operator& a, const Preconditioner& preconditioner,
+                    const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
+                    const KrylovOptions<Scalar>& options = {},
+                    KrylovWorkspace<Scalar>* workspace = nullptr) {
+  return detail::checkedKrylov<Scalar>(detail::minresSweep<Scalar>, a, preconditioner, b, x,
+                                       options, workspace);
+}
+
+/// Solves Ax = b by restarted GMRES with right preconditioning; A is any square operator.
+template <class Operator, class Preconditioner, class Scalar>
+KrylovReport gmres(const Operator& a, const Preconditioner& preconditioner,
+                   const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
+                   const KrylovOptions<Scalar>& options = {},
+                   KrylovWorkspace<Scalar>* workspace = nullptr) {
+  return detail::checkedKrylov<Scalar>(detail::gmresSweep<Scalar>, a, preconditioner, b, x, options,
+                                       workspace);
+}
+
+}  // namespace basisprec
