@@ -1,0 +1,63 @@
+// A few plain iterations on the normal equations before the basis is used.
+//
+// No basis has a small tableau when A is well conditioned but richly connected, and there the plain
+// iteration ends in a few dozen steps. It is given up as soon as it falls behind that pace. Its
+// result is only a guess: the basis then bounds the error and, if need be, iterates on.
+#pragma once
+
+#include "basisprec/core/normal_product.hpp"
+#include "basisprec/core/products.hpp"
+#include "basisprec/krylov/krylov.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class HeadStart {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+
+  /// For min |D (c - Wᴴy)|. Without `scaled` columns the result also has the minimum norm.
+  void assign(const Compressed<Scalar>& w, const Vector<Real>& d, bool scaled) {
+    normal_.assign(w, d.data(), {});
+    inverseDiagonal_.setZero(scaled ? w.rows : 0);
+    for (int j = 0; j < w.cols() && scaled; ++j) {
+      for (int p = w.begin(j); p < w.end(j); ++p)
+        inverseDiagonal_[w.index[p]] += abs2(w.value[p] * d[j]);
+    }
+    for (Real& x : inverseDiagonal_) x = x > std::numeric_limits<Real>::min() ? 1 / x : 0;
+  }
+
+  /// Solves W D²Wᴴ y = rhs within `limit` iterations, which it adds up. Empty if it gave up.
+  Vec attempt(const Vec& rhs, Index limit, Index& iterations, const Monitor& monitor) const {
+    constexpr Real steps = 150;  // the slowest pace that is worth following to full accuracy
+    constexpr Real allowance = 3;
+    const Real goal = 20 * epsilon<Real>;
+    const Real first = rhs.norm();
+    Real best = 1;
+    Real pace = allowance;
+    KrylovOptions<Scalar> options;
+    options.maxIterations = limit;
+    options.stop = [&](const Vec& r) {
+      best = std::min(best, r.norm() / first);
+      pace *= std::pow(goal, 1 / steps);
+      return best <= goal || best > pace;
+    };
+    const auto product = [&](const Vec& x, Vec& y) { normal_.apply(x, y); };
+    const auto jacobi = [&](const Vec& r, Vec& z) { z = inverseDiagonal_.cwiseProduct(r); };
+    using Map = LinearMap<Scalar>;
+    Vec y;
+    KrylovWorkspace<Scalar> workspace;
+    iterations += iterate(conjugateResidualSweep<Scalar>, Map::product(product),
+                          inverseDiagonal_.size() > 0 ? Map::inverse(jacobi) : Map(), rhs, y,
+                          options, workspace, monitor)
+                      .iterations;
+    return best <= epsilonPower<Real>(0.25) ? y : Vec();
+  }
+
+ private:
+  NormalProduct<Scalar> normal_;
+  Vector<Real> inverseDiagonal_;
+};
+
+}  // namespace basisprec::detail

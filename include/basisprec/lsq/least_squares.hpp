@@ -1,0 +1,221 @@
+// Sparse least squares of any shape and rank: the x of least norm that minimizes |diag(w)(Ax - b)|.
+//
+//   basisprec::LeastSquares<Eigen::SparseMatrix<double>> ls(a);
+//   Eigen::VectorXd x = ls.solve(b);
+//   if (ls.info() != Eigen::Success) std::cerr << toString(ls.report().status);
+//
+// basis/projector.hpp states the stopping rule. A solve can end as Stagnated, IterationLimit or
+// NotFinite with its best x, or as TimeLimit or Cancelled with x = 0.
+#pragma once
+
+#include "basisprec/lsq/two_stage.hpp"
+
+namespace basisprec {
+
+/// Least squares by a Krylov method on a basis of large volume. It copies the matrix.
+/// One object serves one thread at a time, for solve() too.
+template <class MatrixType, class Factorizer = MarkowitzFactorizer>
+class LeastSquares {
+ public:
+  using Scalar = typename MatrixType::Scalar;  ///< The matrix's scalar.
+  using Real = RealOf<Scalar>;                 ///< The type of weights.
+
+  /// What solve() returns for a right-hand side of type Rhs: a vector for a vector.
+  template <class Rhs>
+  using Solution = Eigen::Matrix<Scalar, Eigen::Dynamic, Rhs::ColsAtCompileTime>;
+
+  /// An object that waits for compute().
+  explicit LeastSquares(LeastSquaresOptions options = {}) : options_(std::move(options)) {}
+
+  /// Calls compute().
+  template <class Derived>
+  explicit LeastSquares(const Eigen::EigenBase<Derived>& a, LeastSquaresOptions options = {})
+      : options_(std::move(options)) {
+    compute(a);
+  }
+
+  /// The options. rankTolerance, equilibrate, basic, headStart and rho take effect in compute().
+  LeastSquaresOptions& options() { return options_; }
+
+  /// Sets LeastSquaresOptions::tolerance.
+  LeastSquares& setTolerance(double tolerance) {
+    detail::require(tolerance >= 0, "the tolerance must not be negative");
+    options_.tolerance = tolerance;
+    return *this;
+  }
+
+  /// Sets LeastSquaresOptions::maxIterations.
+  LeastSquares& setMaxIterations(Index limit) {
+    options_.maxIterations = limit;
+    return *this;
+  }
+
+  /// Finds the rank and the basis of any Eigen matrix or expression with this scalar.
+  template <class Derived>
+  LeastSquares& compute(const Eigen::EigenBase<Derived>& a) {
+    return compute(a, Vector<Real>::Ones(a.rows()));
+  }
+
+  /// The same with positive row weights, which never change the rank.
+  template <class Derived>
+  LeastSquares& compute(const Eigen::EigenBase<Derived>& a, const Vector<Real>& weights) {
+    detail::requirePositive(weights, a.rows(), "the weight vector");
+    const detail::Monitor monitor(options_);
+    load(detail::compress<Scalar>(a), weights, monitor);
+    return *this;
+  }
+
+  /// Replaces the row weights. The rank stays, and the search starts from the current basis.
+  LeastSquares& setWeights(const Vector<Real>& weights) {
+    requireReady();
+    detail::requirePositive(weights, rows(), "the weight vector");
+    weights_ = weights;
+    const detail::Monitor monitor(options_);
+    setUp(basis().statistics().exchanges, monitor,
+          [&] { solver_.prepare(weights_, computedWith_, false, monitor); });
+    return *this;
+  }
+
+  /// Appends rows, with weight 1 unless given. Rank and basis are updated from the current ones.
+  template <class Derived>
+  LeastSquares& addRows(const Eigen::EigenBase<Derived>& newRows,
+                        const Vector<Real>& weights = {}) {
+    requireReady();
+    detail::requireSize(newRows.cols(), cols(), "a new row");
+    const Vector<Real> added = weights.size() > 0 ? weights : Vector<Real>::Ones(newRows.rows());
+    detail::requirePositive(added, newRows.rows(), "the weight vector");
+    const detail::Monitor monitor(options_);
+    detail::Compressed<Scalar> block = detail::compress<Scalar>(newRows);
+    weights_.conservativeResize(rows() + added.size());
+    weights_.tail(added.size()) = added;
+    setUp(0, monitor, [&] {
+      solver_.weighted.appendRows(std::move(block), computedWith_.equilibrate, monitor);
+      reveal(nullptr, monitor);
+    });
+    return *this;
+  }
+
+  /// The solution for each column of b.
+  template <class Rhs>
+  Solution<Rhs> solve(const Eigen::MatrixBase<Rhs>& b) const {
+    return solveColumns(b, {});
+  }
+
+  /// The same from a starting point, such as the solution for the previous weights.
+  template <class Rhs, class Guess>
+  Solution<Rhs> solveWithGuess(const Eigen::MatrixBase<Rhs>& b,
+                               const Eigen::MatrixBase<Guess>& guess) const {
+    detail::requireSize(guess.rows(), cols(), "the guess");
+    detail::requireSize(guess.cols(), b.cols(), "a row of the guess");
+    detail::requireFinite(guess, "the guess");
+    return solveColumns(b, guess);
+  }
+
+  Index rows() const { return solver_.weighted.matrix.rows(); }  ///< Rows of the matrix.
+  Index cols() const { return solver_.weighted.matrix.cols(); }  ///< Columns of the matrix.
+
+  /// The outcome of the last call.
+  const LeastSquaresReport& report() const {
+    detail::require(computed_, "compute() has not been called");
+    return report_;
+  }
+
+  /// Eigen::Success if the last call succeeded.
+  Eigen::ComputationInfo info() const { return detail::toInfo(report().status); }
+  /// Krylov iterations of the last solve.
+  Index iterations() const { return report().iterations; }
+
+  /// The numerical rank. It throws if compute() was interrupted.
+  Index rank() const {
+    requireReady();
+    return report_.rank;
+  }
+
+ private:
+  template <class, class>
+  friend class BasisPreconditioner;
+
+  const detail::BasisCore<Scalar>& basis() const { return solver_.weighted.basis(); }
+
+  void requireReady() const {
+    report();
+    detail::require(ready_, "the last compute(), setWeights() or addRows() was interrupted");
+  }
+
+  void load(detail::Compressed<Scalar> a, const Vector<Real>& weights,
+            const detail::Monitor& monitor) {
+    detail::require(!std::isnan(options_.rankTolerance), "the rank tolerance is NaN");
+    detail::require(options_.rho >= 1, "rho must be at least 1");
+    computedWith_ = options_;
+    weights_ = weights;
+    setUp(0, monitor, [&] {
+      solver_.weighted.matrix.load(std::move(a), options_.equilibrate,
+                                   Factorizer::template factorize<Scalar>);
+      reveal(detail::startByCrash<Scalar>, monitor);
+    });
+  }
+
+  void reveal(detail::StartFunction<Scalar> start, const detail::Monitor& monitor) {
+    RankOptions rankOptions;
+    rankOptions.tolerance = computedWith_.rankTolerance;
+    solver_.weighted.reveal(rankOptions, start, monitor);
+    constexpr double looseRho = 100;  // a basic solution only has to stay of moderate size
+    solver_.weighted.balanceColumns(computedWith_.basic ? looseRho : computedWith_.rho, monitor);
+    solver_.prepare(weights_, computedWith_, start == nullptr, monitor);
+  }
+
+  template <class Work>
+  void setUp(Index exchangesBefore, const detail::Monitor& monitor, const Work& work) {
+    computed_ = ready_ = false;
+    report_ = {};
+    report_.status = detail::interruptible([&] {
+      work();
+      return Status::Success;
+    });
+    computed_ = true;
+    ready_ = report_.status == Status::Success;
+    report_.rankReport = solver_.weighted.matrix.report;
+    report_.rank = basis().basicStructurals();
+    if (report_.rank != report_.rankReport.rank) report_.rankReport.clearGap = false;  // a repair
+    report_.exchanges = basis().statistics().exchanges - exchangesBefore;
+    report_.factorNonZeros = basis().lu().entries();
+    report_.computeSeconds = monitor.seconds();
+  }
+
+  DenseMatrix<Scalar> solveColumns(const DenseMatrix<Scalar>& b,
+                                   const DenseMatrix<Scalar>& guess) const {
+    report();
+    DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(cols(), b.cols());
+    if (!ready_) return x;
+    detail::requireSize(b.rows(), rows(), "the right-hand side");
+    detail::requireFinite(b, "the right-hand side");
+    detail::require(!std::isnan(options_.tolerance), "the tolerance is NaN");
+    const detail::Monitor monitor(options_);
+    report_.status = Status::Success;
+    report_.iterations = 0;
+    report_.residualNorm = report_.errorBound = 0;
+    report_.status = detail::interruptible([&] {
+      for (Index k = 0; k < b.cols(); ++k) {
+        monitor.poll("iterate");
+        x.col(k) = solver_.solve(b.col(k),
+                                 guess.size() > 0 ? Vector<Scalar>(guess.col(k)) : Vector<Scalar>(),
+                                 options_, monitor, report_);
+      }
+      return report_.status;
+    });
+    if (detail::isInterruption(report_.status))
+      report_.residualNorm = report_.errorBound = detail::infinity;
+    report_.solveSeconds = monitor.seconds();
+    return x;
+  }
+
+  LeastSquaresOptions options_;
+  LeastSquaresOptions computedWith_;
+  detail::TwoStageSolver<Scalar> solver_;
+  Vector<Real> weights_;
+  mutable LeastSquaresReport report_;
+  bool computed_ = false;
+  bool ready_ = false;
+};
+
+}  // namespace basisprec

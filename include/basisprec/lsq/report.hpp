@@ -1,0 +1,47 @@
+// Options and report of least squares.
+#pragma once
+
+#include "basisprec/krylov/options.hpp"
+#include "basisprec/rank/report.hpp"
+
+namespace basisprec {
+
+/// Options of LeastSquares.
+struct LeastSquaresOptions : Control {
+  /// Stop once the residual vector r is within tolerance |r| of the optimal one, or within its own
+  /// rounding error. Negative means: aim for eps^(2/3), and if rounding stops progress accept √eps,
+  /// or 10 eps times the condition number of A if that is more.
+  double tolerance = -1;
+  /// As RankOptions::tolerance.
+  double rankTolerance = -1;
+  /// As RankOptions::equilibrate. Residual and minimum norm keep their unscaled meaning.
+  bool equilibrate = false;
+  /// Return a solution with at most rank() nonzeros, and skip the stage for the minimum norm.
+  bool basic = false;
+  /// First try plain iterations, which are faster where A is well conditioned.
+  bool headStart = true;
+  /// The iteration on the preconditioned normal equations.
+  KrylovMethod method = KrylovMethod::ConjugateResidual;
+  /// For each right-hand side and stage; negative means 1000 + 20 times the stage's unknowns.
+  Index maxIterations = -1;
+  /// The basis search exchanges rows that gain more than this factor in volume; at least 1.
+  double rho = 2;
+};
+
+/// What LeastSquares did. Over several right-hand sides, iterations add up and the rest is the
+/// worst.
+struct LeastSquaresReport {
+  Status status = Status::Success;  ///< Of the last call.
+  Index rank = 0;                   ///< The numerical rank.
+  RankReport rankReport;            ///< How sure the rank is.
+  Index iterations = 0;             ///< Krylov iterations of the last solve, in all stages.
+  double residualNorm = 0;          ///< |diag(w)(b - Ax)|, recomputed for the returned x.
+  /// Bounds |diag(w) A (x - x*)| for an exact solution x* at this rank (Schork 2018, 3.4).
+  double errorBound = 0;
+  Index exchanges = 0;        ///< Basis exchanges of the last compute(), setWeights() or addRows().
+  Index factorNonZeros = 0;   ///< Entries of the LU factors.
+  double computeSeconds = 0;  ///< Time of the last compute(), setWeights() or addRows().
+  double solveSeconds = 0;    ///< Time of the last solve.
+};
+
+}  // namespace basisprec

@@ -1,0 +1,37 @@
+// Options and report of the rank computation.
+#pragma once
+
+#include "basisprec/core/control.hpp"
+
+namespace basisprec {
+
+/// Options of RankRevealing.
+struct RankOptions : Control {
+  /// Singular values up to this size count as zero. Negative means max(m, n) eps σ₁, as in
+  /// numpy.linalg.matrix_rank. With `equilibrate` it refers to the scaled matrix.
+  double tolerance = -1;
+  /// Scale rows and columns to largest entry near 1 first, so that units do not decide the rank.
+  bool equilibrate = false;
+  /// Finish with the full sequential search, one solve a column and pass. A11 then has local
+  /// maximum volume for certain, and the bounds of Schork's Theorem 2.10 hold with ρ = 2.
+  bool certify = false;
+};
+
+/// The rank and how sure it is. Singular values are those of the scaled matrix if it was
+/// equilibrated. Where the gap is wide, the two beside the cut are left as bounds.
+struct RankReport {
+  Status status = Status::Success;  ///< The other fields mean nothing after an interruption.
+  Index rank = 0;                   ///< The numerical rank r.
+  double tolerance = 0;             ///< The tolerance used.
+  double largest = 0;               ///< Estimate of σ₁.
+  double smallestKept = 0;          ///< Estimate of σᵣ, tending to lie below it; 0 if r = 0.
+  double largestDropped = 0;  ///< Estimate of σᵣ₊₁, tending to lie above it; 0 at full rank.
+  /// False if the rank depends on the tolerance: the two estimates are less than 1000 apart or lie
+  /// on the wrong side of it, or a matrix of full rank comes within a factor 10 of it.
+  bool clearGap = true;
+  bool certified = false;  ///< Whether the search of RankOptions::certify ran to its end.
+  Index exchanges = 0;     ///< Basis exchanges after the first factorization.
+  double seconds = 0;      ///< Time of the call.
+};
+
+}  // namespace basisprec
