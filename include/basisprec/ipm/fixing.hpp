@@ -1,0 +1,35 @@
+// Takes degenerate variables out of the method (Schork 2018, 5.5 and Algorithm 10). Left in, their
+// weights would run to zero or infinity on the wrong side of the basis, and ruin the accuracy.
+#pragma once
+
+#include "basisprec/ipm/starting_point.hpp"
+
+namespace basisprec::detail {
+
+template <class Real>
+void fixDegenerate(Iterate<Real>& it, KktSolver<Real>& kkt, Real threshold,
+                   const Monitor& monitor) {
+  const auto isNearBound = [&](int k) {
+    return it.s[k] <= threshold && it.s[k] <= it.z[k] / 100 && it.s[k] <= it.s[it.twin(k)];
+  };
+  const auto isInterior = [&](int k) { return it.z[k] <= threshold && it.z[k] <= it.s[k] / 100; };
+  std::vector<Index> nearBound;
+  std::vector<Index> interior;
+  for (int k = 0; k < it.pairs(); ++k) {
+    const int j = it.variable[k];
+    if (isNearBound(k) && (nearBound.empty() || nearBound.back() != j)) nearBound.push_back(j);
+    if (isInterior(k) && it.twin(k) >= k && isInterior(it.twin(k))) interior.push_back(j);
+  }
+  if (nearBound.empty() && interior.empty()) return;
+  uninterrupted(kkt.keepDegenerate(it.diagonal(), nearBound, interior, monitor.remaining()));
+  if (nearBound.empty() && interior.empty()) return;
+  for (const Index j : nearBound) {
+    const int k = static_cast<int>(std::lower_bound(it.variable.begin(), it.variable.end(), j) -
+                                   it.variable.begin());
+    it.fixMultiplier(isNearBound(k) ? k : k + 1);
+  }
+  for (const Index j : interior) it.fixed[j] = 1;
+  it.removePairs(nearBound);
+}
+
+}  // namespace basisprec::detail

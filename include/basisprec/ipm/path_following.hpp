@@ -1,0 +1,116 @@
+// The loop of the interior point method on one problem (Schork 2018, 6.2-6.3).
+//
+// A solver that asks for it is spared the first steps: DiagonalKkt takes them until it needs more
+// than min(100, 10 + m/20) iterations for a solve. The caller decides when an iterate is an answer.
+#pragma once
+
+#include "basisprec/ipm/fixing.hpp"
+#include "basisprec/ipm/result.hpp"
+#include "basisprec/ipm/step.hpp"
+#include "basisprec/kkt/diagonal_kkt.hpp"
+
+namespace basisprec::detail {
+
+/// How carefully a problem is solved; a run that stalls is repeated with more care.
+struct PathSettings {
+  const char* problem = "model";
+  double accuracy = 0.3;
+  bool fixing = true;
+};
+
+template <class Real>
+class PathFollowing {
+ public:
+  Iterate<Real> it;
+  MehrotraStep<Real> step;
+
+  PathFollowing(const StandardForm<Real>& form, KktSolver<Real>& kkt, const LpOptions& options,
+                const Monitor& monitor, LpResult<Real>& totals)
+      : it(form),
+        step(it, monitor),
+        kkt_(kkt),
+        options_(options),
+        monitor_(monitor),
+        totals_(totals) {}
+
+  /// Steps until `isAnswer()`, and then returns Success; else IterationLimit or Stagnated.
+  template <class IsAnswer>
+  Status run(const PathSettings& settings, const IsAnswer& isAnswer) {
+    diagonal_.setMatrix(eigenView(it.form.matrix));
+    kkt_.setMatrix(eigenView(it.form.matrix));
+    chooseStartingPoint(it, diagonal_, monitor_);
+    totals_.diagonalIterations += diagonal_.statistics().iterations;
+    step.accuracy = static_cast<Real>(settings.accuracy);
+    step.finalResidual = epsilonPower<Real>(0.65);
+    step.strictLimit = std::min(100, 10 + it.form.rows() / 20);
+    if (!kkt_.traits().startLate) leaveDiagonalPhase();
+    for (Index steps = 0; steps < options_.maxIterations; ++steps) {
+      monitor_.poll("interior point");
+      if (inDiagonalPhase() &&
+          (it.gap() < Real(1e-4) || idleSteps_ >= 3 || !takeStep(diagonal_, settings)))
+        leaveDiagonalPhase();
+      if (!inDiagonalPhase()) {
+        if (settings.fixing) fixDegenerate(it, kkt_, epsilonPower<Real>(0.575), monitor_);
+        if (!takeStep(kkt_, settings)) return isAnswer() ? Status::Success : Status::Stagnated;
+      }
+      if (isAnswer()) return Status::Success;
+      if (isStalled() && !inDiagonalPhase()) return Status::Stagnated;
+    }
+    return Status::IterationLimit;
+  }
+
+ private:
+  bool inDiagonalPhase() const { return step.strictLimit >= 0; }
+
+  void leaveDiagonalPhase() {
+    step.strictLimit = -1;
+    it.fixEquationSlacks();
+    best_.fill(std::numeric_limits<Real>::infinity());
+    idleSteps_ = 0;
+  }
+
+  bool takeStep(KktSolver<Real>& solver, const PathSettings& settings) {
+    const KktStatistics before = solver.statistics();
+    const bool taken = step.take(solver);
+    const Index iterations = solver.statistics().iterations - before.iterations;
+    const Index updates = solver.statistics().basisUpdates - before.basisUpdates;
+    (inDiagonalPhase() ? totals_.diagonalIterations : totals_.krylovIterations) += iterations;
+    totals_.basisUpdates += updates;
+    totals_.factorNonZeros = std::max(totals_.factorNonZeros, solver.statistics().factorNonZeros);
+    if (!taken) return false;
+    ++totals_.iterations;
+    if (options_.log) {
+      options_.log({settings.problem, totals_.iterations, static_cast<double>(it.primalError),
+                    static_cast<double>(it.dualError), static_cast<double>(it.gap()),
+                    static_cast<double>(it.mu), iterations, updates, inDiagonalPhase(),
+                    monitor_.seconds()});
+    }
+    return true;
+  }
+
+  /// A step is idle unless a residual or μ falls a tenth below its best, and μ still matters.
+  bool isStalled() {
+    constexpr int patience = 15;
+    const std::array<Real, 3> now{it.primalError, it.dualError, it.mu};
+    const bool exhausted =
+        it.mu * static_cast<Real>(it.pairs()) < epsilon<Real> * (1 + std::abs(it.primalObjective));
+    idleSteps_ += exhausted ? 3 : 1;
+    for (std::size_t k = 0; k < now.size() && !exhausted; ++k) {
+      if (!(now[k] < Real(0.9) * best_[k])) continue;
+      best_[k] = now[k];
+      idleSteps_ = 0;
+    }
+    return idleSteps_ >= patience;
+  }
+
+  DiagonalKkt<Real> diagonal_;
+  KktSolver<Real>& kkt_;
+  const LpOptions& options_;
+  const Monitor& monitor_;
+  LpResult<Real>& totals_;
+  static constexpr Real inf = std::numeric_limits<Real>::infinity();
+  std::array<Real, 3> best_{inf, inf, inf};
+  int idleSteps_ = 0;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,134 @@
+// The scaled, and perhaps dualized, model that the method works on (Schork 2018, 6.1):
+//
+//   minimize costᵀx  subject to  [M I] x = rhs,  lower <= x <= upper.
+#pragma once
+
+#include <array>
+#include <tuple>
+
+#include "basisprec/core/scaling.hpp"
+#include "basisprec/ipm/model.hpp"
+
+namespace basisprec::detail {
+
+template <class Real>
+class StandardForm {
+ public:
+  using Vec = Vector<Real>;
+
+  Compressed<Real> matrix;  ///< [M I]
+  Vec rhs;
+  Vec cost;
+  Vec lower;
+  Vec upper;
+  Real offset = 0;  ///< Makes the objective the user's, up to its sign.
+  Scaling<Real> scaling;
+
+  StandardForm(const LinearProgram<Real>& lp, bool dualized)
+      : sense_(senseOf(lp)), dualized_(dualized) {
+    Compressed<Real> a = compress<Real>(lp.matrix);
+    scaling = equilibrate(a, Real(8));
+    const Bounds rows{lp.rowLower.cwiseProduct(scaling.row), lp.rowUpper.cwiseProduct(scaling.row)};
+    const Bounds columns{lp.columnLower.cwiseQuotient(scaling.column),
+                         lp.columnUpper.cwiseQuotient(scaling.column)};
+    const Vec c = sense_ * lp.cost.cwiseProduct(scaling.column);
+    if (dualized) {
+      buildDual(a, c, rows, columns);
+    } else {
+      buildPrimal(std::move(a), c, rows, columns);
+    }
+    offset = (dualized ? -sense_ : sense_) * lp.offset;
+  }
+
+  int rows() const { return matrix.rows; }
+  int cols() const { return matrix.cols(); }
+  int firstSlack() const { return cols() - rows(); }
+
+  /// The user's x and y. The map is linear, so it serves directions too.
+  void toUser(const Vec& x, const Vec& y, Vec& userX, Vec& userY) const {
+    if (dualized_) {
+      userX = -y;
+      userY.setZero(scaling.row.size());
+      for (int k = 0; k < sizeOf(rowOfColumn_); ++k) userY[rowOfColumn_[k]] += x[k];
+    } else {
+      userX = x.head(firstSlack());
+      userY = y;
+    }
+    userX.array() *= scaling.column.array();
+    userY.array() *= sense_ * scaling.row.array();
+  }
+
+ private:
+  static constexpr Real inf = std::numeric_limits<Real>::infinity();
+
+  struct Bounds {
+    Vec lower;
+    Vec upper;
+  };
+
+  void appendUnitColumn(int i) {
+    matrix.push(i, 1);
+    matrix.closeColumn();
+  }
+
+  void buildPrimal(Compressed<Real> a, const Vec& c, const Bounds& rows, const Bounds& columns) {
+    const int m = a.rows;
+    matrix = std::move(a);
+    rhs.resize(m);
+    for (int i = 0; i < m; ++i) {
+      const Real nearer =
+          std::abs(rows.lower[i]) < std::abs(rows.upper[i]) ? rows.lower[i] : rows.upper[i];
+      rhs[i] = std::isfinite(nearer) ? nearer : 0;
+      appendUnitColumn(i);
+    }
+    for (Vec* v : {&cost, &lower, &upper}) v->resize(cols());
+    cost << c, Vec::Zero(m);
+    lower << columns.lower, rhs - rows.upper;
+    upper << columns.upper, rhs - rows.lower;
+  }
+
+  /// Each row and column gets a multiplier whose sign its bounds decide; two distinct bounds need a
+  /// second one. The columns' first multipliers are the slacks of Aᵀy + z = c.
+  void buildDual(const Compressed<Real>& a, const Vec& c, const Bounds& rows,
+                 const Bounds& columns) {
+    std::vector<std::array<Real, 3>> variables;  // cost, lower, upper
+    const auto isBoxed = [](const Bounds& b, int k) {
+      return b.lower[k] > -inf && b.upper[k] < inf && b.lower[k] < b.upper[k];
+    };
+    const auto addFirst = [&](const Bounds& b, int k) {
+      const bool hasLower = b.lower[k] > -inf;
+      const Real bound = hasLower ? b.lower[k] : b.upper[k] < inf ? b.upper[k] : 0;
+      variables.push_back(
+          {-bound, b.upper[k] < inf && !isBoxed(b, k) ? -inf : 0, hasLower ? inf : 0});
+    };
+    const auto addSecond = [&](const Bounds& b, int k) {
+      variables.push_back({-b.upper[k], -inf, 0});
+    };
+    for (int i = 0; i < a.rows; ++i) {
+      addFirst(rows, i);
+      if (isBoxed(rows, i)) addSecond(rows, i);
+      rowOfColumn_.resize(variables.size(), i);
+    }
+    matrix = a.transposed().select(rowOfColumn_);
+    for (int j = 0; j < a.cols(); ++j) {
+      if (!isBoxed(columns, j)) continue;
+      addSecond(columns, j);
+      appendUnitColumn(j);
+    }
+    for (int j = 0; j < a.cols(); ++j) {
+      addFirst(columns, j);
+      appendUnitColumn(j);
+    }
+    rhs = c;
+    for (Vec* v : {&cost, &lower, &upper}) v->resize(cols());
+    for (int j = 0; j < cols(); ++j)
+      std::tie(cost[j], lower[j], upper[j]) =
+          std::tie(variables[j][0], variables[j][1], variables[j][2]);
+  }
+
+  Real sense_;
+  bool dualized_;
+  std::vector<int> rowOfColumn_;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,43 @@
+// The normal equations with a diagonal preconditioner, and dense columns through the Woodbury
+// formula (Schork 2018, 6.3). kkt/normal_kkt.hpp has the stopping rule.
+#pragma once
+
+#include "basisprec/kkt/normal_kkt.hpp"
+#include "basisprec/krylov/diagonal_preconditioner.hpp"
+
+namespace basisprec {
+
+/// The cheapest solver while G is well balanced, as in the first interior point steps.
+template <class Real = double>
+class DiagonalKkt final : public detail::NormalKkt<Real> {
+ public:
+  /// Chooses the Krylov method.
+  explicit DiagonalKkt(KrylovMethod method = KrylovMethod::ConjugateResidual)
+      : method_(detail::sweepOf<Real>(method)) {}
+
+ private:
+  void reset() override {
+    constexpr int mostDense = 1000;
+    dense_ = detail::denseColumns(this->columns(), mostDense);
+  }
+
+  Status prepare(const KktUpdateOptions& /*options*/, const detail::Monitor& monitor) override {
+    Vector<Real> sparse = this->weights();
+    // A trace of the dense columns stays on the diagonal, for rows that have nothing else.
+    for (const int j : dense_) sparse[j] *= detail::epsilonPower<Real>(0.25);
+    preconditioner_.assign(this->normalDiagonal(sparse), this->weightedColumns(dense_), monitor);
+    return Status::Success;
+  }
+
+  KrylovReport solveNormal(const Vector<Real>& r, Vector<Real>& dy, KrylovOptions<Real>& settings,
+                           const detail::Monitor& monitor) override {
+    return this->run(method_, detail::LinearMap<Real>::inverse(preconditioner_), r, dy, settings,
+                     monitor);
+  }
+
+  detail::SweepFunction<Real> method_;
+  std::vector<int> dense_;
+  detail::DiagonalPlusLowRank<Real> preconditioner_;
+};
+
+}  // namespace basisprec
