@@ -1,0 +1,32 @@
+# OpenMP and SuiteSparse are looked for on the machine that compiles against the library, both in
+# this project's build and from the installed package. Set BASISPREC_OPENMP or
+# BASISPREC_SUITESPARSE to OFF to go without.
+function(basisprec_add_optional_parts core)
+  if(NOT DEFINED BASISPREC_OPENMP OR BASISPREC_OPENMP)
+    find_package(OpenMP QUIET COMPONENTS CXX)
+    if(OpenMP_CXX_FOUND)
+      # Not the imported target, which other directories of a parent project cannot see.
+      separate_arguments(flags NATIVE_COMMAND "${OpenMP_CXX_FLAGS}")
+      target_compile_options(${core} INTERFACE "$<BUILD_INTERFACE:$<$<COMPILE_LANGUAGE:CXX>:${flags}>>")
+      foreach(library IN LISTS OpenMP_CXX_LIBRARIES)
+        target_link_libraries(${core} INTERFACE "$<BUILD_INTERFACE:${library}>")
+      endforeach()
+    endif()
+  endif()
+
+  if(DEFINED BASISPREC_SUITESPARSE AND NOT BASISPREC_SUITESPARSE)
+    return()
+  endif()
+  find_path(BASISPREC_SUITESPARSE_INCLUDE_DIR umfpack.h PATH_SUFFIXES suitesparse)
+  set(libraries)
+  foreach(name umfpack cholmod amd suitesparseconfig)
+    find_library(BASISPREC_${name}_LIBRARY ${name})
+    if(NOT BASISPREC_${name}_LIBRARY OR NOT BASISPREC_SUITESPARSE_INCLUDE_DIR)
+      return()
+    endif()
+    list(APPEND libraries ${BASISPREC_${name}_LIBRARY})
+  endforeach()
+  add_library(basisprec::suitesparse INTERFACE IMPORTED ${ARGN})
+  target_include_directories(basisprec::suitesparse INTERFACE ${BASISPREC_SUITESPARSE_INCLUDE_DIR})
+  target_link_libraries(basisprec::suitesparse INTERFACE ${core} ${libraries})
+endfunction()

@@ -1,0 +1,106 @@
+#include "arguments.hpp"
+
+#include <CLI/CLI.hpp>
+
+namespace cli {
+namespace {
+
+CLI::Validator atLeast(double least) {
+  const std::string rule = "a number from " + std::to_string(static_cast<int>(least)) + " up";
+  return {[=](const std::string& text) {
+            double value = 0;
+            return CLI::detail::lexical_cast(text, value) && value >= least
+                       ? std::string()
+                       : text + " is not " + rule;
+          },
+          ""};
+}
+
+CLI::App* addCommand(CLI::App& app, const char* name, const char* description, const char* input,
+                     Arguments& a) {
+  CLI::App* command = app.add_subcommand(name, description);
+  command
+      ->add_option("file", a.input,
+                   std::string(input) + "; may be gzipped, or - for standard input")
+      ->required();
+  const auto common = [](CLI::Option* option) { return option->group("Common options"); };
+  common(command->add_flag("--json", a.json, "Print one JSON object"));
+  common(command->add_flag("--quiet", a.quiet, "No progress or warnings on standard error"));
+  common(command->add_option("--time-limit", a.timeLimit, "Stop after this many seconds"))
+      ->check(atLeast(0));
+  common(command->add_option("--threads", a.threads, "Use at most this many threads"))
+      ->check(atLeast(1));
+  return command;
+}
+
+}  // namespace
+
+std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
+  CLI::App app("Sparse rank, least squares and linear programs by basis preconditioning.",
+               "basisprec");
+  app.set_version_flag("--version", BASISPREC_VERSION);
+  app.require_subcommand(1);
+  app.footer("Exit status: 0 an answer, 1 no answer reached, 2 bad input.");
+  const char* matrix = "Matrix Market file";
+  const char* equilibrate = "Scale rows and columns before the rank is decided";
+
+  CLI::App* rank = addCommand(app, "rank", "Find the numerical rank", matrix, a);
+  rank->add_option("--tolerance", a.rankTolerance, "Singular values up to this count as zero")
+      ->check(atLeast(0));
+  rank->add_flag("--equilibrate", a.equilibrate, equilibrate);
+  rank->add_flag("--certify", a.certify,
+                 "Run the full search, so that no bound rests on a random probe");
+  rank->add_option("--kernel", a.kernel, "Write a sparse basis of the null space to this file");
+  rank->add_flag("--dependent", a.dependent,
+                 "List the dependent rows and columns, and what they depend on");
+
+  CLI::App* lsq = addCommand(
+      app, "lsq", "Find the x of least norm that minimizes |diag(w)(Ax - b)|", matrix, a);
+  lsq->add_option("b", a.rhs, "Right-hand sides: Matrix Market, or one number a line")->required();
+  lsq->add_option("-o,--output", a.output, "Write x to this file");
+  lsq->add_option("--weights", a.weights, "Positive row weights w");
+  lsq->add_flag("--basic", a.basic, "Return a basic solution, not the one of least norm");
+  lsq->add_flag("--equilibrate", a.equilibrate, equilibrate);
+  lsq->add_option("--tolerance", a.tolerance, "Relative accuracy of the residual vector")
+      ->check(atLeast(0));
+  lsq->add_option("--rank-tolerance", a.rankTolerance, "Singular values up to this count as zero")
+      ->check(atLeast(0));
+
+  CLI::App* basis =
+      addCommand(app, "basis", "Choose independent columns of large volume", matrix, a);
+  basis->add_option("--weights", a.weights, "Column weights");
+  basis->add_option("--method", a.method, "The search")
+      ->check(CLI::IsMember({"heuristic", "sequential", "maxweight"}))
+      ->capture_default_str();
+  basis->add_option("--rho", a.rho, "Exchange columns that gain more than this factor")
+      ->check(atLeast(1))
+      ->capture_default_str();
+
+  CLI::App* lp = addCommand(app, "lp", "Solve a linear program", "MPS file", a);
+  lp->add_option("-o,--output", a.output, "Write the solution or the certificate to this file");
+  lp->add_option("--kkt", a.kkt, "The linear algebra")
+      ->check(CLI::IsMember({"basis", "direct", "augmented", "cgne", "mrne", "abgmres"}))
+      ->capture_default_str();
+  lp->add_option("--method", a.method, "The search of --kkt basis")
+      ->check(CLI::IsMember({"heuristic", "sequential", "maxweight"}))
+      ->capture_default_str();
+  lp->add_option("--rho", a.rho, "That search exchanges columns that gain more than this factor")
+      ->check(atLeast(1))
+      ->capture_default_str();
+  lp->add_flag("--crossover", a.crossover, "Go on to an optimal vertex");
+  lp->add_option("--write-basis", a.basisFile,
+                 "Write that vertex as an MPS basis file; implies --crossover");
+
+  addCommand(app, "info", "Describe a file", "Matrix Market or MPS file", a);
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  a.command = app.get_subcommands().front()->get_name();
+  a.crossover = a.crossover || !a.basisFile.empty();
+  return std::nullopt;
+}
+
+}  // namespace cli

@@ -1,0 +1,66 @@
+// The basisprec command. Exit status: 0 an answer, 1 no answer reached, 2 bad input.
+#include <iostream>
+
+#include "commands.hpp"
+#include "files.hpp"
+#include "process.hpp"
+#include "watchdog.hpp"
+
+namespace cli {
+namespace {
+
+Result run(const Arguments& arguments) {
+  for (const std::string& path : {arguments.output, arguments.kernel, arguments.basisFile})
+    checkWritable(path);
+  if (arguments.command == "lp") return runLp(arguments);
+  if (arguments.command == "info") return runInfo(arguments);
+  MatrixFiles files = readMatrixFiles(arguments);
+  const bool complex = files.matrix.complex || files.rhs.complex;
+  return (complex ? runComplex : runReal)(arguments, std::move(files));
+}
+
+int runAndReport(const Arguments& arguments) {
+  Result result;
+  int failure = 1;
+  const auto complain = [&](const char* status, const std::string& cause) {
+    std::cerr << "basisprec: " << cause << '\n';
+    result.status = status;
+    result.add("message", cause);
+  };
+  try {
+    result = run(arguments);
+  } catch (const basisprec::InterruptedError& error) {
+    result.status = toString(error.status());
+  } catch (const std::invalid_argument& error) {
+    complain("bad_input", error.what());
+    failure = 2;
+  } catch (const std::bad_alloc&) {
+    complain("out_of_memory", arguments.input + ": out of memory");
+  } catch (const std::exception& error) {
+    complain("error", arguments.input + ": " + error.what());
+  }
+  watchdog::finish();
+  // With an output file on standard output, the report gives way.
+  std::ostream& out =
+      arguments.output == "-" || arguments.kernel == "-" || arguments.basisFile == "-" ? std::cerr
+                                                                                       : std::cout;
+  if (arguments.json) printJson(out, result);
+  if (!arguments.json && failure != 2) printText(out, result);
+  return result.answered && out.flush() ? 0 : failure;
+}
+
+}  // namespace
+
+void warn(const Arguments& arguments, const std::string& text) {
+  if (!arguments.quiet) std::cerr << "basisprec: warning: " << text << '\n';
+}
+
+}  // namespace cli
+
+int main(int argc, char** argv) {
+  cli::Arguments arguments;
+  if (const auto code = cli::parseArguments(argc, argv, arguments)) return *code;
+  cli::prepareProcess(arguments.threads);
+  cli::watchdog::start(arguments.timeLimit, arguments.json);
+  return cli::runAndReport(arguments);
+}

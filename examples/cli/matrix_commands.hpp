@@ -1,0 +1,128 @@
+// rank, lsq and basis, for one scalar.
+#pragma once
+
+#include <basisprec/io/matrix_market.hpp>
+#include <basisprec/lsq/least_squares.hpp>
+#include <basisprec/rank/rank_revealing.hpp>
+
+#include "commands.hpp"
+#include "files.hpp"
+#include "search_method.hpp"
+
+namespace cli {
+
+inline Result resultOf(basisprec::Status status, double seconds) {
+  return {toString(status), status == basisprec::Status::Success, seconds, {}};
+}
+
+inline void addRank(const Arguments& arguments, const basisprec::RankReport& report,
+                    Result& result) {
+  result.add("rank", report.rank);
+  result.add("clear_gap", report.clearGap);
+  if (!report.clearGap)
+    warn(arguments,
+         "the singular values have no clear gap at the tolerance, so the rank depends on it; "
+         "--equilibrate helps if units differ");
+}
+
+template <class Revealed>
+std::vector<Dependency> dependencies(const Revealed& revealed, bool ofRows) {
+  std::vector<Dependency> list;
+  for (const auto line : ofRows ? revealed.dependentRows() : revealed.dependentColumns()) {
+    list.push_back({line + 1, {}});
+    for (const auto& term : ofRows ? revealed.rowDependency(line) : revealed.columnDependency(line))
+      list.back().on.push_back(term.index + 1);
+  }
+  return list;
+}
+
+template <class Matrix>
+Result runRank(const Arguments& arguments, const Matrix& a) {
+  auto options = limited<basisprec::RankOptions>();
+  options.tolerance = arguments.rankTolerance;
+  options.equilibrate = arguments.equilibrate;
+  options.certify = arguments.certify;
+  const basisprec::detail::Monitor clock;
+  const basisprec::RankRevealing<Matrix> revealed(a, options);
+  const basisprec::RankReport& report = revealed.report();
+  Result result = resultOf(report.status, report.seconds);
+  if (!result.answered) return result;
+  addRank(arguments, report, result);
+  result.add("tolerance", report.tolerance);
+  result.add("largest", report.largest);
+  result.add("smallest_kept", report.smallestKept);
+  result.add("largest_dropped", report.largestDropped);
+  result.add("certified", report.certified);
+  if (arguments.dependent) {
+    result.add("dependent_rows", dependencies(revealed, true));
+    result.add("dependent_columns", dependencies(revealed, false));
+  }
+  const Matrix kernel = arguments.kernel.empty() ? Matrix() : revealed.kernel();
+  result.seconds = clock.seconds();
+  if (!arguments.kernel.empty())
+    replaceFile(arguments.kernel,
+                [&](std::ostream& out) { basisprec::writeMatrixMarket(out, kernel); });
+  return result;
+}
+
+template <class Matrix, class Dense>
+Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
+              const Eigen::VectorXd& weights) {
+  auto options = limited<basisprec::LeastSquaresOptions>();
+  options.tolerance = arguments.tolerance;
+  options.rankTolerance = arguments.rankTolerance;
+  options.equilibrate = arguments.equilibrate;
+  options.basic = arguments.basic;
+  basisprec::LeastSquares<Matrix> solver(options);
+  solver.compute(a, weights.size() > 0 ? weights : Eigen::VectorXd::Ones(a.rows()));
+  const basisprec::LeastSquaresReport& report = solver.report();
+  if (solver.info() != Eigen::Success) return resultOf(report.status, report.computeSeconds);
+  solver.options().timeLimit = limits().timeLimit;
+  const Dense x = solver.solve(b);
+  Result result = resultOf(report.status, report.computeSeconds + report.solveSeconds);
+  addRank(arguments, report.rankReport, result);
+  result.add("iterations", report.iterations);
+  result.add("residual_norm", report.residualNorm);
+  result.add("error_bound", report.errorBound);
+  if (result.answered && !arguments.output.empty())
+    replaceFile(arguments.output, [&](std::ostream& out) { basisprec::writeMatrixMarket(out, x); });
+  return result;
+}
+
+template <class Matrix>
+Result runBasis(const Arguments& arguments, const Matrix& a, const Eigen::VectorXd& weights) {
+  auto options = limited<basisprec::SearchOptions>();
+  options.rho = arguments.rho;
+  const basisprec::detail::Monitor clock;
+  basisprec::Basis<Matrix> basis(a);
+  const basisprec::SearchReport report = basis.search(searchMethod(arguments), weights, options);
+  Result result = resultOf(report.status, clock.seconds());
+  Indices columns;
+  Indices logicals;
+  for (Eigen::Index j = 0; j < a.cols() + a.rows(); ++j) {
+    if (basis.isBasic(j))
+      (j < a.cols() ? columns : logicals).push_back(1 + (j < a.cols() ? j : j - a.cols()));
+  }
+  result.add("updates", report.updates);
+  result.add("passes", Eigen::Index{report.passes});
+  result.add("log_volume_gain", report.logVolumeGain);
+  result.add("factor_nonzeros", basis.factorNonZeros());
+  result.add("columns", std::move(columns));
+  result.add("logical_rows", std::move(logicals));
+  return result;
+}
+
+template <class Scalar>
+Result runMatrixCommand(const Arguments& arguments, MatrixFiles&& files) {
+  const auto a =
+      basisprec::detail::toSparse<Scalar>(std::exchange(files.matrix, {}), arguments.input);
+  if (arguments.command == "rank") return runRank(arguments, a);
+  if (arguments.command == "basis") return runBasis(arguments, a, files.weights);
+  basisprec::ReadOptions options;
+  options.name = arguments.rhs;
+  return runLsq(arguments, a,
+                basisprec::detail::toDense<Scalar>(std::exchange(files.rhs, {}), options),
+                files.weights);
+}
+
+}  // namespace cli

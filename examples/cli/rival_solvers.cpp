@@ -1,0 +1,20 @@
+#include "rival_solvers.hpp"
+
+#include <basisprec/kkt/augmented_kkt.hpp>
+#include <basisprec/kkt/inner_iteration_kkt.hpp>
+
+#ifdef BASISPREC_CLI_SUITESPARSE
+#include <basisprec/suitesparse/cholmod.hpp>
+using Cholesky = basisprec::CholmodCholesky;
+#else
+using Cholesky = basisprec::EigenCholesky<double>;
+#endif
+
+std::unique_ptr<basisprec::KktSolver<>> cli::makeRivalSolver(const std::string& name) {
+  using Method = basisprec::InnerIterationMethod;
+  if (name == "direct") return std::make_unique<basisprec::DirectKkt<double, Cholesky>>();
+  if (name == "augmented") return std::make_unique<basisprec::AugmentedKkt<double, Cholesky>>();
+  return std::make_unique<basisprec::InnerIterationKkt<>>(name == "cgne"   ? Method::Cgne
+                                                          : name == "mrne" ? Method::Mrne
+                                                                           : Method::AbGmres);
+}

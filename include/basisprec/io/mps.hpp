@@ -1,0 +1,49 @@
+// MPS files on streams: models in, bases out.
+#pragma once
+
+#include <ostream>
+
+#include "basisprec/io/mps_parser.hpp"
+#include "basisprec/ipm/result.hpp"
+
+namespace basisprec {
+
+/// Reads a linear program in fixed or free MPS form. Integrality is relaxed, with an entry in
+/// `warnings`; quadratic, SOS and semi-continuous parts throw ParseError, like any bad input.
+template <class Real = double>
+LinearProgram<Real> readMps(std::istream& in, const ReadOptions& options = {},
+                            std::vector<std::string>* warnings = nullptr) {
+  detail::MpsParser<Real> parser(in, options);
+  LinearProgram<Real> model = parser.parse();
+  if (warnings != nullptr) *warnings = std::move(parser.warnings);
+  return model;
+}
+
+/// Writes the vertex of a result with crossover as an MPS basis file. The model needs its names.
+template <class Real>
+void writeMpsBasis(std::ostream& out, const LinearProgram<Real>& model,
+                   const LpResult<Real>& result) {
+  detail::require(result.isVertex, "the result is not a vertex");
+  detail::requireSize(detail::sizeOf(model.columnNames), detail::sizeOf(result.columnStatus),
+                      "the list of column names");
+  detail::requireSize(detail::sizeOf(model.rowNames), detail::sizeOf(result.rowStatus),
+                      "the list of row names");
+  const auto padded = [](std::string name) {
+    return name.append(name.size() < 8 ? 10 - name.size() : 2, ' ');
+  };
+  out << "NAME          " << model.name << '\n';
+  std::size_t row = 0;
+  for (std::size_t j = 0; j < result.columnStatus.size(); ++j) {
+    // Clp wants a second field on every line, and ignores it here.
+    if (result.columnStatus[j] == VertexStatus::AtUpper)
+      out << " UL " << padded(model.columnNames[j]) << "_\n";
+    if (result.columnStatus[j] != VertexStatus::Basic) continue;
+    while (result.rowStatus.at(row) == VertexStatus::Basic) ++row;
+    out << (result.rowStatus[row] == VertexStatus::AtUpper ? " XU " : " XL ")
+        << padded(model.columnNames[j]) << model.rowNames[row] << '\n';
+    ++row;
+  }
+  out << "ENDATA\n";
+}
+
+}  // namespace basisprec

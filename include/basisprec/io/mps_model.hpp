@@ -1,0 +1,123 @@
+// What the entries of an MPS file mean: from rows, right-hand sides, ranges and bounds to a model.
+#pragma once
+
+#include "basisprec/io/name_table.hpp"
+#include "basisprec/io/tokens.hpp"
+#include "basisprec/ipm/model.hpp"
+
+namespace basisprec::detail {
+
+template <class Real>
+class MpsModel {
+ public:
+  static constexpr Real inf = std::numeric_limits<Real>::infinity();
+
+  struct Row {
+    char type = 'N';
+    int index = -1;  ///< In the model; N rows have none.
+    Real rhs = 0;
+    std::optional<Real> range;
+  };
+
+  NameTable rowNames;
+  NameTable columnNames;
+  std::vector<Row> rows;
+  int objective = -1;
+  std::string name;
+  bool maximize = false;
+  bool hasIntegers = false;
+  bool hasNegativeUpper = false;
+  bool hasRepeats = false;
+
+  /// Sizes from 1e20 up stand for infinity.
+  static Real widened(Real x) { return std::abs(x) >= Real(1e20) ? std::copysign(inf, x) : x; }
+
+  void addRow(char type, std::string_view rowName) {
+    rowNames.add(rowName);
+    rows.push_back({type, type == 'N' ? -1 : constraints_++, 0, std::nullopt});
+  }
+
+  int column(std::string_view columnName, bool integer) {
+    const int known = columnNames.find(columnName);
+    if (known >= 0) return known;
+    columns_.emplace_back().binaryByDefault = integer;
+    return columnNames.add(columnName);
+  }
+
+  Index entries() const { return static_cast<Index>(entries_.size()); }
+
+  /// Of a repeated entry the first counts.
+  void addEntry(int row, int j, Real value) {
+    if (row == objective && columns_[j].cost) hasRepeats = true;
+    if (row == objective && !columns_[j].cost) columns_[j].cost = value;
+    if (rows[row].index >= 0 && value != 0) entries_.emplace_back(rows[row].index, j, value);
+  }
+
+  /// Returns false for an unknown type.
+  bool setBound(const std::string& type, int j, Real value) {
+    Column& c = columns_[j];
+    c.binaryByDefault = false;
+    hasIntegers = hasIntegers || type == "BV" || type == "LI" || type == "UI";
+    const bool setsUpper = type == "UP" || type == "UI" || type == "FX";
+    const bool setsLower = type == "LO" || type == "LI" || type == "FX";
+    if (setsUpper) c.upper = value;
+    if (setsLower) c.lower = value;
+    if (type == "FR" || type == "MI") c.lower = -inf;
+    if (type == "FR" || type == "PL") c.upper = inf;
+    if (type == "BV") {
+      c.lower = 0;
+      c.upper = 1;
+    }
+    return setsUpper || setsLower || type == "FR" || type == "MI" || type == "PL" || type == "BV";
+  }
+
+  LinearProgram<Real> build() {
+    LinearProgram<Real> lp;
+    lp.name = name;
+    lp.maximize = maximize;
+    lp.offset = objective >= 0 ? -rows[objective].rhs : Real(0);
+    lp.matrix.resize(constraints_, sizeOf(columns_));
+    lp.matrix.setFromTriplets(entries_.begin(), entries_.end(),
+                              [](Real first, Real) { return first; });
+    hasRepeats = hasRepeats || lp.matrix.nonZeros() < entries();
+    for (Vector<Real>* v : {&lp.rowLower, &lp.rowUpper}) v->resize(constraints_);
+    for (int k = 0; k < sizeOf(rows); ++k) {
+      const Row& row = rows[k];
+      if (row.index < 0) continue;
+      const Real width = row.range ? std::abs(*row.range) : row.type == 'E' ? Real(0) : inf;
+      const bool downwards = row.type == 'L' || (row.type == 'E' && row.range.value_or(0) < 0);
+      lp.rowLower[row.index] = !downwards                                 ? row.rhs
+                               : std::isinf(width) || std::isinf(row.rhs) ? -inf
+                                                                          : row.rhs - width;
+      lp.rowUpper[row.index] = downwards                                  ? row.rhs
+                               : std::isinf(width) || std::isinf(row.rhs) ? inf
+                                                                          : row.rhs + width;
+      lp.rowNames.push_back(rowNames[k]);
+    }
+    for (Vector<Real>* v : {&lp.cost, &lp.columnLower, &lp.columnUpper})
+      v->resize(sizeOf(columns_));
+    for (int j = 0; j < sizeOf(columns_); ++j) {
+      const Column& c = columns_[j];
+      hasNegativeUpper = hasNegativeUpper || (!c.lower && c.upper < 0);
+      lp.cost[j] = c.cost.value_or(0);
+      lp.columnLower[j] = c.lower.value_or(c.upper < 0 ? -inf : Real(0));
+      lp.columnUpper[j] = c.binaryByDefault ? Real(1) : c.upper;
+      lp.columnNames.push_back(columnNames[j]);
+    }
+    return lp;
+  }
+
+ private:
+  struct Column {
+    std::optional<Real> cost;
+    std::optional<Real> lower;
+    Real upper = inf;
+    bool binaryByDefault = false;  // between integer markers, and not in BOUNDS
+  };
+
+  int constraints_ = 0;
+  std::vector<Column> columns_;
+  std::vector<Eigen::Triplet<Real>> entries_;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,261 @@
+// The MPS grammar. Fixed and free form are told apart line by line: a reading counts only if its
+// names are known and its numbers are numbers. Free form goes first until a name has held a blank.
+#pragma once
+
+#include "basisprec/io/mps_card.hpp"
+#include "basisprec/io/mps_model.hpp"
+
+namespace basisprec::detail {
+
+template <class Real>
+class MpsParser {
+ public:
+  std::vector<std::string> warnings;
+
+  MpsParser(std::istream& in, const ReadOptions& options) : lines_(in, options), numbers_(lines_) {}
+
+  LinearProgram<Real> parse() {
+    while (section_ != "ENDATA") {
+      if (!lines_.next(line_))
+        lines_.fail(lines_.number() == 0 ? "the file is empty"
+                                         : "the file is cut short: ENDATA is missing");
+      words_ = Words(line_);
+      if (words_.count == 1 && upperCase(words_[0]) == "*SENSE:MAXIMIZE")
+        warn("a comment asks to maximize, but only OBJSENSE sets the sense");
+      if (words_.count == 0 || line_.front() == '*' || line_.front() == '$' || readHeader())
+        continue;
+      readData();
+    }
+    numbers_.finish();
+    if (!objectiveName_.empty() && model_.objective < 0)
+      lines_.fail("OBJNAME " + quoted(objectiveName_) + " is not an N row");
+    LinearProgram<Real> lp = model_.build();
+    if (model_.hasRepeats) warn("of an entry that COLUMNS repeats, only the first is used");
+    if (model_.hasIntegers) warn("integrality is relaxed");
+    if (model_.hasNegativeUpper)
+      warn("a negative upper bound without a lower one makes the lower bound minus infinity");
+    return lp;
+  }
+
+ private:
+  using Fields = std::array<std::string_view, 6>;
+
+  static bool isOneOf(const std::string& word, std::initializer_list<std::string_view> list) {
+    return std::find(list.begin(), list.end(), word) != list.end();
+  }
+  static bool isNumber(std::string_view text) {
+    return NumberReader::tryParse<Real>(text).has_value();
+  }
+
+  void warn(const std::string& text) {
+    if (std::find(warnings.begin(), warnings.end(), text) == warnings.end())
+      warnings.push_back(text);
+  }
+
+  std::string_view textAfter(int word) const {
+    return trimmed(line_.substr(words_[word].data() + words_[word].size() - line_.data()));
+  }
+
+  bool readHeader() {
+    if (isBlank(line_.front()) && words_.count > 1 && !section_.empty()) return false;
+    const std::string key = upperCase(words_[0]);
+    if (words_.count <= 2 || key == "CSECTION") {
+      if (isOneOf(key, {"QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION"}))
+        refusePart("the quadratic or conic section " + key);
+      if (isOneOf(key, {"SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS", "USERCUTS"}))
+        refusePart("the section " + key);
+    }
+    const bool takesValue = isOneOf(key, {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}) &&
+                            (model_.rows.empty() || words_.count <= 2);
+    if (!takesValue && !(words_.count == 1 &&
+                         isOneOf(key, {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"})))
+      return false;
+    section_ = key;
+    owner_.reset();
+    if (key == "NAME") model_.name = textAfter(0);
+    if (key != "NAME" && words_.count > 1) readSetting(textAfter(0));
+    return true;
+  }
+
+  [[noreturn]] void refusePart(const std::string& part) const {
+    lines_.fail(part + " is not supported: the model is not a linear program");
+  }
+
+  void readData() {
+    if (section_ == "COLUMNS" || section_ == "RHS" || section_ == "RANGES") return readEntries();
+    if (section_ == "BOUNDS") return readBound();
+    if (section_ == "ROWS") return readRow();
+    if (section_.compare(0, 3, "OBJ") == 0) return readSetting(trimmed(line_));
+    lines_.fail("expected an MPS section such as NAME or ROWS, found " + quoted(words_[0]));
+  }
+
+  void readSetting(std::string_view value) {
+    if (section_ == "OBJNAME") {
+      if (model_.columnNames.size() > 0) lines_.fail("OBJNAME must come before COLUMNS");
+      objectiveName_ = value;
+      const int row = model_.rowNames.find(value);
+      model_.objective = row >= 0 && model_.rows[row].type == 'N' ? row : -1;
+      return;
+    }
+    const std::string sense = upperCase(Words(value)[0]);
+    model_.maximize = isOneOf(sense, {"MAX", "MAXIMIZE", "MAXIMISE"});
+    if (!model_.maximize && !isOneOf(sense, {"MIN", "MINIMIZE", "MINIMISE"}))
+      lines_.fail("unknown objective sense " + quoted(value));
+  }
+
+  /// Whether `accept` takes the fixed fields, counted by characters or by bytes.
+  template <class Accept>
+  bool tryFixed(const Accept& accept) const {
+    Fields fields;
+    return (cutFixedFields(line_, true, fields) && accept(fields)) ||
+           (cutFixedFields(line_, false, fields) && accept(fields));
+  }
+
+  void readRow() {
+    const std::string type = upperCase(words_[0]);
+    if (!isOneOf(type, {"N", "L", "G", "E"}))
+      lines_.fail("unknown row type or section " + quoted(words_[0]));
+    words_.dropComment('$', 2);
+    std::string_view name = words_[1];
+    if (words_.count > 2) {
+      blanksInNames_ = true;
+      if (!tryFixed([&](const Fields& f) {
+            return !(name = f[1]).empty() && f[2].empty() && f[3].empty();
+          }))
+        lines_.fail("a row takes a type and one name");
+    }
+    if (name.empty()) lines_.fail("the row's name is missing");
+    if (model_.rowNames.find(name) >= 0)
+      lines_.fail("the row " + quoted(name) + " is defined twice");
+    if (model_.rowNames.size() >= lines_.options().maxDimension)
+      lines_.fail("the rows exceed the limit");
+    if (type == "N" && model_.objective < 0 && (objectiveName_.empty() || objectiveName_ == name))
+      model_.objective = model_.rowNames.size();
+    model_.addRow(type[0], name);
+  }
+
+  bool readMarker() {
+    for (int k = 0; k + 1 < words_.count; ++k) {
+      if (words_[k].front() != '\'' || upperCase(words_[k]) != "'MARKER'") continue;
+      const std::string kind = upperCase(words_[k + 1]);
+      if (kind != "'INTORG'" && kind != "'INTEND'") refusePart("the SOS or other marker " + kind);
+      inIntegers_ = kind == "'INTORG'";
+      return model_.hasIntegers = true;
+    }
+    return false;
+  }
+
+  EntryCard cutEntries() {
+    for (int k = 2; k < words_.count; ++k) {
+      if (words_[k].front() == '$' && model_.rowNames.find(words_[k]) < 0) words_.count = k;
+    }
+    const auto isValid = [&](const EntryCard& card) {
+      bool valid = true;
+      for (int k = 0; k < card.pairs(); ++k)
+        valid = valid && model_.rowNames.find(card.row[k]) >= 0 && isNumber(card.value[k]);
+      return valid;
+    };
+    const EntryCard free = EntryCard::fromWords(words_);
+    const bool fits = words_.count >= 2 && words_.count <= 5;
+    if (fits && !blanksInNames_ && words_.count % 2 == 1 && isValid(free)) return free;
+    EntryCard fixed;
+    if (tryFixed([&](const Fields& f) {
+          return f[0].empty() && isValid(fixed = EntryCard::fromFields(f));
+        }))
+      return fixed;
+    if (!fits)
+      lines_.fail(words_.count == 1 ? "unknown section, or a line cut short: " + quoted(words_[0])
+                                    : "expected a name and one or two rows with values");
+    if (words_.count % 2 == 0 && model_.rowNames.find(words_[0]) < 0 &&
+        model_.rowNames.find(words_[words_.count - 1]) >= 0)
+      lines_.fail("a value is missing: the line is cut short");
+    return free;
+  }
+
+  /// Of several right-hand sides, ranges or bounds, the first set counts.
+  bool isFirstSet(std::string_view set) {
+    if (!owner_) owner_ = set;
+    if (!set.empty()) skipping_ = set != *owner_;
+    if (set.empty() && owner_->empty()) skipping_ = false;
+    if (skipping_) warn("only the first " + section_ + " set is used");
+    return !skipping_;
+  }
+
+  void readEntries() {
+    const bool inColumns = section_ == "COLUMNS";
+    if (inColumns && readMarker()) return;
+    const EntryCard card = cutEntries();
+    if (inColumns && !card.owner.empty() &&
+        (column_ < 0 || card.owner != model_.columnNames[column_]))
+      column_ = model_.column(card.owner, inIntegers_);
+    if (inColumns && column_ < 0) lines_.fail("the column's name is missing");
+    if (model_.entries() >= lines_.options().maxEntries || column_ >= lines_.options().maxDimension)
+      lines_.fail("the columns or entries exceed the limit");
+    const bool used = inColumns || isFirstSet(card.owner);
+    for (int k = 0; k < card.pairs(); ++k) {
+      const int i = model_.rowNames.find(card.row[k]);
+      if (i < 0) lines_.fail("unknown row " + quoted(card.row[k]));
+      const Real value = numbers_.parse<Real>(card.value[k], !inColumns);
+      auto& row = model_.rows[i];
+      if (inColumns) model_.addEntry(i, column_, value);
+      if (used && section_ == "RANGES") row.range = model_.widened(value);
+      if (!used || section_ != "RHS") continue;
+      row.rhs = model_.widened(value);
+      const bool harmless =
+          row.type == 'N' ? i != model_.objective : row.type == (row.rhs > 0 ? 'L' : 'G');
+      if (std::isinf(row.rhs) && !harmless)
+        lines_.fail("the right-hand side of " + quoted(card.row[k]) + " cannot be infinite");
+    }
+  }
+
+  BoundCard cutBound() {
+    BoundCard card{upperCase(words_[0]), {}, {}, {}};
+    const auto isValid = [&](std::string_view set, std::string_view column,
+                             std::string_view value) {
+      card = {card.type, set, column, value};
+      return model_.columnNames.find(column) >= 0 &&
+             (isNumber(value) || (!card.needsValue() && value.empty()));
+    };
+    const auto fixedIsValid = [&] {
+      return tryFixed([&](const Fields& f) { return isValid(f[1], f[2], f[3]); });
+    };
+    words_.dropComment('$', 3);
+    if (blanksInNames_ && fixedIsValid()) return card;
+    if (words_.count <= 4 && isValid(words_[1], words_[2], words_[3])) return card;
+    if ((words_.count <= 3 && isValid({}, words_[1], words_[2])) || fixedIsValid()) return card;
+    if (words_.count > 4 || words_.count < 2)
+      lines_.fail("expected a bound's type, set, column and value, found " +
+                  quoted(trimmed(line_)));
+    const int at = words_.count == 2 || (words_.count == 3 && isNumber(words_[2])) ? 1 : 2;
+    return {card.type, {}, words_[at], words_[at + 1]};
+  }
+
+  void readBound() {
+    const BoundCard card = cutBound();
+    if (card.type == "SC" || card.type == "SI")
+      refusePart("the semi-continuous bound " + card.type);
+    const int j = model_.columnNames.find(card.column);
+    if (j < 0) lines_.fail("unknown column " + quoted(card.column));
+    const Real value =
+        card.needsValue() ? model_.widened(numbers_.parse<Real>(card.value, true)) : Real(0);
+    if (std::isinf(value) && card.type[0] != (value > 0 ? 'U' : 'L'))
+      lines_.fail("the bound of " + quoted(card.column) + " is infinite on the wrong side");
+    if (isFirstSet(card.set) && !model_.setBound(card.type, j, value))
+      lines_.fail("unknown bound type " + quoted(card.type));
+  }
+
+  LineReader lines_;
+  NumberReader numbers_;
+  MpsModel<Real> model_;
+  std::string_view line_;
+  Words words_;
+  std::string section_;
+  std::string objectiveName_;
+  std::optional<std::string> owner_;
+  bool skipping_ = false;
+  bool inIntegers_ = false;
+  bool blanksInNames_ = false;
+  int column_ = -1;
+};
+
+}  // namespace basisprec::detail
