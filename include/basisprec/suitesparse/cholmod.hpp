@@ -33,7 +33,7 @@ class CholmodCholesky : public Eigen::CholmodDecomposition<Eigen::SparseMatrix<d
   }
 
   /// Entries of the factor.
-  Index factorNonZeros() const { return static_cast<Index>(m_cholmod.lnz); }
+  Index factorNonZeros() { return static_cast<Index>(cholmod().lnz); }
 };
 
 }  // namespace basisprec

@@ -1,0 +1,38 @@
+// Eigen's SparseQR and least-squares CG.
+#include <Eigen/IterativeLinearSolvers>
+#include <Eigen/SparseQR>
+#include <basisprec/core/control.hpp>
+
+#include "solvers.hpp"
+
+namespace bench {
+
+Outcome eigenQrSolution(const Problem& problem) {
+  const Matrix a = problem.w.asDiagonal() * problem.a;
+  const basisprec::detail::Monitor clock;
+  const Eigen::SparseQR<Matrix, Eigen::COLAMDOrdering<int>> qr(a);
+  if (qr.info() != Eigen::Success) return {};
+  VectorXd x = qr.solve(problem.w.cwiseProduct(problem.b));
+  return {true, clock.seconds(), qr.rank(), 0, 0, std::move(x)};
+}
+
+/// Its tolerance is the loosest that can give a backward error of 1e-8; it is tightened if it does not.
+Outcome eigenCgSolution(const Problem& problem) {
+  const Matrix a = problem.w.asDiagonal() * problem.a;
+  const VectorXd b = problem.w.cwiseProduct(problem.b);
+  const basisprec::detail::Monitor clock;
+  Eigen::LeastSquaresConjugateGradient<Matrix> cg(a);
+  cg.setMaxIterations(std::numeric_limits<int>::max());
+  Outcome outcome;
+  outcome.x.setZero(a.cols());
+  const double gradient = (a.transpose() * b).norm();
+  for (int round = 0; round < 5 && !outcome.finished; ++round) {
+    outcome.x = cg.setTolerance(0.9e-8 * a.norm() * (b - a * outcome.x).norm() / gradient).solveWithGuess(b, outcome.x);
+    outcome.iterations += cg.iterations();
+    outcome.finished = backwardError(problem, outcome.x) <= 1e-8;
+  }
+  outcome.seconds = clock.seconds();
+  return outcome;
+}
+
+}  // namespace bench

@@ -1,0 +1,44 @@
+// basisprec and its peers behind one signature, each timed from the matrix in memory.
+#pragma once
+
+#include <Eigen/SparseCore>
+
+namespace bench {
+
+using Eigen::VectorXd;
+using Matrix = Eigen::SparseMatrix<double>;
+
+struct Problem {
+  Matrix a;
+  VectorXd b;
+  VectorXd w;
+};
+
+struct Outcome {
+  bool finished = false;
+  double seconds = 0;
+  Eigen::Index rank = -1;
+  Eigen::Index iterations = 0;
+  double factorBytes = 0;
+  VectorXd x;
+};
+
+Outcome ourRank(const Problem& problem);
+Outcome ourBasicSolution(const Problem& problem);
+/// Solves, changes each weight by up to a factor 2, and times only the second solve.
+Outcome ourWarmSolution(Problem& problem);
+Outcome spqrRank(const Problem& problem);
+Outcome spqrSolution(const Problem& problem);
+Outcome cholmodSolution(const Problem& problem);
+Outcome eigenQrSolution(const Problem& problem);
+Outcome eigenCgSolution(const Problem& problem);
+
+/// min(|Aᵀr| / |A||r|, |r| / (|A||x| + |b|)) for the weighted problem, with the Frobenius norm.
+inline double backwardError(const Problem& p, const VectorXd& x) {
+  const Matrix a = p.w.asDiagonal() * p.a;
+  const VectorXd b = p.w.cwiseProduct(p.b);
+  const VectorXd r = b - a * x;
+  return r.norm() == 0 ? 0 : std::min((a.transpose() * r).norm() / (a.norm() * r.norm()), r.norm() / (a.norm() * x.norm() + b.norm()));
+}
+
+}  // namespace bench

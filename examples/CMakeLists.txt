@@ -1,0 +1,12 @@
+# Each example checks its own result, so each is a test too.
+foreach(name demo redundant_constraints fixed_effects reweighted eigen_plugin own_interior_point)
+  add_executable(${name} ${name}.cpp)
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/examples)
+  basisprec_program(${name})
+  if(NOT name STREQUAL demo AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${name} PRIVATE -O0)  # they are small, and compile in half the time
+  endif()
+  if(BASISPREC_TESTS)
+    add_test(NAME example_${name} COMMAND ${name})
+  endif()
+endforeach()

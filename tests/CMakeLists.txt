@@ -1,0 +1,61 @@
+find_package(Catch2 REQUIRED)
+find_package(Threads REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+set(BASISPREC_DATA ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH "The public test data")
+
+# Files that instantiate the same templates are compiled as one.
+set(real_tests core/core_test.cpp lu/lu_test.cpp krylov/krylov_test.cpp basis/basis_test.cpp
+  rank/rank_test.cpp lsq/lsq_test.cpp kkt/kkt_test.cpp ipm/ipm_test.cpp
+  io/matrix_market_test.cpp io/mps_test.cpp data/public_data_test.cpp)
+set(scalar_tests rank/scalars_test.cpp)
+if(TARGET basisprec::suitesparse)
+  list(APPEND scalar_tests suitesparse/umfpack_test.cpp)
+endif()
+add_executable(basisprec_tests ${real_tests} ${scalar_tests} support/matrices.cpp)
+set_target_properties(basisprec_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_source_files_properties(${real_tests} PROPERTIES UNITY_GROUP real)
+set_source_files_properties(${scalar_tests} PROPERTIES UNITY_GROUP scalars)
+
+# The tests cover the portable code paths; those of the command cover the native ones.
+basisprec_program(basisprec_tests PORTABLE)
+target_include_directories(basisprec_tests PRIVATE .)
+target_compile_definitions(basisprec_tests PRIVATE EIGEN_RUNTIME_NO_MALLOC)
+target_compile_options(basisprec_tests PRIVATE -UNDEBUG -O1)
+target_link_libraries(basisprec_tests PRIVATE Threads::Threads ZLIB::ZLIB)
+if(Catch2_VERSION VERSION_LESS 3)
+  add_library(catch_main OBJECT support/main.cpp)
+  target_include_directories(catch_main PRIVATE .)
+  target_compile_features(catch_main PRIVATE cxx_std_17)
+  target_compile_options(catch_main PRIVATE -O0)
+  target_link_libraries(catch_main PUBLIC Catch2::Catch2)
+  target_link_libraries(basisprec_tests PRIVATE catch_main)
+else()
+  target_link_libraries(basisprec_tests PRIVATE Catch2::Catch2WithMain)
+endif()
+if(TARGET basisprec::suitesparse)
+  target_compile_definitions(basisprec_tests PRIVATE BASISPREC_TEST_SUITESPARSE)
+  target_link_libraries(basisprec_tests PRIVATE basisprec::suitesparse)
+endif()
+
+add_test(NAME unit COMMAND basisprec_tests)
+if(BASISPREC_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(basisprec_tests PRIVATE ${sanitizers} -O0 -D_GLIBCXX_ASSERTIONS)
+  target_link_options(basisprec_tests PRIVATE ${sanitizers})
+  return()
+endif()
+
+add_test(NAME memory COMMAND basisprec_tests "[memory]")
+foreach(tag data netlib)
+  add_test(NAME public_${tag} COMMAND sh -c
+    "test -f \"$BASISPREC_DATA/lp.tsv\" || { echo 'skipped: no public data'; exit 77; }; exec \"$0\" '[${tag}]'"
+    $<TARGET_FILE:basisprec_tests>)
+  set_tests_properties(public_${tag} PROPERTIES SKIP_RETURN_CODE 77
+    ENVIRONMENT "BASISPREC_DATA=${BASISPREC_DATA};OMP_NUM_THREADS=1")
+endforeach()
+if(TARGET basisprec_cli)
+  add_test(NAME command COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_command.py)
+  set_tests_properties(command PROPERTIES
+    ENVIRONMENT "BASISPREC=$<TARGET_FILE:basisprec_cli>;BASISPREC_DATA=${BASISPREC_DATA}")
+endif()

@@ -1,0 +1,204 @@
+"""The basisprec command as a user meets it. BASISPREC names the executable."""
+
+import csv
+import gzip
+import json
+import os
+import random
+import re
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import unittest
+from pathlib import Path
+
+TOOL = os.environ["BASISPREC"]
+DATA = Path(os.environ.get("BASISPREC_DATA", "no public data"))
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+WIDE = BANNER + "2 3 3\n1 1 1\n1 3 1\n2 2 1\n"
+MODEL = """NAME 007
+OBJSENSE MAX
+ROWS
+ N profit
+ L 1e5
+ L café
+COLUMNS
+ "x" profit 3 1e5 1
+ "x" café 1
+ =y profit 2 1e5 1
+RHS
+ r 1e5 4 café 1.5
+ENDATA
+"""
+
+
+def one_gigabyte():
+    resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
+
+
+class CommandTest(unittest.TestCase):
+    def setUp(self):
+        self.folder = Path(tempfile.mkdtemp())
+        self.addCleanup(shutil.rmtree, self.folder)
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    def start(self, *args, **options):
+        command = [TOOL, *map(str, args), "--json"]
+        return subprocess.run(command, capture_output=True, timeout=120, check=False, **options)
+
+    def answer(self, *args, **options):
+        done = self.start(*args, **options)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return json.loads(done.stdout)
+
+    def refused(self, cause, *args, **options):
+        done = self.start(*args, **options)
+        self.assertEqual(done.returncode, 2, done.stderr)
+        self.assertRegex(done.stderr.decode(), cause)
+
+    def assert_vector(self, text, expected):
+        found = [float(word) for line in text.splitlines()[2:] for word in line.split()]
+        self.assertEqual(len(found), len(expected))
+        for value, wanted in zip(found, expected, strict=True):
+            self.assertAlmostEqual(value, wanted, 12)
+
+    def slow_matrix(self):
+        generator, n = random.Random(1), 40000
+        lines = (f"{generator.randint(1, n)} {k // 6 + 1} 1\n" for k in range(6 * n))
+        return self.write("slow.mtx", f"{BANNER}{n} {n} {6 * n}\n" + "".join(lines))
+
+
+class Answers(CommandTest):
+    def test_least_squares_has_the_minimum_norm(self):
+        out = self.folder / "x.mtx.gz"
+        b = self.write("b.txt", "1\n2")
+        answer = self.answer("lsq", "-", b, "-o", out, input=gzip.compress(WIDE.encode()))
+        self.assertEqual(answer["rank"], 2)
+        self.assert_vector(gzip.decompress(out.read_bytes()).decode(), [0.5, 2, 0.5])
+
+    def test_weights_give_the_weighted_mean(self):
+        a, out = self.write("a.mtx", BANNER + "2 1 2\n1 1 1\n2 1 1\n"), self.folder / "x.mtx"
+        w = self.write("w", "1\n2\n")
+        self.answer("lsq", a, self.write("b", "0\n5\n"), "--weights", w, "-o", out)
+        self.assert_vector(out.read_text(), [4])
+
+    def test_a_complex_matrix_is_solved(self):
+        a = self.write("a.mtx", BANNER.replace("real", "complex") + "1 1 1\n1 1 0 2\n")
+        self.answer("lsq", a, self.write("b", "4\n"), "-o", self.folder / "x.mtx")
+        self.assert_vector((self.folder / "x.mtx").read_text(), [0, -2])
+
+    def test_rank_names_dependencies_and_writes_the_kernel(self):
+        kernel = self.folder / "k.mtx"
+        a = self.write("a.mtx", WIDE)
+        answer = self.answer("rank", a, "--dependent", "--certify", "--kernel", kernel)
+        (dependency,) = answer["dependent_columns"]
+        self.assertEqual({dependency["index"], *dependency["depends_on"]}, {1, 3})
+        info = self.answer("info", kernel)
+        self.assertEqual((info["columns"], info["nonzeros"], info["sum_real"]), (1, 2, 0))
+
+    def test_basis_takes_the_heavy_column(self):
+        a, d = self.write("a.mtx", WIDE), self.write("d", "1\n1\n10\n")
+        for method in ("heuristic", "sequential", "maxweight"):
+            answer = self.answer("basis", a, "--weights", d, "--method", method)
+            self.assertEqual(answer["columns"], [2, 3])
+
+    def test_every_kkt_solver_finds_the_optimum(self):
+        model = self.write("m.mps", MODEL)
+        for kkt in ("basis", "direct", "augmented", "cgne", "mrne", "abgmres"):
+            self.assertAlmostEqual(self.answer("lp", model, "--kkt", kkt)["objective"], 9.5, 6)
+
+    def test_names_stay_text_in_every_encoding(self):
+        out = self.folder / "solution.tsv"
+        for encoding in ("utf-8", "utf-8-sig", "utf-16", "latin-1"):
+            model = self.write("m.mps", MODEL.replace("\n", "\r\n").encode(encoding))
+            self.assertEqual(self.answer("info", model)["name"], "007")
+            self.answer("lp", model, "--crossover", "-o", out)
+            with out.open(encoding="utf-8") as file:
+                rows = {row["name"]: row for row in csv.DictReader(file, delimiter="\t")}
+            self.assertEqual(list(rows), ["007", '"x"', "=y", "1e5", "café"])
+            self.assertEqual((rows["café"]["dual"], rows["café"]["status"]), ("1", "upper"))
+
+    @unittest.skipUnless(shutil.which("clp") and DATA.exists(), "needs clp and the public data")
+    def test_clp_accepts_the_basis(self):
+        for name in ("afiro", "boeing1", "25fv47", "degen2", "capri"):
+            packed = (DATA / "lp" / "netlib" / f"{name}.mps.gz").read_bytes()
+            model, basis = self.write("m.mps", gzip.decompress(packed)), self.folder / "m.bas"
+            self.answer("lp", model, "--write-basis", basis)
+            command = ["clp", model, "-presolve", "off", "-basisIn", basis, "-primalSimplex"]
+            log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+            pivots = re.search(r"Optimal objective \S+ - (\d+) iterations", log)
+            self.assertLessEqual(int(pivots[1]), 5, name)
+
+
+class Refusals(CommandTest):
+    def test_bad_input_names_file_line_and_cause(self):
+        a = self.write("a.mtx", WIDE)
+        self.refused("cut.mtx:4: .*cut short", "rank", self.write("cut.mtx", WIDE[:-6]))
+        packed = self.write("cut.gz", gzip.compress(WIDE.encode())[:-6])
+        self.refused("cut.gz:1: .*cut short", "info", packed)
+        self.refused("b.txt: it has 3 rows", "lsq", a, self.write("b.txt", "1\n2\n3\n"))
+        self.refused("absent: cannot read", "rank", self.folder / "absent")
+        self.refused("cannot write", "rank", a, "--kernel", self.folder / "no" / "k.mtx")
+        self.refused("tolerance", "rank", a, "--tolerance", "-1")
+
+    def test_hostile_sizes_are_refused_within_one_gigabyte(self):
+        files = {
+            "limit": BANNER + "1000000000000 1 1\n",
+            "cut short": BANNER + "9 9 999999999\n1 1 1\n",
+            "longer": "%" * 3_000_000,
+            "expands": gzip.compress(BANNER.encode()) + gzip.compress(b" \n" * 10**7) * 500,
+        }
+        for cause, content in files.items():
+            self.refused(cause, "info", self.write("big", content), preexec_fn=one_gigabyte)
+
+    def test_running_out_of_memory_is_a_message(self):
+        a = self.write("a.mtx", BANNER + "400000000 400000000 1\n1 1 1\n")
+        done = self.start("rank", a, preexec_fn=one_gigabyte)
+        self.assertEqual(done.returncode, 1)
+        self.assertIn(b"out of memory", done.stderr)
+
+
+class Interruptions(CommandTest):
+    def assert_only_old_output(self, out):
+        self.assertEqual(out.read_text(), "old")
+        self.assertEqual(list(self.folder.glob(".*")), [])
+
+    def test_a_time_limit_keeps_the_old_output(self):
+        out = self.write("k.mtx", "old")
+        done = self.start("rank", self.slow_matrix(), "--kernel", out, "--time-limit", 0.3)
+        self.assertEqual((done.returncode, json.loads(done.stdout)["status"]), (1, "time_limit"))
+        self.assert_only_old_output(out)
+
+    def test_a_failed_write_keeps_the_old_output(self):
+        def tiny_files():
+            resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))
+
+        out, a = self.write("k.mtx", "old"), self.write("a.mtx", WIDE)
+        self.refused("cannot write", "rank", a, "--kernel", out, preexec_fn=tiny_files)
+        self.assert_only_old_output(out)
+
+    def test_ctrl_c_stops_a_computation_and_a_blocked_read(self):
+        for source in (self.slow_matrix(), "-"):
+            command = [TOOL, "rank", source, "--json"]
+            with subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            ) as process:
+                time.sleep(1)
+                process.send_signal(signal.SIGINT)
+                self.assertEqual(process.wait(60), 1)
+                self.assertEqual(json.loads(process.stdout.read())["status"], "cancelled")
+
+
+if __name__ == "__main__":
+    unittest.main(argv=[*sys.argv, "-v"])

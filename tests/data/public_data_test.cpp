@@ -1,0 +1,155 @@
+// Public data with published answers. CTest runs these only if the data is there.
+#include <basisprec/io/gzip.hpp>
+#include <basisprec/io/matrix_market.hpp>
+#include <basisprec/io/mps.hpp>
+#include <basisprec/lsq/least_squares.hpp>
+#include <basisprec/rank/rank_revealing.hpp>
+#include <cstdlib>
+#include <fstream>
+
+#include "support/vertex.hpp"
+
+namespace test {
+namespace {
+
+using Row = std::vector<std::string>;
+
+std::ifstream openData(const std::string& name) {
+  const char* folder = std::getenv("BASISPREC_DATA");
+  REQUIRE(folder != nullptr);
+  std::ifstream file(std::string(folder) + "/" + name, std::ios::binary);
+  REQUIRE(file.good());
+  return file;
+}
+
+std::vector<Row> dataTable(const std::string& name) {
+  std::ifstream file = openData(name);
+  std::vector<Row> rows;
+  std::string line;
+  for (std::getline(file, line); std::getline(file, line);) {
+    std::istringstream cells(line + '\t');
+    rows.emplace_back();
+    for (std::string cell; std::getline(cells, cell, '\t');) rows.back().push_back(cell);
+  }
+  return rows;
+}
+
+Sparse dataMatrix(const std::string& name) {
+  std::ifstream file = openData(name);
+  basisprec::GzipStream in(file);
+  return basisprec::readMatrixMarket(in);
+}
+
+basisprec::LinearProgram<> dataModel(const std::string& name) {
+  std::ifstream file = openData(name);
+  basisprec::GzipStream in(file);
+  return basisprec::readMps(in);
+}
+
+void checkLp(const Row& row, const basisprec::LpResult<>& result) {
+  CHECK(toString(result.status) == row[1]);
+  if (row[1] == "optimal") CHECK(std::abs(result.objective - std::stod(row[2])) <= 1e-7 * (1 + std::abs(result.objective)));
+}
+
+}  // namespace
+
+TEST_CASE("published ranks are matched, with optimal least squares", "[.data]") {
+  for (const Row& row : dataTable("matrices.tsv")) {
+    if (row[3].empty() || std::stod(row[4]) <= 1e3 || std::stoi(row[1]) + std::stoi(row[2]) > 15000) continue;
+    CAPTURE(row[0]);
+    const Sparse a = dataMatrix(row[0]);
+    Random random(1);
+    const VectorXd b = randomDense(random, a.rows(), 1);
+    const basisprec::LeastSquares<Sparse> solver(a);
+    const VectorXd x = solver.solve(b);
+    const VectorXd r = b - a * x;
+    CHECK(solver.info() == Eigen::Success);
+    CHECK(solver.rank() == std::stoi(row[3]));
+    CHECK(solver.report().rankReport.clearGap);
+    CHECK(std::min((a.transpose() * r).norm() / (1e-300 + r.norm()), r.norm() / x.norm()) <= 1e-8 * a.norm());
+  }
+}
+
+TEST_CASE("an unclear gap is flagged, and the rank agrees with the spectrum", "[.data]") {
+  for (const Row& row : dataTable("matrices.tsv")) {
+    if (row[3].empty() || std::stod(row[4]) > 1e3) continue;
+    CAPTURE(row[0]);
+    const Sparse a = dataMatrix(row[0]);
+    const basisprec::RankRevealing<Sparse> revealed(a);
+    CHECK_FALSE(revealed.report().clearGap);
+    const Index published = std::stoi(row[3]);
+    if (revealed.rank() == published || a.cols() > 500) {
+      CHECK(std::abs(revealed.rank() - published) * 100 <= published);
+      continue;
+    }
+    // The singular values that it counts differently must lie near the tolerance.
+    const VectorXd sigma = singularValues(toComplex(MatrixXd(a))) / revealed.report().tolerance;
+    CHECK(sigma[revealed.rank() - 1] > 0.25);
+    CHECK(sigma[revealed.rank()] < 4);
+  }
+}
+
+TEST_CASE("illc1850 takes at most 200 iterations", "[.data]") {
+  const basisprec::LeastSquares<Sparse> solver(dataMatrix("matrices/lsq/illc1850.mtx.gz"));
+  solver.solve(MatrixXd(dataMatrix("matrices/lsq/illc1850_b.mtx.gz")));
+  CHECK(solver.info() == Eigen::Success);
+  CHECK(solver.iterations() <= 200);
+}
+
+TEST_CASE("weighted least squares succeeds on transposed LP matrices", "[.data]") {
+  const Sparse a = dataMatrix("matrices/singular/lp_" + GENERATE(as<std::string>(), "degen2", "ship04s", "dfl001") + ".mtx.gz").transpose();
+  Random random(2);
+  const VectorXd w = randomWeights(random, a.rows(), 3);
+  const VectorXd b = randomDense(random, a.rows(), 1);
+  basisprec::LeastSquares<Sparse> solver;
+  const VectorXd r = w.cwiseProduct(b - a * solver.compute(a, w).solve(b));
+  const Sparse weighted = w.asDiagonal() * a;
+  CHECK(solver.info() == Eigen::Success);
+  CHECK((weighted.transpose() * r).norm() <= 1e-10 * weighted.norm() * r.norm());
+}
+
+TEST_CASE("NIST's Longley regression has ten certified digits", "[.data]") {
+  std::ifstream file = openData("strd/Longley.dat");
+  std::vector<double> certified;
+  std::string line;
+  for (int k = 0; k < 60 && std::getline(file, line); ++k) {
+    const basisprec::detail::Words words(line);
+    if (words.count == 3 && words[0] == "B" + std::to_string(certified.size())) certified.push_back(std::stod(std::string(words[1])));
+  }
+  MatrixXd a(16, 7);
+  for (int k = 0; k < 16 * 7; ++k) file >> a(k / 7, k % 7);
+  const VectorXd y = a.col(0);
+  a.col(0).setOnes();
+  basisprec::LeastSquaresOptions options;
+  options.equilibrate = true;
+  const VectorXd x = basisprec::LeastSquares<Sparse>(a, options).solve(y);
+  for (int k = 0; k < 7; ++k) CHECK(std::abs(x[k] / certified.at(k) - 1) < 1e-10);
+}
+
+TEST_CASE("infeasible models and MPS dialects get their published status", "[.data]") {
+  for (const Row& row : dataTable("lp.tsv")) {
+    if (!mentions(row[0], "/format/") && !mentions(row[0], "/infeasible/")) continue;
+    CAPTURE(row[0]);
+    if (row[1] == "refused") {
+      CHECK(mentions(refusal([&] { dataModel(row[0]); }), "not a linear program"));
+    } else {
+      checkLp(row, basisprec::solveLp(dataModel(row[0])));
+    }
+  }
+}
+
+TEST_CASE("every Netlib model ends at a basis that is feasible to 1e-7", "[.netlib]") {
+  basisprec::LpOptions options;
+  options.crossover = true;
+  for (const Row& row : dataTable("lp.tsv")) {
+    if (!mentions(row[0], "/netlib/")) continue;
+    CAPTURE(row[0]);
+    const auto model = dataModel(row[0]);
+    const auto result = basisprec::solveLp(model, options);
+    checkLp(row, result);
+    CHECK(result.isVertex);
+    if (result.isVertex) CHECK(vertexInfeasibility(model, result) <= 1e-7);
+  }
+}
+
+}  // namespace test

@@ -1,0 +1,22 @@
+#include "support/matrices.hpp"
+
+#include <Eigen/LU>
+#include <Eigen/SVD>
+
+namespace test {
+namespace {
+using Svd = Eigen::JacobiSVD<Eigen::MatrixXcd, Eigen::HouseholderQRPreconditioner>;
+}  // namespace
+
+VectorXd singularValues(const Eigen::MatrixXcd& a) { return a.size() == 0 ? VectorXd() : Svd(a).singularValues(); }
+
+Eigen::MatrixXcd pseudoSolve(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b, Index rank) {
+  const Svd svd(a, Eigen::ComputeThinU | Eigen::ComputeThinV);
+  Eigen::MatrixXcd inner = svd.matrixU().leftCols(rank).adjoint().lazyProduct(b);
+  for (Index k = 0; k < rank; ++k) inner.row(k) /= svd.singularValues()[k];
+  return svd.matrixV().leftCols(rank).lazyProduct(inner);
+}
+
+MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b) { return a.fullPivLu().solve(b); }
+
+}  // namespace test

@@ -1,0 +1,106 @@
+// Seeded test matrices, and dense references that share no code with the library.
+#pragma once
+
+#include <Eigen/SparseCore>
+#include <basisprec/core/control.hpp>
+#include <basisprec/core/random.hpp>
+#include <string>
+
+#include "support/catch.hpp"
+
+namespace test {
+
+using basisprec::DenseMatrix;
+using basisprec::Index;
+using basisprec::RealOf;
+using basisprec::Status;
+using basisprec::Vector;
+using basisprec::detail::Random;
+using Complex = std::complex<double>;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+using Sparse = Eigen::SparseMatrix<double>;
+
+inline int below(Random& random, Index bound) { return static_cast<int>(random.next() % bound); }
+
+template <class Scalar = double>
+DenseMatrix<Scalar> randomDense(Random& random, Index rows, Index cols, double density = 1) {
+  const auto draw = [&] { return static_cast<RealOf<Scalar>>(2 * random.uniform() - 1); };
+  DenseMatrix<Scalar> a = DenseMatrix<Scalar>::Zero(rows, cols);
+  for (Index k = 0; k < a.size(); ++k) {
+    if (random.uniform() >= density) continue;
+    a(k) = draw();
+    if constexpr (Eigen::NumTraits<Scalar>::IsComplex) a(k).imag(draw());
+  }
+  return a;
+}
+
+/// A product of two sparse factors, each with a heavy diagonal, so the rank is exactly `rank`.
+template <class Scalar = double>
+DenseMatrix<Scalar> randomOfRank(Random& random, Index rows, Index cols, Index rank, double density = 0.1) {
+  DenseMatrix<Scalar> left = randomDense<Scalar>(random, rows, rank, density);
+  DenseMatrix<Scalar> right = randomDense<Scalar>(random, rank, cols, density);
+  for (Index k = 0; k < rank; ++k) left(rows - 1 - k, k) = right(k, k) = Scalar(3);
+  return left.lazyProduct(right);
+}
+
+/// Entries spread over 10^±decades.
+inline VectorXd randomWeights(Random& random, Index size, double decades) {
+  VectorXd w(size);
+  for (double& x : w) x = std::pow(10, decades * (2 * random.uniform() - 1));
+  return w;
+}
+
+/// The edge-node incidence matrix of a square grid; its rank is side² - 1.
+inline Sparse gridNetwork(int side) {
+  std::vector<Eigen::Triplet<double>> entries;
+  int edge = 0;
+  for (int node = 0; node < side * side; ++node) {
+    for (const int stride : {1, side}) {
+      if (node / stride % side == side - 1) continue;
+      entries.emplace_back(edge, node, -1);
+      entries.emplace_back(edge++, node + stride, 1);
+    }
+  }
+  Sparse a(edge, Index{side} * side);
+  a.setFromTriplets(entries.begin(), entries.end());
+  return a;
+}
+
+/// Ones on the diagonal and -1 above it (Peters and Wilkinson): σₘᵢₙ is of order 2^-size.
+inline MatrixXd petersWilkinson(Index size) {
+  MatrixXd a = MatrixXd::Constant(size, size, -1).triangularView<Eigen::Upper>();
+  a.diagonal().setOnes();
+  return a;
+}
+
+template <class Derived>
+Eigen::MatrixXcd toComplex(const Eigen::MatrixBase<Derived>& a) {
+  return a.unaryExpr([](const typename Derived::Scalar& x) { return Complex(static_cast<double>(Eigen::numext::real(x)), static_cast<double>(Eigen::numext::imag(x))); });
+}
+
+// These are compiled once, in complex double precision, which covers the real case too.
+VectorXd singularValues(const Eigen::MatrixXcd& a);
+/// The pseudo-inverse of the best approximation of that rank, times b.
+Eigen::MatrixXcd pseudoSolve(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b, Index rank);
+MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b);
+
+/// What the std::invalid_argument thrown by `call` says; empty if there was none.
+template <class Call>
+std::string refusal(const Call& call) {
+  try {
+    call();
+  } catch (const std::invalid_argument& error) {
+    return error.what();
+  }
+  return {};
+}
+
+inline bool mentions(const std::string& text, const std::string& part) { return text.find(part) != std::string::npos; }
+
+/// Cancels at the given poll.
+inline auto cancelAt(int poll) {
+  return [poll](const basisprec::Progress&) mutable { return --poll > 0; };
+}
+
+}  // namespace test
