@@ -9,7 +9,8 @@ namespace bench {
 class DepthFirstSolve {
  public:
   /// Each column of `upper` ends with its diagonal entry.
-  explicit DepthFirstSolve(const basisprec::detail::Compressed<double>& upper) : upper_(upper), seen_(upper.rows, 0) {}
+  explicit DepthFirstSolve(const basisprec::detail::Compressed<double>& upper)
+      : upper_(upper), seen_(upper.rows, 0) {}
 
   /// x = U⁻¹ e.
   void solve(int unit, basisprec::detail::IndexedVector<double>& x) {
@@ -32,7 +33,8 @@ class DepthFirstSolve {
     for (auto j = x.pattern.rbegin(); j != x.pattern.rend(); ++j) {
       seen_[*j] = 0;
       const double entry = x.value[*j] /= upper_.value[upper_.end(*j) - 1];
-      for (int p = upper_.begin(*j); p < upper_.end(*j) - 1; ++p) x.value[upper_.index[p]] -= upper_.value[p] * entry;
+      for (int p = upper_.begin(*j); p < upper_.end(*j) - 1; ++p)
+        x.value[upper_.index[p]] -= upper_.value[p] * entry;
     }
   }
 

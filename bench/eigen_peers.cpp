@@ -16,7 +16,8 @@ Outcome eigenQrSolution(const Problem& problem) {
   return {true, clock.seconds(), qr.rank(), 0, 0, std::move(x)};
 }
 
-/// Its tolerance is the loosest that can give a backward error of 1e-8; it is tightened if it does not.
+/// Its tolerance is the loosest that can give a backward error of 1e-8; it is tightened if it does
+/// not.
 Outcome eigenCgSolution(const Problem& problem) {
   const Matrix a = problem.w.asDiagonal() * problem.a;
   const VectorXd b = problem.w.cwiseProduct(problem.b);
@@ -27,7 +28,8 @@ Outcome eigenCgSolution(const Problem& problem) {
   outcome.x.setZero(a.cols());
   const double gradient = (a.transpose() * b).norm();
   for (int round = 0; round < 5 && !outcome.finished; ++round) {
-    outcome.x = cg.setTolerance(0.9e-8 * a.norm() * (b - a * outcome.x).norm() / gradient).solveWithGuess(b, outcome.x);
+    outcome.x = cg.setTolerance(0.9e-8 * a.norm() * (b - a * outcome.x).norm() / gradient)
+                    .solveWithGuess(b, outcome.x);
     outcome.iterations += cg.iterations();
     outcome.finished = backwardError(problem, outcome.x) <= 1e-8;
   }

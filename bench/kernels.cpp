@@ -21,7 +21,8 @@ using Eigen::VectorXd;
 Matrix bandedColumns(int m) {
   detail::Random random;
   std::vector<Eigen::Triplet<double>> entries;
-  for (int k = 0; k < 12 * m; ++k) entries.emplace_back((k / 12 + random.next() % 200) % m, k / 3, random.probe<double>());
+  for (int k = 0; k < 12 * m; ++k)
+    entries.emplace_back((k / 12 + random.next() % 200) % m, k / 3, random.probe<double>());
   Matrix w(m, Eigen::Index{4} * m);
   w.setFromTriplets(entries.begin(), entries.end());
   return w;
@@ -32,7 +33,8 @@ struct Fixture {
   detail::BasisCore<double> basis;
   VectorXd d;
 
-  explicit Fixture(int m = 10000) : basis(detail::compress<double>(bandedColumns(m))), d(VectorXd::Zero(basis.variables())) {
+  explicit Fixture(int m = 10000)
+      : basis(detail::compress<double>(bandedColumns(m))), d(VectorXd::Zero(basis.variables())) {
     d.head(basis.structurals()) = spreadWeights(basis.structurals(), 10, 1);
     detail::crash(basis, d, 1e-10, {});
     detail::repairBasis(basis, d, 1e-10, {});
@@ -115,7 +117,8 @@ void solveHypersparse(State& state) {
   detail::Compressed<double> upper(m);
   for (int j = 0; j < m; ++j) {
     const int above = j % block;
-    if (above > 1) upper.push(j - 2 - static_cast<int>(random.next() % std::min(above - 1, 8)), 0.5);
+    if (above > 1)
+      upper.push(j - 2 - static_cast<int>(random.next() % std::min(above - 1, 8)), 0.5);
     if (above > 0) upper.push(j - 1, 0.5);
     upper.push(j, 1);
     upper.closeColumn();
@@ -170,7 +173,9 @@ BENCHMARK(solveDense);
 BENCHMARK(solvePacked);
 BENCHMARK(solveEightLanes);
 BENCHMARK(solveEigen);
-BENCHMARK(solveHypersparse<false>)->ArgsProduct({{10000, 100000, 1000000}, {50}})->Args({10000, 2500});
+BENCHMARK(solveHypersparse<false>)
+    ->ArgsProduct({{10000, 100000, 1000000}, {50}})
+    ->Args({10000, 2500});
 BENCHMARK(solveHypersparse<true>)->Args({10000, 50})->Args({10000, 2500});
 BENCHMARK(applyOperator)->ArgsProduct({{10000, 50000}, {1, 2}})->UseRealTime()->Iterations(300);
 BENCHMARK(stream)->Arg(10000)->Arg(50000)->Iterations(300);

@@ -11,7 +11,12 @@ using Solver = basisprec::LeastSquares<Matrix>;
 
 Outcome outcomeOf(const Solver& solver, VectorXd x) {
   const auto& report = solver.report();
-  return {solver.info() == Eigen::Success, report.computeSeconds + report.solveSeconds, report.rank, report.iterations, 12.0 * static_cast<double>(report.factorNonZeros), std::move(x)};
+  return {solver.info() == Eigen::Success,
+          report.computeSeconds + report.solveSeconds,
+          report.rank,
+          report.iterations,
+          12.0 * static_cast<double>(report.factorNonZeros),
+          std::move(x)};
 }
 
 }  // namespace

@@ -38,7 +38,9 @@ inline double backwardError(const Problem& p, const VectorXd& x) {
   const Matrix a = p.w.asDiagonal() * p.a;
   const VectorXd b = p.w.cwiseProduct(p.b);
   const VectorXd r = b - a * x;
-  return r.norm() == 0 ? 0 : std::min((a.transpose() * r).norm() / (a.norm() * r.norm()), r.norm() / (a.norm() * x.norm() + b.norm()));
+  return r.norm() == 0 ? 0
+                       : std::min((a.transpose() * r).norm() / (a.norm() * r.norm()),
+                                  r.norm() / (a.norm() * x.norm() + b.norm()));
 }
 
 }  // namespace bench

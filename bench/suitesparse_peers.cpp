@@ -19,18 +19,22 @@ struct Common : cholmod_common {
   Common& operator=(const Common&) = delete;
   ~Common() { cholmod_l_finish(this); }
 
-  Outcome qrOutcome(bool finished, double seconds) const { return {finished, seconds, SPQR_istat[4], 0, 8.0 * static_cast<double>(SPQR_istat[0]), {}}; }
+  Outcome qrOutcome(bool finished, double seconds) const {
+    return {finished, seconds, SPQR_istat[4], 0, 8.0 * static_cast<double>(SPQR_istat[0]), {}};
+  }
 };
 
 }  // namespace
 
 /// It factorizes the tall orientation, whose R is the smaller.
 Outcome spqrRank(const Problem& problem) {
-  LongMatrix tall = problem.a.rows() < problem.a.cols() ? LongMatrix(problem.a.transpose()) : LongMatrix(problem.a);
+  LongMatrix tall = problem.a.rows() < problem.a.cols() ? LongMatrix(problem.a.transpose())
+                                                        : LongMatrix(problem.a);
   cholmod_sparse a = Eigen::viewAsCholmod(tall);
   Common common;
   const basisprec::detail::Monitor clock;
-  const auto rank = SuiteSparseQR<double>(SPQR_ORDERING_DEFAULT, SPQR_DEFAULT_TOL, 0, &a, nullptr, nullptr, &common);
+  const auto rank = SuiteSparseQR<double>(SPQR_ORDERING_DEFAULT, SPQR_DEFAULT_TOL, 0, &a, nullptr,
+                                          nullptr, &common);
   return common.qrOutcome(rank >= 0, clock.seconds());
 }
 

@@ -12,13 +12,17 @@ int main() {
   using Clock = std::chrono::steady_clock;
   const Matrix a = levellingNetwork(100, 2);
   const Eigen::VectorXd w = spreadWeights(a.rows(), 1e3, 1);
-  const Eigen::VectorXd b = a * uniformVector(a.cols(), 2) + 1e-3 * uniformVector(a.rows(), 3).cwiseQuotient(w);
-  std::printf("%td measurements of %td heights, with weights from 1e-3 to 1e3\n\n", a.rows(), a.cols());
+  const Eigen::VectorXd b =
+      a * uniformVector(a.cols(), 2) + 1e-3 * uniformVector(a.rows(), 3).cwiseQuotient(w);
+  std::printf("%td measurements of %td heights, with weights from 1e-3 to 1e3\n\n", a.rows(),
+              a.cols());
   std::printf("%-26s %10s %9s %18s\n", "solver", "iterations", "seconds", "weighted residual");
   auto start = Clock::now();
-  const auto print = [&](const char* name, Eigen::Index iterations, const Eigen::VectorXd& x, bool converged) {
+  const auto print = [&](const char* name, Eigen::Index iterations, const Eigen::VectorXd& x,
+                         bool converged) {
     const std::chrono::duration<double> seconds = Clock::now() - start;
-    std::printf("%-26s %10td %9.3f %18.10f%s\n", name, iterations, seconds.count(), w.cwiseProduct(b - a * x).norm(), converged ? "" : "  (not converged)");
+    std::printf("%-26s %10td %9.3f %18.10f%s\n", name, iterations, seconds.count(),
+                w.cwiseProduct(b - a * x).norm(), converged ? "" : "  (not converged)");
     start = Clock::now();
   };
 

@@ -17,7 +17,9 @@ int main() {
   std::vector<Eigen::Triplet<double>> entries;
   for (int row = 0, firm = 0; row < workers * years; ++row) {
     if (row % years == 0 || random() % 5 == 0) firm = static_cast<int>(random() % firms);
-    entries.insert(entries.end(), {{row, 0, static_cast<double>(row % years)}, {row, 1 + row / years, 1}, {row, 1 + workers + firm, 1}});
+    entries.insert(entries.end(), {{row, 0, static_cast<double>(row % years)},
+                                   {row, 1 + row / years, 1},
+                                   {row, 1 + workers + firm, 1}});
   }
   Eigen::SparseMatrix<double> design(Eigen::Index{workers} * years, truth.size());
   design.setFromTriplets(entries.begin(), entries.end());

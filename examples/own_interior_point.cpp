@@ -23,9 +23,12 @@ struct Point {
 };
 
 /// The longest step up to 1 that keeps v positive, times `share`.
-double stepLength(const VectorXd& v, const VectorXd& change, double share) { return share / std::max(share, (-change.array() / v.array()).maxCoeff()); }
+double stepLength(const VectorXd& v, const VectorXd& change, double share) {
+  return share / std::max(share, (-change.array() / v.array()).maxCoeff());
+}
 
-bool minimize(const Matrix& a, const VectorXd& b, const VectorXd& c, basisprec::KktSolver<>& kkt, Point& p) {
+bool minimize(const Matrix& a, const VectorXd& b, const VectorXd& c, basisprec::KktSolver<>& kkt,
+              Point& p) {
   const auto n = static_cast<double>(a.cols());
   p = {VectorXd::Ones(a.cols()), VectorXd::Zero(a.rows()), VectorXd::Ones(a.cols())};
   kkt.setMatrix(a);
@@ -33,8 +36,10 @@ bool minimize(const Matrix& a, const VectorXd& b, const VectorXd& c, basisprec::
     const VectorXd primal = b - a * p.x;
     const VectorXd dual = c - a.transpose() * p.y - p.z;
     const double mu = p.x.dot(p.z) / n;
-    std::printf("%3d  objective %14.8f  mu %7.1e  %5td iterations  %5td exchanges\n", step, c.dot(p.x), mu, kkt.statistics().iterations, kkt.statistics().basisUpdates);
-    if (std::max({primal.norm(), dual.norm(), n * mu}) < 1e-8 * (1 + std::abs(c.dot(p.x)))) return true;
+    std::printf("%3d  objective %14.8f  mu %7.1e  %5td iterations  %5td exchanges\n", step,
+                c.dot(p.x), mu, kkt.statistics().iterations, kkt.statistics().basisUpdates);
+    if (std::max({primal.norm(), dual.norm(), n * mu}) < 1e-8 * (1 + std::abs(c.dot(p.x))))
+      return true;
 
     // One update a step: the basis moves to the new diagonal.
     if (kkt.update(p.z.cwiseQuotient(p.x)) != basisprec::Status::Success) return false;
@@ -52,9 +57,11 @@ bool minimize(const Matrix& a, const VectorXd& b, const VectorXd& c, basisprec::
     // Mehrotra's predictor, and then the corrector from its solution.
     const VectorXd products = p.x.cwiseProduct(p.z);
     if (!direction(-products)) return false;
-    const double reached = (p.x + stepLength(p.x, d.x, 1) * d.x).dot(p.z + stepLength(p.z, d.z, 1) * d.z) / n;
+    const double reached =
+        (p.x + stepLength(p.x, d.x, 1) * d.x).dot(p.z + stepLength(p.z, d.z, 1) * d.z) / n;
     options.warmStart = true;
-    if (!direction(std::pow(reached / mu, 3) * mu - (products + d.x.cwiseProduct(d.z)).array())) return false;
+    if (!direction(std::pow(reached / mu, 3) * mu - (products + d.x.cwiseProduct(d.z)).array()))
+      return false;
 
     const double dualLength = stepLength(p.z, d.z, 0.99);
     p.x += stepLength(p.x, d.x, 0.99) * d.x;

@@ -15,7 +15,9 @@ int main() {
   basisprec::LeastSquares<Eigen::SparseMatrix<double>> solver(a);
   Eigen::VectorXd x = solver.solve(b);
   for (int step = 0; step < 15 && solver.info() == Eigen::Success; ++step) {
-    std::cout << "error " << (x - heights).cwiseAbs().maxCoeff() << " after " << solver.report().exchanges << " exchanges and " << solver.iterations() << " iterations\n";
+    std::cout << "error " << (x - heights).cwiseAbs().maxCoeff() << " after "
+              << solver.report().exchanges << " exchanges and " << solver.iterations()
+              << " iterations\n";
     const Eigen::VectorXd w = (b - a * x).cwiseAbs().cwiseMax(1e-4).cwiseSqrt().cwiseInverse();
     x = solver.setWeights(w).solveWithGuess(b, x);
   }

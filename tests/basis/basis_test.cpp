@@ -14,14 +14,18 @@ MatrixXd withIdentity(const MatrixXd& w) {
   return all;
 }
 
-MatrixXd basisMatrix(const MatrixXd& w, const Basis& basis) { return withIdentity(w)(Eigen::all, basis.variables()); }
+MatrixXd basisMatrix(const MatrixXd& w, const Basis& basis) {
+  return withIdentity(w)(Eigen::all, basis.variables());
+}
 
 MatrixXd weightedTableau(const MatrixXd& w, const VectorXd& d, const Basis& basis) {
   const MatrixXd weighted = w * d.asDiagonal();
   return denseSolve(basisMatrix(weighted, basis), weighted);
 }
 
-double logVolume(const MatrixXd& w, const VectorXd& d, const Basis& basis) { return singularValues(toComplex(basisMatrix(w * d.asDiagonal(), basis))).array().log().sum(); }
+double logVolume(const MatrixXd& w, const VectorXd& d, const Basis& basis) {
+  return singularValues(toComplex(basisMatrix(w * d.asDiagonal(), basis))).array().log().sum();
+}
 
 }  // namespace
 
@@ -43,7 +47,8 @@ TEST_CASE("thousands of updates of all three kinds keep the solves accurate") {
     const VectorXd rhs = randomDense(random, 60, 1);
     const VectorXd x = basis.solve(rhs);
     const VectorXd y = basis.solveAdjoint(rhs);
-    worst = std::max({worst, (b * x - rhs).norm() / x.norm() / b.norm(), (b.transpose() * y - rhs).norm() / y.norm() / b.norm()});
+    worst = std::max({worst, (b * x - rhs).norm() / x.norm() / b.norm(),
+                      (b.transpose() * y - rhs).norm() / y.norm() / b.norm()});
     VectorXd row = all.transpose() * basis.solveAdjoint(VectorXd::Unit(60, p));
     row(basis.variables()).setZero();
     worst = std::max(worst, (VectorXd(basis.tableauRow(p)) - row).norm() / (1 + row.norm()));
@@ -78,7 +83,8 @@ TEST_CASE("the sequential search bounds the tableau and the spectrum") {
 }
 
 TEST_CASE("both searches cure the basis whose tableau grows exponentially") {
-  const auto method = GENERATE(basisprec::SearchMethod::Sequential, basisprec::SearchMethod::Heuristic);
+  const auto method =
+      GENERATE(basisprec::SearchMethod::Sequential, basisprec::SearchMethod::Heuristic);
   MatrixXd w(40, 41);
   w << petersWilkinson(40), VectorXd::Ones(40);
   Basis basis(w);
@@ -114,7 +120,8 @@ TEST_CASE("the basis of maximum weight is the greedy one") {
   std::vector<Index> greedy;
   for (const Index j : order) {
     greedy.push_back(j);
-    const bool independent = greedy.size() < 16 && singularValues(toComplex(w(Eigen::all, greedy))).minCoeff() > 1e-8;
+    const bool independent =
+        greedy.size() < 16 && singularValues(toComplex(w(Eigen::all, greedy))).minCoeff() > 1e-8;
     if (!independent) greedy.pop_back();
     CHECK(basis.isBasic(j) == independent);
   }
@@ -150,7 +157,8 @@ TEST_CASE("a basis stays usable wherever a search is cancelled") {
   Basis basis(w);
   basisprec::SearchOptions options;
   options.progress = cancelAt(GENERATE(1, 2, 3, 5, 20));
-  CHECK(basisprec::maxvolumeSequential(basis, randomWeights(random, 90, 3), options).status == Status::Cancelled);
+  CHECK(basisprec::maxvolumeSequential(basis, randomWeights(random, 90, 3), options).status ==
+        Status::Cancelled);
   const VectorXd b = randomDense(random, 30, 1);
   CHECK((basisMatrix(w, basis) * basis.solve(b)).isApprox(b, 1e-9));
 }
@@ -172,7 +180,8 @@ TEST_CASE("the packed operator is the dense one, with masks, updates and a dense
   VectorXd nonbasic = d;
   nonbasic(byStep).setZero();
   const VectorXd scale = d(byStep).unaryExpr([](double x) { return x > 0 ? 1 / x : 0; });
-  const MatrixXd tableau = scale.asDiagonal() * denseSolve(withIdentity(w)(Eigen::all, byStep), withIdentity(w) * nonbasic.asDiagonal());
+  const MatrixXd tableau = scale.asDiagonal() * denseSolve(withIdentity(w)(Eigen::all, byStep),
+                                                           withIdentity(w) * nonbasic.asDiagonal());
   const VectorXd u = randomDense(random, 90, 1);
   VectorXd image;
   op(u, image);

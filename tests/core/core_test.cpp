@@ -17,7 +17,8 @@ TEST_CASE("every kind of Eigen input is copied faithfully") {
   CHECK(copy(dense) == dense);
   CHECK(copy(dense.transpose()) == dense.transpose());
   CHECK(copy(Eigen::SparseMatrix<double, Eigen::RowMajor, std::int64_t>(a)) == dense);
-  CHECK(copy(Eigen::Map<const Sparse>(7, 5, a.nonZeros(), a.outerIndexPtr(), a.innerIndexPtr(), a.valuePtr())) == dense);
+  CHECK(copy(Eigen::Map<const Sparse>(7, 5, a.nonZeros(), a.outerIndexPtr(), a.innerIndexPtr(),
+                                      a.valuePtr())) == dense);
   CHECK(copy(2 * a.transpose()) == 2 * dense.transpose());
   CHECK(copy(a.block(1, 1, 3, 3)) == dense.block(1, 1, 3, 3));
   Sparse uncompressed = a;
@@ -50,7 +51,8 @@ TEST_CASE("the normal product matches Eigen's for every column length, split or 
 
 TEST_CASE("equilibration is exact and brings every line into range") {
   Random random(3);
-  const MatrixXd dense = randomWeights(random, 9, 40).asDiagonal() * randomDense(random, 9, 12) * randomWeights(random, 12, 40).asDiagonal();
+  const MatrixXd dense = randomWeights(random, 9, 40).asDiagonal() * randomDense(random, 9, 12) *
+                         randomWeights(random, 12, 40).asDiagonal();
   auto a = compress<double>(dense);
   const auto scaling = basisprec::detail::equilibrate(a, 2.0);
   const MatrixXd scaled(eigenView(a));
@@ -61,7 +63,8 @@ TEST_CASE("equilibration is exact and brings every line into range") {
 }
 
 TEST_CASE("the inverse square root maps infinity to zero at any vector length") {
-  CHECK(basisprec::detail::inverseSqrt<double>(VectorXd::Constant(19, basisprec::detail::infinity)) == VectorXd::Zero(19));
+  CHECK(basisprec::detail::inverseSqrt<double>(
+            VectorXd::Constant(19, basisprec::detail::infinity)) == VectorXd::Zero(19));
 }
 
 }  // namespace test

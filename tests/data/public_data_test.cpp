@@ -48,14 +48,17 @@ basisprec::LinearProgram<> dataModel(const std::string& name) {
 
 void checkLp(const Row& row, const basisprec::LpResult<>& result) {
   CHECK(toString(result.status) == row[1]);
-  if (row[1] == "optimal") CHECK(std::abs(result.objective - std::stod(row[2])) <= 1e-7 * (1 + std::abs(result.objective)));
+  if (row[1] == "optimal")
+    CHECK(std::abs(result.objective - std::stod(row[2])) <=
+          1e-7 * (1 + std::abs(result.objective)));
 }
 
 }  // namespace
 
 TEST_CASE("published ranks are matched, with optimal least squares", "[.data]") {
   for (const Row& row : dataTable("matrices.tsv")) {
-    if (row[3].empty() || std::stod(row[4]) <= 1e3 || std::stoi(row[1]) + std::stoi(row[2]) > 15000) continue;
+    if (row[3].empty() || std::stod(row[4]) <= 1e3 || std::stoi(row[1]) + std::stoi(row[2]) > 15000)
+      continue;
     CAPTURE(row[0]);
     const Sparse a = dataMatrix(row[0]);
     Random random(1);
@@ -66,7 +69,8 @@ TEST_CASE("published ranks are matched, with optimal least squares", "[.data]") 
     CHECK(solver.info() == Eigen::Success);
     CHECK(solver.rank() == std::stoi(row[3]));
     CHECK(solver.report().rankReport.clearGap);
-    CHECK(std::min((a.transpose() * r).norm() / (1e-300 + r.norm()), r.norm() / x.norm()) <= 1e-8 * a.norm());
+    CHECK(std::min((a.transpose() * r).norm() / (1e-300 + r.norm()), r.norm() / x.norm()) <=
+          1e-8 * a.norm());
   }
 }
 
@@ -97,7 +101,10 @@ TEST_CASE("illc1850 takes at most 200 iterations", "[.data]") {
 }
 
 TEST_CASE("weighted least squares succeeds on transposed LP matrices", "[.data]") {
-  const Sparse a = dataMatrix("matrices/singular/lp_" + GENERATE(as<std::string>(), "degen2", "ship04s", "dfl001") + ".mtx.gz").transpose();
+  const Sparse a =
+      dataMatrix("matrices/singular/lp_" +
+                 GENERATE(as<std::string>(), "degen2", "ship04s", "dfl001") + ".mtx.gz")
+          .transpose();
   Random random(2);
   const VectorXd w = randomWeights(random, a.rows(), 3);
   const VectorXd b = randomDense(random, a.rows(), 1);
@@ -114,7 +121,8 @@ TEST_CASE("NIST's Longley regression has ten certified digits", "[.data]") {
   std::string line;
   for (int k = 0; k < 60 && std::getline(file, line); ++k) {
     const basisprec::detail::Words words(line);
-    if (words.count == 3 && words[0] == "B" + std::to_string(certified.size())) certified.push_back(std::stod(std::string(words[1])));
+    if (words.count == 3 && words[0] == "B" + std::to_string(certified.size()))
+      certified.push_back(std::stod(std::string(words[1])));
   }
   MatrixXd a(16, 7);
   for (int k = 0; k < 16 * 7; ++k) file >> a(k / 7, k % 7);

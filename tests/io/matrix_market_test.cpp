@@ -23,12 +23,20 @@ const std::string coordinate = "%%MatrixMarket matrix coordinate real general\n"
 }  // namespace
 
 TEST_CASE("every Matrix Market symmetry is expanded") {
-  const auto two = [](auto a, auto b, auto c, auto d) { return (DenseMatrix<decltype(a)>(2, 2) << a, b, c, d).finished(); };
-  CHECK(readText("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n3\n") == two(1., 2., 2., 3.));
-  CHECK(readText("%%MatrixMarket matrix array integer skew-symmetric\n2 2\n5\n") == two(0., -5., 5., 0.));
-  CHECK(readText("%%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n1 2\n") == two(0., 1., 1., 0.));
+  const auto two = [](auto a, auto b, auto c, auto d) {
+    return (DenseMatrix<decltype(a)>(2, 2) << a, b, c, d).finished();
+  };
+  CHECK(readText("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n3\n") ==
+        two(1., 2., 2., 3.));
+  CHECK(readText("%%MatrixMarket matrix array integer skew-symmetric\n2 2\n5\n") ==
+        two(0., -5., 5., 0.));
+  CHECK(readText("%%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n1 2\n") ==
+        two(0., 1., 1., 0.));
+  CHECK(readText("%%MatrixMarket matrix coordinate real skew-symmetric\n2 2 1\n1 1 5\n") ==
+        two(5., 0., 0., 0.));  // as SciPy reads it
   CHECK(readText(coordinate + "2 2 3\n1 1 1\n2 1 4\n1 1 2\n") == two(3., 0., 4., 0.));
-  CHECK(readText<Complex>("%%MatrixMarket matrix coordinate complex hermitian\n2 2 1\n2 1 1 2\n") == two(Complex(), Complex(1, -2), Complex(1, 2), Complex()));
+  CHECK(readText<Complex>("%%MatrixMarket matrix coordinate complex hermitian\n2 2 1\n2 1 1 2\n") ==
+        two(Complex(), Complex(1, -2), Complex(1, 2), Complex()));
 }
 
 TEMPLATE_TEST_CASE("Matrix Market values round-trip", "", float, double, Complex) {
@@ -40,16 +48,25 @@ TEMPLATE_TEST_CASE("Matrix Market values round-trip", "", float, double, Complex
   basisprec::writeMatrixMarket(dense, a);
   CHECK(basisprec::readDense<TestType>(dense) == a);
   std::stringstream sparse;
-  basisprec::writeMatrixMarket(sparse, Eigen::SparseMatrix<TestType>(a.sparseView(0, 0)));
+  basisprec::writeMatrixMarket(
+      sparse, basisprec::detail::eigenView(basisprec::detail::compress<TestType>(a)));
   CHECK(DenseMatrix<TestType>(basisprec::readMatrixMarket<TestType>(sparse)) == a);
 }
 
 TEST_CASE("a vector reads the same however it was saved") {
   const std::string clean = coordinate + "2 1 2\n1 1 1.5\n2 1 -2000\n";
   const std::string text = GENERATE_COPY(values<std::string>({
-      clean, "\xEF\xBB\xBF" + clean, "\xFF\xFE" + utf16(clean, false), "\xFE\xFF" + utf16(clean, true), utf16(clean, false),
-      "\r\n%%matrixmarket MATRIX\tCoordinate REAL general\r\n% caf\xE9\r\n\r\n2\t1\t2\r\n+1 +1 +1.5\r\n2 1 -2D3",
-      coordinate + "2 1 2\r1 1 1,500\r2 1 -2000,0\r", "1.5\n-2e3", "# heights\n1,5\n\n-2000\n", "1.5\n" + std::string(70000, ' ') + "-2000\n",
+      clean,
+      "\xEF\xBB\xBF" + clean,
+      "\xFF\xFE" + utf16(clean, false),
+      "\xFE\xFF" + utf16(clean, true),
+      utf16(clean, false),
+      "\r\n%%matrixmarket MATRIX\tCoordinate REAL general\r\n% caf\xE9\r\n\r\n2\t1\t2\r\n+1 +1 "
+      "+1.5\r\n2 1 -2D3",
+      coordinate + "2 1 2\r1 1 1,500\r2 1 -2000,0\r",
+      "1.5\n-2e3",
+      "# heights\n1,5\n\n-2000\n",
+      "1.5\n" + std::string(70000, ' ') + "-2000\n",
   }));
   CHECK(readText(text) == Eigen::Vector2d(1.5, -2000));
 }
@@ -72,7 +89,8 @@ TEST_CASE("a bad Matrix Market file is refused with its line and cause") {
       {coordinate + std::string(2000000, '1'), ":2: the line is longer"},
       {coordinate + std::string(1, '\0'), ":2: a NUL byte"},
       {"%%MatrixMarket matrix array real general\n400000000 400000000\n", ":2: the array exceeds"},
-      {"%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n2 1 5\n1 2 5\n", ":4: both triangles"},
+      {"%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n2 1 5\n1 2 5\n",
+       ":4: both triangles"},
       {"%%MatrixMarket matrix coordinate complex general\n1 1 1\n1 1 5 1\n", "complex"},
   }));
   const std::string message = refusal([&] { readText(std::get<0>(row)); });

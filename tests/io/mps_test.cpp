@@ -6,12 +6,15 @@
 namespace test {
 namespace {
 
-basisprec::LinearProgram<> readModel(const std::string& text, std::vector<std::string>* warnings = nullptr) {
+basisprec::LinearProgram<> readModel(const std::string& text,
+                                     std::vector<std::string>* warnings = nullptr) {
   std::istringstream in(text);
   return basisprec::readMps(in, {}, warnings);
 }
 
-std::vector<double> listOf(const VectorXd& x) { return {x.begin(), x.end()}; }
+std::vector<double> listOf(const VectorXd& x) {
+  return {x.begin(), x.end()};
+}
 
 const std::string oneColumn = "ROWS\n N obj\n L r\nCOLUMNS\n x obj 1 r 2\n";
 constexpr double noBound = basisprec::detail::infinity;
@@ -45,21 +48,32 @@ TEST_CASE("fixed MPS form has blanks in names, continuations and comments") {
 TEST_CASE("MPS ranges apply to every row type") {
   const auto lp = readModel(
       "rows\r\n n o\r\n l a\r\n g b\r\n e c\r\n e d\r\n l e\r\ncolumns\r\n\tx\ta\t1\r\n"
-      "rhs\r\n r a 5 b 5\r\n r c 5 d 5\r\n r e 1e30\r\nranges\r\n r a -2 b -2\r\n r c 2 d -2\r\nendata\r\n");
+      "rhs\r\n r a 5 b 5\r\n r c 5 d 5\r\n r e 1e30\r\nranges\r\n r a -2 b -2\r\n r c 2 d "
+      "-2\r\nendata\r\n");
   CHECK(listOf(lp.rowLower) == std::vector<double>{3, 5, 5, 3, -noBound});
   CHECK(listOf(lp.rowUpper) == std::vector<double>{5, 7, 7, 5, noBound});
 }
 
 TEST_CASE("every MPS bound type has its meaning") {
-  const auto row = GENERATE(table<std::string, double, double>({{"UP b x 4", 0, 4}, {"UP b x -4", -noBound, -4}, {"LO b x 0\n UP b x -4", 0, -4}, {"LO x -1e20", -noBound, noBound},
-      {"FX b x 2", 2, 2}, {"FR b x", -noBound, noBound}, {"MI x", -noBound, noBound}, {"UP b x 1\n PL b x", 0, noBound}, {"BV b x", 0, 1}, {"LI b x 2\n UI b x +3", 2, 3}}));
+  const auto row = GENERATE(table<std::string, double, double>({{"UP b x 4", 0, 4},
+                                                                {"UP b x -4", -noBound, -4},
+                                                                {"LO b x 0\n UP b x -4", 0, -4},
+                                                                {"LO x -1e20", -noBound, noBound},
+                                                                {"FX b x 2", 2, 2},
+                                                                {"FR b x", -noBound, noBound},
+                                                                {"MI x", -noBound, noBound},
+                                                                {"UP b x 1\n PL b x", 0, noBound},
+                                                                {"BV b x", 0, 1},
+                                                                {"LI b x 2\n UI b x +3", 2, 3}}));
   const auto lp = readModel(oneColumn + "BOUNDS\n " + std::get<0>(row) + "\nENDATA\n");
   CHECK(lp.columnLower[0] == std::get<1>(row));
   CHECK(lp.columnUpper[0] == std::get<2>(row));
 }
 
 TEST_CASE("the MPS objective can be named and maximized") {
-  const auto lp = readModel(GENERATE(as<std::string>(), "OBJSENSE MAX\nOBJNAME b\n", "OBJSENSE\n MAXIMIZE\nOBJNAME\n b\n") + "ROWS\n N a\n N b\nCOLUMNS\n x a 1 b 2\nENDATA\n");
+  const auto lp = readModel(GENERATE(as<std::string>(), "OBJSENSE MAX\nOBJNAME b\n",
+                                     "OBJSENSE\n MAXIMIZE\nOBJNAME\n b\n") +
+                            "ROWS\n N a\n N b\nCOLUMNS\n x a 1 b 2\nENDATA\n");
   CHECK(lp.maximize);
   CHECK(lp.cost[0] == 2);
   CHECK(lp.matrix.rows() == 0);
@@ -67,7 +81,10 @@ TEST_CASE("the MPS objective can be named and maximized") {
 
 TEST_CASE("MPS integers are relaxed and repeats ignored, with warnings") {
   std::vector<std::string> warnings;
-  const auto lp = readModel(oneColumn + " x r 5\n m 'MARKER' 'INTORG'\n y r 1\n z r 1\n m 'MARKER' 'INTEND'\nBOUNDS\n LO b z 1\nENDATA\n", &warnings);
+  const auto lp = readModel(oneColumn +
+                                " x r 5\n m 'MARKER' 'INTORG'\n y r 1\n z r 1\n m 'MARKER' "
+                                "'INTEND'\nBOUNDS\n LO b z 1\nENDATA\n",
+                            &warnings);
   CHECK(lp.matrix.coeff(0, 0) == 2);
   CHECK(listOf(lp.columnUpper) == std::vector<double>{noBound, 1, noBound});
   CHECK(warnings.size() == 2);

@@ -12,7 +12,9 @@ constexpr double inf = basisprec::detail::infinity;
 double surround(Random& random, double value, double& lower, double& upper) {
   const int kind = below(random, 8);
   lower = kind == 0 || kind == 1 || kind == 2 ? value : kind == 3 || kind == 4 ? value - 2 : -inf;
-  upper = kind == 0 || kind == 3 || kind == 5 ? value : kind == 1 || kind == 4 || kind == 6 ? value + 3 : inf;
+  upper = kind == 0 || kind == 3 || kind == 5   ? value
+          : kind == 1 || kind == 4 || kind == 6 ? value + 3
+                                                : inf;
   const double size = below(random, 4) == 0 ? 0 : 1 + random.uniform();  // zero makes it degenerate
   return lower == value ? size : upper == value ? -size : 0;
 }
@@ -27,7 +29,8 @@ Lp plantedLp(Random& random, Index m, Index n, double& optimum) {
   const VectorXd activity = a * x;
   VectorXd y = lp.rowLower = lp.rowUpper = activity;
   VectorXd z = lp.columnLower = lp.columnUpper = x;
-  for (Index i = 0; i < m; ++i) y[i] = surround(random, activity[i], lp.rowLower[i], lp.rowUpper[i]);
+  for (Index i = 0; i < m; ++i)
+    y[i] = surround(random, activity[i], lp.rowLower[i], lp.rowUpper[i]);
   for (Index j = 0; j < n; ++j) z[j] = surround(random, x[j], lp.columnLower[j], lp.columnUpper[j]);
   lp.maximize = below(random, 2) == 0;
   lp.cost = (lp.maximize ? -1 : 1) * (a.transpose() * y + z);
@@ -44,14 +47,16 @@ void checkOptimal(const Lp& lp, const basisprec::LpResult<>& result, double opti
   CHECK((lp.columnLower - result.x).cwiseMax(result.x - lp.columnUpper).maxCoeff() <= 0);
   const VectorXd z = (lp.maximize ? -1 : 1) * (lp.cost - lp.matrix.transpose() * result.y);
   for (Index j = 0; j < z.size(); ++j) {
-    if (std::abs(z[j]) > 1e-3) CHECK(std::abs(result.x[j] - (z[j] > 0 ? lp.columnLower[j] : lp.columnUpper[j])) < 1e-3);
+    if (std::abs(z[j]) > 1e-3)
+      CHECK(std::abs(result.x[j] - (z[j] > 0 ? lp.columnLower[j] : lp.columnUpper[j])) < 1e-3);
   }
 }
 
 /// The least value of vᵀt within bounds, with entries below 1e-9 taken as zero.
 double leastValue(const VectorXd& v, const VectorXd& lower, const VectorXd& upper) {
   double sum = 0;
-  for (Index k = 0; k < v.size(); ++k) sum += std::abs(v[k]) < 1e-9 ? 0 : v[k] * (v[k] > 0 ? lower[k] : upper[k]);
+  for (Index k = 0; k < v.size(); ++k)
+    sum += std::abs(v[k]) < 1e-9 ? 0 : v[k] * (v[k] > 0 ? lower[k] : upper[k]);
   return sum;
 }
 
@@ -104,7 +109,9 @@ TEST_CASE("infeasible and unbounded models come with a certificate") {
   lp.rowUpper.head(2) << (seed % 3 == 0 ? 1 : inf), 1.999;
   auto result = basisprec::solveLp(lp, options);
   REQUIRE(result.status == LpStatus::Infeasible);
-  CHECK(leastValue(result.dualRay, lp.rowLower, lp.rowUpper) + leastValue(-(lp.matrix.transpose() * result.dualRay), lp.columnLower, lp.columnUpper) > 0);
+  CHECK(leastValue(result.dualRay, lp.rowLower, lp.rowUpper) +
+            leastValue(-(lp.matrix.transpose() * result.dualRay), lp.columnLower, lp.columnUpper) >
+        0);
 
   lp = base;  // two free columns that cancel in every row, at different costs
   MatrixXd a = lp.matrix;
@@ -119,8 +126,11 @@ TEST_CASE("infeasible and unbounded models come with a certificate") {
   REQUIRE(result.status == LpStatus::Unbounded);
   CHECK((lp.maximize ? 1 : -1) * lp.cost.dot(result.primalRay) > 1e-6);
   const VectorXd change = a * result.primalRay;
-  for (Index i = 0; i < 10; ++i) CHECK((std::abs(change[i]) < 1e-8 || std::isinf(change[i] > 0 ? lp.rowUpper[i] : lp.rowLower[i])));
-  CHECK((lp.rowLower - result.activities).cwiseMax(result.activities - lp.rowUpper).maxCoeff() < 1e-6);
+  for (Index i = 0; i < 10; ++i)
+    CHECK((std::abs(change[i]) < 1e-8 ||
+           std::isinf(change[i] > 0 ? lp.rowUpper[i] : lp.rowLower[i])));
+  CHECK((lp.rowLower - result.activities).cwiseMax(result.activities - lp.rowUpper).maxCoeff() <
+        1e-6);
 }
 
 TEST_CASE("models without rows or without columns are decided") {

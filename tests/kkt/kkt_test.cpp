@@ -4,10 +4,12 @@ namespace test {
 namespace {
 
 /// Solves for a random consistent right-hand side and recomputes both residuals.
-void checkKktSolve(basisprec::KktSolver<>& kkt, const Sparse& a, const VectorXd& g, Random& random) {
+void checkKktSolve(basisprec::KktSolver<>& kkt, const Sparse& a, const VectorXd& g,
+                   Random& random) {
   REQUIRE(kkt.update(g) == Status::Success);
   const VectorXd first = randomDense(random, a.cols(), 1);
-  const VectorXd second = a * VectorXd(g.array().isInf().select(0, randomDense(random, a.cols(), 1)));
+  const VectorXd second =
+      a * VectorXd(g.array().isInf().select(0, randomDense(random, a.cols(), 1)));
   basisprec::KktOptions options;
   options.tolerance = options.feasibility = 1e-7;
   VectorXd x;
@@ -20,7 +22,8 @@ void checkKktSolve(basisprec::KktSolver<>& kkt, const Sparse& a, const VectorXd&
     if (std::isinf(g[j])) {
       CHECK(x[j] == 0);
     } else {
-      worst = std::max(worst, std::abs(reduced[j] - g[j] * x[j]) / (g[j] > 0 ? std::sqrt(g[j]) : 1));
+      worst =
+          std::max(worst, std::abs(reduced[j] - g[j] * x[j]) / (g[j] > 0 ? std::sqrt(g[j]) : 1));
     }
   }
   CHECK(worst <= 1.01e-7);
@@ -50,7 +53,8 @@ TEST_CASE("every KKT solver takes dense columns and slacks") {
   CAPTURE(name);
   Random random(2);
   MatrixXd dense(320, 402);
-  dense << randomDense(random, 320, 2), randomDense(random, 320, 80, 0.01), MatrixXd::Identity(320, 320);
+  dense << randomDense(random, 320, 2), randomDense(random, 320, 80, 0.01),
+      MatrixXd::Identity(320, 320);
   const Sparse a = dense.sparseView();
   const auto kkt = makeKktSolver(name);
   kkt->setMatrix(a);
@@ -69,7 +73,8 @@ TEST_CASE("every KKT solver refuses misuse and honours a time limit") {
   basisprec::KktOptions options;
   options.timeLimit = 0;
   REQUIRE(kkt->update(ones) == Status::Success);
-  CHECK(kkt->solve(VectorXd::LinSpaced(a.cols(), 0, 9), a * ones, x, y, options).status == Status::TimeLimit);
+  CHECK(kkt->solve(VectorXd::LinSpaced(a.cols(), 0, 9), a * ones, x, y, options).status ==
+        Status::TimeLimit);
 }
 
 TEST_CASE("basis preconditioning is unmoved by a diagonal over nine decades") {

@@ -12,11 +12,14 @@ constexpr basisprec::NoPreconditioner none;
 enum Method { Cr, Cg, Minres, Gmres };
 
 template <class Scalar, class Operator, class Preconditioner>
-KrylovReport solveBy(Method method, const Operator& a, const Preconditioner& m, const Vector<Scalar>& b, Vector<Scalar>& x, const KrylovOptions<Scalar>& options = {},
+KrylovReport solveBy(Method method, const Operator& a, const Preconditioner& m,
+                     const Vector<Scalar>& b, Vector<Scalar>& x,
+                     const KrylovOptions<Scalar>& options = {},
                      basisprec::KrylovWorkspace<Scalar>* workspace = nullptr) {
   if (method == Cr) return basisprec::conjugateResidual(a, m, b, x, options, workspace);
   if (method == Cg) return basisprec::conjugateGradient(a, m, b, x, options, workspace);
-  return method == Minres ? basisprec::minres(a, m, b, x, options, workspace) : basisprec::gmres(a, m, b, x, options, workspace);
+  return method == Minres ? basisprec::minres(a, m, b, x, options, workspace)
+                          : basisprec::gmres(a, m, b, x, options, workspace);
 }
 
 template <class Scalar = double>
@@ -27,12 +30,15 @@ DenseMatrix<Scalar> positiveDefinite(Random& random, Index n) {
 
 }  // namespace
 
-TEMPLATE_TEST_CASE("each Krylov method solves, and its history is the true residual", "", double, Complex) {
+TEMPLATE_TEST_CASE("each Krylov method solves, and its history is the true residual", "", double,
+                   Complex) {
   const Method method = GENERATE(Cr, Cg, Minres, Gmres);
   Random random(1);
   const DenseMatrix<TestType> a = positiveDefinite<TestType>(random, 40);
   const Vector<TestType> b = randomDense<TestType>(random, 40, 1);
-  const auto jacobi = [&](const Vector<TestType>& r, Vector<TestType>& z) { z = r.cwiseQuotient(a.diagonal()); };
+  const auto jacobi = [&](const Vector<TestType>& r, Vector<TestType>& z) {
+    z = r.cwiseQuotient(a.diagonal());
+  };
   KrylovOptions<TestType> options;
   options.tolerance = 1e-11;
   options.keepHistory = true;
@@ -67,7 +73,8 @@ TEST_CASE("Krylov methods take sparse matrices, Eigen's preconditioners and any 
   VectorXd x;
   CHECK(solveBy<double>(method, a, none, scale * b, x).status == Status::Success);
   CHECK(x.isApprox(denseSolve(dense, b), 1e-6));
-  CHECK(solveBy<double>(method, a, Eigen::DiagonalPreconditioner<double>(a), scale * b, x).status == Status::Success);
+  CHECK(solveBy<double>(method, a, Eigen::DiagonalPreconditioner<double>(a), scale * b, x).status ==
+        Status::Success);
   CHECK(x.isApprox(denseSolve(dense, b), 1e-6));
 }
 
@@ -80,10 +87,13 @@ TEST_CASE("each way for a Krylov method to fail has its status") {
   KrylovOptions<double> options;
 
   const MatrixXd indefinite = a - 8 * MatrixXd::Identity(30, 30);
-  CHECK(solveBy(method, indefinite, none, b, x).status == (method == Cr || method == Cg ? Status::Indefinite : Status::Success));
+  CHECK(solveBy(method, indefinite, none, b, x).status ==
+        (method == Cr || method == Cg ? Status::Indefinite : Status::Success));
   if (method == Minres) CHECK(x.isApprox(denseSolve(indefinite, b), 1e-5));
   CHECK(solveBy(method, MatrixXd::Zero(30, 30).eval(), none, b, x).status == Status::Breakdown);
-  CHECK(solveBy(method, [](const VectorXd&, VectorXd& y) { y.setConstant(std::nan("")); }, none, b, x).status == Status::NotFinite);
+  CHECK(solveBy(
+            method, [](const VectorXd&, VectorXd& y) { y.setConstant(std::nan("")); }, none, b, x)
+            .status == Status::NotFinite);
   CHECK(x.allFinite());
 
   options.tolerance = 1e-30;

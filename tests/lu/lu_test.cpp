@@ -12,7 +12,8 @@ Factors<double> factorsOf(const MatrixXd& a, double rowThreshold = 0) {
   basisprec::detail::LuOptions<double> options;
   options.rowThreshold = rowThreshold;
   options.relativeDrop = 1e-10;
-  return basisprec::MarkowitzFactorizer::factorize(basisprec::detail::compress<double>(a), options, {});
+  return basisprec::MarkowitzFactorizer::factorize(basisprec::detail::compress<double>(a), options,
+                                                   {});
 }
 
 /// |B - LU| for the columns that the factors name.

@@ -19,7 +19,9 @@ MatrixXd withSpectrum(Random& random, const VectorXd& sigma) {
 
 }  // namespace
 
-TEST_CASE("double agrees with the SVD") { checkAgainstSvd<Sparse>(GENERATE(range(0, 40))); }
+TEST_CASE("double agrees with the SVD") {
+  checkAgainstSvd<Sparse>(GENERATE(range(0, 40)));
+}
 
 TEST_CASE("empty and all-zero matrices have rank 0") {
   const Index m = GENERATE(0, 3);
@@ -81,11 +83,13 @@ TEST_CASE("a singular value close to the tolerance falls on its own side") {
 
 TEST_CASE("a spectrum without a gap is flagged, and the estimates match it") {
   Random random(2);
-  const VectorXd sigma = VectorXd::LinSpaced(40, 0, -20).unaryExpr([](double e) { return std::pow(10, e); });
+  const VectorXd sigma =
+      VectorXd::LinSpaced(40, 0, -20).unaryExpr([](double e) { return std::pow(10, e); });
   const MatrixXd a = withSpectrum(random, sigma);
   basisprec::RankOptions options;
   options.tolerance = 1e-9;
-  for (const auto& report : {Revealed(a, options).report(), basisprec::RankRevealing<MatrixXd>(a, options).report()}) {
+  for (const auto& report :
+       {Revealed(a, options).report(), basisprec::RankRevealing<MatrixXd>(a, options).report()}) {
     CHECK_FALSE(report.clearGap);
     CHECK(std::abs(report.rank - (sigma.array() > 1e-9).count()) <= 1);
     CHECK(std::abs(std::log(report.smallestKept / sigma[report.rank - 1])) < 1);
@@ -125,7 +129,9 @@ TEST_CASE("no single exchange improves the chosen columns") {
   options.rho = 1;
   const auto chosen = basisprec::maxvolumeColumns(a, 5, options);
   REQUIRE(chosen.report.status == Status::Success);
-  const auto volume = [&](const std::vector<Index>& columns) { return singularValues(toComplex(a(Eigen::all, columns))).prod(); };
+  const auto volume = [&](const std::vector<Index>& columns) {
+    return singularValues(toComplex(a(Eigen::all, columns))).prod();
+  };
   double best = 0;
   for (int k = 0; k < 100; ++k) {
     std::vector<Index> other = chosen.columns;
@@ -133,7 +139,8 @@ TEST_CASE("no single exchange improves the chosen columns") {
     best = std::max(best, volume(other));
   }
   CHECK(best <= volume(chosen.columns) * (1 + 1e-10));
-  CHECK(basisprec::maxvolumeColumns(randomOfRank(random, 8, 20, 3), 5).report.status == Status::Breakdown);
+  CHECK(basisprec::maxvolumeColumns(randomOfRank(random, 8, 20, 3), 5).report.status ==
+        Status::Breakdown);
 }
 
 TEST_CASE("an interrupted rank is not given out") {

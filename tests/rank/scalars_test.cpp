@@ -2,12 +2,21 @@
 
 namespace test {
 
-TEST_CASE("float agrees with the SVD") { checkAgainstSvd<Eigen::SparseMatrix<float, Eigen::RowMajor>>(GENERATE(range(0, 20))); }
+TEST_CASE("float agrees with the SVD") {
+  checkAgainstSvd<Eigen::SparseMatrix<float, Eigen::RowMajor>>(GENERATE(range(0, 20)));
+}
 
-TEST_CASE("long double agrees with the SVD") { checkAgainstSvd<Eigen::SparseMatrix<long double, Eigen::ColMajor, std::int64_t>>(GENERATE(range(0, 12))); }
+TEST_CASE("long double agrees with the SVD") {
+  checkAgainstSvd<Eigen::SparseMatrix<long double, Eigen::ColMajor, std::int64_t>>(
+      GENERATE(range(0, 12)));
+}
 
-TEST_CASE("complex double agrees with the SVD") { checkAgainstSvd<Eigen::SparseMatrix<Complex>>(GENERATE(range(0, 20))); }
+TEST_CASE("complex double agrees with the SVD") {
+  checkAgainstSvd<Eigen::SparseMatrix<Complex>>(GENERATE(range(0, 20)));
+}
 
-TEST_CASE("complex float agrees with the SVD") { checkAgainstSvd<Eigen::SparseMatrix<std::complex<float>>>(GENERATE(range(0, 12))); }
+TEST_CASE("complex float agrees with the SVD") {
+  checkAgainstSvd<Eigen::SparseMatrix<std::complex<float>>>(GENERATE(range(0, 12)));
+}
 
 }  // namespace test

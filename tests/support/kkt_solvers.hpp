@@ -16,7 +16,9 @@
 namespace test {
 
 inline std::vector<std::string> kktSolverNames() {
-  std::vector<std::string> names{"basis", "basis-cg", "basis-minres", "basis-sequential", "diagonal", "direct", "augmented", "cgne", "mrne", "abgmres"};
+  std::vector<std::string> names{"basis",    "basis-cg", "basis-minres", "basis-sequential",
+                                 "diagonal", "direct",   "augmented",    "cgne",
+                                 "mrne",     "abgmres"};
 #ifdef BASISPREC_TEST_SUITESPARSE
   names.insert(names.end(), {"basis-umfpack", "direct-cholmod"});
 #endif
@@ -30,14 +32,18 @@ inline std::unique_ptr<basisprec::KktSolver<>> makeKktSolver(const std::string& 
   if (name == "basis-minres") options.method = basisprec::KrylovMethod::Minres;
   if (name == "basis-sequential") options.search = basisprec::SearchMethod::Sequential;
 #ifdef BASISPREC_TEST_SUITESPARSE
-  if (name == "basis-umfpack") return std::make_unique<basisprec::BasisKkt<double, basisprec::UmfpackFactorizer>>();
-  if (name == "direct-cholmod") return std::make_unique<basisprec::DirectKkt<double, basisprec::CholmodCholesky>>();
+  if (name == "basis-umfpack")
+    return std::make_unique<basisprec::BasisKkt<double, basisprec::UmfpackFactorizer>>();
+  if (name == "direct-cholmod")
+    return std::make_unique<basisprec::DirectKkt<double, basisprec::CholmodCholesky>>();
 #endif
   if (mentions(name, "basis")) return std::make_unique<basisprec::BasisKkt<>>(options);
   if (name == "diagonal") return std::make_unique<basisprec::DiagonalKkt<>>();
   if (name == "direct") return std::make_unique<basisprec::DirectKkt<>>();
   if (name == "augmented") return std::make_unique<basisprec::AugmentedKkt<>>();
-  return std::make_unique<basisprec::InnerIterationKkt<>>(name == "cgne" ? Inner::Cgne : name == "mrne" ? Inner::Mrne : Inner::AbGmres);
+  return std::make_unique<basisprec::InnerIterationKkt<>>(name == "cgne"   ? Inner::Cgne
+                                                          : name == "mrne" ? Inner::Mrne
+                                                                           : Inner::AbGmres);
 }
 
 }  // namespace test

@@ -8,7 +8,9 @@ namespace {
 using Svd = Eigen::JacobiSVD<Eigen::MatrixXcd, Eigen::HouseholderQRPreconditioner>;
 }  // namespace
 
-VectorXd singularValues(const Eigen::MatrixXcd& a) { return a.size() == 0 ? VectorXd() : Svd(a).singularValues(); }
+VectorXd singularValues(const Eigen::MatrixXcd& a) {
+  return a.size() == 0 ? VectorXd() : Svd(a).singularValues();
+}
 
 Eigen::MatrixXcd pseudoSolve(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b, Index rank) {
   const Svd svd(a, Eigen::ComputeThinU | Eigen::ComputeThinV);
@@ -17,6 +19,8 @@ Eigen::MatrixXcd pseudoSolve(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& 
   return svd.matrixV().leftCols(rank).lazyProduct(inner);
 }
 
-MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b) { return a.fullPivLu().solve(b); }
+MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b) {
+  return a.fullPivLu().solve(b);
+}
 
 }  // namespace test

@@ -21,7 +21,9 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 using Sparse = Eigen::SparseMatrix<double>;
 
-inline int below(Random& random, Index bound) { return static_cast<int>(random.next() % bound); }
+inline int below(Random& random, Index bound) {
+  return static_cast<int>(random.next() % bound);
+}
 
 template <class Scalar = double>
 DenseMatrix<Scalar> randomDense(Random& random, Index rows, Index cols, double density = 1) {
@@ -37,7 +39,8 @@ DenseMatrix<Scalar> randomDense(Random& random, Index rows, Index cols, double d
 
 /// A product of two sparse factors, each with a heavy diagonal, so the rank is exactly `rank`.
 template <class Scalar = double>
-DenseMatrix<Scalar> randomOfRank(Random& random, Index rows, Index cols, Index rank, double density = 0.1) {
+DenseMatrix<Scalar> randomOfRank(Random& random, Index rows, Index cols, Index rank,
+                                 double density = 0.1) {
   DenseMatrix<Scalar> left = randomDense<Scalar>(random, rows, rank, density);
   DenseMatrix<Scalar> right = randomDense<Scalar>(random, rank, cols, density);
   for (Index k = 0; k < rank; ++k) left(rows - 1 - k, k) = right(k, k) = Scalar(3);
@@ -76,7 +79,10 @@ inline MatrixXd petersWilkinson(Index size) {
 
 template <class Derived>
 Eigen::MatrixXcd toComplex(const Eigen::MatrixBase<Derived>& a) {
-  return a.unaryExpr([](const typename Derived::Scalar& x) { return Complex(static_cast<double>(Eigen::numext::real(x)), static_cast<double>(Eigen::numext::imag(x))); });
+  return a.unaryExpr([](const typename Derived::Scalar& x) {
+    return Complex(static_cast<double>(Eigen::numext::real(x)),
+                   static_cast<double>(Eigen::numext::imag(x)));
+  });
 }
 
 // These are compiled once, in complex double precision, which covers the real case too.
@@ -96,7 +102,9 @@ std::string refusal(const Call& call) {
   return {};
 }
 
-inline bool mentions(const std::string& text, const std::string& part) { return text.find(part) != std::string::npos; }
+inline bool mentions(const std::string& text, const std::string& part) {
+  return text.find(part) != std::string::npos;
+}
 
 /// Cancels at the given poll.
 inline auto cancelAt(int poll) {

@@ -9,16 +9,22 @@
 namespace test {
 
 /// Theorem 2.10 of Schork 2018 with ρ = 2, with room for the rounding errors in A.
-inline void checkVolumeBounds(const Eigen::MatrixXcd& a, const std::vector<Index>& rows, const std::vector<Index>& cols, double noise) {
+inline void checkVolumeBounds(const Eigen::MatrixXcd& a, const std::vector<Index>& rows,
+                              const std::vector<Index>& cols, double noise) {
   const auto k = static_cast<Index>(rows.size());
   if (k == 0) return;
   const VectorXd sigma = singularValues(a);
   const Eigen::MatrixXcd block = a(rows, cols);
-  const auto root = [&](Index used) { return std::sqrt(static_cast<double>((a.rows() - used) * (a.cols() - used))); };
-  CHECK(singularValues(block).minCoeff() * 8 * static_cast<double>(k) * root(k - 1) >= sigma[k - 1]);
+  const auto root = [&](Index used) {
+    return std::sqrt(static_cast<double>((a.rows() - used) * (a.cols() - used)));
+  };
+  CHECK(singularValues(block).minCoeff() * 8 * static_cast<double>(k) * root(k - 1) >=
+        sigma[k - 1]);
   if (k == sigma.size()) return;
-  const Eigen::MatrixXcd schur = a - a(Eigen::all, cols).lazyProduct(pseudoSolve(block, a(rows, Eigen::all), k));
-  CHECK(singularValues(schur)[0] <= 8 * static_cast<double>(k + 1) * root(k) * (sigma[k] + noise * sigma[0]));
+  const Eigen::MatrixXcd schur =
+      a - a(Eigen::all, cols).lazyProduct(pseudoSolve(block, a(rows, Eigen::all), k));
+  CHECK(singularValues(schur)[0] <=
+        8 * static_cast<double>(k + 1) * root(k) * (sigma[k] + noise * sigma[0]));
 }
 
 template <class Matrix>
@@ -42,12 +48,15 @@ void checkAgainstSvd(int seed) {
   REQUIRE(revealed.rank() == rank);
   const Eigen::MatrixXcd kernel = toComplex(DenseMatrix<Scalar>(revealed.kernel()));
   const Eigen::MatrixXcd cokernel = toComplex(DenseMatrix<Scalar>(revealed.cokernel()));
-  CHECK(kernel(revealed.dependentColumns(), Eigen::all) == Eigen::MatrixXcd::Identity(n - rank, n - rank));
-  CHECK(cokernel(revealed.dependentRows(), Eigen::all) == Eigen::MatrixXcd::Identity(m - rank, m - rank));
+  CHECK(kernel(revealed.dependentColumns(), Eigen::all) ==
+        Eigen::MatrixXcd::Identity(n - rank, n - rank));
+  CHECK(cokernel(revealed.dependentRows(), Eigen::all) ==
+        Eigen::MatrixXcd::Identity(m - rank, m - rank));
   CHECK(exact.lazyProduct(kernel).norm() <= 100 * eps * exact.norm() * kernel.norm());
   CHECK(cokernel.adjoint().lazyProduct(exact).norm() <= 100 * eps * exact.norm() * cokernel.norm());
   CHECK(revealed.report().certified == rankOptions.certify);
-  if (rankOptions.certify) checkVolumeBounds(exact, revealed.independentRows(), revealed.independentColumns(), eps);
+  if (rankOptions.certify)
+    checkVolumeBounds(exact, revealed.independentRows(), revealed.independentColumns(), eps);
 
   basisprec::LeastSquaresOptions options;
   options.equilibrate = rankOptions.equilibrate;
@@ -57,7 +66,8 @@ void checkAgainstSvd(int seed) {
   const DenseMatrix<Scalar> b = randomDense<Scalar>(random, m, 2);
   basisprec::LeastSquares<Matrix> solver(options);
   const Eigen::MatrixXcd x = toComplex(solver.compute(a, w.cast<RealOf<Scalar>>()).solve(b));
-  const Eigen::MatrixXcd best = pseudoSolve(w.asDiagonal() * exact, w.asDiagonal() * toComplex(b), rank);
+  const Eigen::MatrixXcd best =
+      pseudoSolve(w.asDiagonal() * exact, w.asDiagonal() * toComplex(b), rank);
   CHECK(solver.info() == Eigen::Success);
   CHECK(solver.rank() == rank);
   CHECK((x - best).norm() <= 200 * std::pow(eps, 2.0 / 3) * best.norm());

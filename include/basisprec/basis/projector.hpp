@@ -11,7 +11,7 @@
 // Stagnated, unless the bound is within `acceptable`.
 #pragma once
 
-#include "basisprec/basis/preconditioned_operator.hpp"
+#include "basisprec/basis/low_rank_inverse.hpp"
 #include "basisprec/core/wide.hpp"
 #include "basisprec/krylov/diagonal_preconditioner.hpp"
 #include "basisprec/krylov/krylov.hpp"
@@ -48,22 +48,16 @@ class Projector {
   /// are left to a Woodbury preconditioner (3.3).
   void assign(const BasisCore<Scalar>& basis, const Vector<Real>& d, const std::vector<int>& apart,
               const Monitor& monitor) {
-    constexpr int largestDirect = 24;
     d_ = d;
     operator_.assign(basis, d);
-    active_.clear();
-    for (int k = 0; k < operator_.size(); ++k) {
-      if (operator_.inverseWeight()[k] != 0) active_.push_back(k);
-    }
-    direct_ = sizeOf(active_) <= largestDirect;
-    if (direct_) factorizeOperator(monitor);
+    inverse_.assign(basis, operator_, monitor);
     Compressed<Scalar> tableau(operator_.size());
     for (const int j : apart) {
-      if (direct_ || operator_.nonbasicWeight()[j] == 0) continue;
+      if (isDirect() || operator_.nonbasicWeight()[j] == 0) continue;
       Vec column = Vec::Zero(operator_.size());
       basis.addColumn(column.data(), j, Scalar(d[j]));
       column = operator_.reduce(column);
-      for (const int k : active_) tableau.push(k, column[k]);
+      for (const int k : inverse_.steps()) tableau.push(k, column[k]);
       tableau.closeColumn();
     }
     lowRank_.assign(Vector<Real>::Ones(operator_.size()), std::move(tableau), monitor);
@@ -71,12 +65,12 @@ class Projector {
 
   const PreconditionedOperator<Scalar>& op() const { return operator_; }
   const Vector<Real>& weights() const { return d_; }
-  bool isDirect() const { return direct_; }
+  bool isDirect() const { return inverse_.isReady(); }
 
   /// The y that fits the basic variables exactly: the solution if the system is consistent.
   Vec interpolate(const Vec& c) const {
     Vec u = Vec::Zero(operator_.size());
-    for (const int k : active_) u[k] = c[operator_.variable(k)];
+    for (const int k : inverse_.steps()) u[k] = c[operator_.variable(k)];
     return operator_.solveAdjoint(u);
   }
 
@@ -84,16 +78,16 @@ class Projector {
   Projection<Scalar> solve(const Compressed<Scalar>& w, const Vec& c, const Vec& guess,
                            const ProjectorOptions<Real>& options, const Monitor& monitor) const {
     constexpr int maxPasses = 20;
-    const Index limit =
-        options.maxIterations >= 0 ? options.maxIterations : 1000 + 20 * Index{sizeOf(active_)};
+    const Index limit = options.maxIterations >= 0 ? options.maxIterations
+                                                   : 1000 + 20 * Index{sizeOf(inverse_.steps())};
     Projection<Scalar> at = evaluate(w, c, guess.size() > 0 ? guess : interpolate(c));
     if (!(at.residualNorm <= d_.cwiseProduct(c).norm())) at = evaluate(w, c, Vec::Zero(w.rows));
     Index iterations = 0;
     Status failure = Status::Stagnated;
     Real lastStep = std::numeric_limits<Real>::infinity();
     for (int pass = 0; pass < maxPasses && at.errorBound > 0; ++pass) {
-      // With a factorized operator passes are cheap, and go on until y has all its digits.
-      const Real goal = direct_ ? 0 : options.tolerance * at.residualNorm + at.rounding;
+      // With few unknowns passes are cheap, and go on until y has all its digits.
+      const Real goal = inverse_.isSmall() ? 0 : options.tolerance * at.residualNorm + at.rounding;
       if (at.errorBound <= goal) break;
       Vec u;
       const Real deltaNorm = at.delta.norm();
@@ -101,13 +95,14 @@ class Projector {
           correct(at.delta, u, std::max(goal / deltaNorm / 2, 100 * epsilon<Real>),
                   limit - iterations, options.method, monitor);
       iterations += inner.iterations;
-      if (inner.status != Status::Success) failure = inner.status;
+      if (inner.status != Status::Success && (!isDirect() || iterations >= limit))
+        failure = inner.status;
       const Vec step = operator_.recover(u);
       Projection<Scalar> next = evaluate(w, c, at.y + step);
       if (!(next.residualNorm <= at.residualNorm * (1 + epsilonPower<Real>(0.5)) + 4 * at.rounding))
         break;
       const bool closer = next.errorBound < at.errorBound / 2;
-      const bool sharper = direct_ && step.norm() < lastStep / 2;
+      const bool sharper = inverse_.isSmall() && step.norm() < lastStep / 2;
       lastStep = step.norm();
       if (!closer && inner.status == Status::Success) {
         // δ is now rounding noise, magnified by C. The correction's energy is the sharper bound.
@@ -165,37 +160,15 @@ class Projector {
     return at;
   }
 
-  /// With few unmasked variables C itself is small. For the second stage it is the capacitance
-  /// matrix of the Woodbury formula.
-  void factorizeOperator(const Monitor& monitor) {
-    const int count = sizeOf(active_);
-    DenseMatrix<Scalar> small(count, count);
-    Vec unit = Vec::Zero(operator_.size());
-    Vec image;
-    for (int j = 0; j < count; ++j) {
-      monitor.poll("factorize");
-      unit[active_[j]] = 1;
-      operator_(unit, image);
-      unit[active_[j]] = 0;
-      for (int i = 0; i < count; ++i) small(i, j) = image[active_[i]];
-    }
-    cholesky_.compute(std::move(small), monitor);
-  }
-
   KrylovReport correct(const Vec& delta, Vec& u, Real tolerance, Index limit, KrylovMethod method,
                        const Monitor& monitor) const {
-    const auto exact = [&](const Vec& r, Vec& z) {
-      Vec small(sizeOf(active_));
-      for (int i = 0; i < small.size(); ++i) small[i] = r[active_[i]];
-      cholesky_.solveInPlace(small);
-      z.setZero();
-      for (int i = 0; i < small.size(); ++i) z[active_[i]] = small[i];
-    };
+    const auto exact = [&](const Vec& r, Vec& z) { inverse_.apply(operator_, r, z); };
     using Map = LinearMap<Scalar>;
     KrylovOptions<Scalar> options;
-    options.tolerance = direct_ ? epsilonPower<Real>(0.5) : tolerance;
-    options.maxIterations = limit;
-    const Map preconditioner = direct_               ? Map::inverse(exact)
+    // A direct inverse gives what digits it has at once; only a recomputed residual yields more.
+    options.tolerance = isDirect() ? epsilonPower<Real>(0.25) : tolerance;
+    options.maxIterations = isDirect() ? std::min<Index>(limit, 30) : limit;
+    const Map preconditioner = isDirect()            ? Map::inverse(exact)
                                : lowRank_.rank() > 0 ? Map::inverse(lowRank_)
                                                      : Map();
     return iterate(sweepOf<Scalar>(method), Map::product(operator_), preconditioner, delta, u,
@@ -204,9 +177,7 @@ class Projector {
 
   PreconditionedOperator<Scalar> operator_;
   Vector<Real> d_;
-  std::vector<int> active_;
-  bool direct_ = false;
-  SmallCholesky<Scalar> cholesky_;
+  LowRankInverse<Scalar> inverse_;
   DiagonalPlusLowRank<Scalar> lowRank_;
   mutable KrylovWorkspace<Scalar> workspace_;
 };

@@ -189,8 +189,7 @@ class MarketParser {
 
   void add(int i, int j, Real real, Real imaginary) {
     if (real == 0 && imaginary == 0) return;
-    if (symmetry_ == Symmetry::Skew && i == j)
-      lines_.fail("a skew-symmetric matrix has a zero diagonal");
+
     if (symmetry_ != Symmetry::General && i != j) {
       stored_.emplace_back(i, j);
       if (mixedAt_ == 0 && (i < j) != (stored_.front().first < stored_.front().second))

@@ -23,6 +23,7 @@ class MehrotraStep {
   Real accuracy = Real(0.3);
   /// The primal residual that the final solution may have.
   Real finalResidual = 0;
+
   /// If not negative: the Krylov iterations after which a solve, and so the step, has failed.
   Index strictLimit = -1;
 
@@ -77,6 +78,14 @@ class MehrotraStep {
     return !g.hasNaN() && uninterrupted(kkt.update(g, options)) == Status::Success;
   }
 
+  /// A residual in proportion to μ / |y| vanishes with the gap. Asking for less is costly: where
+  /// the model has no interior, it drives weights to zero long before μ.
+  Real allowedInfeasibility() const {
+    const Real unnoticed =
+        std::min(300 * it_.mu / (1 + maxNorm(it_.y)), (1 + maxNorm(it_.form.rhs)) / 1000);
+    return std::max({finalResidual, unnoticed, maxNorm(it_.rowResidual) / 100});
+  }
+
   /// Solves the Newton system (6.4) for z Δs + s Δz = target.
   bool solve(KktSolver<Real>& kkt, const Array& target, Direction& d, bool warm) {
     const Array pull = it_.sign * (target - it_.z * it_.pairResidual) / it_.s;
@@ -86,10 +95,7 @@ class MehrotraStep {
     auto options = limitedBy<KktOptions>(monitor_);
     options.tolerance =
         static_cast<double>(accuracy * std::sqrt(std::max(it_.mu, epsilon<Real> * epsilon<Real>)));
-    options.feasibility =
-        strictLimit >= 0
-            ? 1e-30
-            : static_cast<double>(std::max(finalResidual, maxNorm(it_.rowResidual) / 100));
+    options.feasibility = strictLimit >= 0 ? 1e-30 : static_cast<double>(allowedInfeasibility());
     options.maxIterations = strictLimit;
     options.warmStart = warm;
     if (warm) d.y = -d.y;

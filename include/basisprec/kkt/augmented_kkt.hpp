@@ -51,6 +51,13 @@ class AugmentedKkt final : public BasisKkt<Real> {
     return report.status;
   }
 
+  /// Maximum weight alone can leave the basis so ill conditioned that the iteration breaks down.
+  void afterSearch(detail::BasisCore<Real>& basis, const detail::SearchWeights<Real>& weights,
+                   const detail::Monitor& monitor) override {
+    constexpr double largestEntry = 20;
+    detail::improveBasis(basis, weights, largestEntry, detail::nearlySettled, monitor);
+  }
+
   KrylovReport correct(const Vec& delta, Vec& u, const KrylovOptions<Real>& settings,
                        const detail::Monitor& monitor) override {
     const Index m = delta.size();

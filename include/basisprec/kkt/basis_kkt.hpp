@@ -108,6 +108,7 @@ class BasisKkt : public KktSolver<Real> {
     for (int attempt = 0; attempt < 3; ++attempt) {
       const Index repairs = basis_.statistics().repairs;
       detail::searchBasis(options_.search, basis_, weights, search, monitor, report);
+      afterSearch(basis_, weights, monitor);
       basis_.prepareForSolves(4 * static_cast<double>(10 + iterations), monitor);
       if (repairs == basis_.statistics().repairs) break;
       detail::repairBasis(basis_, d, dependence, monitor);
@@ -153,6 +154,10 @@ class BasisKkt : public KktSolver<Real> {
     report.excess = static_cast<double>(detail::maxNorm(delta) / tolerance);
     return report.excess <= 1 ? Status::Success : failure;
   }
+
+  virtual void afterSearch(detail::BasisCore<Real>& /*basis*/,
+                           const detail::SearchWeights<Real>& /*weights*/,
+                           const detail::Monitor& /*monitor*/) {}
 
   /// Solves C u = delta.
   virtual KrylovReport correct(const Vec& delta, Vec& u, const KrylovOptions<Real>& settings,

@@ -38,21 +38,27 @@ class InnerIterationKkt final : public detail::NormalKkt<Real> {
                            const detail::Monitor& monitor) override {
     constexpr Index arnoldiEntries = Index{1} << 25;  // bounds the memory of AB-GMRES
     KrylovOptions<Real> own = settings;
-    if (own.maxIterations < 0) own.maxIterations = 1000 + 4 * r.size();
+    if (own.maxIterations < 0) own.maxIterations = 5000 + 10 * r.size();
     own.restart = std::max<Index>(50, arnoldiEntries / (1 + r.size()));
     const Real target = relative_ * r.norm();
     Index sinceEnough = 0;
     own.stop = [&](const Vec& residual) {
-      return settings.stop(residual) && (residual.norm() <= target || ++sinceEnough > 20);
+      return settings.stop(residual) && (residual.norm() <= target || ++sinceEnough > 5);
     };
-    KrylovReport report = this->run(sweeps_.outerMethod(),
-                                    detail::LinearMap<Real>::inverse(sweeps_), r, dy, own, monitor);
+    const auto normal = [&](const Vec& z, Vec& out) { sweeps_.multiplyNormal(z, out); };
+    using Map = detail::LinearMap<Real>;
+    const Vec rhs = sweeps_.rowScale().cwiseProduct(r);
+    KrylovReport report =
+        detail::iterate(sweeps_.outerMethod(), Map::product(normal), Map::inverse(sweeps_), rhs, dy,
+                        sweeps_.scaled(own, 0), workspace_, monitor);
+    dy = sweeps_.rowScale().cwiseProduct(dy);
     if (report.status != Status::Success)
       relative_ = std::min(Real(1.5) * relative_, detail::epsilonPower<Real>(0.25));
     return report;
   }
 
   detail::InnerIterations<Real> sweeps_;
+  KrylovWorkspace<Real> workspace_;
   Real relative_ = 0;
 };
 

@@ -105,7 +105,10 @@ class KktSolver {
     x.setZero(cols());
     KktReport report;
     report.excess = detail::infinity;
-    report.status = detail::interruptible([&] { return iterate(a, b, x, y, options, report); });
+    report.status = detail::interruptible([&] {
+      detail::Monitor(options).poll("iterate");
+      return iterate(a, b, x, y, options, report);
+    });
     statistics_.iterations += report.iterations;
     return report;
   }

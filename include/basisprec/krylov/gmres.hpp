@@ -25,7 +25,7 @@ void gmresSweep(Sweep<Scalar>& s) {
     column.setZero();
     const Real before = w.norm();
     Real length = before;
-    for (int pass = 0; pass < 2 && (pass == 0 || length < before / 10); ++pass) {  // Gram-Schmidt
+    for (int pass = 0; pass < 2 && (pass == 0 || length < before / 4); ++pass) {  // Gram-Schmidt
       overlap.head(k + 1).noalias() = basis.leftCols(k + 1).adjoint() * w;
       w.noalias() -= basis.leftCols(k + 1) * overlap.head(k + 1);
       column += overlap.head(k + 1);

@@ -1,5 +1,5 @@
 // Stationary sweeps on A Aᴴ z = g as a preconditioner, without forming A Aᴴ: NE-SOR and NE-SSOR
-// (Cui et al. 2019, 3.3-3.5). Dividing by the row norms is their row scaling. A may have any rank.
+// (Cui et al. 2019, 3.3-3.5).  A may have any rank.
 #pragma once
 
 #include "basisprec/core/products.hpp"
@@ -16,7 +16,7 @@ enum class InnerIterationMethod {
 
 /// The stationary iteration inside those methods.
 struct InnerIterationOptions {
-  int sweeps = 1;    ///< Sweeps in each application; at least 1.
+  int sweeps = 0;    ///< Sweeps in each application; 0 means 1, or 15 for AB-GMRES.
   double omega = 1;  ///< The relaxation parameter, between 0 and 2.
 };
 
@@ -29,22 +29,44 @@ class InnerIterations {
 
   InnerIterations(InnerIterationMethod method, InnerIterationOptions options)
       : method_(method), options_(options) {
-    require(options.sweeps >= 1, "there must be at least one inner sweep");
+    require(options.sweeps >= 0, "the number of inner sweeps must not be negative");
+    // Each outer step of GMRES costs an orthogonalization, so it gains from long inner ones.
+    if (options.sweeps == 0) options_.sweeps = method == InnerIterationMethod::AbGmres ? 15 : 1;
     require(options.omega > 0 && options.omega < 2, "omega must lie between 0 and 2");
   }
 
-  /// Takes Aᴴ.
+  /// Takes Aᴴ, and scales the rows of A to unit length (3.5). All else is about the scaled matrix.
   void assign(Compressed<Scalar> adjoint) {
     rows_ = std::move(adjoint);
-    step_.resize(rows_.cols());
+    rowScale_.resize(rows_.cols());
     for (int i = 0; i < rows_.cols(); ++i) {
-      Real squares = 0;
-      for (int p = rows_.begin(i); p < rows_.end(i); ++p) squares += abs2(rows_.value[p]);
-      step_[i] = squares > 0 ? static_cast<Real>(options_.omega) / squares : 0;
+      Eigen::Map<Vector<Scalar>> row(rows_.value.data() + rows_.begin(i), rows_.length(i));
+      const Real norm = row.size() > 0 ? row.blueNorm() : Real(0);
+      rowScale_[i] = norm > 0 ? 1 / norm : Real(1);
+      row *= rowScale_[i];
     }
   }
 
+  const Vector<Real>& rowScale() const { return rowScale_; }
   const Compressed<Scalar>& adjoint() const { return rows_; }
+
+  /// out = A Aᴴ z.
+  void multiplyNormal(const Vector<Scalar>& z, Vector<Scalar>& out) const {
+    image_.setZero(rows_.rows);
+    for (int i = 0; i < rows_.cols(); ++i) rows_.addTo(image_.data(), i, z[i]);
+    for (int i = 0; i < rows_.cols(); ++i) out[i] = rows_.dot(i, image_.data());
+  }
+
+  /// Options for the scaled system that stop by the rule of `options` on the unscaled one.
+  KrylovOptions<Scalar> scaled(const KrylovOptions<Scalar>& options, Real rhsNorm) const {
+    KrylovOptions<Scalar> result = options;
+    result.stop = [this, stop = options.stop, target = options.tolerance * rhsNorm,
+                   r = Vector<Scalar>()](const Vector<Scalar>& residual) mutable {
+      r = residual.cwiseQuotient(rowScale_);
+      return stop ? stop(r) : r.norm() <= target;
+    };
+    return result;
+  }
 
   SweepFunction<Scalar> outerMethod() const {
     if (method_ == InnerIterationMethod::AbGmres) return gmresSweep<Scalar>;
@@ -56,7 +78,8 @@ class InnerIterations {
     z.setZero();
     image_.setZero(rows_.rows);
     const auto relax = [&](int i) {
-      const Scalar change = step_[i] * (g[i] - rows_.dot(i, image_.data()));
+      const Scalar change =
+          static_cast<Real>(options_.omega) * (g[i] - rows_.dot(i, image_.data()));
       z[i] += change;
       rows_.addTo(image_.data(), i, change);
     };
@@ -71,13 +94,14 @@ class InnerIterations {
   InnerIterationMethod method_;
   InnerIterationOptions options_;
   Compressed<Scalar> rows_;
-  Vector<Real> step_;
+  Vector<Real> rowScale_;
   mutable Vector<Scalar> image_;  // Aᴴz
 };
 
 }  // namespace detail
 
 /// Sets x to the minimum-norm solution of the consistent system Ax = b, for A of any rank.
+/// The history is that of the system with rows of unit length.
 /// It takes no warm start, and never succeeds on a system that is inconsistent beyond the
 /// tolerance.
 template <class Derived, class Scalar>
@@ -89,15 +113,16 @@ KrylovReport solveMinimumNorm(InnerIterationMethod method, const Eigen::EigenBas
   detail::require(!options.warmStart, "solveMinimumNorm() takes no warm start");
   detail::InnerIterations<Scalar> sweeps(method, inner);
   sweeps.assign(detail::compress<Scalar>(a).adjoint());
-  Vector<Scalar> image;
   const auto normal = [&](const Vector<Scalar>& z, Vector<Scalar>& out) {
-    image = detail::multiply(sweeps.adjoint(), z);
-    out = detail::multiplyAdjoint(sweeps.adjoint(), image);
+    sweeps.multiplyNormal(z, out);
   };
   Vector<Scalar> z;
-  KrylovReport report =
-      detail::checkedKrylov<Scalar>(sweeps.outerMethod(), normal, sweeps, b, z, options, nullptr);
+  const Vector<Scalar> rhs = sweeps.rowScale().cwiseProduct(b);
+  KrylovReport report = detail::checkedKrylov<Scalar>(sweeps.outerMethod(), normal, sweeps, rhs, z,
+                                                      sweeps.scaled(options, b.norm()), nullptr);
   x = detail::multiply(sweeps.adjoint(), z);
+  report.residualNorm = static_cast<double>(
+      (rhs - detail::multiplyAdjoint(sweeps.adjoint(), x)).cwiseQuotient(sweeps.rowScale()).norm());
   return report;
 }
 

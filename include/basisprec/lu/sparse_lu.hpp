@@ -39,6 +39,7 @@ class SparseLu {
 
   int size() const { return size_; }
   int updates() const { return updates_; }
+  double factorWork() const { return factorWork_; }
   Index entries() const { return entries_ + addedEntries_ + etas_.entries(); }
   const std::vector<int>& stepOfRow() const { return stepOfRow_; }
   const std::vector<int>& positionOfStep() const { return positionOfStep_; }

@@ -1,0 +1,70 @@
+"""Runs basisprec and its peers on the same input, and writes the tables of docs/performance.md."""
+
+import argparse
+import json
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import profiles
+import tables
+from cases import Collection
+from measure import Bench
+from suites import CAP, Row, Suites
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def kernels(build: Path) -> list[Row]:
+    command = [str(build / "bench" / "bench_kernels"), "--benchmark_format=json"]
+    rows: list[Row] = json.loads(subprocess.check_output(command))["benchmarks"]
+    return rows
+
+
+def publish(results: dict[str, list[Row]], folder: Path) -> None:
+    """Replaces the text between the markers of each table that has results."""
+    page = folder / "performance.md"
+    text = page.read_text()
+    for suite, rows in results.items():
+        for name, content in tables.BY_SUITE[suite](rows).items():
+            start, end = f"<!-- {name} -->\n", f"<!-- /{name} -->"
+            text = re.sub(f"{start}.*?{end}", start + content + end, text, flags=re.DOTALL)
+    draft = page.with_suffix(".new")
+    draft.write_text(text)
+    draft.replace(page)
+    if {"matrices", "lp"} <= results.keys():
+        profiles.draw(results, folder / "profiles.png")
+    print(f"The tables are in {page}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"of {', '.join(tables.BY_SUITE)}; default all")
+    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("--build", type=Path, default=ROOT / "build")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--peer-cap", type=float, default=CAP, help="seconds, for peers but IPX")
+    parser.add_argument("--tables-only", action="store_true", help="use the last results")
+    args = parser.parse_args()
+    if unknown := set(args.suites) - set(tables.BY_SUITE):
+        parser.error(f"unknown suites: {', '.join(unknown)}")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        cases = Collection(args.data, Path(scratch))
+        saved = args.build / ("results" if cases.public else "results-generated")
+        saved.mkdir(exist_ok=True)
+        suites = Suites(Bench(args.build, args.threads), cases, args.peer_cap).by_name()
+        for name in [] if args.tables_only else args.suites or tables.BY_SUITE:
+            rows = kernels(args.build) if name == "kernels" else suites[name]()
+            (saved / f"{name}.json").write_text(json.dumps(rows))
+
+    if not cases.public:  # the manual's figures are those of the public data
+        shutil.copy(ROOT / "docs" / "performance.md", saved)
+    results = {path.stem: json.loads(path.read_text()) for path in saved.glob("*.json")}
+    publish(results, ROOT / "docs" if cases.public else saved)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""Runs one solver on one case, in a process of its own."""
+
+import gzip
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cases import Case
+
+HIGHS = Path(__file__).with_name("run_highs.py")
+
+
+@dataclass
+class Run:
+    """A run that fails or is cut off counts as taking the cap."""
+
+    ok: bool
+    seconds: float
+    facts: dict[str, float] = field(default_factory=dict)
+
+
+def json_of(command: list[str], cap: float, threads: int) -> dict[str, object]:
+    """The JSON that a command prints, with its peak memory; empty if it was cut off."""
+    reading = 2  # seconds allowed beside the cap
+    variables = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+    environment = os.environ | dict.fromkeys(variables, str(threads))
+    with tempfile.TemporaryFile() as output:
+        process = subprocess.Popen(command, stdout=output, env=environment)
+        deadline = time.monotonic() + cap + reading
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            if time.monotonic() > deadline:
+                os.kill(process.pid, 9)
+            time.sleep(0.01)
+        process.returncode = ended[1]
+        output.seek(0)
+        text = output.read()
+    return {"peak_mb": ended[2].ru_maxrss * 1024 / 1e6} | (json.loads(text) if text else {})
+
+
+def run_of(answer: dict[str, object], ok: bool, cap: float) -> Run:
+    facts = {key: float(value) for key, value in answer.items() if isinstance(value, int | float)}
+    ok = ok and facts["seconds"] <= cap
+    return Run(ok, facts["seconds"] if ok else cap, facts)
+
+
+@dataclass
+class Bench:
+    build: Path
+    threads: int = 2
+
+    def matrix(self, solver: str, case: Case, cap: float, weighted: bool = False) -> Run:
+        command = [str(self.build / "bench" / "bench_solve"), solver, case.source]
+        answer = json_of(command + ["weighted"] * weighted, cap, self.threads)
+        return run_of(answer, answer.get("ok") is True, cap)
+
+    def lp(self, case: Case, cap: float, *options: str) -> Run:
+        command = [str(self.build / "basisprec"), "lp", case.source, "--json", "--quiet"]
+        answer = json_of([*command, "--time-limit", str(cap + 1), *options], cap, self.threads)
+        return run_of(answer, case.accepts(answer.get("status"), answer.get("objective")), cap)
+
+    def highs(self, case: Case, cap: float, presolve: bool) -> Run:
+        opener = gzip.open if case.source.endswith(".gz") else open
+        with tempfile.NamedTemporaryFile(suffix=".mps") as copy, opener(case.source, "rb") as file:
+            shutil.copyfileobj(file, copy)
+            copy.flush()
+            command = [sys.executable, str(HIGHS), copy.name, "on" if presolve else "off"]
+            answer = json_of(command, cap, self.threads)
+        return run_of(answer, case.accepts(answer.get("status"), answer.get("objective")), cap)

@@ -1,0 +1,85 @@
+"""The experiments. Each returns rows of plain data: a case's name and a run for each solver."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from cases import Case, Collection, grid
+from measure import Bench, Run
+
+CAP = 60.0
+EIGEN_QR_CAP = 2.0  # it rarely finishes a matrix that it does not finish at once
+KKT_CAP = 5.0
+KKT_SOLVERS = ("basis", "direct", "augmented", "cgne", "mrne", "abgmres")
+RHOS = ("1.1", "2", "4", "10")
+
+Row = dict[str, Any]
+
+
+def row(case: Case, runs: dict[str, Run]) -> Row:
+    print(case.name, *(f"{name} {run.seconds:.3g}" for name, run in runs.items()), flush=True)
+    return {"name": case.name, "rank": case.rank, "runs": {k: asdict(v) for k, v in runs.items()}}
+
+
+@dataclass
+class Suites:
+    bench: Bench
+    cases: Collection
+    peer_cap: float
+
+    def matrices(self) -> list[Row]:
+        caps = {"rank": CAP, "lsq": CAP, "eigen-qr": EIGEN_QR_CAP}
+        caps |= dict.fromkeys(("spqr-rank", "spqr-lsq", "cholmod"), self.peer_cap)
+        return [
+            row(case, {name: self.bench.matrix(name, case, cap) for name, cap in caps.items()})
+            for case in self.cases.large_matrices()
+        ]
+
+    def weighted(self) -> list[Row]:
+        caps = {"lsq": CAP, "warm": CAP, "eigen-cg": self.peer_cap}
+        return [
+            row(case, {k: self.bench.matrix(k, case, cap, True) for k, cap in caps.items()})
+            for case in self.cases.weighted_matrices()
+        ]
+
+    def lp(self) -> list[Row]:
+        def runs(case: Case) -> dict[str, Run]:
+            return {
+                "lp": self.bench.lp(case, 2 * CAP),
+                "ipx": self.bench.highs(case, CAP, presolve=False),
+                "highs": self.bench.highs(case, self.peer_cap, presolve=True),
+            }
+
+        return [row(case, runs(case)) for case in self.cases.models()]
+
+    def scaling(self) -> list[Row]:
+        def runs(case: Case) -> dict[str, Run]:
+            rank = self.bench.matrix("rank", case, 10 * CAP)
+            return {"rank": rank, "lsq": self.bench.matrix("lsq", case, 10 * CAP, True)}
+
+        return [row(case, runs(case)) for case in (grid(2, 100), grid(2, 316), grid(2, 1000))]
+
+    def kkt(self) -> list[Row]:
+        options = {name: ("--kkt", name) for name in KKT_SOLVERS}
+        options["maxweight"] = ("--method", "maxweight")
+        return [
+            row(case, {k: self.bench.lp(case, KKT_CAP, *v) for k, v in options.items()})
+            for case in self.cases.models("/netlib/")
+        ]
+
+    def searches(self) -> list[Row]:
+        """Table 6 of Schork 2018."""
+
+        def runs(case: Case) -> dict[str, Run]:
+            return {
+                f"{method} {rho}": self.bench.lp(case, 10 * CAP, "--method", method, "--rho", rho)
+                for rho in RHOS
+                for method in ("heuristic", "sequential")
+            }
+
+        chosen = ("pds-10", "qap12", "covering500")
+        return [row(c, runs(c)) for c in self.cases.models() if c.name.endswith(chosen)]
+
+    def by_name(self) -> dict[str, Callable[[], list[Row]]]:
+        suites = (self.matrices, self.weighted, self.lp, self.scaling, self.kkt, self.searches)
+        return {suite.__name__: suite for suite in suites}

@@ -1,0 +1,174 @@
+"""Turns the rows of the experiments into Markdown tables."""
+
+import statistics
+from collections.abc import Iterable
+from typing import Any
+
+from suites import KKT_CAP, KKT_SOLVERS, RHOS, Row
+
+QUICK = 0.1  # a case that both finish within this many seconds is left out of the ratios
+
+
+def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+
+
+def seconds(row: Row, solver: str) -> float:
+    return max(float(row["runs"][solver]["seconds"]), 1e-6)
+
+
+def fact(row: Row, solver: str, key: str) -> float:
+    return float(row["runs"][solver]["facts"].get(key, 0))
+
+
+def solved(rows: list[Row], *solvers: str) -> list[Row]:
+    return [row for row in rows if all(row["runs"][solver]["ok"] for solver in solvers)]
+
+
+def slow_enough(rows: list[Row], ours: str, peer: str) -> list[Row]:
+    return [row for row in rows if max(seconds(row, ours), seconds(row, peer)) > QUICK]
+
+
+def ratio_line(work: str, peer_name: str, rows: list[Row], ours: str, peer: str) -> list[object]:
+    timed = slow_enough(rows, ours, peer)
+    ratios = sorted((seconds(row, ours) / seconds(row, peer), row["name"]) for row in timed)
+    mean = f"**{statistics.geometric_mean(r for r, _ in ratios):.2g}**" if ratios else ""
+    worst = ", ".join(f"{name.split('/')[-1]} {ratio:.3g}" for ratio, name in ratios[:-4:-1])
+    counts = f"{len(solved(rows, ours))} : {len(solved(rows, peer))} of {len(rows)}"
+    return [work, peer_name, mean, len(ratios), worst, counts]
+
+
+def ratio_table(lines: list[list[object]]) -> str:
+    return table(["Work", "Peer", "Ratio", "Cases timed", "Highest ratios", "Finished"], lines)
+
+
+def matrices(rows: list[Row]) -> dict[str, str]:
+    def verdicts(name: str, solver: str) -> list[object]:
+        known = [row for row in rows if row["rank"] is not None]
+        finished = solved(known, solver)
+        right = sum(fact(row, solver, "rank") == row["rank"] for row in finished)
+        return [name, right, len(finished) - right, len(known) - len(finished)]
+
+    def memory(row: Row) -> list[object]:
+        ours, theirs = fact(row, "rank", "peak_mb"), fact(row, "spqr-rank", "peak_mb")
+        finished = row["runs"]["spqr-rank"]["ok"]
+        factor = f"{fact(row, 'spqr-rank', 'factor_mb'):.0f}" if finished else "cut off"
+        return [row["name"], factor, f"{theirs:.0f}", f"{ours:.0f}", f"{ours / theirs:.2f}"]
+
+    def is_large(row: Row) -> bool:
+        return fact(row, "spqr-rank", "factor_mb") > 100 or not row["runs"]["spqr-rank"]["ok"]
+
+    names = {"rank": "basisprec", "spqr-rank": "SuiteSparseQR", "eigen-qr": "Eigen `SparseQR`"}
+    basic = "least squares"
+    return {
+        "matrices": ratio_table(
+            [
+                ratio_line("rank", "SuiteSparseQR", rows, "rank", "spqr-rank"),
+                ratio_line(basic, "SuiteSparseQR", rows, "lsq", "spqr-lsq"),
+                ratio_line(basic, "CHOLMOD", rows, "lsq", "cholmod"),
+                ratio_line(basic, "Eigen `SparseQR`", rows, "lsq", "eigen-qr"),
+            ]
+        ),
+        "ranks": table(
+            ["Solver", "Right", "Wrong", "Unfinished"], (verdicts(v, k) for k, v in names.items())
+        ),
+        "memory": table(
+            ["Matrix", "Its factor, MB", "Its peak, MB", "Our peak, MB", "Ratio"],
+            map(memory, filter(is_large, rows)),
+        ),
+    }
+
+
+def weighted(rows: list[Row]) -> dict[str, str]:
+    lines = [
+        ratio_line("weights over 1e±3", "Eigen's least-squares CG", rows, "lsq", "eigen-cg"),
+        ratio_line("weights changed by up to 2", "our cold solve", rows, "warm", "lsq"),
+    ]
+    return {"weighted": ratio_table(lines)}
+
+
+def lp(rows: list[Row]) -> dict[str, str]:
+    def detail(row: Row) -> list[object]:
+        counts = (f"{fact(row, 'lp', key):.0f}" for key in ("iterations", "krylov_iterations"))
+        times = (
+            f"{seconds(row, solver):.1f}" if row["runs"][solver]["ok"] else "none"
+            for solver in ("lp", "ipx", "highs")
+        )
+        return [row["name"].split("/")[-1], *counts, *times]
+
+    peers = {"ipx": "IPX", "highs": "HiGHS with presolve"}
+    counts = ", ".join(f"{name} {len(solved(rows, key))}" for key, name in peers.items())
+    longest = sorted(rows, key=lambda row: -seconds(row, "lp"))[:10]
+    header = ["Model", "Steps", "CR iterations", "basisprec, s", "IPX, s", "With presolve, s"]
+    return {
+        "lp": ratio_table([ratio_line("LP", v, solved(rows, k), "lp", k) for k, v in peers.items()])
+        + f"\nRight answers on all {len(rows)} models: "
+        + f"basisprec {len(solved(rows, 'lp'))}, {counts}. Our longest runs:\n\n"
+        + table(header, map(detail, longest))
+    }
+
+
+def scaling(rows: list[Row]) -> dict[str, str]:
+    def line(row: Row) -> list[object]:
+        cells: list[object] = [row["name"]]
+        for solver in ("rank", "lsq"):
+            cells += [f"{seconds(row, solver):.3g}", f"{fact(row, solver, 'peak_mb'):.0f}"]
+        return [*cells, f"{fact(row, 'lsq', 'iterations'):.0f}"]
+
+    header = ["Network", "Rank, s", "MB", "Weighted least squares, s", "MB", "Iterations"]
+    return {"scaling": table(header, map(line, rows))}
+
+
+def kkt(rows: list[Row]) -> dict[str, str]:
+    def comparison(names: dict[str, str]) -> str:
+        common = solved(rows, *names)
+        keys = ("iterations", "krylov_iterations", "basis_updates")
+        lines = [
+            [
+                name,
+                len(solved(rows, solver)),
+                *(f"{sum(fact(row, solver, key) for row in common):.0f}" for key in keys),
+                f"{sum(seconds(row, solver) for row in common):.1f}",
+                f"{max(fact(row, solver, 'peak_mb') for row in rows):.0f}",
+            ]
+            for solver, name in names.items()
+        ]
+        header = ["", f"Solved in {KKT_CAP:g} s", "Steps", "Krylov iterations", "Basis updates"]
+        note = f"\nThe sums are over the {len(common)} of {len(rows)} models that all solve.\n"
+        return table([*header, "Seconds", "Largest peak, MB"], lines) + note
+
+    return {
+        "kkt": comparison({name: f"`{name}`" for name in KKT_SOLVERS}),
+        "maxweight": comparison({"basis": "maximum volume", "maxweight": "maximum weight"}),
+    }
+
+
+def searches(rows: list[Row]) -> dict[str, str]:
+    def counts(row: Row, rho: str) -> list[str]:
+        return [
+            f"{fact(row, f'{method} {rho}', key):.0f}"
+            for method in ("heuristic", "sequential")
+            for key in ("basis_updates", "krylov_iterations")
+        ]
+
+    header = ["Model", "ρ", "Heuristic: updates", "CR", "Sequential: updates", "CR"]
+    lines = ([r["name"].split("/")[-1], rho, *counts(r, rho)] for r in rows for rho in RHOS)
+    return {"searches": table(header, lines)}
+
+
+def kernels(rows: list[dict[str, Any]]) -> dict[str, str]:
+    def line(row: dict[str, Any]) -> list[object]:
+        name = row["name"].replace("/real_time", "").replace("/iterations:300", "")
+        rate = f"{row['bytes_per_second'] / 1e9:.1f}" if "bytes_per_second" in row else ""
+        time = float(f"{row['real_time'] / 1e3:.3g}")
+        return [
+            f"`{name.replace('basisprec::', '').replace('bench::', '')}`",
+            f"{time:,.10g}",
+            rate,
+        ]
+
+    return {"kernels": table(["Benchmark", "µs", "GB/s"], map(line, rows))}
+
+
+BY_SUITE = {f.__name__: f for f in (matrices, weighted, lp, scaling, kkt, searches, kernels)}

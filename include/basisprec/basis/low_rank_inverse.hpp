@@ -1,0 +1,122 @@
+// The inverse of C = I + T Tᴴ, T = S B⁻¹N D, where T has few rows that are not masked or few
+// columns.
+//
+// With few rows, C itself is small; in the second stage of least squares it is the capacitance
+// matrix of the Woodbury formula (Schork 2018, 3.5). With few columns, that formula needs I + TᴴT.
+// Either matrix is built by eight-lane solves, and T is never stored.
+#pragma once
+
+#include "basisprec/basis/preconditioned_operator.hpp"
+#include "basisprec/krylov/cholesky.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class LowRankInverse {
+ public:
+  using Vec = Vector<Scalar>;
+
+  /// Builds the inverse if that is cheap outright, or beside a factorization of the basis.
+  void assign(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
+              const Monitor& monitor) {
+    steps_.clear();
+    columns_.clear();
+    for (int k = 0; k < op.size(); ++k) {
+      if (op.inverseWeight()[k] != 0) steps_.push_back(k);
+    }
+    for (int j = 0; j < basis.variables(); ++j) {
+      if (op.nonbasicWeight()[j] != 0) columns_.push_back(j);
+    }
+    byRows_ = sizeOf(steps_) <= std::max(sizeOf(columns_), alwaysSmall);
+    const double order = byRows_ ? sizeOf(steps_) : sizeOf(columns_);
+    const auto sweep = static_cast<double>(basis.lu().entries() + basis.matrix().entries() +
+                                           10 * Index{op.size()});
+    ready_ = isSmall() ||
+             (order > 0 && order * (sweep + order * order / 10) < 8 * basis.lu().factorWork());
+    if (ready_) cholesky_.compute(smallMatrix(basis, op, monitor), monitor);
+    if (byRows_ || !ready_) columns_ = {};
+    entries_ = basis.columnsOf(columns_);
+    weights_.resize(sizeOf(columns_));
+    for (int k = 0; k < sizeOf(columns_); ++k) weights_[k] = op.nonbasicWeight()[columns_[k]];
+  }
+
+  bool isReady() const { return ready_; }
+  /// Whether there are so few unknowns that an iteration costs next to nothing.
+  bool isSmall() const { return sizeOf(steps_) <= alwaysSmall; }
+  /// The steps that are not masked.
+  const std::vector<int>& steps() const { return steps_; }
+
+  /// z = C⁻¹ r.
+  void apply(const PreconditionedOperator<Scalar>& op, const Vec& r, Vec& z) const {
+    Vec small(cholesky_.size());
+    if (byRows_) {
+      for (int i = 0; i < small.size(); ++i) small[i] = r[steps_[i]];
+      cholesky_.solveInPlace(small);
+      z.setZero();
+      for (int i = 0; i < small.size(); ++i) z[steps_[i]] = small[i];
+      return;
+    }
+    small = weights_.cwiseProduct(multiplyAdjoint(entries_, op.recover(r)));
+    cholesky_.solveInPlace(small);
+    small = weights_.cwiseProduct(small);
+    z = r - op.reduce(multiply(entries_, small));
+  }
+
+ private:
+  static constexpr int alwaysSmall = 24;
+
+  DenseMatrix<Scalar> smallMatrix(const BasisCore<Scalar>& basis,
+                                  const PreconditionedOperator<Scalar>& op,
+                                  const Monitor& monitor) const {
+    const int order = byRows_ ? sizeOf(steps_) : sizeOf(columns_);
+    const Lanes<Scalar> zero(Scalar(0));
+    LaneVector<Scalar> y;  // the conjugate of B⁻ᴴS times what it is applied to
+    LaneVector<Scalar> x;
+    const auto positionOf = [&](int step) { return basis.position(op.variable(step)); };
+    const auto columnProduct = [&](int j) {
+      return Lanes<Scalar>(basis.gather(j, y.data()).conjugate() * op.nonbasicWeight()[j]);
+    };
+    DenseMatrix<Scalar> small = DenseMatrix<Scalar>::Identity(order, order);
+    for (int first = 0; first < order; first += laneCount) {
+      monitor.poll("factorize");
+      const int width = std::min(laneCount, order - first);
+      y.assign(op.size(), zero);
+      x.assign(op.size(), zero);
+      if (byRows_) {
+        for (int k = 0; k < width; ++k)
+          y[positionOf(steps_[first + k])][k] = op.inverseWeight()[steps_[first + k]];
+        basis.lu().solveDenseTransposed(y.data());
+        for (const int j : columns_)
+          basis.addColumn(x.data(), j, Lanes<Scalar>(columnProduct(j) * op.nonbasicWeight()[j]));
+        basis.lu().solveDense(x.data());
+      } else {
+        for (int k = 0; k < width; ++k) {
+          Lanes<Scalar> unit = zero;
+          unit[k] = op.nonbasicWeight()[columns_[first + k]];
+          basis.addColumn(x.data(), columns_[first + k], unit);
+        }
+        basis.lu().solveDense(x.data());
+        for (const int step : steps_)
+          y[positionOf(step)] = x[positionOf(step)].conjugate() * abs2(op.inverseWeight()[step]);
+        basis.lu().solveDenseTransposed(y.data());
+      }
+      for (int i = 0; i < order; ++i) {
+        const Lanes<Scalar> row =
+            byRows_ ? Lanes<Scalar>(x[positionOf(steps_[i])] * op.inverseWeight()[steps_[i]])
+                    : columnProduct(columns_[i]);
+        for (int k = 0; k < width; ++k) small(i, first + k) += row[k];
+      }
+    }
+    return small;
+  }
+
+  std::vector<int> steps_;
+  std::vector<int> columns_;
+  Compressed<Scalar> entries_;
+  Vector<RealOf<Scalar>> weights_;
+  SmallCholesky<Scalar> cholesky_;
+  bool byRows_ = true;
+  bool ready_ = false;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,25 @@
+"""Checks that the library's includes point down only."""
+
+import re
+from pathlib import Path
+
+LAYERS = [
+    {"core"},
+    {"lu", "krylov"},
+    {"basis"},
+    {"rank", "kkt"},
+    {"lsq", "ipm"},
+    {"io", "suitesparse"},
+]
+LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
+
+
+def violations(include: Path) -> list[str]:
+    """Each include of a folder that is neither the header's own nor in a lower layer."""
+    found = []
+    for header in sorted(include.glob("basisprec/*/*.hpp")):
+        own = header.parent.name
+        for other in re.findall(r'#include ["<]basisprec/([\w.]+)', header.read_text()):
+            if other != own and LEVEL.get(other, len(LAYERS)) >= LEVEL[own]:
+                found.append(f"{header}: {own} must not include {other}")
+    return found

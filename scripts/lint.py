@@ -1,0 +1,92 @@
+"""The static checks. Arguments name the kinds to run; none means all."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import layers
+import snippets
+
+SCRATCH = Path("build-lint")
+STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Werror"]
+FLAGS = [
+    *("-std=c++17", "-fopenmp", "-Iinclude", "-Itests", "-Iexamples"),
+    *("-isystem", "/usr/include/eigen3", "-isystem", "/usr/include/suitesparse"),
+]
+# What the build defines for the programs.
+DEFINITIONS = [
+    '-DBASISPREC_VERSION=""',
+    "-DBASISPREC_CLI_SUITESPARSE",
+    "-DBASISPREC_TEST_SUITESPARSE",
+    "-DEIGEN_RUNTIME_NO_MALLOC",
+]
+
+Job = tuple[str, list[str]]
+
+
+def sources(*patterns: str) -> list[str]:
+    listing = ["git", "ls-files", "--cached", "--others", "--exclude-standard", *patterns]
+    names = subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
+    return [name for name in names if Path(name).exists()]
+
+
+def scratch_file(name: str, text: str) -> str:
+    SCRATCH.mkdir(exist_ok=True)
+    (SCRATCH / name).write_text(text)
+    return str(SCRATCH / name)
+
+
+def tidy_jobs() -> list[Job]:
+    """Nearly all the time goes into Eigen's templates, so the files share two translation units."""
+    files = [name for name in sources("*.cpp") if name != "tests/support/main.cpp"]
+    tests = [name for name in files if name.startswith("tests/")]
+    jobs = []
+    for unit, members in (("tests", tests), ("programs", [f for f in files if f not in tests])):
+        text = ""
+        for number, name in enumerate(members):
+            entries = ("main", "LLVMFuzzerTestOneInput")
+            text += "".join(f"#define {entry} entry{number} // NOLINT\n" for entry in entries)
+            text += f'#include "../{name}" // NOLINT\n'
+            text += "".join(f"#undef {entry}\n" for entry in entries)
+        file = scratch_file(f"{unit}.cpp", text)
+        jobs.append(("tidy", ["clang-tidy", "--quiet", file, "--", *FLAGS, *DEFINITIONS]))
+    return jobs
+
+
+def all_jobs() -> list[Job]:
+    pages = [Path(name) for name in sources("*.md")]
+    manual = scratch_file("snippets.cpp", snippets.translation_unit(pages))
+    jobs = [*tidy_jobs(), ("docs", ["clang++", "-fsyntax-only", *FLAGS, manual])]
+    for header in sources("include/*.hpp"):
+        alone = scratch_file(header.replace("/", "_") + ".cpp", f'#include "../{header}"\n')
+        jobs.append(("headers", ["g++", "-fsyntax-only", *FLAGS, *STRICT, alone]))
+    return [
+        *jobs,
+        ("docs", ["doxygen", "docs/Doxyfile"]),
+        ("format", ["clang-format", "--dry-run", "-Werror", *sources("*.hpp", "*.cpp")]),
+        ("python", ["ruff", "check", "--quiet", "."]),
+        ("python", ["ruff", "format", "--quiet", "--diff", *sources("*.py")]),
+        ("python", ["mypy", *sources("scripts/*.py", "bench/*.py")]),
+    ]
+
+
+def complaint(job: Job) -> str:
+    done = subprocess.run(job[1], capture_output=True, text=True, check=False)
+    return f"{' '.join(job[1][:3])} failed:\n{done.stdout}{done.stderr}" if done.returncode else ""
+
+
+def main(kinds: list[str]) -> int:
+    jobs = [job for job in all_jobs() if not kinds or job[0] in kinds]
+    if not jobs:
+        sys.exit("the kinds are tidy, headers, docs, format and python")
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        complaints = [text for text in pool.map(complaint, jobs) if text]
+    complaints += layers.violations(Path("include"))
+    print("\n".join([*complaints, f"lint: {len(jobs) + 1} checks, {len(complaints)} complaints"]))
+    return 1 if complaints else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

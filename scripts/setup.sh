@@ -1,0 +1,73 @@
+# shellcheck shell=bash
+# What ./run needs to prepare a machine and a build folder.
+
+# Whether the tool or header behind a Debian package is there, on any system.
+provided() {
+  local header
+  case "$1" in
+    g++) command -v "${CXX:-c++}" >/dev/null; return ;;
+    ninja-build | coinor-clp | dpkg-dev | libclang-rt-dev | libomp-dev | libopenblas-dev | libsuitesparse-dev | python3-venv)
+      return 0 ;; # optional, or reported well by whatever needs it
+    libeigen3-dev) header=eigen3/Eigen/Core ;;
+    libcli11-dev) header=CLI/CLI.hpp ;;
+    nlohmann-json3-dev) header=nlohmann/json.hpp ;;
+    zlib1g-dev) header=zlib.h ;;
+    libbenchmark-dev) header=benchmark/benchmark.h ;;
+    catch2) header=catch2 ;;
+    *) command -v "$1" >/dev/null; return ;;
+  esac
+  local prefix prefixes
+  IFS=: read -ra prefixes <<<"/usr:/usr/local:/opt/homebrew:${CMAKE_PREFIX_PATH:-}"
+  for prefix in "${prefixes[@]}"; do
+    [ -e "$prefix/include/$header" ] && return 0
+  done
+  return 1
+}
+
+# Installs the missing ones of these Debian packages; on other systems it names them and stops.
+need() {
+  local package missing=() debian=false sudo=()
+  command -v apt-get >/dev/null && debian=true
+  for package in "$@"; do
+    if $debian; then
+      dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+    else
+      provided "$package" || missing+=("$package")
+    fi
+  done
+  [ ${#missing[@]} -eq 0 ] && return
+  if ! $debian; then
+    echo "Please install what Debian calls: ${missing[*]}" >&2
+    exit 1
+  fi
+  echo "Installing with apt-get: ${missing[*]}"
+  [ "$(id -u)" -eq 0 ] || sudo=(sudo)
+  "${sudo[@]}" apt-get update -qq
+  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+# Installs Python packages in build-python/ and puts that first on the path.
+need_python() {
+  need python3 python3-venv
+  [ -x build-python/bin/pip ] || python3 -m venv build-python
+  export PATH="$PWD/build-python/bin:$PATH"
+  local package
+  for package in "$@"; do
+    pip show -q "$package" 2>/dev/null && continue
+    echo "Installing with pip, in build-python/: $package"
+    pip install -q "$package"
+  done
+}
+
+configure() {
+  local folder=$1 generator=()
+  [ ! -e "$folder/CMakeCache.txt" ] && command -v ninja >/dev/null && generator=(-G Ninja)
+  cmake -S . -B "$folder" "${generator[@]}" --log-level=WARNING "${@:2}"
+}
+
+# A compiler needs up to 3 GB here, so a large machine does not get one for each core.
+compile() {
+  local cores
+  cores=$(getconf _NPROCESSORS_ONLN)
+  cmake --build "$1" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$((cores < 4 ? cores : 4))}" "${@:2}"
+}

@@ -1,0 +1,21 @@
+# An outside project. With SOURCE_URL it fetches basisprec; else it finds the installed package.
+cmake_minimum_required(VERSION 3.21)
+project(consumer LANGUAGES CXX)
+
+if(SOURCE_URL)
+  include(FetchContent)
+  FetchContent_Declare(basisprec GIT_REPOSITORY ${SOURCE_URL} GIT_TAG main)
+  FetchContent_MakeAvailable(basisprec)
+  if(TARGET basisprec_cli OR TARGET basisprec_tests)
+    message(FATAL_ERROR "basisprec builds its own programs in an outside project")
+  endif()
+else()
+  find_package(basisprec 0.1 REQUIRED)
+endif()
+
+add_executable(consumer first.cpp second.cpp)
+target_link_libraries(consumer PRIVATE basisprec::basisprec)
+if(BASISPREC_SUITESPARSE)
+  target_link_libraries(consumer PRIVATE basisprec::suitesparse)
+  target_compile_definitions(consumer PRIVATE CONSUMER_SUITESPARSE)
+endif()

@@ -1,0 +1,46 @@
+#!/usr/bin/env bash
+# Packs the given build, then uses the library from outside in each documented way. Between them
+# the runs cover GCC and Clang, C++17 and C++20, and OpenMP and SuiteSparse on and off.
+set -euo pipefail
+build=$(realpath "$1")
+here=$(dirname "$(realpath "$0")")
+root=$(realpath "$here/../..")
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+(cd "$build" && rm -f basisprec*.deb basisprec*.tar.gz && cpack >/dev/null)
+mkdir tarball
+tar -xzf "$build"/basisprec-*.tar.gz -C tarball --strip-components 1
+dpkg-deb -x "$build"/basisprec_*.deb deb
+for tool in tarball/bin/basisprec deb/usr/bin/basisprec; do
+  printf '%%%%MatrixMarket matrix array real general\n2 2\n1\n2\n2\n4\n' |
+    "$tool" rank - --json | grep -q '"rank":1,'
+done
+cmake --install "$build" --prefix installed >/dev/null
+
+# The working tree as a repository, so that uncommitted changes are tried too.
+git init -q -b main source
+cp -r "$root"/{CMakeLists.txt,cmake,include} source
+git -C source add .
+git -C source -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
+
+# consume NAME COMPILER STANDARD OPENMP SUITESPARSE CMAKE-ARGUMENT
+consume() {
+  cmake -S "$here" -B "$1" -G Ninja -DCMAKE_CXX_COMPILER="$2" -DCMAKE_CXX_STANDARD="$3" \
+    -DBASISPREC_OPENMP="$4" -DBASISPREC_SUITESPARSE="$5" "$6" \
+    -DCMAKE_DISABLE_FIND_PACKAGE_{Catch2,CLI11,benchmark,ZLIB}=ON --no-warn-unused-cli >/dev/null
+  cmake --build "$1"
+  "$1/consumer" "$4"
+  echo "$1: $2, C++$3, OpenMP $4, SuiteSparse $5: works"
+}
+
+{
+  consume find_package g++ 20 ON ON -DCMAKE_PREFIX_PATH="$scratch/installed"
+  consume find_tarball clang++ 17 OFF OFF -DCMAKE_PREFIX_PATH="$scratch/tarball"
+} &
+consume fetch_content clang++ 20 ON ON -DSOURCE_URL="file://$scratch/source"
+g++ -std=c++17 -I"$root/include" -I/usr/include/eigen3 "$here"/{first,second}.cpp -o plain
+./plain OFF
+echo "plain -I: g++, C++17, Eigen alone: works"
+wait $!
