@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass
 from pathlib import Path
 
-WEIGHTED = "degen2 nug07 ship04s cre_b dfl001 ken_13 pds_20 nug12".split()
+WEIGHTED = ["degen2", "nug07", "ship04s", "cre_b", "dfl001", "ken_13", "pds_20", "nug12"]
 
 
 @dataclass

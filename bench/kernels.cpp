@@ -165,6 +165,14 @@ void weightedGrid(State& state) {
   repeat(state, [&] { benchmark::DoNotOptimize(Solve(problem)); });
 }
 
+void accuracyUnderWeights(State& state) {
+  bench::Outcome outcome;
+  repeat(state, [&] { outcome = bench::ourAccuracy(100, std::pow(10, state.range(0))); });
+  state.counters["error"] = outcome.x.cwiseAbs().maxCoeff();
+  state.counters["success"] = outcome.finished ? 1 : 0;
+}
+
+BENCHMARK(accuracyUnderWeights)->DenseRange(0, 10, 2)->Iterations(1);
 BENCHMARK(factorize<basisprec::MarkowitzFactorizer>);
 BENCHMARK(factorize<basisprec::UmfpackFactorizer>);
 BENCHMARK(factorizeEigen);

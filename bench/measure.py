@@ -49,6 +49,19 @@ def run_of(answer: dict[str, object], ok: bool, cap: float) -> Run:
     return Run(ok, facts["seconds"] if ok else cap, facts)
 
 
+def compile_time(compiler: str, header: str, solver: str) -> Run:
+    source = f"""#include <{header}>
+        using M = Eigen::SparseMatrix<double>;
+        using V = Eigen::VectorXd;
+        V f(const M& a, const V& b) {{ return {solver}(a).solve(b); }}"""
+    include = Path(__file__).resolve().parent.parent / "include"
+    flags = ["-std=c++17", "-DNDEBUG", f"-I{include}", "-I/usr/include/eigen3", "-xc++", "-c", "-"]
+    with tempfile.TemporaryDirectory() as scratch:
+        start = time.monotonic()
+        subprocess.run([*compiler.split(), *flags], input=source.encode(), cwd=scratch, check=True)
+        return Run(True, time.monotonic() - start)
+
+
 @dataclass
 class Bench:
     build: Path

@@ -32,6 +32,24 @@ Outcome ourBasicSolution(const Problem& problem) {
   return outcomeOf(solver, solver.compute(problem.a, problem.w).solve(problem.b));
 }
 
+/// A flow around each square of the grid leaves the weighted normal equations satisfied, so the
+/// solution is known although the residual is large.
+Outcome ourAccuracy(int side, double spread) {
+  const Matrix a = levellingNetwork(side, 2);
+  const VectorXd w = spreadWeights(a.rows(), spread, 1);
+  VectorXd solution = uniformVector(a.cols(), 2);
+  solution.array() -= solution.mean();
+  VectorXd b = a * solution;
+  for (int square = 0; square < (side - 1) * (side - 1); ++square) {
+    const int across = side * (side - 1) + square + square / (side - 1);
+    const Eigen::Array4i lines(square, across + 1, square + side - 1, across);
+    const Eigen::Array4d squares = w(lines).array().square();
+    b(lines).array() += Eigen::Array4d(1, 1, -1, -1) * squares.minCoeff() / squares;
+  }
+  Solver solver;
+  return outcomeOf(solver, solver.compute(a, w).solve(b) - solution);
+}
+
 Outcome ourWarmSolution(Problem& problem) {
   Solver solver;
   solver.options().basic = true;

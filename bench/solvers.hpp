@@ -27,6 +27,8 @@ Outcome ourRank(const Problem& problem);
 Outcome ourBasicSolution(const Problem& problem);
 /// Solves, changes each weight by up to a factor 2, and times only the second solve.
 Outcome ourWarmSolution(Problem& problem);
+/// On a square network with weights over [1 / spread, spread], x is the solution's error.
+Outcome ourAccuracy(int side, double spread);
 Outcome spqrRank(const Problem& problem);
 Outcome spqrSolution(const Problem& problem);
 Outcome cholmodSolution(const Problem& problem);

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from cases import Case, Collection, grid
-from measure import Bench, Run
+from measure import Bench, Run, compile_time
 
 CAP = 60.0
 EIGEN_QR_CAP = 2.0  # it rarely finishes a matrix that it does not finish at once
@@ -80,6 +80,24 @@ class Suites:
         chosen = ("pds-10", "qap12", "covering500")
         return [row(c, runs(c)) for c in self.cases.models() if c.name.endswith(chosen)]
 
+    def compilation(self) -> list[Row]:
+        solvers = {
+            "lsq": ("basisprec/lsq/least_squares.hpp", "basisprec::LeastSquares<M>"),
+            "eigen-qr": ("Eigen/Sparse", "Eigen::SparseQR<M, Eigen::COLAMDOrdering<int>>"),
+        }
+        return [
+            row(Case(compiler, ""), {k: compile_time(compiler, *v) for k, v in solvers.items()})
+            for compiler in ("g++ -O0", "g++ -O2")
+        ]
+
     def by_name(self) -> dict[str, Callable[[], list[Row]]]:
-        suites = (self.matrices, self.weighted, self.lp, self.scaling, self.kkt, self.searches)
+        suites = (
+            self.matrices,
+            self.weighted,
+            self.lp,
+            self.scaling,
+            self.kkt,
+            self.searches,
+            self.compilation,
+        )
         return {suite.__name__: suite for suite in suites}

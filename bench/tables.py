@@ -168,7 +168,28 @@ def kernels(rows: list[dict[str, Any]]) -> dict[str, str]:
             rate,
         ]
 
-    return {"kernels": table(["Benchmark", "µs", "GB/s"], map(line, rows))}
+    accuracy = [row for row in rows if "error" in row]
+    return {
+        "kernels": table(["Benchmark", "µs", "GB/s"], (line(r) for r in rows if "error" not in r)),
+        "accuracy": table(
+            ["Weights", *(f"1e±{row['name'].split('/')[1]}" for row in accuracy)],
+            [
+                ["largest error in x", *(f"{row['error']:.0e}" for row in accuracy)],
+                ["`Success`", *("yes" if row["success"] else "no" for row in accuracy)],
+            ],
+        ),
+    }
 
 
-BY_SUITE = {f.__name__: f for f in (matrices, weighted, lp, scaling, kkt, searches, kernels)}
+def compilation(rows: list[Row]) -> dict[str, str]:
+    def line(row: Row) -> list[object]:
+        ours, theirs = seconds(row, "lsq"), seconds(row, "eigen-qr")
+        return [f"`{row['name']}`", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}"]
+
+    header = ["Compiler", "`LeastSquares`, s", "`SparseQR`, s", "Ratio"]
+    return {"compilation": table(header, map(line, rows))}
+
+
+BY_SUITE = {
+    f.__name__: f for f in (matrices, weighted, lp, scaling, kkt, searches, kernels, compilation)
+}

@@ -11,6 +11,9 @@ function(basisprec_program target)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # GCC 12 reports its own AVX-512 intrinsics, as Eigen uses them.
     target_compile_options(${target} PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized)
+    # Vectorized -O2 is what the kernels are tuned with, and compiles faster than -O3.
+    target_compile_options(${target} PRIVATE
+      "$<$<CONFIG:Release>:-O2;-ftree-vectorize;-fvect-cost-model=dynamic>")
   endif()
   if(BASISPREC_NATIVE AND NOT "PORTABLE" IN_LIST ARGN)
     check_cxx_compiler_flag(-march=native BASISPREC_HAS_MARCH_NATIVE)

@@ -1,6 +1,7 @@
 """The static checks. Arguments name the kinds to run; none means all."""
 
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -55,15 +56,32 @@ def tidy_jobs() -> list[Job]:
     return jobs
 
 
+def header_jobs() -> list[Job]:
+    """A header that includes Eigen/Core anyway gets it precompiled."""
+    compiler = ["g++", *FLAGS, *STRICT]
+    eigen = scratch_file("eigen.hpp", "#include <Eigen/Core>\n")
+    subprocess.run([*compiler, eigen, "-o", f"{eigen}.gch"], check=True)
+    jobs = []
+    for header in sources("include/*.hpp"):
+        alone = scratch_file(header.replace("/", "_") + ".cpp", f'#include "../{header}"\n')
+        prefix = ["-include", eigen] if includes_eigen(Path(header)) else []
+        jobs.append(("headers", [*compiler, *prefix, "-fsyntax-only", alone]))
+    return jobs
+
+
+def includes_eigen(header: Path) -> bool:
+    text = header.read_text()
+    own = re.findall(r'#include "(basisprec/.*)"', text)
+    return "#include <Eigen/" in text or any(includes_eigen(Path("include", name)) for name in own)
+
+
 def all_jobs() -> list[Job]:
     pages = [Path(name) for name in sources("*.md")]
     manual = scratch_file("snippets.cpp", snippets.translation_unit(pages))
     jobs = [*tidy_jobs(), ("docs", ["clang++", "-fsyntax-only", *FLAGS, manual])]
-    for header in sources("include/*.hpp"):
-        alone = scratch_file(header.replace("/", "_") + ".cpp", f'#include "../{header}"\n')
-        jobs.append(("headers", ["g++", "-fsyntax-only", *FLAGS, *STRICT, alone]))
     return [
         *jobs,
+        *header_jobs(),
         ("docs", ["doxygen", "docs/Doxyfile"]),
         ("format", ["clang-format", "--dry-run", "-Werror", *sources("*.hpp", "*.cpp")]),
         ("python", ["ruff", "check", "--quiet", "."]),

@@ -18,7 +18,8 @@ double mu;
 
 def translation_unit(pages: list[Path]) -> str:
     """Includes go first; a whole program gets a namespace, and a fragment a function."""
-    includes, bodies = [PRELUDE], []
+    includes = [PRELUDE]
+    bodies: list[str] = []
     for page in pages:
         text = page.read_text()
         for block in re.finditer(r"^```cpp\n(.*?)^```", text, re.MULTILINE | re.DOTALL):

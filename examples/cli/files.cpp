@@ -27,7 +27,7 @@ bool isSpecial(const std::string& path) {
 /// The file behind any symbolic links.
 fs::path target(const std::string& path) {
   std::error_code error;
-  const fs::path resolved = fs::weakly_canonical(fs::absolute(path), error);
+  fs::path resolved = fs::weakly_canonical(fs::absolute(path), error);
   if (error) refuse(path, "write", error.value());
   return resolved;
 }

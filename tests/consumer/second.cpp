@@ -1,3 +1,6 @@
+// Names of the standard library, such as std::quoted, must not capture the library's own calls.
+#include <iomanip>
+
 #include <basisprec/basisprec.hpp>
 
 #ifdef CONSUMER_SUITESPARSE

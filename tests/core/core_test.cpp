@@ -21,6 +21,9 @@ TEST_CASE("every kind of Eigen input is copied faithfully") {
                                       a.valuePtr())) == dense);
   CHECK(copy(2 * a.transpose()) == 2 * dense.transpose());
   CHECK(copy(a.block(1, 1, 3, 3)) == dense.block(1, 1, 3, 3));
+  CHECK(copy(a.middleCols(1, 3)) == dense.middleCols(1, 3));
+  CHECK(copy(a.transpose()) == dense.transpose());
+  CHECK(copy(Eigen::SparseVector<double>(a.col(2))) == dense.col(2));
   Sparse uncompressed = a;
   uncompressed.reserve(Eigen::VectorXi::Constant(5, 3));
   REQUIRE_FALSE(uncompressed.isCompressed());

@@ -55,14 +55,16 @@ TEMPLATE_TEST_CASE("Matrix Market values round-trip", "", float, double, Complex
 
 TEST_CASE("a vector reads the same however it was saved") {
   const std::string clean = coordinate + "2 1 2\n1 1 1.5\n2 1 -2000\n";
+  const std::string untidy =
+      "\r\n%%matrixmarket MATRIX\tCoordinate REAL general\r\n% caf\xE9\r\n\r\n2\t1\t2\r\n+1 +1 "
+      "+1.5\r\n2 1 -2D3";
   const std::string text = GENERATE_COPY(values<std::string>({
       clean,
       "\xEF\xBB\xBF" + clean,
       "\xFF\xFE" + utf16(clean, false),
       "\xFE\xFF" + utf16(clean, true),
       utf16(clean, false),
-      "\r\n%%matrixmarket MATRIX\tCoordinate REAL general\r\n% caf\xE9\r\n\r\n2\t1\t2\r\n+1 +1 "
-      "+1.5\r\n2 1 -2D3",
+      untidy,
       coordinate + "2 1 2\r1 1 1,500\r2 1 -2000,0\r",
       "1.5\n-2e3",
       "# heights\n1,5\n\n-2000\n",

@@ -134,12 +134,22 @@ struct Compressed {
   }
 };
 
+/// Unlike Eigen's eval(), it does not copy a sparse matrix that is stored already.
+template <class Derived>
+decltype(auto) evaluated(const Derived& a) {
+  if constexpr (std::is_base_of_v<Eigen::SparseCompressedBase<Derived>, Derived>) {
+    return a;
+  } else {
+    return a.eval();
+  }
+}
+
 /// Copies a sparse or dense Eigen expression without its zeros; refuses NaN and infinity.
 template <class Scalar, class Derived>
 Compressed<Scalar> compress(const Eigen::EigenBase<Derived>& input) {
   static_assert(std::is_same_v<Scalar, typename Derived::Scalar>, "the scalar types differ");
   checkedCount(input.rows() + input.cols());
-  const auto& a = input.derived().eval();
+  const auto& a = evaluated(input.derived());
   using Plain = std::decay_t<decltype(a)>;
   Compressed<Scalar> lines(static_cast<int>(Plain::IsRowMajor ? a.cols() : a.rows()));
   const Index outerSize = Plain::IsRowMajor ? a.rows() : a.cols();

@@ -72,7 +72,7 @@ class MarketParser {
     if (found == choices.end())
       lines_.fail(words_[word].empty()
                       ? std::string("the banner lacks the ") + what
-                      : std::string("unknown ") + what + " " + quoted(words_[word]));
+                      : std::string("unknown ") + what + " " + inQuotes(words_[word]));
     return static_cast<int>(found - choices.begin());
   }
 
@@ -102,7 +102,7 @@ class MarketParser {
     Index value = 0;
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
     if (end != text.data() + text.size() || text.front() == '-')
-      lines_.fail(std::string(what) + " " + quoted(words_[word]) +
+      lines_.fail(std::string(what) + " " + inQuotes(words_[word]) +
                   " is not a whole number from 0 up");
     return error == std::errc() ? value : std::numeric_limits<Index>::max();
   }
@@ -111,7 +111,7 @@ class MarketParser {
     const Index value = integer(word, what);
     limit = std::min<Index>(limit, std::numeric_limits<int>::max() / 2);
     if (value > limit)
-      lines_.fail(std::string(what) + " " + quoted(words_[word]) + " exceeds the limit of " +
+      lines_.fail(std::string(what) + " " + inQuotes(words_[word]) + " exceeds the limit of " +
                   std::to_string(limit));
     return value;
   }
@@ -143,7 +143,7 @@ class MarketParser {
       lines_.fail(std::string(what) +
                   " 0: indices start at 1; add 1 to all of them if the file is zero-based");
     if (value > count)
-      lines_.fail(std::string(what) + " " + quoted(words_[word]) + " exceeds the size " +
+      lines_.fail(std::string(what) + " " + inQuotes(words_[word]) + " exceeds the size " +
                   std::to_string(count));
     return static_cast<int>(value - 1);
   }

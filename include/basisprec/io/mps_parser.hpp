@@ -28,7 +28,7 @@ class MpsParser {
     }
     numbers_.finish();
     if (!objectiveName_.empty() && model_.objective < 0)
-      lines_.fail("OBJNAME " + quoted(objectiveName_) + " is not an N row");
+      lines_.fail("OBJNAME " + inQuotes(objectiveName_) + " is not an N row");
     LinearProgram<Real> lp = model_.build();
     if (model_.hasRepeats) warn("of an entry that COLUMNS repeats, only the first is used");
     if (model_.hasIntegers) warn("integrality is relaxed");
@@ -86,7 +86,7 @@ class MpsParser {
     if (section_ == "BOUNDS") return readBound();
     if (section_ == "ROWS") return readRow();
     if (section_.compare(0, 3, "OBJ") == 0) return readSetting(trimmed(line_));
-    lines_.fail("expected an MPS section such as NAME or ROWS, found " + quoted(words_[0]));
+    lines_.fail("expected an MPS section such as NAME or ROWS, found " + inQuotes(words_[0]));
   }
 
   void readSetting(std::string_view value) {
@@ -100,7 +100,7 @@ class MpsParser {
     const std::string sense = upperCase(Words(value)[0]);
     model_.maximize = isOneOf(sense, {"MAX", "MAXIMIZE", "MAXIMISE"});
     if (!model_.maximize && !isOneOf(sense, {"MIN", "MINIMIZE", "MINIMISE"}))
-      lines_.fail("unknown objective sense " + quoted(value));
+      lines_.fail("unknown objective sense " + inQuotes(value));
   }
 
   /// Whether `accept` takes the fixed fields, counted by characters or by bytes.
@@ -114,7 +114,7 @@ class MpsParser {
   void readRow() {
     const std::string type = upperCase(words_[0]);
     if (!isOneOf(type, {"N", "L", "G", "E"}))
-      lines_.fail("unknown row type or section " + quoted(words_[0]));
+      lines_.fail("unknown row type or section " + inQuotes(words_[0]));
     words_.dropComment('$', 2);
     std::string_view name = words_[1];
     if (words_.count > 2) {
@@ -126,7 +126,7 @@ class MpsParser {
     }
     if (name.empty()) lines_.fail("the row's name is missing");
     if (model_.rowNames.find(name) >= 0)
-      lines_.fail("the row " + quoted(name) + " is defined twice");
+      lines_.fail("the row " + inQuotes(name) + " is defined twice");
     if (model_.rowNames.size() >= lines_.options().maxDimension)
       lines_.fail("the rows exceed the limit");
     if (type == "N" && model_.objective < 0 && (objectiveName_.empty() || objectiveName_ == name))
@@ -164,7 +164,7 @@ class MpsParser {
         }))
       return fixed;
     if (!fits)
-      lines_.fail(words_.count == 1 ? "unknown section, or a line cut short: " + quoted(words_[0])
+      lines_.fail(words_.count == 1 ? "unknown section, or a line cut short: " + inQuotes(words_[0])
                                     : "expected a name and one or two rows with values");
     if (words_.count % 2 == 0 && model_.rowNames.find(words_[0]) < 0 &&
         model_.rowNames.find(words_[words_.count - 1]) >= 0)
@@ -194,7 +194,7 @@ class MpsParser {
     const bool used = inColumns || isFirstSet(card.owner);
     for (int k = 0; k < card.pairs(); ++k) {
       const int i = model_.rowNames.find(card.row[k]);
-      if (i < 0) lines_.fail("unknown row " + quoted(card.row[k]));
+      if (i < 0) lines_.fail("unknown row " + inQuotes(card.row[k]));
       const Real value = numbers_.parse<Real>(card.value[k], !inColumns);
       auto& row = model_.rows[i];
       if (inColumns) model_.addEntry(i, column_, value);
@@ -204,7 +204,7 @@ class MpsParser {
       const bool harmless =
           row.type == 'N' ? i != model_.objective : row.type == (row.rhs > 0 ? 'L' : 'G');
       if (std::isinf(row.rhs) && !harmless)
-        lines_.fail("the right-hand side of " + quoted(card.row[k]) + " cannot be infinite");
+        lines_.fail("the right-hand side of " + inQuotes(card.row[k]) + " cannot be infinite");
     }
   }
 
@@ -225,7 +225,7 @@ class MpsParser {
     if ((words_.count <= 3 && isValid({}, words_[1], words_[2])) || fixedIsValid()) return card;
     if (words_.count > 4 || words_.count < 2)
       lines_.fail("expected a bound's type, set, column and value, found " +
-                  quoted(trimmed(line_)));
+                  inQuotes(trimmed(line_)));
     const int at = words_.count == 2 || (words_.count == 3 && isNumber(words_[2])) ? 1 : 2;
     return {card.type, {}, words_[at], words_[at + 1]};
   }
@@ -235,13 +235,13 @@ class MpsParser {
     if (card.type == "SC" || card.type == "SI")
       refusePart("the semi-continuous bound " + card.type);
     const int j = model_.columnNames.find(card.column);
-    if (j < 0) lines_.fail("unknown column " + quoted(card.column));
+    if (j < 0) lines_.fail("unknown column " + inQuotes(card.column));
     const Real value =
         card.needsValue() ? model_.widened(numbers_.parse<Real>(card.value, true)) : Real(0);
     if (std::isinf(value) && card.type[0] != (value > 0 ? 'U' : 'L'))
-      lines_.fail("the bound of " + quoted(card.column) + " is infinite on the wrong side");
+      lines_.fail("the bound of " + inQuotes(card.column) + " is infinite on the wrong side");
     if (isFirstSet(card.set) && !model_.setBound(card.type, j, value))
-      lines_.fail("unknown bound type " + quoted(card.type));
+      lines_.fail("unknown bound type " + inQuotes(card.type));
   }
 
   LineReader lines_;

@@ -31,7 +31,7 @@ inline std::string upperCase(std::string_view text) {
 }
 
 /// For messages: cut to a readable length, without control characters.
-inline std::string quoted(std::string_view text) {
+inline std::string inQuotes(std::string_view text) {
   std::size_t length = std::min<std::size_t>(text.size(), 40);
   while (length > 0 && length < text.size() && isContinuationByte(text[length])) --length;
   std::string shown(text.substr(0, length));
@@ -104,9 +104,9 @@ class NumberReader {
     const std::optional<Real> x = tryParse<Real>(text);
     if (!x)
       lines_.fail(text.empty() ? "a number is missing: the line is cut short"
-                               : quoted(text) + " is not a number");
+                               : inQuotes(text) + " is not a number");
     if (std::isnan(*x) || (std::isinf(*x) && !allowInfinity))
-      lines_.fail(quoted(text) + " is not a finite number");
+      lines_.fail(inQuotes(text) + " is not a finite number");
     noteSeparator(text);
     return *x;
   }
@@ -115,7 +115,7 @@ class NumberReader {
   void finish() const {
     if (commaLine_ == 0 || commaIsDecimal_) return;
     lines_.failAt(commaLine_,
-                  "the comma in " + quoted(firstComma_) +
+                  "the comma in " + inQuotes(firstComma_) +
                       " could mark decimals or thousands; write a decimal point or no separator");
   }
 
@@ -138,7 +138,7 @@ class NumberReader {
     }
     if (sawPoint_ && commaLine_ != 0)
       lines_.failAt(commaLine_,
-                    quoted(firstComma_) + " has a comma, but other numbers have a decimal point");
+                    inQuotes(firstComma_) + " has a comma, but other numbers have a decimal point");
   }
 
   const LineReader& lines_;
