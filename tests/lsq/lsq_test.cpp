@@ -34,9 +34,10 @@ TEST_CASE("small least squares problems have their known solutions") {
 
 TEST_CASE("the reported error bound holds at every tolerance") {
   Random random(GENERATE(1, 2));
-  const MatrixXd a = randomWeights(random, 120, 1).asDiagonal() * randomOfRank(random, 120, 50, 50);
-  const VectorXd b = randomDense(random, 120, 1);
-  const VectorXd best = minimumNorm(a, b, 50);
+  const MatrixXd a =
+      randomWeights(random, 112, 1).asDiagonal() * MatrixXd(gridNetwork(8)).leftCols(63);
+  const VectorXd b = randomDense(random, 112, 1);
+  const VectorXd best = minimumNorm(a, b, 63);
   Solver solver;
   solver.options().headStart = false;
   solver.compute(a);

@@ -13,6 +13,7 @@ VectorXd singularValues(const Eigen::MatrixXcd& a) {
 }
 
 Eigen::MatrixXcd pseudoSolve(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b, Index rank) {
+  if (rank == 0) return Eigen::MatrixXcd::Zero(a.cols(), b.cols());
   const Svd svd(a, Eigen::ComputeThinU | Eigen::ComputeThinV);
   Eigen::MatrixXcd inner = svd.matrixU().leftCols(rank).adjoint().lazyProduct(b);
   for (Index k = 0; k < rank; ++k) inner.row(k) /= svd.singularValues()[k];

@@ -41,6 +41,7 @@ DenseMatrix<Scalar> randomDense(Random& random, Index rows, Index cols, double d
 template <class Scalar = double>
 DenseMatrix<Scalar> randomOfRank(Random& random, Index rows, Index cols, Index rank,
                                  double density = 0.1) {
+  if (rank == 0) return DenseMatrix<Scalar>::Zero(rows, cols);
   DenseMatrix<Scalar> left = randomDense<Scalar>(random, rows, rank, density);
   DenseMatrix<Scalar> right = randomDense<Scalar>(random, rank, cols, density);
   for (Index k = 0; k < rank; ++k) left(rows - 1 - k, k) = right(k, k) = Scalar(3);

@@ -91,8 +91,9 @@ class NormalKkt : public KktSolver<Real> {
       return r.size() == 0 ? Real(0) : r.cwiseProduct(strictness).cwiseAbs().maxCoeff();
     };
     KrylovOptions<Real> settings;
+    Real goal = 1;
     settings.stop = [&](const Vec& r) {
-      return (r.cwiseProduct(strictness).array().abs() <= 1).all();
+      return (r.cwiseProduct(strictness).array().abs() <= goal).all();
     };
 
     // x -= D²Aᵀdy, and returns Ax - b. Updating x keeps the digits that recomputing would cancel.
@@ -116,6 +117,9 @@ class NormalKkt : public KktSolver<Real> {
         nextX[j] += shift;
         matrix.addTo(r.data(), j, shift);
       }
+      // With dependent rows, rounding makes r slightly inconsistent, and an iteration that digs
+      // down to that level diverges. The next pass takes the rest.
+      goal = std::max(Real(1), epsilonPower<Real>(0.6) * excessOf(r));
       const KrylovReport inner = solveNormal(r, dy, settings, monitor);
       report.iterations += inner.iterations;
       if (inner.status != Status::Success) failure = inner.status;
