@@ -8,7 +8,6 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import profiles
 import tables
 from cases import Collection
 from measure import Bench
@@ -35,6 +34,8 @@ def publish(results: dict[str, list[Row]], folder: Path) -> None:
     draft.write_text(text)
     draft.replace(page)
     if {"matrices", "lp"} <= results.keys():
+        import profiles  # late: its memory would count towards each solver's peak
+
         profiles.draw(results, folder / "profiles.png")
     print(f"The tables are in {page}")
 
@@ -46,6 +47,7 @@ def main() -> None:
     parser.add_argument("--build", type=Path, default=ROOT / "build")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--peer-cap", type=float, default=CAP, help="seconds, for peers but IPX")
+    parser.add_argument("--kkt-models", type=int, default=98, help="the smallest of Netlib")
     parser.add_argument("--tables-only", action="store_true", help="use the last results")
     args = parser.parse_args()
     if unknown := set(args.suites) - set(tables.BY_SUITE):
@@ -55,7 +57,9 @@ def main() -> None:
         cases = Collection(args.data, Path(scratch))
         saved = args.build / ("results" if cases.public else "results-generated")
         saved.mkdir(exist_ok=True)
-        suites = Suites(Bench(args.build, args.threads), cases, args.peer_cap).by_name()
+        suites = Suites(
+            Bench(args.build, args.threads), cases, args.peer_cap, args.kkt_models
+        ).by_name()
         for name in [] if args.tables_only else args.suites or tables.BY_SUITE:
             rows = kernels(args.build) if name == "kernels" else suites[name]()
             (saved / f"{name}.json").write_text(json.dumps(rows))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 from cases import Case, Collection, grid
@@ -26,6 +27,7 @@ class Suites:
     bench: Bench
     cases: Collection
     peer_cap: float
+    kkt_models: int
 
     def matrices(self) -> list[Row]:
         caps = {"rank": CAP, "lsq": CAP, "eigen-qr": EIGEN_QR_CAP}
@@ -60,11 +62,13 @@ class Suites:
         return [row(case, runs(case)) for case in (grid(2, 100), grid(2, 316), grid(2, 1000))]
 
     def kkt(self) -> list[Row]:
+        netlib = self.cases.models("/netlib/")
+        by_size = sorted(netlib, key=lambda case: Path(case.source).stat().st_size)
         options = {name: ("--kkt", name) for name in KKT_SOLVERS}
         options["maxweight"] = ("--method", "maxweight")
         return [
             row(case, {k: self.bench.lp(case, KKT_CAP, *v) for k, v in options.items()})
-            for case in self.cases.models("/netlib/")
+            for case in by_size[: self.kkt_models]
         ]
 
     def searches(self) -> list[Row]:

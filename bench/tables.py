@@ -30,13 +30,16 @@ def slow_enough(rows: list[Row], ours: str, peer: str) -> list[Row]:
     return [row for row in rows if max(seconds(row, ours), seconds(row, peer)) > QUICK]
 
 
+def finished_counts(rows: list[Row], ours: str, peer: str) -> str:
+    return f"{len(solved(rows, ours))} : {len(solved(rows, peer))} of {len(rows)}"
+
+
 def ratio_line(work: str, peer_name: str, rows: list[Row], ours: str, peer: str) -> list[object]:
     timed = slow_enough(rows, ours, peer)
     ratios = sorted((seconds(row, ours) / seconds(row, peer), row["name"]) for row in timed)
     mean = f"**{statistics.geometric_mean(r for r, _ in ratios):.2g}**" if ratios else ""
     worst = ", ".join(f"{name.split('/')[-1]} {ratio:.3g}" for ratio, name in ratios[:-4:-1])
-    counts = f"{len(solved(rows, ours))} : {len(solved(rows, peer))} of {len(rows)}"
-    return [work, peer_name, mean, len(ratios), worst, counts]
+    return [work, peer_name, mean, len(ratios), worst, finished_counts(rows, ours, peer)]
 
 
 def ratio_table(lines: list[list[object]]) -> str:
@@ -56,6 +59,10 @@ def matrices(rows: list[Row]) -> dict[str, str]:
         factor = f"{fact(row, 'spqr-rank', 'factor_mb'):.0f}" if finished else "cut off"
         return [row["name"], factor, f"{theirs:.0f}", f"{ours:.0f}", f"{ours / theirs:.2f}"]
 
+    def where_it_finishes(name: str, peer: str) -> list[object]:
+        line = ratio_line(basic, f"{name}, where it finishes", solved(rows, peer), "lsq", peer)
+        return [*line[:-1], finished_counts(rows, "lsq", peer)]
+
     def is_large(row: Row) -> bool:
         return fact(row, "spqr-rank", "factor_mb") > 100 or not row["runs"]["spqr-rank"]["ok"]
 
@@ -66,8 +73,8 @@ def matrices(rows: list[Row]) -> dict[str, str]:
             [
                 ratio_line("rank", "SuiteSparseQR", rows, "rank", "spqr-rank"),
                 ratio_line(basic, "SuiteSparseQR", rows, "lsq", "spqr-lsq"),
-                ratio_line(basic, "CHOLMOD", rows, "lsq", "cholmod"),
-                ratio_line(basic, "Eigen `SparseQR`", rows, "lsq", "eigen-qr"),
+                where_it_finishes("CHOLMOD", "cholmod"),
+                where_it_finishes("Eigen `SparseQR`", "eigen-qr"),
             ]
         ),
         "ranks": table(

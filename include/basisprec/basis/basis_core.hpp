@@ -235,8 +235,6 @@ class BasisCore {
     statistics_.factorizations += candidates.empty() ? 0 : 1;
   }
 
-  Real pivotThreshold() const { return options_.columnThreshold; }
-
   /// The seeded source of all probes on this basis.
   Random random;
 

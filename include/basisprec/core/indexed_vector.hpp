@@ -39,10 +39,6 @@ struct IndexedVector {
     for (const int i : pattern) sum += abs2(value[i]);
     return std::sqrt(sum);
   }
-
-  Vector<Scalar> toDense() const {
-    return Eigen::Map<const Vector<Scalar>>(value.data(), sizeOf(value));
-  }
 };
 
 }  // namespace basisprec::detail

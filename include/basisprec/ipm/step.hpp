@@ -30,7 +30,6 @@ class MehrotraStep {
   MehrotraStep(Iterate<Real>& iterate, const Monitor& monitor) : it_(iterate), monitor_(monitor) {}
 
   const Direction& direction() const { return best_; }
-  Real shorterLength() const { return std::min(primalLength_, dualLength_); }
 
   /// Returns false, and leaves the iterate alone, if the linear algebra fails.
   bool take(KktSolver<Real>& kkt) {

@@ -62,8 +62,7 @@ class RankCut {
       }
     }
     estimateLargest(Real(1e-4));
-    shrinkUntilSafe();
-    growOneByOne();
+    if (shrinkUntilSafe()) growOneByOne();
   }
 
   /// Algorithm 2 on [W βI], with β in the middle of the gap so that the rank stays if it is clear.
@@ -127,22 +126,33 @@ class RankCut {
     return isClear(4);
   }
 
-  void shrinkUntilSafe() {
-    CutSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
-    for (int step = basis_.basicStructurals();
-         step > 0 && !((kept_ = spectrum.smallestOfBlock()) > tolerance_); --step) {
-      SearchWeights<Real> weights(blockWeights(basis_, 1, 0));
-      weights.smallestPivot = 0;
-      const int logical = largestLogical(spectrum.leftVector(), false);
-      if (!forceExchange(largestInColumn(basis_, weights, logical).position, logical)) return;
-    }
+  /// Where singular values crowd around the tolerance, each costs a factorization to sort out, and
+  /// the rank is a matter of convention. A large matrix gets only a few such steps, and is then
+  /// reported as unclear.
+  Index crowdedStepLimit() const {
+    return 2 + 400000 / (basis_.matrix().entries() + basis_.lu().entries());
   }
 
-  /// Where singular values crowd just above the tolerance, a large matrix gets only a few steps:
-  /// the rank is then a matter of convention, and reported as unclear.
+  /// Returns false if it gave up in a crowd.
+  bool shrinkUntilSafe() {
+    CutSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
+    SearchWeights<Real> weights(blockWeights(basis_, 1, 0));
+    weights.smallestPivot = 0;
+    Index crowdedSteps = crowdedStepLimit();
+    while (!((kept_ = spectrum.smallestOfBlock()) > tolerance_)) {
+      if (kept_ > tolerance_ / 1000 && --crowdedSteps < 0) {
+        dropped_ = isFull() ? 0 : spectrum.normOfSchur();
+        return false;
+      }
+      const int logical = largestLogical(spectrum.leftVector(), false);
+      if (!forceExchange(largestInColumn(basis_, weights, logical).position, logical)) break;
+    }
+    return true;
+  }
+
   void growOneByOne() {
     CutSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
-    Index crowdedSteps = 3 + 400000 / (basis_.matrix().entries() + basis_.lu().entries());
+    Index crowdedSteps = 1 + crowdedStepLimit();
     for (int step = basis_.rows() - basis_.basicStructurals(); !boundsDecide() && step >= 0;
          --step) {
       spectrum.prepareProjections();
