@@ -10,15 +10,15 @@ int main() {
   Eigen::VectorXd heights = uniformVector(a.cols(), 1);
   heights.array() -= heights.mean();  // the datum that the minimum norm chooses
   Eigen::VectorXd b = a * heights + 1e-4 * uniformVector(a.rows(), 2);
-  for (Eigen::Index line = 17; line < b.size(); line += 97) b[line] += 10;  // blunders
+  for (Eigen::Index line = 44; line < b.size(); line += 211) b[line] += 10;  // blunders
 
   basisprec::LeastSquares<Eigen::SparseMatrix<double>> solver(a);
   Eigen::VectorXd x = solver.solve(b);
-  for (int step = 0; step < 15 && solver.info() == Eigen::Success; ++step) {
+  for (int step = 0; step < 10 && solver.info() == Eigen::Success; ++step) {
     std::cout << "error " << (x - heights).cwiseAbs().maxCoeff() << " after "
               << solver.report().exchanges << " exchanges and " << solver.iterations()
               << " iterations\n";
-    const Eigen::VectorXd w = (b - a * x).cwiseAbs().cwiseMax(1e-4).cwiseSqrt().cwiseInverse();
+    const Eigen::VectorXd w = ((b - a * x).array().square() + 0.01).rsqrt();  // Cauchy's loss
     x = solver.setWeights(w).solveWithGuess(b, x);
   }
   return solver.info() == Eigen::Success && (x - heights).cwiseAbs().maxCoeff() < 1e-2 ? 0 : 1;

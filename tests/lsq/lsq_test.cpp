@@ -16,6 +16,11 @@ VectorXd minimumNorm(const MatrixXd& a, const VectorXd& b, Index rank) {
   return pseudoSolve(toComplex(a), toComplex(b), rank).real();
 }
 
+/// For problems too large for the SVD, and so large enough to be solved by iteration.
+VectorXd byNormalEquations(const Sparse& a, const VectorXd& b) {
+  return denseSolve(MatrixXd(Sparse(a.transpose() * a)), a.transpose() * b);
+}
+
 }  // namespace
 
 TEST_CASE("small least squares problems have their known solutions") {
@@ -34,15 +39,15 @@ TEST_CASE("small least squares problems have their known solutions") {
 
 TEST_CASE("the reported error bound holds at every tolerance") {
   Random random(GENERATE(1, 2));
-  const MatrixXd a =
-      randomWeights(random, 112, 1).asDiagonal() * MatrixXd(gridNetwork(8)).leftCols(63);
-  const VectorXd b = randomDense(random, 112, 1);
-  const VectorXd best = minimumNorm(a, b, 63);
+  const Sparse a =
+      randomWeights(random, 480, 1).asDiagonal() * Sparse(gridNetwork(16).leftCols(255));
+  const VectorXd b = randomDense(random, 480, 1);
+  const VectorXd best = byNormalEquations(a, b);
   Solver solver;
   solver.options().headStart = false;
   solver.compute(a);
   Index iterations = 0;
-  for (const double tolerance : {1e-1, 1e-4, 1e-8}) {
+  for (const double tolerance : {1e-1, 1e-3, 1e-6}) {
     const VectorXd x = solver.setTolerance(tolerance).solve(b);
     const auto& report = solver.report();
     CHECK((a * (x - best)).norm() <= report.errorBound);
@@ -125,16 +130,19 @@ TEST_CASE("added rows may raise the rank and turn a wide matrix tall") {
 
 TEST_CASE("heavy dense rows are kept apart at little cost in iterations") {
   Random random(8);
-  const Sparse network = gridNetwork(9).leftCols(80);
-  MatrixXd a(network.rows() + 3, 80);
-  a << MatrixXd(network), 100 * randomDense(random, 3, 80);
+  const Sparse network = gridNetwork(16).leftCols(255);
+  MatrixXd a(network.rows() + 3, 255);
+  a << MatrixXd(network), 100 * randomDense(random, 3, 255);
   const VectorXd b = randomDense(random, a.rows(), 1);
   basisprec::LeastSquaresOptions options;
   options.headStart = false;
   Solver solver(network, options);
   solver.solve(b.head(network.rows()));
   const Index without = solver.iterations();
-  CHECK(solver.addRows(a.bottomRows(3)).solve(b).isApprox(minimumNorm(a, b, 80), 1e-8));
+  REQUIRE(without > 20);
+  CHECK(solver.addRows(a.bottomRows(3))
+            .solve(b)
+            .isApprox(byNormalEquations(a.sparseView(), b), 1e-6));
   CHECK(solver.report().exchanges == 0);
   CHECK(solver.iterations() <= without + without / 2);
 }

@@ -19,4 +19,10 @@ TEST_CASE("complex float agrees with the SVD") {
   checkAgainstSvd<Eigen::SparseMatrix<std::complex<float>>>(GENERATE(range(0, 12)));
 }
 
+TEST_CASE("each Krylov method solves least squares in float and in complex double") {
+  const auto method = static_cast<basisprec::KrylovMethod>(GENERATE(0, 1, 2));
+  checkIterativeSolve<Eigen::SparseMatrix<float, Eigen::RowMajor>>(method);
+  checkIterativeSolve<Eigen::SparseMatrix<Complex>>(method);
+}
+
 }  // namespace test

@@ -27,6 +27,36 @@ inline void checkVolumeBounds(const Eigen::MatrixXcd& a, const std::vector<Index
         8 * static_cast<double>(k + 1) * root(k) * (sigma[k] + noise * sigma[0]));
 }
 
+/// A network too large to be solved directly, with scaled rows and columns so that its kernel is
+/// known. The optimality conditions are recomputed in double precision.
+template <class Matrix>
+void checkIterativeSolve(basisprec::KrylovMethod method) {
+  using Scalar = typename Matrix::Scalar;
+  Random random(1);
+  const Vector<Scalar> rowScale = randomDense<Scalar>(random, 480, 1).array() + Scalar(1.25);
+  const Vector<Scalar> columnScale = randomDense<Scalar>(random, 256, 1).array() + Scalar(2);
+  const DenseMatrix<Scalar> dense =
+      rowScale.asDiagonal() *
+      MatrixXd(gridNetwork(16)).cast<RealOf<Scalar>>().template cast<Scalar>() *
+      columnScale.asDiagonal();
+  const DenseMatrix<Scalar> b = randomDense<Scalar>(random, 480, 1);
+  basisprec::LeastSquaresOptions options;
+  options.method = method;
+  options.headStart = false;
+  const basisprec::LeastSquares<Matrix> solver(Matrix(dense.sparseView()), options);
+  const Eigen::MatrixXcd x = toComplex(solver.solve(b));
+  CHECK(solver.info() == Eigen::Success);
+  CHECK(solver.rank() == 255);
+  CHECK(solver.iterations() > 20);
+  const Eigen::MatrixXcd exact = toComplex(dense);
+  const Eigen::MatrixXcd residual = toComplex(b) - exact.lazyProduct(x);
+  const double tolerance =
+      100 * std::pow(std::max<double>(Eigen::NumTraits<Scalar>::epsilon(), 2.3e-16), 2.0 / 3);
+  CHECK(exact.adjoint().lazyProduct(residual).norm() <= tolerance * residual.norm());
+  CHECK(std::abs(x.cwiseQuotient(toComplex(columnScale).conjugate()).sum()) <=
+        tolerance * x.norm());
+}
+
 template <class Matrix>
 void checkAgainstSvd(int seed) {
   using Scalar = typename Matrix::Scalar;
