@@ -21,6 +21,7 @@ using Eigen::VectorXd;
 Matrix bandedColumns(int m) {
   detail::Random random;
   std::vector<Eigen::Triplet<double>> entries;
+  entries.reserve(std::size_t{12} * m);
   for (int k = 0; k < 12 * m; ++k)
     entries.emplace_back((k / 12 + random.next() % 200) % m, k / 3, random.probe<double>());
   Matrix w(m, Eigen::Index{4} * m);
