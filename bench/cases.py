@@ -2,6 +2,7 @@
 
 import csv
 import random
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,7 +65,7 @@ class Collection:
         chosen = [case for case in listed if case.name.removeprefix("lp_") in WEIGHTED]
         return [grid(3, 5), grid(3, 9), grid(3, 35), *chosen]
 
-    def models(self, folder: str = "") -> list[Case]:
+    def models(self, pattern: str = "") -> list[Case]:
         if not self.public:
             paths = {rows: self.scratch / f"covering{rows}.mps" for rows in (500, 2000, 8000)}
             for rows, path in paths.items():
@@ -78,5 +79,5 @@ class Collection:
                 objective=float(row["objective"]) if row["objective"] else None,
             )
             for row in self.table("lp.tsv")
-            if row["status"] != "refused" and folder in row["file"]
+            if row["status"] != "refused" and re.search(pattern, row["file"])
         ]

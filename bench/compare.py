@@ -46,8 +46,9 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
     parser.add_argument("--build", type=Path, default=ROOT / "build")
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--peer-cap", type=float, default=CAP, help="seconds, for peers but IPX")
+    parser.add_argument("--peer-cap", type=float, default=CAP, help="seconds for a peer")
     parser.add_argument("--kkt-models", type=int, default=98, help="the smallest of Netlib")
+    parser.add_argument("--lp-models", default="", help="a pattern for the models' paths")
     parser.add_argument("--tables-only", action="store_true", help="use the last results")
     args = parser.parse_args()
     if unknown := set(args.suites) - set(tables.BY_SUITE):
@@ -58,7 +59,7 @@ def main() -> None:
         saved = args.build / ("results" if cases.public else "results-generated")
         saved.mkdir(exist_ok=True)
         suites = Suites(
-            Bench(args.build, args.threads), cases, args.peer_cap, args.kkt_models
+            Bench(args.build, args.threads), cases, args.peer_cap, args.kkt_models, args.lp_models
         ).by_name()
         for name in [] if args.tables_only else args.suites or tables.BY_SUITE:
             rows = kernels(args.build) if name == "kernels" else suites[name]()

@@ -28,6 +28,7 @@ class Suites:
     cases: Collection
     peer_cap: float
     kkt_models: int
+    lp_models: str
 
     def matrices(self) -> list[Row]:
         caps = {"rank": CAP, "lsq": CAP, "eigen-qr": EIGEN_QR_CAP}
@@ -48,11 +49,11 @@ class Suites:
         def runs(case: Case) -> dict[str, Run]:
             return {
                 "lp": self.bench.lp(case, 2 * CAP),
-                "ipx": self.bench.highs(case, CAP, presolve=False),
+                "ipx": self.bench.highs(case, self.peer_cap, presolve=False),
                 "highs": self.bench.highs(case, self.peer_cap, presolve=True),
             }
 
-        return [row(case, runs(case)) for case in self.cases.models()]
+        return [row(case, runs(case)) for case in self.cases.models(self.lp_models)]
 
     def scaling(self) -> list[Row]:
         def runs(case: Case) -> dict[str, Run]:
