@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <fstream>
 
+#include "support/kkt_solvers.hpp"
 #include "support/vertex.hpp"
 
 namespace test {
@@ -144,6 +145,13 @@ TEST_CASE("infeasible models and MPS dialects get their published status", "[.da
       checkLp(row, basisprec::solveLp(dataModel(row[0])));
     }
   }
+}
+
+TEST_CASE("the inner iterations solve a model that is ill conditioned late", "[.data]") {
+  const auto kkt = makeKktSolver(GENERATE("cgne", "mrne", "abgmres"));
+  const auto result = basisprec::solveLp(dataModel("lp/netlib/scfxm2.mps.gz"), *kkt);
+  checkLp({"scfxm2", "optimal", "3.6660261565e4"}, result);
+  CHECK(result.krylovIterations <= result.iterations * result.y.size());
 }
 
 TEST_CASE("every Netlib model ends at a basis that is feasible to 1e-7", "[.netlib]") {

@@ -1,5 +1,6 @@
 #include <Eigen/IterativeLinearSolvers>
 #include <basisprec/krylov/inner_iterations.hpp>
+#include <basisprec/krylov/recycling.hpp>
 
 #include "support/matrices.hpp"
 
@@ -119,6 +120,43 @@ TEST_CASE("a used workspace leaves a Krylov method nothing to allocate") {
   const Status status = solveBy<double>(method, a, none, b, x, {}, &workspace).status;
   Eigen::internal::set_is_malloc_allowed(true);
   CHECK(status == Status::Success);
+}
+
+TEST_CASE("kept directions bound the iterations of all solves together") {
+  namespace detail = basisprec::detail;
+  const std::array<detail::SweepFunction<double>, 3> methods{
+      detail::recyclingConjugateSweep<double, false>, detail::recyclingConjugateSweep<double, true>,
+      detail::recyclingGmresSweep<double>};
+  const auto method = methods.at(GENERATE(0, 1, 2));
+  Random random(6);
+  const Index n = 60;
+  const VectorXd d = randomWeights(random, n, 1.5);
+  const MatrixXd a = d.asDiagonal() * positiveDefinite(random, n) * d.asDiagonal();
+  KrylovOptions<double> options;
+  options.tolerance = 1e-6;
+  basisprec::KrylovWorkspace<double> workspace;
+  const auto iterations = [&](const MatrixXd& matrix, const VectorXd& b) {
+    VectorXd x;
+    const auto report =
+        detail::checkedKrylov<double>(method, matrix, none, b, x, options, &workspace);
+    CHECK(report.status == Status::Success);
+    CHECK((b - matrix * x).norm() <= 1.001e-6 * b.norm());
+    return report.iterations;
+  };
+  MatrixXd singular = a;  // so that the store never fills
+  singular.row(0).setZero();
+  singular.col(0).setZero();
+  const auto rhs = [&] {
+    return VectorXd(singular * randomDense(random, n, 1).cwiseQuotient(d.cwiseAbs2()));
+  };
+  VectorXd x;
+  REQUIRE(basisprec::conjugateGradient(singular, none, rhs(), x, options).iterations > 3 * n);
+  CHECK(iterations(singular, rhs()) + iterations(singular, rhs()) + iterations(singular, rhs()) <=
+        n + 10);
+
+  workspace.kept = 0;
+  options.restart = 20;  // a store that overflows costs only iterations
+  CHECK(iterations(positiveDefinite(random, n), randomDense(random, n, 1)) > 20);
 }
 
 TEST_CASE("inner iterations give the minimum-norm solution at deficient rank") {

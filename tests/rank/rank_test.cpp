@@ -97,6 +97,20 @@ TEST_CASE("a spectrum without a gap is flagged, and the estimates match it") {
   }
 }
 
+TEST_CASE("singular values below the tolerance are counted, and never too many") {
+  namespace detail = basisprec::detail;
+  Random random(GENERATE(1, 2, 3));
+  VectorXd sigma = VectorXd::Ones(30);
+  sigma.head(5) << 2e-11, 2e-9, 4e-9, 1.05e-8, 2e-8;
+  detail::BasisCore<double> basis(detail::compress<double>(withSpectrum(random, sigma)));
+  std::vector<int> all(30);
+  std::iota(all.begin(), all.end(), 0);
+  const detail::Monitor monitor;
+  basis.assign(all, monitor);
+  detail::CutSpectrum<double> spectrum(basis, 1e-8, monitor);
+  for (int count = 1; count < 7; ++count) CHECK(spectrum.hasSmallValues(count) == (count <= 3));
+}
+
 TEST_CASE("a dependent row names the rows that it depends on") {
   Random random(3);
   MatrixXd a = randomDense(random, 6, 12, 0.7);

@@ -6,8 +6,8 @@
 #pragma once
 
 #include "basisprec/basis/crash.hpp"
-#include "basisprec/basis/maxweight_search.hpp"
 #include "basisprec/basis/repair.hpp"
+#include "basisprec/basis/search_method.hpp"
 #include "basisprec/core/scaling.hpp"
 
 namespace basisprec {
@@ -18,27 +18,6 @@ enum class Hold : char {
   In,    ///< It is brought into the basis if it is independent of the others held in, and stays.
   Out,   ///< It leaves the basis, for a logical if need be, and stays out.
 };
-
-/// The searches for a basis.
-enum class SearchMethod {
-  Heuristic,   ///< See maxvolumeHeuristic().
-  Sequential,  ///< See maxvolumeSequential().
-  Maxweight,   ///< See maxweight().
-};
-
-namespace detail {
-
-template <class Scalar, class Real>
-Status searchBasis(SearchMethod method, BasisCore<Scalar>& basis,
-                   const SearchWeights<Real>& weights, const SearchOptions& options,
-                   const Monitor& monitor, SearchReport& report) {
-  if (method == SearchMethod::Sequential)
-    return searchSequential(basis, weights, options, monitor, report);
-  if (method == SearchMethod::Maxweight) return searchMaxweight(basis, weights, monitor, report);
-  return HeuristicSearch<Scalar>(basis, weights, options, monitor, report).run(nearlySettled);
-}
-
-}  // namespace detail
 
 /// m independent columns B out of [W I], with an LU factorization that follows every exchange.
 ///

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "basisprec/basis/basis_core.hpp"
-#include "basisprec/core/products.hpp"
+#include "basisprec/core/dense_columns.hpp"
 
 namespace basisprec::detail {
 
@@ -66,7 +66,8 @@ void selectBasis(BasisCore<Scalar>& basis, const std::vector<int>& candidates,
                                     [](Real x) { return std::isinf(x); });
   Compressed<Scalar> columns = basis.columnsOf(candidates);
   if (heldRows)
-    columns.keepEntries([&](int i, int /*j*/) { return !std::isinf(logicalWeight[i]); });
+    columns.keepEntries(
+        [&](int i, int /*j*/, Scalar /*x*/) { return !std::isinf(logicalWeight[i]); });
   basis.adopt(MarkowitzFactorizer::factorize(columns, options, monitor), candidates);
   if (heldRows) basis.refactorize(monitor);
 }

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "basisprec/basis/search.hpp"
+#include "basisprec/core/sorting.hpp"
 
 namespace basisprec::detail {
 
@@ -19,8 +20,7 @@ Status searchMaxweight(BasisCore<Scalar>& basis, const SearchWeights<Real>& weig
   for (int j = 0; j < basis.variables(); ++j) {
     if (weights.enter[j] > 0 && !basis.isBasic(j)) order.push_back(j);
   }
-  std::stable_sort(order.begin(), order.end(),
-                   [&](int i, int j) { return weights.enter[i] > weights.enter[j]; });
+  sortByKey(order, [&](int j) { return -weights.enter[j]; });
   ++report.passes;
   for (const int j : order) {
     for (bool retry = true; retry && !basis.isBasic(j);) {

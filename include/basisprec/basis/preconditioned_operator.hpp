@@ -20,7 +20,7 @@ class PreconditionedOperator {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  ///  Nonbasic variables of infinite weight are left out.
+  /// Nonbasic variables of infinite weight are left out.
   void assign(const BasisCore<Scalar>& basis, const Vector<Real>& d) {
     const SparseLu<Scalar>& lu = basis.lu();
     const int m = basis.rows();

@@ -44,8 +44,7 @@ class Projector {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  /// The weights d must be finite. Nonbasic columns listed in `apart`
-  /// are left to a Woodbury preconditioner (3.3).
+  /// The weights d must be finite. Nonbasic columns in `apart` get a Woodbury preconditioner (3.3).
   void assign(const BasisCore<Scalar>& basis, const Vector<Real>& d, const std::vector<int>& apart,
               const Monitor& monitor) {
     d_ = d;

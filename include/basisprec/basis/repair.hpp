@@ -41,7 +41,8 @@ class BasisGrowth {
     for (int size = basis_.basicStructurals(), before = -1; size > before;
          before = std::exchange(size, basis_.basicStructurals())) {
       std::vector<std::pair<Real, int>> rows = probe();
-      std::sort(rows.rbegin(), rows.rend());
+      std::sort(rows.begin(), rows.end());
+      std::reverse(rows.begin(), rows.end());
       int failures = 0;
       for (const auto& [quotient, p] : rows) {
         const Real wanted = rows.front().first / 1000;

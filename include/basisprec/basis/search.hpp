@@ -140,27 +140,5 @@ bool tryRow(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights, int j,
   return !basis.isBasic(j);
 }
 
-/// Algorithm 2 of Schork 2018: passes over all columns until one makes no exchange.
-template <class Scalar, class Real>
-Status searchSequential(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights,
-                        const SearchOptions& options, const Monitor& monitor,
-                        SearchReport& report) {
-  std::vector<int> order;
-  for (int j = 0; j < basis.variables(); ++j) {
-    if (weights.enter[j] > 0) order.push_back(j);
-  }
-  std::stable_sort(order.begin(), order.end(),
-                   [&](int i, int j) { return weights.enter[i] > weights.enter[j]; });
-  for (int pass = 0; pass < options.maxPasses; ++pass) {
-    const Index before = report.updates;
-    ++report.passes;
-    for (const int j : order) {
-      if (!basis.isBasic(j)) tryColumn(basis, weights, j, options.rho, monitor, report);
-    }
-    if (report.updates == before) return Status::Success;
-  }
-  return Status::IterationLimit;
-}
-
 }  // namespace detail
 }  // namespace basisprec

@@ -7,6 +7,7 @@
 #include <numeric>
 #include <type_traits>
 
+#include "basisprec/core/buffer.hpp"
 #include "basisprec/core/checks.hpp"
 
 namespace basisprec::detail {
@@ -83,13 +84,13 @@ struct Compressed {
     }
   }
 
-  /// Removes the entries for which `keep(row, column)` is false.
+  /// Removes the entries for which `keep(row, column, value)` is false.
   template <class Keep>
   void keepEntries(const Keep& keep) {
     int kept = 0;
     for (int j = 0, p = 0; j < cols(); ++j) {
       for (; p < end(j); ++p) {
-        if (!keep(index[p], j)) continue;
+        if (!keep(index[p], j, value[p])) continue;
         index[kept] = index[p];
         value[kept++] = value[p];
       }

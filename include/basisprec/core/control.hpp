@@ -72,5 +72,19 @@ Status interruptible(const Work& work) {
   }
 }
 
+/// Unwinds if a nested call was interrupted.
+inline Status uninterrupted(Status status) {
+  if (isInterruption(status)) throw Interrupted{status};
+  return status;
+}
+
+/// Default options for a nested public call, with the limits that remain.
+template <class Options>
+Options limitedBy(const Monitor& monitor) {
+  Options options;
+  static_cast<Control&>(options) = monitor.remaining();
+  return options;
+}
+
 }  // namespace detail
 }  // namespace basisprec

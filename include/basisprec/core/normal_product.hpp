@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "basisprec/core/compressed.hpp"
+#include "basisprec/core/long_dot.hpp"
 #include "basisprec/core/two_halves.hpp"
 
 namespace basisprec::detail {
@@ -90,17 +91,11 @@ class NormalProduct {
       return std::lower_bound(longStart_.begin(), longStart_.end(), entry);
     };
     for (auto column = boundary(from), last = boundary(to); column != last; ++column) {
-      const int end = column[1];
-      Scalar even(0);
-      Scalar odd(0);
-      int p = *column;
-      for (; p + 1 < end; p += 2) {
-        even += conj(value_[p]) * x[index_[p]];
-        odd += conj(value_[p + 1]) * x[index_[p + 1]];
-      }
-      if (p < end) even += conj(value_[p]) * x[index_[p]];
-      even += odd;
-      for (p = *column; p < end; ++p) y[index_[p]] += value_[p] * even;
+      const int* index = index_.data() + *column;
+      const Scalar* value = value_.data() + *column;
+      const int count = column[1] - *column;
+      const Scalar sum = longDot(index, value, count, x);
+      for (int k = 0; k < count; ++k) y[index[k]] += value[k] * sum;
     }
   }
 

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <complex>
 #include <limits>
-#include <memory>
 #include <utility>
 #include <vector>
 
@@ -49,29 +48,6 @@ template <class Scalar>
 using Lanes = Eigen::Array<Scalar, laneCount, 1>;
 template <class Scalar>
 using LaneVector = std::vector<Lanes<Scalar>>;
-
-/// Leaves new elements uninitialized, so that spare room is never touched and costs no pages.
-template <class T>
-struct UninitializedAllocator : std::allocator<T> {
-  template <class U>
-  struct rebind {
-    using other = UninitializedAllocator<U>;
-  };
-  UninitializedAllocator() = default;
-  template <class U>
-  explicit UninitializedAllocator(const UninitializedAllocator<U>& /*other*/) {}
-  template <class U, class... Arguments>
-  void construct(U* at, Arguments&&... arguments) {
-    if constexpr (sizeof...(Arguments) == 0) {
-      ::new (static_cast<void*>(at)) U;
-    } else {
-      ::new (static_cast<void*>(at)) U(std::forward<Arguments>(arguments)...);
-    }
-  }
-};
-
-template <class T>
-using Buffer = std::vector<T, UninitializedAllocator<T>>;
 
 template <class Container>
 int sizeOf(const Container& container) {

@@ -1,7 +1,7 @@
 // The Matrix Market grammar: a banner, a size line and entries. Also a plain column of numbers.
 #pragma once
 
-#include "basisprec/io/tokens.hpp"
+#include "basisprec/io/numbers.hpp"
 
 namespace basisprec::detail {
 
@@ -32,6 +32,7 @@ class MarketParser {
       banner = isBanner();
       if (banner || words_[0].front() == '%' || words_[0].front() == '#') continue;
       if (!allowPlainColumn) break;
+      cutWords(line);
       readPlainColumn();
       return std::move(entries_);
     }
@@ -57,11 +58,15 @@ class MarketParser {
     return first == "%%MATRIXMARKET" || first == "%MATRIXMARKET";
   }
 
+  void cutWords(std::string_view line) {
+    words_ = Words(line);
+    words_.dropComment('%');
+    words_.dropComment('#');
+  }
+
   bool nextWords() {
     for (std::string_view line; lines_.next(line);) {
-      words_ = Words(line);
-      words_.dropComment('%');
-      words_.dropComment('#');
+      cutWords(line);
       if (words_.count > 0) return true;
     }
     return false;

@@ -1,7 +1,7 @@
 // One data line of an MPS file, cut into fields by blanks (free form) or by columns (fixed form).
 #pragma once
 
-#include "basisprec/io/tokens.hpp"
+#include "basisprec/io/words.hpp"
 
 namespace basisprec::detail {
 

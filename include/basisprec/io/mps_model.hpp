@@ -1,8 +1,9 @@
 // What the entries of an MPS file mean: from rows, right-hand sides, ranges and bounds to a model.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/io/name_table.hpp"
-#include "basisprec/io/tokens.hpp"
 #include "basisprec/ipm/model.hpp"
 
 namespace basisprec::detail {

@@ -4,6 +4,7 @@
 
 #include "basisprec/io/mps_card.hpp"
 #include "basisprec/io/mps_model.hpp"
+#include "basisprec/io/numbers.hpp"
 
 namespace basisprec::detail {
 

@@ -5,6 +5,7 @@
 
 #include "basisprec/basis/crash.hpp"
 #include "basisprec/basis/repair.hpp"
+#include "basisprec/core/sorting.hpp"
 #include "basisprec/ipm/iterate.hpp"
 #include "basisprec/ipm/result.hpp"
 #include "basisprec/ipm/simplex.hpp"
@@ -100,8 +101,7 @@ class Crossover {
   void push() {
     std::vector<int> order(form_.cols());
     std::iota(order.begin(), order.end(), 0);
-    std::stable_sort(order.begin(), order.end(),
-                     [&](int i, int j) { return weight_[i] < weight_[j]; });
+    sortByKey(order, [&](int j) { return weight_[j]; });
     for (const int i : order) {
       for (int attempt = 0; attempt < 2 && simplex.basis.isBasic(i) && simplex.z[i] != 0; ++attempt)
         simplex.moveDual(i, 0);

@@ -2,7 +2,8 @@
 // weights would run to zero or infinity on the wrong side of the basis, and ruin the accuracy.
 #pragma once
 
-#include "basisprec/ipm/starting_point.hpp"
+#include "basisprec/ipm/iterate.hpp"
+#include "basisprec/kkt/kkt_solver.hpp"
 
 namespace basisprec::detail {
 

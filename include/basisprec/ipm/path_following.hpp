@@ -6,6 +6,7 @@
 
 #include "basisprec/ipm/fixing.hpp"
 #include "basisprec/ipm/result.hpp"
+#include "basisprec/ipm/starting_point.hpp"
 #include "basisprec/ipm/step.hpp"
 #include "basisprec/kkt/diagonal_kkt.hpp"
 

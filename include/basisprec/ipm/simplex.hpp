@@ -27,7 +27,8 @@ class Simplex {
     std::iota(structurals.begin(), structurals.end(), 0);
     basis = BasisCore<Real>(form.matrix.select(structurals));
     Vec toUser(form.cols());
-    toUser << form.scaling.column, form.scaling.row.cwiseInverse();
+    for (int j = 0; j < form.firstSlack(); ++j) toUser[j] = form.scaling.column[form.origin[j]];
+    toUser.tail(form.rows()) = form.scaling.row.cwiseInverse();
     const Real tolerance = epsilonPower<Real>(0.5);
     primalTolerance = tolerance * toUser.cwiseInverse().cwiseMin(Real(1));
     dualTolerance = tolerance * toUser.cwiseMin(Real(1));

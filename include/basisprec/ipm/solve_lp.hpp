@@ -148,9 +148,10 @@ class LpDriver {
       return;
     }
     optimal_ = true;
-    for (int j = 0; j < it.form.cols(); ++j)
-      (j < it.form.firstSlack() ? result_.columnStatus : result_.rowStatus)
-          .push_back(crossover.statusOf(j));
+    std::vector<VertexStatus> status(it.form.cols());
+    for (int j = 0; j < it.form.cols(); ++j) status[it.form.origin[j]] = crossover.statusOf(j);
+    result_.columnStatus.assign(status.begin(), status.begin() + it.form.firstSlack());
+    result_.rowStatus.assign(status.begin() + it.form.firstSlack(), status.end());
   }
 
   /// Runs until `isDone(x, y)`, which gets each iterate in the auxiliary problem's terms.

@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "basisprec/core/scaling.hpp"
+#include "basisprec/core/sorting.hpp"
 #include "basisprec/ipm/model.hpp"
 
 namespace basisprec::detail {
@@ -23,6 +24,8 @@ class StandardForm {
   Vec upper;
   Real offset = 0;  ///< Makes the objective the user's, up to its sign.
   Scaling<Real> scaling;
+  /// For each column, its number before the sorting: the user's, unless the form is the dual.
+  std::vector<int> origin;
 
   StandardForm(const LinearProgram<Real>& lp, bool dualized)
       : sense_(senseOf(lp)), dualized_(dualized) {
@@ -37,6 +40,7 @@ class StandardForm {
     } else {
       buildPrimal(std::move(a), c, rows, columns);
     }
+    sortColumns();
     offset = (dualized ? -sense_ : sense_) * lp.offset;
   }
 
@@ -46,12 +50,14 @@ class StandardForm {
 
   /// The user's x and y. The map is linear, so it serves directions too.
   void toUser(const Vec& x, const Vec& y, Vec& userX, Vec& userY) const {
+    Vec unsorted(x.size());
+    for (int j = 0; j < cols(); ++j) unsorted[origin[j]] = x[j];
     if (dualized_) {
       userX = -y;
       userY.setZero(scaling.row.size());
-      for (int k = 0; k < sizeOf(rowOfColumn_); ++k) userY[rowOfColumn_[k]] += x[k];
+      for (int k = 0; k < sizeOf(rowOfColumn_); ++k) userY[rowOfColumn_[k]] += unsorted[k];
     } else {
-      userX = x.head(firstSlack());
+      userX = unsorted.head(firstSlack());
       userY = y;
     }
     userX.array() *= scaling.column.array();
@@ -69,6 +75,20 @@ class StandardForm {
   void appendUnitColumn(int i) {
     matrix.push(i, 1);
     matrix.closeColumn();
+  }
+
+  /// Sorts M by column length, so that the loops of every pass over it are predicted well.
+  void sortColumns() {
+    constexpr int longColumn = 32;
+    origin.resize(firstSlack());
+    std::iota(origin.begin(), origin.end(), 0);
+    sortByKey(origin, [&](int j) { return std::min(matrix.length(j), longColumn); });
+    for (int j = firstSlack(); j < cols(); ++j) origin.push_back(j);
+    matrix = matrix.select(origin);
+    for (Vec* v : {&cost, &lower, &upper}) {
+      const Vec unsorted = *v;
+      for (int j = 0; j < cols(); ++j) (*v)[j] = unsorted[origin[j]];
+    }
   }
 
   void buildPrimal(Compressed<Real> a, const Vec& c, const Bounds& rows, const Bounds& columns) {

@@ -8,19 +8,6 @@
 
 namespace basisprec::detail {
 
-/// Unwinds if a call of a KKT solver was interrupted.
-inline Status uninterrupted(Status status) {
-  if (isInterruption(status)) throw Interrupted{status};
-  return status;
-}
-
-template <class Options>
-Options limitedBy(const Monitor& monitor) {
-  Options options;
-  static_cast<Control&>(options) = monitor.remaining();
-  return options;
-}
-
 template <class Real>
 void chooseStartingPoint(Iterate<Real>& it, KktSolver<Real>& kkt, const Monitor& monitor) {
   using Vec = Vector<Real>;

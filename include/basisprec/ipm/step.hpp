@@ -2,7 +2,8 @@
 // centrality correctors for a solver that asks for them.
 #pragma once
 
-#include "basisprec/ipm/starting_point.hpp"
+#include "basisprec/ipm/iterate.hpp"
+#include "basisprec/kkt/kkt_solver.hpp"
 
 namespace basisprec::detail {
 

@@ -3,8 +3,8 @@
 //
 // Their starting point leaves a residual in the basic rows only, and the iteration keeps it there
 // (Lemma 3). With T = S B⁻¹N D and the scaled unknowns ξ = S x_B and u = S⁻¹Bᵀy, the nonbasic x
-// need no storage: the preconditioner maps r to (ξ, u) = (T Tᵀr, r), and the matrix maps that to ξ
-// + u.
+// need no storage: the preconditioner maps r to (ξ, u) = (T Tᵀr, r), and the matrix maps
+// that to ξ + u.
 #pragma once
 
 #include "basisprec/kkt/basis_kkt.hpp"

@@ -2,6 +2,7 @@
 // formula (Schork 2018, 6.3). kkt/normal_kkt.hpp has the stopping rule.
 #pragma once
 
+#include "basisprec/core/dense_columns.hpp"
 #include "basisprec/kkt/normal_kkt.hpp"
 #include "basisprec/krylov/diagonal_preconditioner.hpp"
 

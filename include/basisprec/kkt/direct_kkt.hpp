@@ -7,6 +7,7 @@
 
 #include <Eigen/SparseCholesky>
 
+#include "basisprec/core/dense_columns.hpp"
 #include "basisprec/kkt/normal_kkt.hpp"
 #include "basisprec/krylov/cholesky.hpp"
 

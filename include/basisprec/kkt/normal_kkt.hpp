@@ -26,14 +26,13 @@ class NormalKkt : public KktSolver<Real> {
                                    const Monitor& monitor) = 0;
 
   const Vec& weights() const { return d_; }
+  /// The product with A D²Aᵀ.
+  const NormalProduct<Real>& normal() const { return normal_; }
+  KrylovWorkspace<Real>& workspace() { return workspace_; }
 
   /// The diagonal of A D²Aᵀ for the weights d, with 1 for an empty row.
   Vec normalDiagonal(const Vec& d) const {
-    const Compressed<Real>& a = this->columns();
-    Vec diagonal = Vec::Zero(a.rows);
-    for (int j = 0; j < a.cols(); ++j) {
-      for (int p = a.begin(j); p < a.end(j); ++p) diagonal[a.index[p]] += abs2(a.value[p] * d[j]);
-    }
+    const Vec diagonal = squaredRowNorms(this->columns(), d);
     return (diagonal.array() > 0).select(diagonal, Real(1));
   }
 

@@ -1,7 +1,8 @@
 // Stationary sweeps on A Aᴴ z = g as a preconditioner, without forming A Aᴴ: NE-SOR and NE-SSOR
-// (Cui et al. 2019, 3.3-3.5).  A may have any rank.
+// (Cui et al. 2019, 3.3-3.5). A may have any rank.
 #pragma once
 
+#include "basisprec/core/long_dot.hpp"
 #include "basisprec/core/products.hpp"
 #include "basisprec/krylov/krylov.hpp"
 
@@ -16,7 +17,7 @@ enum class InnerIterationMethod {
 
 /// The stationary iteration inside those methods.
 struct InnerIterationOptions {
-  int sweeps = 0;    ///< Sweeps in each application; 0 means 1, or 15 for AB-GMRES.
+  int sweeps = 0;    ///< Sweeps in each application; 0 leaves it to the solver.
   double omega = 1;  ///< The relaxation parameter, between 0 and 2.
 };
 
@@ -27,11 +28,10 @@ class InnerIterations {
  public:
   using Real = RealOf<Scalar>;
 
-  InnerIterations(InnerIterationMethod method, InnerIterationOptions options)
+  InnerIterations(InnerIterationMethod method, InnerIterationOptions options, int defaultSweeps)
       : method_(method), options_(options) {
     require(options.sweeps >= 0, "the number of inner sweeps must not be negative");
-    // Each outer step of GMRES costs an orthogonalization, so it gains from long inner ones.
-    if (options.sweeps == 0) options_.sweeps = method == InnerIterationMethod::AbGmres ? 15 : 1;
+    if (options.sweeps == 0) options_.sweeps = defaultSweeps;
     require(options.omega > 0 && options.omega < 2, "omega must lie between 0 and 2");
   }
 
@@ -47,6 +47,14 @@ class InnerIterations {
     }
   }
 
+  /// Drops the scaled entries below `level`. The sweeps remain a preconditioner, but
+  /// multiplyNormal()
+  /// and adjoint() no longer stand for A.
+  void dropBelow(Real level) {
+    rows_.keepEntries([&](int /*i*/, int /*j*/, Scalar x) { return std::abs(x) >= level; });
+  }
+
+  InnerIterationMethod method() const { return method_; }
   const Vector<Real>& rowScale() const { return rowScale_; }
   const Compressed<Scalar>& adjoint() const { return rows_; }
 
@@ -77,9 +85,11 @@ class InnerIterations {
   void operator()(const Vector<Scalar>& g, Vector<Scalar>& z) const {
     z.setZero();
     image_.setZero(rows_.rows);
+    const auto omega = static_cast<Real>(options_.omega);
     const auto relax = [&](int i) {
-      const Scalar change =
-          static_cast<Real>(options_.omega) * (g[i] - rows_.dot(i, image_.data()));
+      const Scalar change = omega * (g[i] - longDot(rows_.index.data() + rows_.begin(i),
+                                                    rows_.value.data() + rows_.begin(i),
+                                                    rows_.length(i), image_.data()));
       z[i] += change;
       rows_.addTo(image_.data(), i, change);
     };
@@ -101,9 +111,8 @@ class InnerIterations {
 }  // namespace detail
 
 /// Sets x to the minimum-norm solution of the consistent system Ax = b, for A of any rank.
-/// The history is that of the system with rows of unit length.
-/// It takes no warm start, and never succeeds on a system that is inconsistent beyond the
-/// tolerance.
+/// The history is that of the system with rows of unit length. It takes no warm start, and never
+/// succeeds on a system that is inconsistent beyond the tolerance.
 template <class Derived, class Scalar>
 KrylovReport solveMinimumNorm(InnerIterationMethod method, const Eigen::EigenBase<Derived>& a,
                               const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
@@ -111,7 +120,9 @@ KrylovReport solveMinimumNorm(InnerIterationMethod method, const Eigen::EigenBas
                               const InnerIterationOptions& inner = {}) {
   detail::requireSize(b.size(), a.rows(), "b");
   detail::require(!options.warmStart, "solveMinimumNorm() takes no warm start");
-  detail::InnerIterations<Scalar> sweeps(method, inner);
+  // Each outer step of GMRES costs an orthogonalization, so it gains from long inner ones.
+  detail::InnerIterations<Scalar> sweeps(method, inner,
+                                         method == InnerIterationMethod::AbGmres ? 15 : 1);
   sweeps.assign(detail::compress<Scalar>(a).adjoint());
   const auto normal = [&](const Vector<Scalar>& z, Vector<Scalar>& out) {
     sweeps.multiplyNormal(z, out);

@@ -102,7 +102,7 @@ KrylovReport iterate(SweepFunction<Scalar> method, LinearMap<Scalar> op,
                      const Monitor& monitor) {
   KrylovReport report =
       runKrylov(method, op, preconditioner, b, x, options, workspace, monitor, Verify::ByCaller);
-  if (isInterruption(report.status)) throw Interrupted{report.status};
+  uninterrupted(report.status);
   return report;
 }
 

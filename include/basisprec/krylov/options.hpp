@@ -53,6 +53,8 @@ struct KrylovWorkspace {
   std::array<Vector<Scalar>, 8> scratch;
   DenseMatrix<Scalar> arnoldi;
   DenseMatrix<Scalar> hessenberg;
+  DenseMatrix<Scalar> directions;
+  Index kept = 0;
   /// \endcond
 };
 

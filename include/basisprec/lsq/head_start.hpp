@@ -17,21 +17,20 @@ class HeadStart {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  /// For min |D (c - Wᴴy)|. Without `scaled` columns the result also has the minimum norm.
-  void assign(const Compressed<Scalar>& w, const Vector<Real>& d, bool scaled) {
-    normal_.assign(w, d.data(), {});
-    inverseDiagonal_.setZero(scaled ? w.rows : 0);
-    for (int j = 0; j < w.cols() && scaled; ++j) {
-      for (int p = w.begin(j); p < w.end(j); ++p)
-        inverseDiagonal_[w.index[p]] += abs2(w.value[p] * d[j]);
-    }
-    for (Real& x : inverseDiagonal_) x = x > std::numeric_limits<Real>::min() ? 1 / x : 0;
+  /// Must follow any change of W or D. Without `scaled` columns the result has the minimum norm.
+  void reset(bool scaled) {
+    scaled_ = scaled;
+    packed_ = false;
   }
 
-  /// Solves W D²Wᴴ y = rhs within `limit` iterations, which it adds up. Empty if it gave up.
-  Vec attempt(const Vec& rhs, Index limit, Index& iterations, const Monitor& monitor) const {
+  /// Minimizes |D (c - Wᴴy)| within `limit` iterations, which it adds up. Empty if it gave up.
+  Vec attempt(const Compressed<Scalar>& w, const Vector<Real>& d, const Vec& c, Index limit,
+              Index& iterations, const Monitor& monitor) {
     constexpr Real steps = 150;  // the slowest pace that is worth following to full accuracy
     constexpr Real allowance = 3;
+    if (!packed_) pack(w, d);
+    Vec rhs = Vec::Zero(w.rows);
+    for (int j = 0; j < w.cols(); ++j) w.addTo(rhs.data(), j, Scalar(d[j] * d[j] * c[j]));
     const Real goal = 20 * epsilon<Real>;
     const Real first = rhs.norm();
     Real best = 1;
@@ -48,16 +47,25 @@ class HeadStart {
     using Map = LinearMap<Scalar>;
     Vec y;
     KrylovWorkspace<Scalar> workspace;
-    iterations += iterate(conjugateResidualSweep<Scalar>, Map::product(product),
-                          inverseDiagonal_.size() > 0 ? Map::inverse(jacobi) : Map(), rhs, y,
-                          options, workspace, monitor)
-                      .iterations;
+    iterations +=
+        iterate(conjugateResidualSweep<Scalar>, Map::product(product),
+                scaled_ ? Map::inverse(jacobi) : Map(), rhs, y, options, workspace, monitor)
+            .iterations;
     return best <= epsilonPower<Real>(0.25) ? y : Vec();
   }
 
  private:
+  void pack(const Compressed<Scalar>& w, const Vector<Real>& d) {
+    normal_.assign(w, d.data(), {});
+    inverseDiagonal_ = scaled_ ? squaredRowNorms(w, d) : Vector<Real>();
+    for (Real& x : inverseDiagonal_) x = x > std::numeric_limits<Real>::min() ? 1 / x : 0;
+    packed_ = true;
+  }
+
   NormalProduct<Scalar> normal_;
   Vector<Real> inverseDiagonal_;
+  bool scaled_ = false;
+  bool packed_ = false;
 };
 
 }  // namespace basisprec::detail

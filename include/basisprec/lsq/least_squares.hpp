@@ -70,9 +70,7 @@ class LeastSquares {
     requireReady();
     detail::requirePositive(weights, rows(), "the weight vector");
     weights_ = weights;
-    const detail::Monitor monitor(options_);
-    setUp(basis().statistics().exchanges, monitor,
-          [&] { solver_.prepare(weights_, computedWith_, false, monitor); });
+    reweigh();
     return *this;
   }
 
@@ -85,13 +83,7 @@ class LeastSquares {
     const Vector<Real> added = weights.size() > 0 ? weights : Vector<Real>::Ones(newRows.rows());
     detail::requirePositive(added, newRows.rows(), "the weight vector");
     const detail::Monitor monitor(options_);
-    detail::Compressed<Scalar> block = detail::compress<Scalar>(newRows);
-    weights_.conservativeResize(rows() + added.size());
-    weights_.tail(added.size()) = added;
-    setUp(0, monitor, [&] {
-      solver_.weighted.appendRows(std::move(block), computedWith_.equilibrate, monitor);
-      reveal(nullptr, monitor);
-    });
+    append(detail::compress<Scalar>(newRows), added, monitor);
     return *this;
   }
 
@@ -143,17 +135,10 @@ class LeastSquares {
   }
 
   void load(detail::Compressed<Scalar> a, const Vector<Real>& weights,
-            const detail::Monitor& monitor) {
-    detail::require(!std::isnan(options_.rankTolerance), "the rank tolerance is NaN");
-    detail::require(options_.rho >= 1, "rho must be at least 1");
-    computedWith_ = options_;
-    weights_ = weights;
-    setUp(0, monitor, [&] {
-      solver_.weighted.matrix.load(std::move(a), options_.equilibrate,
-                                   Factorizer::template factorize<Scalar>);
-      reveal(detail::startByCrash<Scalar>, monitor);
-    });
-  }
+            const detail::Monitor& monitor);
+  void append(detail::Compressed<Scalar> a, const Vector<Real>& weights,
+              const detail::Monitor& monitor);
+  void reweigh();
 
   void reveal(detail::StartFunction<Scalar> start, const detail::Monitor& monitor) {
     RankOptions rankOptions;
@@ -183,31 +168,7 @@ class LeastSquares {
   }
 
   DenseMatrix<Scalar> solveColumns(const DenseMatrix<Scalar>& b,
-                                   const DenseMatrix<Scalar>& guess) const {
-    report();
-    DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(cols(), b.cols());
-    if (!ready_) return x;
-    detail::requireSize(b.rows(), rows(), "the right-hand side");
-    detail::requireFinite(b, "the right-hand side");
-    detail::require(!std::isnan(options_.tolerance), "the tolerance is NaN");
-    const detail::Monitor monitor(options_);
-    report_.status = Status::Success;
-    report_.iterations = 0;
-    report_.residualNorm = report_.errorBound = 0;
-    report_.status = detail::interruptible([&] {
-      for (Index k = 0; k < b.cols(); ++k) {
-        monitor.poll("iterate");
-        x.col(k) = solver_.solve(b.col(k),
-                                 guess.size() > 0 ? Vector<Scalar>(guess.col(k)) : Vector<Scalar>(),
-                                 options_, monitor, report_);
-      }
-      return report_.status;
-    });
-    if (detail::isInterruption(report_.status))
-      report_.residualNorm = report_.errorBound = detail::infinity;
-    report_.solveSeconds = monitor.seconds();
-    return x;
-  }
+                                   const DenseMatrix<Scalar>& guess) const;
 
   LeastSquaresOptions options_;
   LeastSquaresOptions computedWith_;
@@ -217,5 +178,72 @@ class LeastSquares {
   bool computed_ = false;
   bool ready_ = false;
 };
+
+/// \cond INTERNAL
+// These are not inline, so that `extern template` spares a file all the work behind them.
+
+template <class MatrixType, class Factorizer>
+void LeastSquares<MatrixType, Factorizer>::load(detail::Compressed<Scalar> a,
+                                                const Vector<Real>& weights,
+                                                const detail::Monitor& monitor) {
+  detail::require(!std::isnan(options_.rankTolerance), "the rank tolerance is NaN");
+  detail::require(options_.rho >= 1, "rho must be at least 1");
+  computedWith_ = options_;
+  weights_ = weights;
+  setUp(0, monitor, [&] {
+    solver_.weighted.matrix.load(std::move(a), options_.equilibrate,
+                                 Factorizer::template factorize<Scalar>);
+    reveal(detail::startByCrash<Scalar>, monitor);
+  });
+}
+
+template <class MatrixType, class Factorizer>
+void LeastSquares<MatrixType, Factorizer>::append(detail::Compressed<Scalar> a,
+                                                  const Vector<Real>& weights,
+                                                  const detail::Monitor& monitor) {
+  weights_.conservativeResize(rows() + weights.size());
+  weights_.tail(weights.size()) = weights;
+  setUp(0, monitor, [&] {
+    solver_.weighted.appendRows(std::move(a), computedWith_.equilibrate, monitor);
+    reveal(nullptr, monitor);
+  });
+}
+
+template <class MatrixType, class Factorizer>
+void LeastSquares<MatrixType, Factorizer>::reweigh() {
+  const detail::Monitor monitor(options_);
+  setUp(basis().statistics().exchanges, monitor,
+        [&] { solver_.prepare(weights_, computedWith_, false, monitor); });
+}
+
+template <class MatrixType, class Factorizer>
+auto LeastSquares<MatrixType, Factorizer>::solveColumns(const DenseMatrix<Scalar>& b,
+                                                        const DenseMatrix<Scalar>& guess) const
+    -> DenseMatrix<Scalar> {
+  report();
+  DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(cols(), b.cols());
+  if (!ready_) return x;
+  detail::requireSize(b.rows(), rows(), "the right-hand side");
+  detail::requireFinite(b, "the right-hand side");
+  detail::require(!std::isnan(options_.tolerance), "the tolerance is NaN");
+  const detail::Monitor monitor(options_);
+  report_.status = Status::Success;
+  report_.iterations = 0;
+  report_.residualNorm = report_.errorBound = 0;
+  report_.status = detail::interruptible([&] {
+    for (Index k = 0; k < b.cols(); ++k) {
+      monitor.poll("iterate");
+      x.col(k) = solver_.solve(b.col(k),
+                               guess.size() > 0 ? Vector<Scalar>(guess.col(k)) : Vector<Scalar>(),
+                               options_, monitor, report_);
+    }
+    return report_.status;
+  });
+  if (detail::isInterruption(report_.status))
+    report_.residualNorm = report_.errorBound = detail::infinity;
+  report_.solveSeconds = monitor.seconds();
+  return x;
+}
+/// \endcond
 
 }  // namespace basisprec

@@ -31,7 +31,7 @@ class TwoStageSolver {
     const bool onlyInterpolates =
         basis.basicStructurals() == basis.structurals() && !hasSecondStage_;
     hasHeadStart_ = options.headStart && !onlyInterpolates && !fit_.isDirect();
-    if (hasHeadStart_) headStart_.assign(basis.matrix(), d, !hasSecondStage_);
+    headStart_.reset(!hasSecondStage_);
   }
 
   /// (B D² Bᴴ)⁻¹ z on the independent columns, in the user's scaling.
@@ -59,9 +59,8 @@ class TwoStageSolver {
     Vec start = guess.size() > 0 ? Vec(guess.cwiseQuotient(scaling.column) * unit) : Vec();
     if (hasHeadStart_ && guess.size() == 0) {
       const Index before = report.iterations;
-      const Vec rhs =
-          multiply<Scalar>(w, fit_.weights().cwiseAbs2().cwiseProduct(c).head(w.cols()));
-      start = headStart_.attempt(rhs, options.maxIterations, report.iterations, monitor);
+      start = headStart_.attempt(w, fit_.weights(), c, options.maxIterations, report.iterations,
+                                 monitor);
       if (options.maxIterations >= 0) settings.maxIterations -= report.iterations - before;
     }
     Projection<Scalar> result =
@@ -122,7 +121,7 @@ class TwoStageSolver {
 
   Projector<Scalar> fit_;
   Projector<Scalar> kernel_;
-  HeadStart<Scalar> headStart_;
+  mutable HeadStart<Scalar> headStart_;
   Real weightUnit_ = 1;
   bool hasHeadStart_ = false;
   bool hasSecondStage_ = false;

@@ -4,6 +4,7 @@
 // and no later exchange alters the order of A11.
 #pragma once
 
+#include "basisprec/core/dense_columns.hpp"
 #include "basisprec/rank/revealed_matrix.hpp"
 
 namespace basisprec::detail {

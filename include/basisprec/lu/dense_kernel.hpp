@@ -4,6 +4,7 @@
 // nearly dependent column waits for the better ones, and a dependent one is dropped.
 #pragma once
 
+#include "basisprec/core/sorting.hpp"
 #include "basisprec/lu/active_matrix.hpp"
 
 namespace basisprec::detail {
@@ -25,8 +26,7 @@ class DenseKernel {
     for (int j = 0; j < sizeOf(active.columnName); ++j) {
       if (active.columns.size(j) > 0) order.push_back(j);
     }
-    std::stable_sort(order.begin(), order.end(),
-                     [&](int i, int j) { return active.columns.size(i) < active.columns.size(j); });
+    sortByKey(order, [&](int j) { return active.columns.size(j); });
     a_.setZero(sizeOf(rowName_), sizeOf(order));
     for (const int j : order) {
       for (int k = 0; k < active.columns.size(j); ++k)

@@ -6,6 +6,7 @@
 // the list with an indexed loop and, where they are dense, a vectorized one.
 #pragma once
 
+#include "basisprec/core/long_dot.hpp"
 #include "basisprec/lu/sparse_lu.hpp"
 
 namespace basisprec::detail {
@@ -74,18 +75,11 @@ class PackedFactors {
       runTo(steps_.data() + column->stepsBefore);
       const int* index = index_.data() + column->firstIndex;
       const Scalar* value = value_.data() + column->firstValue;
-      Scalar even(0);
-      Scalar odd(0);
-      int k = 0;
-      for (; k + 1 < column->indexed; k += 2) {
-        even += conj(value[k]) * x[index[k]];
-        odd += conj(value[k + 1]) * x[index[k + 1]];
-      }
-      if (k < column->indexed) even += conj(value[k]) * x[index[k]];
+      Scalar sum = longDot(index, value, column->indexed, x);
       if (column->runLength > 0)
-        odd += ConstRun(value + column->indexed, column->runLength)
+        sum += ConstRun(value + column->indexed, column->runLength)
                    .dot(ConstRun(x + column->runStart, column->runLength));
-      x[column->source] -= even + odd;
+      x[column->source] -= sum;
     }
     runTo(steps_.data());
   }

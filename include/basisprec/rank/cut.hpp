@@ -9,6 +9,7 @@
 #pragma once
 
 #include "basisprec/basis/repair.hpp"
+#include "basisprec/basis/sequential_search.hpp"
 #include "basisprec/rank/report.hpp"
 #include "basisprec/rank/spectrum.hpp"
 
@@ -139,8 +140,15 @@ class RankCut {
     SearchWeights<Real> weights(blockWeights(basis_, 1, 0));
     weights.smallestPivot = 0;
     Index crowdedSteps = crowdedStepLimit();
+    // A step removes one small singular value at most. Few steps mean a large matrix, on which
+    // counting those values costs far less than a step.
+    constexpr Index fewSteps = 8;
+    const auto runsOutOfSteps = [&] {
+      const Index left = crowdedSteps--;
+      return left <= 0 || (left <= fewSteps && spectrum.hasSmallValues(static_cast<int>(left) + 1));
+    };
     while (!((kept_ = spectrum.smallestOfBlock()) > tolerance_)) {
-      if (kept_ > tolerance_ / 1000 && --crowdedSteps < 0) {
+      if (kept_ > tolerance_ / 1000 && runsOutOfSteps()) {
         dropped_ = isFull() ? 0 : spectrum.normOfSchur();
         return false;
       }

@@ -80,16 +80,14 @@ class RankRevealing {
     return matrix_.report.rank;
   }
 
-  std::vector<Index> independentRows() const {
-    return lines(true, true);
-  }  ///< Rows of A11, ascending.
-  std::vector<Index> independentColumns() const {
-    return lines(false, true);
-  }  ///< Columns of A11, ascending.
-  std::vector<Index> dependentRows() const { return lines(true, false); }  ///< The other rows.
-  std::vector<Index> dependentColumns() const {
-    return lines(false, false);
-  }  ///< The other columns.
+  /// Rows of A11, ascending.
+  std::vector<Index> independentRows() const { return lines(true, true); }
+  /// Columns of A11, ascending.
+  std::vector<Index> independentColumns() const { return lines(false, true); }
+  /// The other rows.
+  std::vector<Index> dependentRows() const { return lines(true, false); }
+  /// The other columns.
+  std::vector<Index> dependentColumns() const { return lines(false, false); }
 
   /// K with A K ≈ 0. Column k has a 1 in row dependentColumns()[k], and its other entries in the
   /// independent columns. If a time limit or cancellation stops it, it throws InterruptedError.

@@ -8,6 +8,8 @@
 
 #include "basisprec/basis/projector.hpp"
 #include "basisprec/basis/search.hpp"
+#include "basisprec/core/power_iteration.hpp"
+#include "basisprec/core/products.hpp"
 
 namespace basisprec::detail {
 
@@ -38,7 +40,31 @@ class CutSpectrum {
     return 1 / powerIteration(left_, forward, backward, settledNear(1 / tolerance_));
   }
 
+  /// Whether `count` singular values of A11 lie below the tolerance. True is certain: A11⁻¹ then
+  /// stretches a whole subspace of that dimension, by Gershgorin's bound on its Gram matrix.
+  bool hasSmallValues(int count) {
+    constexpr int rounds = 4;
+    std::vector<Vec> images(count);
+    std::vector<Vec> vectors(count);
+    for (int round = 0; round < rounds; ++round) {
+      for (int k = 0; k < count; ++k) {
+        Vec& v = vectors[k];
+        v = round == 0 ? basis_.random.template probeVector<Scalar>(basis_.rows())
+                       : basis_.lu().solveAdjoint(images[k]);
+        for (int i = 0; i < 2 * k; ++i) v -= vectors[i % k].dot(v) * vectors[i % k];
+        v *= 1 / v.norm();
+        images[k] = keep(solve(v), false) * tolerance_;
+      }
+    }
+    return std::all_of(images.begin(), images.end(), [&](const Vec& image) {
+      Real margin = 2 * image.squaredNorm();
+      for (const Vec& other : images) margin -= std::abs(other.dot(image));
+      return margin > 1;
+    });
+  }
+
   /// |S|₂.
+
   Real normOfSchur() {
     left_ = keep(basis_.random.template probeVector<Scalar>(basis_.rows()), true);
     const auto forward = [&](const Vec& g) {

@@ -72,7 +72,7 @@ class UmfpackLu {
                                        raw(f.pivot), nullptr, nullptr, numeric_);
     }
     if (!ok()) throw std::bad_alloc();
-    const auto offDiagonal = [](int i, int j) { return i != j; };
+    const auto offDiagonal = [](int i, int j, Scalar /*x*/) { return i != j; };
     lowerRows.keepEntries(offDiagonal);
     upper.keepEntries(offDiagonal);
     f.lower = lowerRows.transposed();

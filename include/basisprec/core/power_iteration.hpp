@@ -1,0 +1,41 @@
+// The largest singular value of an operator.
+#pragma once
+
+#include <algorithm>
+
+#include "basisprec/core/types.hpp"
+
+namespace basisprec::detail {
+
+/// Estimates |M|₂ from below by power iteration; `forward` applies M and `backward` Mᴴ.
+/// It runs until `settled(estimate, previous, steps)`, and leaves the last right vector in x.
+template <class Scalar, class Forward, class Backward, class Settled>
+RealOf<Scalar> powerIteration(Vector<Scalar>& x, const Forward& forward, const Backward& backward,
+                              const Settled& settled) {
+  using Real = RealOf<Scalar>;
+  constexpr int maxSteps = 100;
+  const auto normalize = [](Vector<Scalar>& v) {
+    const Real largest = maxNorm(v);
+    if (!(largest > 0 && std::isfinite(largest))) return largest;
+    v *= 1 / std::max(largest, std::numeric_limits<Real>::min());
+    const Real norm = v.norm();
+    v *= 1 / norm;
+    return norm * std::max(largest, std::numeric_limits<Real>::min());
+  };
+  Real estimate = 0;
+  if (normalize(x) == 0) return 0;
+  for (int step = 0; step < maxSteps; ++step) {
+    Vector<Scalar> y = forward(x);
+    const Real previous = normalize(y);
+    if (previous == 0) break;
+    x = backward(y);
+    const Real next = normalize(x);
+    if (!std::isfinite(previous + next) || !x.allFinite())
+      return std::numeric_limits<Real>::infinity();
+    estimate = std::max(previous, next);
+    if (next == 0 || settled(estimate, previous, step + 1)) break;
+  }
+  return estimate;
+}
+
+}  // namespace basisprec::detail
