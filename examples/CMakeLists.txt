@@ -10,3 +10,13 @@ foreach(name demo redundant_constraints fixed_effects reweighted eigen_plugin ow
     add_test(NAME example_${name} COMMAND ${name})
   endif()
 endforeach()
+
+# These four also build alone, but here they share one compiled LeastSquares.
+add_library(shared_instance OBJECT shared_instance.cpp)
+basisprec_program(shared_instance)
+foreach(name demo fixed_effects reweighted eigen_plugin)
+  target_link_libraries(${name} PRIVATE shared_instance)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${name} PRIVATE "-include${CMAKE_CURRENT_SOURCE_DIR}/shared_instance.hpp")
+  endif()
+endforeach()

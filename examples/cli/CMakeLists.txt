@@ -6,7 +6,7 @@ if(NOT (UNIX AND CLI11_FOUND AND nlohmann_json_FOUND AND ZLIB_FOUND))
   return()
 endif()
 
-add_executable(basisprec_cli complex.cpp real.cpp lp.cpp rival_solvers.cpp arguments.cpp files.cpp
+add_executable(basisprec_cli complex.cpp real.cpp lp.cpp rival_solvers.cpp arguments.cpp output.cpp
   info.cpp main.cpp matrix_files.cpp result.cpp watchdog.cpp)
 basisprec_program(basisprec_cli)
 set_target_properties(basisprec_cli PROPERTIES

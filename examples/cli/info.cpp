@@ -3,7 +3,7 @@
 #include <basisprec/io/mps.hpp>
 
 #include "commands.hpp"
-#include "files.hpp"
+#include "input.hpp"
 
 namespace cli {
 namespace {

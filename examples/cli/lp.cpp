@@ -4,7 +4,8 @@
 #include <cstdio>
 
 #include "commands.hpp"
-#include "files.hpp"
+#include "input.hpp"
+#include "output.hpp"
 #include "rival_solvers.hpp"
 #include "search_method.hpp"
 

@@ -2,7 +2,7 @@
 #include <iostream>
 
 #include "commands.hpp"
-#include "files.hpp"
+#include "output.hpp"
 #include "process.hpp"
 #include "watchdog.hpp"
 

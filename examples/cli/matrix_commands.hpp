@@ -1,12 +1,14 @@
 // rank, lsq and basis, for one scalar.
 #pragma once
 
+#include <basisprec/basis/basis.hpp>
 #include <basisprec/io/matrix_market.hpp>
 #include <basisprec/lsq/least_squares.hpp>
 #include <basisprec/rank/rank_revealing.hpp>
 
 #include "commands.hpp"
-#include "files.hpp"
+#include "limits.hpp"
+#include "output.hpp"
 #include "search_method.hpp"
 
 namespace cli {
@@ -77,7 +79,7 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   solver.compute(a, weights.size() > 0 ? weights : Eigen::VectorXd::Ones(a.rows()));
   const basisprec::LeastSquaresReport& report = solver.report();
   if (solver.info() != Eigen::Success) return resultOf(report.status, report.computeSeconds);
-  solver.options().timeLimit = limits().timeLimit;
+  solver.options().timeLimit = watchdog::secondsLeft();
   const Dense x = solver.solve(b);
   Result result = resultOf(report.status, report.computeSeconds + report.solveSeconds);
   addRank(arguments, report.rankReport, result);

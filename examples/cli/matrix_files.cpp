@@ -2,7 +2,7 @@
 #include <basisprec/io/matrix_market.hpp>
 
 #include "commands.hpp"
-#include "files.hpp"
+#include "input.hpp"
 
 namespace cli {
 namespace {

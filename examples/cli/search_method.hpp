@@ -1,7 +1,7 @@
 // The value of --method.
 #pragma once
 
-#include <basisprec/basis/basis.hpp>
+#include <basisprec/basis/search_method.hpp>
 
 #include "arguments.hpp"
 

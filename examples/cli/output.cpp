@@ -1,23 +1,20 @@
-#include "files.hpp"
+#include "output.hpp"
 
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#include <zlib.h>
 
 #include <filesystem>
-#include <iostream>
+#include <utility>
 
+#include "file_error.hpp"
 #include "watchdog.hpp"
 
 namespace cli {
 namespace {
 
 namespace fs = std::filesystem;
-
-[[noreturn]] void refuse(const std::string& path, const char* action, int error) {
-  throw std::invalid_argument(path + ": cannot " + action + ": " +
-                              std::generic_category().message(error));
-}
 
 bool isSpecial(const std::string& path) {
   std::error_code error;
@@ -91,20 +88,6 @@ mode_t modeFor(const fs::path& file) {
 }
 
 }  // namespace
-
-basisprec::Control limits() {
-  return {watchdog::secondsLeft(),
-          [](const basisprec::Progress&) { return !watchdog::cancelled(); }};
-}
-
-Input::Input(const std::string& path) {
-  options_.name = path == "-" ? "standard input" : path;
-  std::error_code error;
-  if (path != "-" && fs::is_directory(path, error)) refuse(path, "read", EISDIR);
-  if (path != "-") file_.open(path, std::ios::binary);
-  if (path != "-" && !file_) refuse(path, "read", errno);
-  unpacked_.emplace(path == "-" ? std::cin : file_);
-}
 
 void checkWritable(const std::string& path) {
   std::error_code error;

@@ -1,0 +1,17 @@
+// Replacing outputs.
+#pragma once
+
+#include <functional>
+#include <ostream>
+#include <string>
+
+namespace cli {
+
+/// Refuses at once an output that could not be written later. An empty path is fine.
+void checkWritable(const std::string& path);
+
+/// Writes beside `path` and renames, so an old file survives any failure. A name that ends in .gz
+/// is compressed; a device, a pipe or - is written directly.
+void replaceFile(const std::string& path, const std::function<void(std::ostream&)>& write);
+
+}  // namespace cli

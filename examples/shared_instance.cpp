@@ -1,0 +1,3 @@
+#include "shared_instance.hpp"
+
+template class basisprec::LeastSquares<Eigen::SparseMatrix<double>>;
