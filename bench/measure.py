@@ -54,8 +54,9 @@ def compile_time(compiler: str, header: str, solver: str) -> Run:
         using M = Eigen::SparseMatrix<double>;
         using V = Eigen::VectorXd;
         V f(const M& a, const V& b) {{ return {solver}(a).solve(b); }}"""
-    include = Path(__file__).resolve().parent.parent / "include"
-    flags = ["-std=c++17", "-DNDEBUG", f"-I{include}", "-I/usr/include/eigen3", "-xc++", "-c", "-"]
+    root = Path(__file__).resolve().parent.parent
+    folders = (root / "include", root / "examples", "/usr/include/eigen3")
+    flags = ["-std=c++17", "-DNDEBUG", *(f"-I{folder}" for folder in folders), "-xc++", "-c", "-"]
     with tempfile.TemporaryDirectory() as scratch:
         start = time.monotonic()
         subprocess.run([*compiler.split(), *flags], input=source.encode(), cwd=scratch, check=True)

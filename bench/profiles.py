@@ -26,7 +26,7 @@ def factors(rows: list[Row], solver: str, solvers: list[str]) -> list[float]:
 
 
 def draw(results: dict[str, list[Row]], path: Path) -> None:
-    figure, panels = plt.subplots(1, len(PANELS), figsize=(11, 3.2), sharey=True)
+    figure, panels = plt.subplots(1, len(PANELS), figsize=(11, 3.8), sharey=True)
     for axes, (title, suite, names) in zip(panels, PANELS, strict=True):
         rows = [row for row in results[suite] if max(seconds(row, k) for k in names) > QUICK]
         for (solver, name), style in zip(names.items(), ("-", "--", ":"), strict=False):
@@ -36,7 +36,7 @@ def draw(results: dict[str, list[Row]], path: Path) -> None:
         axes.set(title=f"{title} ({len(rows)} cases)", xscale="log", xlim=(1, WIDEST))
         axes.set(xlabel="time over the fastest solver's", ylim=(0, 1.02))
         axes.grid(alpha=0.3)
-        axes.legend(loc="lower right", frameon=False)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), frameon=False)
     panels[0].set_ylabel("share of cases solved")
     figure.tight_layout()
     figure.savefig(path, dpi=100)

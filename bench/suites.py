@@ -88,6 +88,7 @@ class Suites:
     def compilation(self) -> list[Row]:
         solvers = {
             "lsq": ("basisprec/lsq/least_squares.hpp", "basisprec::LeastSquares<M>"),
+            "extern": ("shared_instance.hpp", "basisprec::LeastSquares<M>"),
             "eigen-qr": ("Eigen/Sparse", "Eigen::SparseQR<M, Eigen::COLAMDOrdering<int>>"),
         }
         return [

@@ -191,9 +191,10 @@ def kernels(rows: list[dict[str, Any]]) -> dict[str, str]:
 def compilation(rows: list[Row]) -> dict[str, str]:
     def line(row: Row) -> list[object]:
         ours, theirs = seconds(row, "lsq"), seconds(row, "eigen-qr")
-        return [f"`{row['name']}`", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}"]
+        figures = (ours, theirs, ours / theirs, seconds(row, "extern"))
+        return [f"`{row['name']}`", *(f"{figure:.1f}" for figure in figures)]
 
-    header = ["Compiler", "`LeastSquares`, s", "`SparseQR`, s", "Ratio"]
+    header = ["Compiler", "`LeastSquares`, s", "`SparseQR`, s", "Ratio", "With `extern`, s"]
     return {"compilation": table(header, map(line, rows))}
 
 

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import layers
@@ -22,6 +23,12 @@ DEFINITIONS = [
     "-DBASISPREC_CLI_SUITESPARSE",
     "-DBASISPREC_TEST_SUITESPARSE",
     "-DEIGEN_RUNTIME_NO_MALLOC",
+]
+
+COMMON_HEADERS = [
+    "basisprec/basis/basis_core.hpp",
+    "basisprec/core/compressed.hpp",
+    "basisprec/core/types.hpp",
 ]
 
 Job = tuple[str, list[str]]
@@ -56,32 +63,40 @@ def tidy_jobs() -> list[Job]:
     return jobs
 
 
+@cache
+def included_by(header: Path) -> set[str]:
+    """The library's headers that this one includes, directly or not."""
+    direct = set(re.findall(r'#include "(basisprec/.*)"', header.read_text()))
+    return direct.union(*(included_by(Path("include", name)) for name in direct))
+
+
 def header_jobs() -> list[Job]:
-    """A header that includes Eigen/Core anyway gets it precompiled."""
+    """A header that includes one of the common ones anyway gets it precompiled."""
     compiler = ["g++", *FLAGS, *STRICT]
-    eigen = scratch_file("eigen.hpp", "#include <Eigen/Core>\n")
-    subprocess.run([*compiler, eigen, "-o", f"{eigen}.gch"], check=True)
+
+    def precompiled(name: str) -> str:
+        prefix = scratch_file(name.replace("/", "_"), f'#include "{name}"\n')
+        subprocess.run([*compiler, prefix, "-o", f"{prefix}.gch"], check=True)
+        return prefix
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        prefixes = dict(zip(COMMON_HEADERS, pool.map(precompiled, COMMON_HEADERS), strict=True))
     jobs = []
     for header in sources("include/*.hpp"):
         alone = scratch_file(header.replace("/", "_") + ".cpp", f'#include "../{header}"\n')
-        prefix = ["-include", eigen] if includes_eigen(Path(header)) else []
-        jobs.append(("headers", [*compiler, *prefix, "-fsyntax-only", alone]))
+        included = included_by(Path(header))
+        usable = [f"-include{prefix}" for name, prefix in prefixes.items() if name in included]
+        jobs.append(("headers", [*compiler, *usable[:1], "-fsyntax-only", alone]))
     return jobs
 
 
-def includes_eigen(header: Path) -> bool:
-    text = header.read_text()
-    own = re.findall(r'#include "(basisprec/.*)"', text)
-    return "#include <Eigen/" in text or any(includes_eigen(Path("include", name)) for name in own)
-
-
-def all_jobs() -> list[Job]:
+def all_jobs(kinds: list[str]) -> list[Job]:
     pages = [Path(name) for name in sources("*.md")]
     manual = scratch_file("snippets.cpp", snippets.translation_unit(pages))
     jobs = [*tidy_jobs(), ("docs", ["clang++", "-fsyntax-only", *FLAGS, manual])]
     return [
         *jobs,
-        *header_jobs(),
+        *(header_jobs() if not kinds or "headers" in kinds else []),
         ("docs", ["doxygen", "docs/Doxyfile"]),
         ("format", ["clang-format", "--dry-run", "-Werror", *sources("*.hpp", "*.cpp")]),
         ("python", ["ruff", "check", "--quiet", "."]),
@@ -96,7 +111,7 @@ def complaint(job: Job) -> str:
 
 
 def main(kinds: list[str]) -> int:
-    jobs = [job for job in all_jobs() if not kinds or job[0] in kinds]
+    jobs = [job for job in all_jobs(kinds) if not kinds or job[0] in kinds]
     if not jobs:
         sys.exit("the kinds are tidy, headers, docs, format and python")
     with ThreadPoolExecutor(os.cpu_count()) as pool:
