@@ -17,7 +17,7 @@ double mu;
 
 
 def translation_unit(pages: list[Path]) -> str:
-    """Includes go first; a whole program gets a namespace, and a fragment a function."""
+    """Includes go first; a program gets a namespace, and a fragment a function if it can."""
     includes = [PRELUDE]
     bodies: list[str] = []
     for page in pages:
@@ -27,5 +27,7 @@ def translation_unit(pages: list[Path]) -> str:
             code = re.sub(r"^#include .*", "", block[1], flags=re.MULTILINE)
             name, line = f"snippet{len(bodies)}", text.count("\n", 0, block.start()) + 2
             opening = f"namespace {name} {{" if "int main(" in code else f"void {name}() {{"
+            if code.startswith("extern template"):
+                opening = 'extern "C++" {'
             bodies.append(f'{opening}\n#line {line} "{page}"\n{code}}}\n')
     return "".join(includes + bodies)

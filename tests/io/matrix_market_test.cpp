@@ -67,6 +67,7 @@ TEST_CASE("a vector reads the same however it was saved") {
       untidy,
       coordinate + "2 1 2\r1 1 1,500\r2 1 -2000,0\r",
       "1.5\n-2e3",
+      "1.5 # first\n-2e3 % second\n",
       "# heights\n1,5\n\n-2000\n",
       "1.5\n" + std::string(70000, ' ') + "-2000\n",
   }));
