@@ -8,6 +8,8 @@ foreach(name demo redundant_constraints fixed_effects reweighted eigen_plugin ow
   endif()
   if(BASISPREC_TESTS)
     add_test(NAME example_${name} COMMAND ${name})
+    # Beside other tests, waiting for a second thread costs far more than it gains.
+    set_tests_properties(example_${name} PROPERTIES ENVIRONMENT OMP_NUM_THREADS=1)
   endif()
 endforeach()
 

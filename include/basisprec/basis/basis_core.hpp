@@ -27,8 +27,11 @@ class BasisCore {
  public:
   using Real = RealOf<Scalar>;
 
+  /// A placeholder to assign to; it does not bring in the code of a factorizer.
+  BasisCore() = default;
+
   /// Starts from the logical basis.
-  explicit BasisCore(Compressed<Scalar> w = {},
+  explicit BasisCore(Compressed<Scalar> w,
                      FactorizeFunction<Scalar> factorize = MarkowitzFactorizer::factorize<Scalar>)
       : matrix_(std::move(w)),
         factorize_(factorize),
@@ -241,7 +244,7 @@ class BasisCore {
  private:
   Compressed<Scalar> matrix_;
   Compressed<Scalar> matrixRows_;
-  FactorizeFunction<Scalar> factorize_;
+  FactorizeFunction<Scalar> factorize_ = nullptr;
   LuOptions<Real> options_;
   Real agreement_ = epsilonPower<Real>(0.5);
   std::vector<int> basic_;

@@ -13,7 +13,8 @@ struct IndexedVector {
   std::vector<Scalar> value;
   std::vector<int> pattern;
 
-  explicit IndexedVector(int size = 0) : value(size, Scalar(0)) {}
+  IndexedVector() = default;
+  explicit IndexedVector(int size) : value(size, Scalar(0)) {}
 
   const Scalar& operator[](int i) const { return value[i]; }
 

@@ -96,8 +96,9 @@ void recyclingGmresSweep(Sweep<Scalar>& s) {
   for (Index& k = space.kept; s.proceed() && k < room; ++k) {
     const Real norm = s.r.norm();
     if (norm < Real(0.9) * std::exchange(before, norm)) v = s.r / norm;
-    space.directions.col(k) = s.preconditioner(v, z);
-    s.op(z, image);
+    const Vector<Scalar>& direction = s.preconditioner(v, z);
+    space.directions.col(k) = direction;
+    s.op(direction, image);
     auto column = space.hessenberg.col(k).head(k + 1);
     column.setZero();
     const Real size = image.norm();
