@@ -10,7 +10,7 @@ from pathlib import Path
 
 import tables
 from cases import Collection
-from measure import Bench
+from measure import Bench, Run
 from suites import CAP, Row, Suites
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -20,6 +20,12 @@ def kernels(build: Path) -> list[Row]:
     command = [str(build / "bench" / "bench_kernels"), "--benchmark_format=json"]
     rows: list[Row] = json.loads(subprocess.check_output(command))["benchmarks"]
     return rows
+
+
+def saved_runs(folder: Path, solvers: list[str]) -> dict[tuple[str, str], Run]:
+    paths = (folder / f"{suite}.json" for suite in ("matrices", "lp"))
+    rows = [row for path in paths if path.exists() for row in json.loads(path.read_text())]
+    return {(r["name"], k): Run(**r["runs"][k]) for r in rows for k in solvers if k in r["runs"]}
 
 
 def publish(results: dict[str, list[Row]], folder: Path) -> None:
@@ -49,6 +55,9 @@ def main() -> None:
     parser.add_argument("--peer-cap", type=float, default=CAP, help="seconds for a peer")
     parser.add_argument("--kkt-models", type=int, default=98, help="the smallest of Netlib")
     parser.add_argument("--lp-models", default="", help="a pattern for the models' paths")
+    parser.add_argument(
+        "--keep", default="", help="peers whose last results stand, such as ipx,highs,cholmod"
+    )
     parser.add_argument("--tables-only", action="store_true", help="use the last results")
     args = parser.parse_args()
     if unknown := set(args.suites) - set(tables.BY_SUITE):
@@ -58,9 +67,9 @@ def main() -> None:
         cases = Collection(args.data, Path(scratch))
         saved = args.build / ("results" if cases.public else "results-generated")
         saved.mkdir(exist_ok=True)
-        suites = Suites(
-            Bench(args.build, args.threads), cases, args.peer_cap, args.kkt_models, args.lp_models
-        ).by_name()
+        bench, kept = Bench(args.build, args.threads), saved_runs(saved, args.keep.split(","))
+        limits = args.peer_cap, args.kkt_models, args.lp_models
+        suites = Suites(bench, cases, *limits, kept).by_name()
         for name in [] if args.tables_only else args.suites or tables.BY_SUITE:
             rows = kernels(args.build) if name == "kernels" else suites[name]()
             (saved / f"{name}.json").write_text(json.dumps(rows))

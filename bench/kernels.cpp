@@ -186,8 +186,8 @@ BENCHMARK(solveHypersparse<false>)
     ->ArgsProduct({{10000, 100000, 1000000}, {50}})
     ->Args({10000, 2500});
 BENCHMARK(solveHypersparse<true>)->Args({10000, 50})->Args({10000, 2500});
-BENCHMARK(applyOperator)->ArgsProduct({{10000, 50000}, {1, 2}})->UseRealTime()->Iterations(300);
-BENCHMARK(stream)->Arg(10000)->Arg(50000)->Iterations(300);
+BENCHMARK(applyOperator)->ArgsProduct({{10000, 60000}, {1, 2}})->UseRealTime()->Iterations(300);
+BENCHMARK(stream)->Arg(10000)->Arg(60000)->Iterations(300);
 BENCHMARK(weightedGrid<bench::ourBasicSolution>)->UseRealTime();
 BENCHMARK(weightedGrid<bench::spqrSolution>)->UseRealTime();
 BENCHMARK(weightedGrid<bench::eigenCgSolution>)->UseRealTime();

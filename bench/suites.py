@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from measure import Bench, Run, compile_time
 
 CAP = 60.0
 EIGEN_QR_CAP = 2.0  # it rarely finishes a matrix that it does not finish at once
-KKT_CAP = 5.0
+CHOLMOD_CAP = 15.0
+KKT_CAP = 2.0
 KKT_SOLVERS = ("basis", "direct", "augmented", "cgne", "mrne", "abgmres")
 RHOS = ("1.1", "2", "4", "10")
 
@@ -29,12 +31,16 @@ class Suites:
     peer_cap: float
     kkt_models: int
     lp_models: str
+    kept: dict[tuple[str, str], Run]  # by case and solver: runs that are not repeated
+
+    def row_of(self, case: Case, solvers: dict[str, Callable[[], Run]]) -> Row:
+        return row(case, {k: self.kept.get((case.name, k)) or run() for k, run in solvers.items()})
 
     def matrices(self) -> list[Row]:
         caps = {"rank": CAP, "lsq": CAP, "eigen-qr": EIGEN_QR_CAP}
-        caps |= dict.fromkeys(("spqr-rank", "spqr-lsq", "cholmod"), self.peer_cap)
+        caps |= dict.fromkeys(("spqr-rank", "spqr-lsq"), self.peer_cap) | {"cholmod": CHOLMOD_CAP}
         return [
-            row(case, {name: self.bench.matrix(name, case, cap) for name, cap in caps.items()})
+            self.row_of(case, {k: partial(self.bench.matrix, k, case, c) for k, c in caps.items()})
             for case in self.cases.large_matrices()
         ]
 
@@ -46,14 +52,14 @@ class Suites:
         ]
 
     def lp(self) -> list[Row]:
-        def runs(case: Case) -> dict[str, Run]:
+        def runs(case: Case) -> dict[str, Callable[[], Run]]:
             return {
-                "lp": self.bench.lp(case, 2 * CAP),
-                "ipx": self.bench.highs(case, self.peer_cap, presolve=False),
-                "highs": self.bench.highs(case, self.peer_cap, presolve=True),
+                "lp": partial(self.bench.lp, case, 2 * CAP),
+                "ipx": partial(self.bench.highs, case, self.peer_cap, presolve=False),
+                "highs": partial(self.bench.highs, case, self.peer_cap, presolve=True),
             }
 
-        return [row(case, runs(case)) for case in self.cases.models(self.lp_models)]
+        return [self.row_of(case, runs(case)) for case in self.cases.models(self.lp_models)]
 
     def scaling(self) -> list[Row]:
         def runs(case: Case) -> dict[str, Run]:

@@ -1,4 +1,5 @@
 #include <basisprec/core/normal_product.hpp>
+#include <basisprec/core/one_thread.hpp>
 #include <basisprec/core/products.hpp>
 #include <basisprec/core/scaling.hpp>
 
@@ -34,7 +35,7 @@ TEST_CASE("every kind of Eigen input is copied faithfully") {
 
 TEST_CASE("the normal product matches Eigen's for every column length, split or not") {
   Random random(2);
-  const MatrixXd dense = randomDense(random, 30, GENERATE(50, 6000), 0.2);
+  const MatrixXd dense = randomDense(random, 30, GENERATE(50, 6000, 90000), 0.2);
   VectorXd d = randomWeights(random, dense.cols(), 1);
   d.head(5).setZero();
   basisprec::detail::NormalProduct<double> product;
@@ -42,14 +43,23 @@ TEST_CASE("the normal product matches Eigen's for every column length, split or 
   const VectorXd x = randomDense(random, 30, 1);
   VectorXd y;
   product.apply(x, y);
+  product.apply(x, y);  // only the second may take two threads
   CHECK(y.isApprox(dense * d.cwiseAbs2().cwiseProduct(dense.transpose() * x), 1e-13));
 
-  const int threads = Eigen::nbThreads();
   Eigen::setNbThreads(1);
   VectorXd serial;
   product.apply(x, serial);
-  Eigen::setNbThreads(threads);
+  Eigen::setNbThreads(0);
   CHECK(serial == y);
+}
+
+TEST_CASE("a scope on one thread gives the others back") {
+  const int threads = Eigen::nbThreads();
+  {
+    const basisprec::detail::OneThread serial(true);
+    CHECK(Eigen::nbThreads() == 1);
+  }
+  CHECK(Eigen::nbThreads() == threads);
 }
 
 TEST_CASE("equilibration is exact and brings every line into range") {

@@ -1,8 +1,8 @@
 // The one-pass product y = N Nᴴ x: each column is read once, for a dot product and an update.
 //
 // Short columns are grouped by length, so that their loops unroll and never mispredict, and
-// singletons collapse into a diagonal. Large products run as two halves, on two threads if OpenMP
-// offers them; the halves are fixed, so the bits do not depend on the thread count.
+// singletons collapse into a diagonal. Large products run as two halves, and the largest on two
+// threads if OpenMP offers them; the halves are fixed, so the bits do not depend on the threads.
 #pragma once
 
 #include <array>
@@ -62,25 +62,33 @@ class NormalProduct {
 
   void apply(const Vector<Scalar>& x, Vector<Scalar>& y) const {
     y.resize(x.size());
-    if (entries() < parallelEntries + x.size()) {
+    if (entries() < splitEntries + x.size()) {
       y = diagonal_.cwiseProduct(x);
       accumulate(x.data(), y.data(), 0, 2);
       return;
     }
-    halves_.run([&](int half) {
+    const auto job = [&](int half) {
       if (half == 0) {
         y = diagonal_.cwiseProduct(x);
       } else {
         other_.setZero();
       }
       accumulate(x.data(), half == 0 ? y.data() : other_.data(), half, half + 1);
-    });
+    };
+    if (entries() < parallelEntries) {
+      job(0);
+      job(1);
+    } else {
+      halves_.run(job);
+    }
     y += other_;
   }
 
  private:
   static constexpr int longGroup = 9;
-  static constexpr int parallelEntries = 20000;
+  static constexpr int splitEntries = 20000;
+  // Below about a millisecond, a thread that spins between products costs more than it saves.
+  static constexpr int parallelEntries = 500000;
 
   /// Adds the contribution of the halves [from, to) of every group.
   void accumulate(const Scalar* x, Scalar* y, int from, int to) const {

@@ -4,6 +4,7 @@
 // nearly dependent column waits for the better ones, and a dependent one is dropped.
 #pragma once
 
+#include "basisprec/core/one_thread.hpp"
 #include "basisprec/core/sorting.hpp"
 #include "basisprec/lu/active_matrix.hpp"
 
@@ -38,6 +39,7 @@ class DenseKernel {
   }
 
   void run(Real rowThreshold, const Monitor& monitor) {
+    const OneThread serial(a_.size() < parallelSize);
     while (done_ < a_.rows()) {
       const Real largest = dropDependentColumns();
       if (done_ == live_) break;
@@ -59,6 +61,7 @@ class DenseKernel {
 
  private:
   static constexpr int panelWidth = 64;
+  static constexpr Index parallelSize = 2000000;
 
   struct Column {
     int name;
