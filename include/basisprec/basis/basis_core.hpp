@@ -166,8 +166,7 @@ class BasisCore {
       return false;
     ++statistics_.exchanges;
     // An update that cures a nearly singular basis would inherit its rounding errors.
-    if (!accurate || size * agreement_ > 1 ||
-        !std::isfinite(column_.maxAbs() + inverseRow_.maxAbs())) {
+    if (!accurate || size * agreement_ > 1 || !isFinite(column_.maxAbs() + inverseRow_.maxAbs())) {
       replace(p, j, monitor);
       return true;
     }

@@ -21,7 +21,7 @@ std::vector<int> shortlist(const BasisCore<Scalar>& basis, const std::vector<int
   const Compressed<Scalar>& w = basis.matrix();
   std::vector<char> chosen(basis.variables(), 0);
   for (const int j : candidates) {
-    if (basis.isLogical(j) || !std::isfinite(d[j])) {
+    if (basis.isLogical(j) || !isFinite(d[j])) {
       chosen[j] = 1;
       continue;
     }
@@ -53,21 +53,20 @@ void selectBasis(BasisCore<Scalar>& basis, const std::vector<int>& candidates,
   options.absoluteDrop = tolerance;
   options.relativeDrop = epsilonPower<Real>(0.58);
   Real heaviest = std::numeric_limits<Real>::min();
-  for (const int j : candidates) heaviest = std::max(heaviest, std::isinf(d[j]) ? Real(0) : d[j]);
+  for (const int j : candidates) heaviest = std::max(heaviest, isInf(d[j]) ? Real(0) : d[j]);
   for (const int j : candidates)
-    options.weight.push_back(std::isinf(d[j]) ? Real(1000) : d[j] / heaviest);
+    options.weight.push_back(isInf(d[j]) ? Real(1000) : d[j] / heaviest);
   // Without weights only stability is at stake. With them, each poor choice costs an exchange
   // later.
   const bool weighted =
       std::any_of(options.weight.begin(), options.weight.end(), [](Real x) { return x != 1; });
   options.rowThreshold = weighted ? Real(0.7) : Real(0.25);
   const Real* logicalWeight = d.data() + basis.structurals();
-  const bool heldRows = std::any_of(logicalWeight, logicalWeight + basis.rows(),
-                                    [](Real x) { return std::isinf(x); });
+  const bool heldRows =
+      std::any_of(logicalWeight, logicalWeight + basis.rows(), [](Real x) { return isInf(x); });
   Compressed<Scalar> columns = basis.columnsOf(candidates);
   if (heldRows)
-    columns.keepEntries(
-        [&](int i, int /*j*/, Scalar /*x*/) { return !std::isinf(logicalWeight[i]); });
+    columns.keepEntries([&](int i, int /*j*/, Scalar /*x*/) { return !isInf(logicalWeight[i]); });
   basis.adopt(MarkowitzFactorizer::factorize(columns, options, monitor), candidates);
   if (heldRows) basis.refactorize(monitor);
 }
@@ -80,11 +79,11 @@ void crash(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance,
   constexpr int longColumn = 1000;  // it would fill U; an exchange brings it in if it is needed
   std::vector<char> skip(basis.variables(), 0);
   for (const int j : denseColumns(basis.matrix(), 100))
-    skip[j] = basis.matrix().length(j) > longColumn && !std::isinf(d[j]) ? 1 : 0;
+    skip[j] = basis.matrix().length(j) > longColumn && !isInf(d[j]) ? 1 : 0;
   std::vector<int> candidates;
   for (int j = 0; j < basis.variables(); ++j) {
     if (d[j] > 0 && skip[j] == 0 &&
-        (basis.isLogical(j) ? !std::isinf(d[j]) : basis.matrix().length(j) > 0))
+        (basis.isLogical(j) ? !isInf(d[j]) : basis.matrix().length(j) > 0))
       candidates.push_back(j);
   }
   selectBasis(basis,

@@ -51,7 +51,7 @@ class HeuristicSearch {
 
   static Real weightOf(const Lanes<Scalar>& sums) {
     const Real weight = sums.abs().maxCoeff();
-    return std::isnan(weight) ? std::numeric_limits<Real>::infinity() : weight;
+    return isNan(weight) ? std::numeric_limits<Real>::infinity() : weight;
   }
 
   void probe() {
@@ -89,7 +89,7 @@ class HeuristicSearch {
       }
       const int p = tryColumn(basis_, weights_, j, options_.rho, monitor_, report_);
       if (p < 0) {
-        failed_[j] = std::isfinite(weight) ? weight : 0;
+        failed_[j] = isFinite(weight) ? weight : 0;
         --allowance;
         continue;
       }

@@ -30,7 +30,7 @@ class PreconditionedOperator {
     inversePivot_.resize(m);
     inverseWeight_.resize(m);
     nonbasic_ = d;
-    for (Real& weight : nonbasic_) weight = std::isinf(weight) ? 0 : weight;
+    for (Real& weight : nonbasic_) weight = isInf(weight) ? 0 : weight;
     for (int k = 0; k < m; ++k) {
       const auto& slot = lu.upper().slots[lu.upper().slotOfRow[k]];
       const int j = variable_[k] = basis.basic()[lu.positionOfStep()[slot.column]];

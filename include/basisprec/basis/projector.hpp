@@ -118,8 +118,7 @@ class Projector {
     at.iterations = iterations;
     at.status =
         at.errorBound <= allowed * at.residualNorm + 10 * at.rounding ? Status::Success : failure;
-    if (!std::isfinite(at.errorBound + at.residualNorm + at.rounding))
-      at.status = Status::NotFinite;
+    if (!isFinite(at.errorBound + at.residualNorm + at.rounding)) at.status = Status::NotFinite;
     return at;
   }
 

@@ -147,17 +147,17 @@ Index growBasis(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance,
 template <class Scalar, class Real>
 void bringInHeld(BasisCore<Scalar>& basis, const Vector<Real>& d, const Monitor& monitor) {
   for (int j = 0; j < basis.variables(); ++j) {
-    for (int attempt = 0; attempt < 2 && std::isinf(d[j]) && !basis.isBasic(j); ++attempt) {
+    for (int attempt = 0; attempt < 2 && isInf(d[j]) && !basis.isBasic(j); ++attempt) {
       monitor.poll("repair");
       const IndexedVector<Scalar>& x = basis.tableauColumn(j);
       Real largest = 0;
       for (const int p : x.pattern)
-        largest = std::max(largest, std::isinf(d[basis.basic()[p]]) ? Real(0) : std::abs(x[p]));
+        largest = std::max(largest, isInf(d[basis.basic()[p]]) ? Real(0) : std::abs(x[p]));
       if (largest <= epsilonPower<Real>(0.45) * std::max(Real(1), x.maxAbs() / 1000)) break;
       int best = -1;
       for (const int p : x.pattern) {
         const Real weight = d[basis.basic()[p]];
-        if (std::isinf(weight) || std::abs(x[p]) < largest / 10) continue;
+        if (isInf(weight) || std::abs(x[p]) < largest / 10) continue;
         if (best < 0 || std::abs(x[p]) * d[basis.basic()[best]] > std::abs(x[best]) * weight)
           best = p;
       }

@@ -29,7 +29,7 @@ struct SearchReport {
 namespace detail {
 
 inline void checkOptions(const SearchOptions& options) {
-  require(options.rho >= 1, "rho must be at least 1");
+  require(isAtLeast(options.rho, 1), "rho must be at least 1");
   require(options.maxPasses >= 0 && options.maxSkips >= 0,
           "maxPasses and maxSkips must not be negative");
 }
@@ -48,7 +48,7 @@ struct SearchWeights {
   /// A weight of zero or infinity leaves a variable where it is.
   explicit SearchWeights(const Vector<Real>& d) : enter(d.size()), leave(d.size()) {
     for (Index j = 0; j < d.size(); ++j) {
-      const bool movable = d[j] > 0 && std::isfinite(d[j]);
+      const bool movable = d[j] > 0 && isFinite(d[j]);
       enter[j] = movable ? d[j] : 0;
       leave[j] = movable ? 1 / d[j] : 0;
     }

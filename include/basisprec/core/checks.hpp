@@ -30,7 +30,7 @@ inline void requireIndex(Index index, Index size, const char* name) {
 
 template <class Derived>
 void requireFinite(const Eigen::DenseBase<Derived>& values, const char* name) {
-  if (!values.allFinite()) refuse(std::string(name) + " holds a NaN or an infinity");
+  if (!allFinite(values)) refuse(std::string(name) + " holds a NaN or an infinity");
 }
 
 template <class Real>
@@ -38,6 +38,15 @@ void requirePositive(const Vector<Real>& values, Index size, const char* name) {
   requireSize(values.size(), size, name);
   requireFinite(values, name);
   if (!(values.array() > 0).all()) refuse(std::string(name) + " must be positive");
+}
+
+/// Infinity passes.
+template <class Real>
+void requireNonnegative(const Vector<Real>& values, Index size, const char* name) {
+  requireSize(values.size(), size, name);
+  for (const Real x : values) {
+    if (!isAtLeast(x, 0)) refuse(std::string(name) + " must not be negative or NaN");
+  }
 }
 
 /// Dimensions and entry counts are 32-bit inside the library, whatever the caller's index type.

@@ -155,7 +155,7 @@ Compressed<Scalar> compress(const Eigen::EigenBase<Derived>& input) {
   Compressed<Scalar> lines(static_cast<int>(Plain::IsRowMajor ? a.cols() : a.rows()));
   const Index outerSize = Plain::IsRowMajor ? a.rows() : a.cols();
   const auto take = [&](Index i, Scalar x) {
-    require(Eigen::numext::isfinite(x), "the matrix holds a NaN or an infinity");
+    require(isFinite(x), "the matrix holds a NaN or an infinity");
     if (x != Scalar(0)) lines.push(static_cast<int>(i), x);
   };
   constexpr bool sparse = std::is_base_of_v<Eigen::SparseMatrixBase<Plain>, Plain>;

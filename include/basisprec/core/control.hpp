@@ -35,7 +35,7 @@ class Monitor {
  public:
   Monitor() = default;
   explicit Monitor(const Control& control) : control_(&control) {
-    require(control.timeLimit >= 0, "the time limit must not be negative");
+    require(isAtLeast(control.timeLimit, 0), "the time limit must not be negative");
   }
   explicit Monitor(Control&&) = delete;
 
@@ -43,7 +43,7 @@ class Monitor {
 
   /// Throws Interrupted once the time is up or the callback cancels.
   void poll(const char* phase) const {
-    if (control_ == nullptr || (!control_->progress && control_->timeLimit == infinity)) return;
+    if (control_ == nullptr || (!control_->progress && isInf(control_->timeLimit))) return;
     const double now = seconds();
     if (now >= control_->timeLimit) throw Interrupted{Status::TimeLimit};
     if (control_->progress && !control_->progress({phase, now}))

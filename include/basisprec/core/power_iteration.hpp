@@ -16,7 +16,7 @@ RealOf<Scalar> powerIteration(Vector<Scalar>& x, const Forward& forward, const B
   constexpr int maxSteps = 100;
   const auto normalize = [](Vector<Scalar>& v) {
     const Real largest = maxNorm(v);
-    if (!(largest > 0 && std::isfinite(largest))) return largest;
+    if (!(largest > 0 && isFinite(largest))) return largest;
     v *= 1 / std::max(largest, std::numeric_limits<Real>::min());
     const Real norm = v.norm();
     v *= 1 / norm;
@@ -30,8 +30,7 @@ RealOf<Scalar> powerIteration(Vector<Scalar>& x, const Forward& forward, const B
     if (previous == 0) break;
     x = backward(y);
     const Real next = normalize(x);
-    if (!std::isfinite(previous + next) || !x.allFinite())
-      return std::numeric_limits<Real>::infinity();
+    if (!isFinite(previous + next) || !allFinite(x)) return std::numeric_limits<Real>::infinity();
     estimate = std::max(previous, next);
     if (next == 0 || settled(estimate, previous, step + 1)) break;
   }

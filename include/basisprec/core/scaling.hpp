@@ -8,7 +8,7 @@ namespace basisprec::detail {
 /// The power of two that brings a positive x into [1, 2), as far as it can be represented; else 1.
 template <class Real>
 Real unitScale(Real x) {
-  if (!(x > 0) || !std::isfinite(x)) return 1;
+  if (!(x > 0) || !isFinite(x)) return 1;
   return std::ldexp(Real(1), std::min(-std::ilogb(x), std::numeric_limits<Real>::max_exponent - 1));
 }
 

@@ -8,6 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include "basisprec/core/floating.hpp"
+
 /// Basis preconditioning: sparse rank, least squares and KKT systems on Eigen.
 namespace basisprec {
 

@@ -28,7 +28,7 @@ void requireField(const MarketEntries<Real>& entries, const std::string& name) {
 
 template <class Values>
 void requireFiniteSums(const Values& values, const std::string& name) {
-  if (!values.allFinite()) throw ParseError(name, 1, "duplicate entries add up to infinity");
+  if (!allFinite(values)) throw ParseError(name, 1, "duplicate entries add up to infinity");
 }
 
 template <class Scalar, class Real>

@@ -87,12 +87,12 @@ class MpsModel {
       if (row.index < 0) continue;
       const Real width = row.range ? std::abs(*row.range) : row.type == 'E' ? Real(0) : inf;
       const bool downwards = row.type == 'L' || (row.type == 'E' && row.range.value_or(0) < 0);
-      lp.rowLower[row.index] = !downwards                                 ? row.rhs
-                               : std::isinf(width) || std::isinf(row.rhs) ? -inf
-                                                                          : row.rhs - width;
-      lp.rowUpper[row.index] = downwards                                  ? row.rhs
-                               : std::isinf(width) || std::isinf(row.rhs) ? inf
-                                                                          : row.rhs + width;
+      lp.rowLower[row.index] = !downwards                       ? row.rhs
+                               : isInf(width) || isInf(row.rhs) ? -inf
+                                                                : row.rhs - width;
+      lp.rowUpper[row.index] = downwards                        ? row.rhs
+                               : isInf(width) || isInf(row.rhs) ? inf
+                                                                : row.rhs + width;
       lp.rowNames.push_back(rowNames[k]);
     }
     for (Vector<Real>* v : {&lp.cost, &lp.columnLower, &lp.columnUpper})

@@ -204,7 +204,7 @@ class MpsParser {
       row.rhs = model_.widened(value);
       const bool harmless =
           row.type == 'N' ? i != model_.objective : row.type == (row.rhs > 0 ? 'L' : 'G');
-      if (std::isinf(row.rhs) && !harmless)
+      if (isInf(row.rhs) && !harmless)
         lines_.fail("the right-hand side of " + inQuotes(card.row[k]) + " cannot be infinite");
     }
   }
@@ -239,7 +239,7 @@ class MpsParser {
     if (j < 0) lines_.fail("unknown column " + inQuotes(card.column));
     const Real value =
         card.needsValue() ? model_.widened(numbers_.parse<Real>(card.value, true)) : Real(0);
-    if (std::isinf(value) && card.type[0] != (value > 0 ? 'U' : 'L'))
+    if (isInf(value) && card.type[0] != (value > 0 ? 'U' : 'L'))
       lines_.fail("the bound of " + inQuotes(card.column) + " is infinite on the wrong side");
     if (isFirstSet(card.set) && !model_.setBound(card.type, j, value))
       lines_.fail("unknown bound type " + inQuotes(card.type));

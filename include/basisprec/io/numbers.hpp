@@ -51,7 +51,7 @@ class NumberReader {
     if (!x)
       lines_.fail(text.empty() ? "a number is missing: the line is cut short"
                                : inQuotes(text) + " is not a number");
-    if (std::isnan(*x) || (std::isinf(*x) && !allowInfinity))
+    if (isNan(*x) || (isInf(*x) && !allowInfinity))
       lines_.fail(inQuotes(text) + " is not a finite number");
     noteSeparator(text);
     return *x;

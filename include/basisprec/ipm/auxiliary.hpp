@@ -16,7 +16,7 @@ LinearProgram<Real> feasibilityProblem(const LinearProgram<Real>& lp) {
   const Index n = a.cols();
   for (int i = 0; i < a.rows; ++i) {
     for (const Real side : {Real(1), Real(-1)}) {
-      if (std::isinf(side > 0 ? lp.rowLower[i] : lp.rowUpper[i])) continue;
+      if (isInf(side > 0 ? lp.rowLower[i] : lp.rowUpper[i])) continue;
       a.push(i, side / rowScale[i]);
       a.closeColumn();
     }
@@ -41,7 +41,7 @@ LinearProgram<Real> rayProblem(const LinearProgram<Real>& lp) {
   cone.offset = 0;
   for (Vector<Real>* bounds :
        {&cone.rowLower, &cone.rowUpper, &cone.columnLower, &cone.columnUpper}) {
-    for (Real& bound : *bounds) bound = std::isinf(bound) ? bound : 0;
+    for (Real& bound : *bounds) bound = isInf(bound) ? bound : 0;
   }
   cone.columnLower = cone.columnLower.cwiseMax(Real(-1));
   cone.columnUpper = cone.columnUpper.cwiseMin(Real(1));

@@ -64,7 +64,7 @@ class Crossover {
   /// A row's activity is at its upper bound where its slack is at the lower one.
   VertexStatus statusOf(int j) const {
     if (simplex.basis.isBasic(j)) return VertexStatus::Basic;
-    if (std::isinf(form_.lower[j]) && std::isinf(form_.upper[j])) return VertexStatus::Free;
+    if (isInf(form_.lower[j]) && isInf(form_.upper[j])) return VertexStatus::Free;
     const bool atLower =
         form_.lower[j] == form_.upper[j] ? simplex.z[j] >= 0 : simplex.x[j] == form_.lower[j];
     return atLower == (j < form_.firstSlack()) ? VertexStatus::AtLower : VertexStatus::AtUpper;
@@ -95,7 +95,7 @@ class Crossover {
     const Real nearer = simplex.x[j] - form_.lower[j] <= form_.upper[j] - simplex.x[j]
                             ? form_.lower[j]
                             : form_.upper[j];
-    return std::isfinite(nearer) ? nearer : 0;
+    return isFinite(nearer) ? nearer : 0;
   }
 
   void push() {
@@ -128,7 +128,7 @@ class Crossover {
                0 &&
            simplex.worst(
                simplex.dualTolerance, [&](int j) { return simplex.dualViolation(j); }, slack) < 0 &&
-           simplex.x.allFinite() && simplex.z.allFinite();
+           allFinite(simplex.x) && allFinite(simplex.z);
   }
 
   const StandardForm<Real>& form_;

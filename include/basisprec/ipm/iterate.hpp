@@ -48,7 +48,7 @@ class Iterate {
       fixed[j] = j < form.firstSlack() && form.lower[j] == form.upper[j] ? 1 : 0;
       for (const Real side : {Real(1), Real(-1)}) {
         const Real value = side > 0 ? form.lower[j] : form.upper[j];
-        if (fixed[j] != 0 || std::isinf(value)) continue;
+        if (fixed[j] != 0 || isInf(value)) continue;
         variable.push_back(j);
         signs.push_back(side);
         bounds.push_back(value);

@@ -33,15 +33,16 @@ void checkModel(const LinearProgram<Real>& lp) {
                               const char* name) {
     requireSize(lower.size(), size, name);
     requireSize(upper.size(), size, name);
-    const Real inf = std::numeric_limits<Real>::infinity();
-    require((lower.array() < inf).all() && (upper.array() > -inf).all(),
-            "a bound is NaN, or infinite on the wrong side");
+    const auto isLower = [](Real x) { return isFinite(x) || (isInf(x) && x < 0); };
+    for (Index k = 0; k < size; ++k)
+      require(isLower(lower[k]) && isLower(-upper[k]),
+              "a bound is NaN, or infinite on the wrong side");
   };
   checkBounds(lp.columnLower, lp.columnUpper, lp.matrix.cols(), "a vector of column bounds");
   checkBounds(lp.rowLower, lp.rowUpper, lp.matrix.rows(), "a vector of row bounds");
   requireSize(lp.cost.size(), lp.matrix.cols(), "the cost vector");
   requireFinite(lp.cost, "the cost vector");
-  require(std::isfinite(lp.offset), "the objective's offset is not finite");
+  require(isFinite(lp.offset), "the objective's offset is not finite");
 }
 
 /// 1 for minimization, -1 for maximization.

@@ -58,7 +58,7 @@ class Simplex {
       return std::pair((direction * column[p] > 0 ? 1 : -1) * (x[i] - boundOf(p)),
                        primalTolerance[i]);
     });
-    if (std::isinf(length)) return Move::Unbounded;
+    if (isInf(length)) return Move::Unbounded;
     const int leaving = blocking < 0 ? j : basis.basic()[blocking];
     const Real resting = blocking < 0 ? target : boundOf(blocking);
     if (blocking >= 0 && !basis.exchange(blocking, j, monitor_)) return Move::Retry;
@@ -82,7 +82,7 @@ class Simplex {
       const bool limited = rising ? x[j] > form_.lower[j] : x[j] < form_.upper[j];
       return std::pair(limited ? (rising ? -z[j] : z[j]) : inf, dualTolerance[j]);
     });
-    if (std::isinf(length)) return Move::Unbounded;
+    if (isInf(length)) return Move::Unbounded;
     if (blocking >= 0 && !basis.exchange(p, blocking, monitor_)) return Move::Retry;
     for (const int j : row.pattern) {
       z[j] += direction * length * row[j];

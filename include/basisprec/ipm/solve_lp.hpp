@@ -203,7 +203,7 @@ template <class Real>
 LpResult<Real> solveLp(const LinearProgram<Real>& model, KktSolver<Real>& kkt,
                        const LpOptions& options = {}) {
   detail::checkModel(model);
-  detail::require(!std::isnan(options.gapTolerance + options.feasibilityTolerance),
+  detail::require(!detail::isNan(options.gapTolerance + options.feasibilityTolerance),
                   "a tolerance is NaN");
   detail::require(options.maxIterations >= 0, "the iteration limit must not be negative");
   return detail::LpDriver<Real>(model, kkt, options).run();

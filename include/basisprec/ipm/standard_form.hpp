@@ -98,7 +98,7 @@ class StandardForm {
     for (int i = 0; i < m; ++i) {
       const Real nearer =
           std::abs(rows.lower[i]) < std::abs(rows.upper[i]) ? rows.lower[i] : rows.upper[i];
-      rhs[i] = std::isfinite(nearer) ? nearer : 0;
+      rhs[i] = isFinite(nearer) ? nearer : 0;
       appendUnitColumn(i);
     }
     for (Vec* v : {&cost, &lower, &upper}) v->resize(cols());
@@ -113,13 +113,13 @@ class StandardForm {
                  const Bounds& columns) {
     std::vector<std::array<Real, 3>> variables;  // cost, lower, upper
     const auto isBoxed = [](const Bounds& b, int k) {
-      return b.lower[k] > -inf && b.upper[k] < inf && b.lower[k] < b.upper[k];
+      return isFinite(b.lower[k]) && isFinite(b.upper[k]) && b.lower[k] < b.upper[k];
     };
     const auto addFirst = [&](const Bounds& b, int k) {
-      const bool hasLower = b.lower[k] > -inf;
-      const Real bound = hasLower ? b.lower[k] : b.upper[k] < inf ? b.upper[k] : 0;
+      const bool hasLower = isFinite(b.lower[k]);
+      const Real bound = hasLower ? b.lower[k] : isFinite(b.upper[k]) ? b.upper[k] : 0;
       variables.push_back(
-          {-bound, b.upper[k] < inf && !isBoxed(b, k) ? -inf : 0, hasLower ? inf : 0});
+          {-bound, isFinite(b.upper[k]) && !isBoxed(b, k) ? -inf : 0, hasLower ? inf : 0});
     };
     const auto addSecond = [&](const Bounds& b, int k) {
       variables.push_back({-b.upper[k], -inf, 0});

@@ -75,7 +75,8 @@ class MehrotraStep {
     }
     auto options = limitedBy<KktUpdateOptions>(monitor_);
     options.relativeGap = static_cast<double>(it_.gap());
-    return !g.hasNaN() && uninterrupted(kkt.update(g, options)) == Status::Success;
+    return std::none_of(g.begin(), g.end(), isNan<Real>) &&
+           uninterrupted(kkt.update(g, options)) == Status::Success;
   }
 
   /// A residual in proportion to μ / |y| vanishes with the gap. Asking for less is costly: where
@@ -91,7 +92,7 @@ class MehrotraStep {
     const Array pull = it_.sign * (target - it_.z * it_.pairResidual) / it_.s;
     Vec a = -it_.dualResidual;
     for (int k = 0; k < it_.pairs(); ++k) a[it_.variable[k]] += pull[k];
-    if (!std::isfinite(a.sum() + it_.rowResidual.sum())) return false;
+    if (!isFinite(a.sum() + it_.rowResidual.sum())) return false;
     auto options = limitedBy<KktOptions>(monitor_);
     options.tolerance =
         static_cast<double>(accuracy * std::sqrt(std::max(it_.mu, epsilon<Real> * epsilon<Real>)));
@@ -101,7 +102,7 @@ class MehrotraStep {
     if (warm) d.y = -d.y;
     const KktReport report = kkt.solve(a, it_.rowResidual, d.x, d.y, options);
     if (uninterrupted(report.status) != Status::Success &&
-        (strictLimit >= 0 || !std::isfinite(report.excess)))
+        (strictLimit >= 0 || !isFinite(report.excess)))
       return false;
     d.y = -d.y;
 
@@ -122,7 +123,7 @@ class MehrotraStep {
         d.z[k] = d.z[k - 1] - needed;
       }
     }
-    return std::isfinite(d.s.sum() + d.z.sum() + d.x.sum());
+    return isFinite(d.s.sum() + d.z.sum() + d.x.sum());
   }
 
   /// The reciprocal of the step at which the first value reaches zero.

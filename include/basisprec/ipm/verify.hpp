@@ -40,7 +40,7 @@ class Verifier {
   /// y without the entries whose sign no row bound allows, for minimization.
   Vec withAllowedSigns(Vec y) const {
     for (Index i = 0; i < y.size(); ++i)
-      y[i] = std::isinf(y[i] > 0 ? lp_.rowLower[i] : lp_.rowUpper[i]) ? Real(0) : y[i];
+      y[i] = isInf(y[i] > 0 ? lp_.rowLower[i] : lp_.rowUpper[i]) ? Real(0) : y[i];
     return y;
   }
 
@@ -62,15 +62,14 @@ class Verifier {
     for (Index j = 0; j < z.size(); ++j) {
       const Real bound = z[j] > 0 ? lp_.columnLower[j] : lp_.columnUpper[j];
       // A reduced cost within its rounding error says nothing about a distant bound.
-      const bool supported =
-          std::isfinite(bound) && std::abs(z[j]) > 16 * epsilon<Real> * zTerms[j];
+      const bool supported = isFinite(bound) && std::abs(z[j]) > 16 * epsilon<Real> * zTerms[j];
       dual += z[j] * (supported ? bound : x[j]);
-      if (std::isfinite(bound)) continue;
+      if (isFinite(bound)) continue;
       e.dual = std::max(e.dual, std::abs(z[j]) / (costUnit_ * columnUnit_[j] + zTerms[j]));
       doubt += std::abs(z[j] * x[j]);
     }
     e.gap = std::max(std::abs(primal - dual), doubt / 4) / (1 + std::abs(primal + dual) / 2);
-    if (!x.allFinite() || !y.allFinite())
+    if (!allFinite(x) || !allFinite(y))
       e.primal = e.dual = e.gap = std::numeric_limits<Real>::infinity();
     return e;
   }
@@ -87,8 +86,8 @@ class Verifier {
       Real size = 0;
       for (Index j = 0; j < z.size(); ++j) {
         const Real bound = z[j] > 0 ? lp_.columnLower[j] : lp_.columnUpper[j];
-        if (std::isfinite(bound) && z[j] != 0) size += terms[j] * std::abs(bound);
-        if (std::isfinite(bound)) continue;
+        if (isFinite(bound) && z[j] != 0) size += terms[j] * std::abs(bound);
+        if (isFinite(bound)) continue;
         violation +=
             std::abs(z[j]) > rounding_ * terms[j] ? std::abs(z[j]) / columnUnit_[j] : Real(0);
         z[j] = 0;
@@ -109,13 +108,13 @@ class Verifier {
   /// stops, with the same allowances.
   bool provesDescent(Vec& x) const {
     for (Index j = 0; j < x.size(); ++j)
-      x[j] = std::isfinite(x[j] > 0 ? lp_.columnUpper[j] : lp_.columnLower[j]) ? Real(0) : x[j];
+      x[j] = isFinite(x[j] > 0 ? lp_.columnUpper[j] : lp_.columnLower[j]) ? Real(0) : x[j];
     return anyCleaning(x, [&](const Vec& ray) {
       const Vec activity = lp_.matrix * ray;
       const Vec terms = magnitudes_ * ray.cwiseAbs();
       Real violation = 0;
       for (Index i = 0; i < activity.size(); ++i) {
-        const bool stopped = std::isfinite(activity[i] > 0 ? lp_.rowUpper[i] : lp_.rowLower[i]);
+        const bool stopped = isFinite(activity[i] > 0 ? lp_.rowUpper[i] : lp_.rowLower[i]);
         if (stopped && std::abs(activity[i]) > rounding_ * terms[i])
           violation += std::abs(activity[i]) / rowUnit_[i];
       }
@@ -137,7 +136,7 @@ class Verifier {
   /// Scales the ray to largest entry 1, and tries it with more and more of its small entries cut.
   template <class Test>
   static bool anyCleaning(Vec& ray, const Test& test) {
-    if (!ray.allFinite() || maxNorm(ray) == 0) return false;
+    if (!allFinite(ray) || maxNorm(ray) == 0) return false;
     ray /= maxNorm(ray);
     for (const double exponent : {2.0, 0.75, 0.5}) {
       ray = (ray.array().abs() > epsilonPower<Real>(exponent)).select(ray, Real(0));

@@ -32,7 +32,7 @@ class BasisKkt : public KktSolver<Real> {
 
   /// Sets the options.
   explicit BasisKkt(BasisKktOptions options = {}) : options_(options) {
-    detail::require(options.rho >= 1, "rho must be at least 1");
+    detail::require(detail::isAtLeast(options.rho, 1), "rho must be at least 1");
   }
 
   /// It takes free variables exactly, and pays only once G is unbalanced.
@@ -150,7 +150,7 @@ class BasisKkt : public KktSolver<Real> {
       if (inner.status != Status::Success) failure = inner.status;
       if (!(detail::maxNorm(delta) < before / 2) || report.iterations >= limit) break;
     }
-    if (!delta.allFinite()) return Status::NotFinite;
+    if (!detail::allFinite(delta)) return Status::NotFinite;
     report.excess = static_cast<double>(detail::maxNorm(delta) / tolerance);
     return report.excess <= 1 ? Status::Success : failure;
   }
@@ -184,8 +184,9 @@ class BasisKkt : public KktSolver<Real> {
   /// Whether a basic variable became fixed, or a nonbasic one became free or ceased to be either.
   bool rolesChanged(const Vec& d) const {
     for (int j = 0; j < basis_.structurals(); ++j) {
-      if (basis_.isBasic(j) ? d[j] == 0
-                            : std::isinf(d[j]) != std::isinf(d_[j]) || (d_[j] == 0 && d[j] != 0))
+      if (basis_.isBasic(j)
+              ? d[j] == 0
+              : detail::isInf(d[j]) != detail::isInf(d_[j]) || (d_[j] == 0 && d[j] != 0))
         return true;
     }
     return false;

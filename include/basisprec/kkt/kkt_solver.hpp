@@ -80,8 +80,7 @@ class KktSolver {
   /// Takes the diagonal of G. Zero marks a free variable. Infinity marks a fixed one: its x is zero
   /// and its row of the first block is dropped.
   Status update(const Vec& g, const KktUpdateOptions& options = {}) {
-    detail::requireSize(g.size(), cols(), "the diagonal");
-    detail::require((g.array() >= 0).all(), "the diagonal must not be negative or NaN");
+    detail::requireNonnegative(g, cols(), "the diagonal");
     diagonal_ = g;
     updated_ = false;
     const Status status = detail::interruptible([&] { return factorize(options); });
@@ -92,7 +91,8 @@ class KktSolver {
   /// Solves the system of the last update().
   KktReport solve(const Vec& a, const Vec& b, Vec& x, Vec& y, const KktOptions& options = {}) {
     detail::require(updated_, "solve() needs a successful update()");
-    detail::require(options.tolerance > 0 && options.feasibility > 0,
+    detail::require(!detail::isNan(options.tolerance + options.feasibility) &&
+                        options.tolerance > 0 && options.feasibility > 0,
                     "the tolerances must be positive");
     detail::require(&x != &a && &y != &b, "the solution must not overwrite the right-hand side");
     detail::requireSize(a.size(), cols(), "a");

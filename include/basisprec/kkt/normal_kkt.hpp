@@ -124,7 +124,7 @@ class NormalKkt : public KktSolver<Real> {
       if (inner.status != Status::Success) failure = inner.status;
       r = advance(dy, nextX);
       dy += y;
-      Real excess = r.allFinite() ? excessOf(r) : std::numeric_limits<Real>::infinity();
+      Real excess = allFinite(r) ? excessOf(r) : std::numeric_limits<Real>::infinity();
       for (const int j : free_)
         excess = std::max(excess, std::abs(freeResidual(j, dy)) / tolerance);
       if (!(excess < report.excess)) break;

@@ -32,7 +32,8 @@ class InnerIterations {
       : method_(method), options_(options) {
     require(options.sweeps >= 0, "the number of inner sweeps must not be negative");
     if (options.sweeps == 0) options_.sweeps = defaultSweeps;
-    require(options.omega > 0 && options.omega < 2, "omega must lie between 0 and 2");
+    require(!isNan(options.omega) && options.omega > 0 && options.omega < 2,
+            "omega must lie between 0 and 2");
   }
 
   /// Takes Aᴴ, and scales the rows of A to unit length (3.5). All else is about the scaled matrix.

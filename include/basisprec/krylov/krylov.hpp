@@ -44,8 +44,8 @@ KrylovReport runKrylov(SweepFunction<Scalar> method, LinearMap<Scalar> op,
   const auto normOf = [](const Vector<Scalar>& v) {
     const Real norm = v.norm();
     const bool inRange =
-        norm > std::sqrt(std::numeric_limits<Real>::min()) / epsilon<Real> && std::isfinite(norm);
-    return inRange || std::isnan(norm) ? norm : v.blueNorm();
+        norm > std::sqrt(std::numeric_limits<Real>::min()) / epsilon<Real> && isFinite(norm);
+    return inRange || isNan(norm) ? norm : v.blueNorm();
   };
   const auto recompute = [&](const Vector<Scalar>& at) {
     op(at, r);
@@ -62,10 +62,10 @@ KrylovReport runKrylov(SweepFunction<Scalar> method, LinearMap<Scalar> op,
   KrylovReport report;
   Sweep<Scalar> sweep(op, preconditioner, options, workspace, monitor, report, rhsNorm);
   if (options.keepHistory) report.history.push_back(static_cast<double>(norm));
-  bool passed = std::isfinite(norm) && sweep.passes(r, norm);
+  bool passed = isFinite(norm) && sweep.passes(r, norm);
   while (!passed && report.status == Status::Success) {
-    if (!std::isfinite(norm) || sweep.exhausted()) {
-      report.status = std::isfinite(norm) ? Status::IterationLimit : Status::NotFinite;
+    if (!isFinite(norm) || sweep.exhausted()) {
+      report.status = isFinite(norm) ? Status::IterationLimit : Status::NotFinite;
       break;
     }
     sweep.begin(norm);
@@ -80,11 +80,11 @@ KrylovReport runKrylov(SweepFunction<Scalar> method, LinearMap<Scalar> op,
       return report;
     }
     const Real reached = recompute(candidate);
-    passed = std::isfinite(reached) && sweep.passes(r, reached);
+    passed = isFinite(reached) && sweep.passes(r, reached);
     if (report.status == Status::Success && !(reached < Real(0.99) * norm))
-      report.status = std::isfinite(reached) ? Status::Stagnated : Status::NotFinite;
+      report.status = isFinite(reached) ? Status::Stagnated : Status::NotFinite;
     const bool cutShort = report.status == Status::IterationLimit || isInterruption(report.status);
-    if (passed || reached < norm || (cutShort && std::isfinite(reached))) {
+    if (passed || reached < norm || (cutShort && isFinite(reached))) {
       x = candidate;
       norm = reached;
     }
@@ -111,7 +111,7 @@ KrylovReport checkedKrylov(SweepFunction<Scalar> method, const Operator& op,
                            const Preconditioner& preconditioner, const Vector<Scalar>& b,
                            Vector<Scalar>& x, const KrylovOptions<Scalar>& options,
                            KrylovWorkspace<Scalar>* workspace) {
-  require(options.tolerance >= 0, "the tolerance must not be negative");
+  require(isAtLeast(options.tolerance, 0), "the tolerance must not be negative");
   require(options.restart > 0, "the restart length must be positive");
   require(&b != &x, "b and x must be different vectors");
   requireFinite(b, "b");

@@ -58,7 +58,7 @@ class Sweep {
     ++report_.iterations;
     report_.residualNorm = static_cast<double>(norm);
     if (options.keepHistory) report_.history.push_back(report_.residualNorm);
-    if (!std::isfinite(norm)) return fail(Status::NotFinite);
+    if (!isFinite(norm)) return fail(Status::NotFinite);
     const bool rescale = options.stop && scale_ != 1;
     if (rescale) workspace.unscaled = r / scale_;
     if (passes(rescale ? workspace.unscaled : r, norm) || norm <= epsilon<Real> * first_)
@@ -75,7 +75,7 @@ class Sweep {
 
   /// Whether a quantity that definiteness makes positive is so; else the run fails.
   bool positive(Real value) {
-    if (!std::isfinite(value)) return fail(Status::NotFinite);
+    if (!isFinite(value)) return fail(Status::NotFinite);
     return value > 0 || fail(value < 0 ? Status::Indefinite : Status::Breakdown);
   }
 

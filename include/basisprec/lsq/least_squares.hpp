@@ -39,7 +39,7 @@ class LeastSquares {
 
   /// Sets LeastSquaresOptions::tolerance.
   LeastSquares& setTolerance(double tolerance) {
-    detail::require(tolerance >= 0, "the tolerance must not be negative");
+    detail::require(detail::isAtLeast(tolerance, 0), "the tolerance must not be negative");
     options_.tolerance = tolerance;
     return *this;
   }
@@ -186,8 +186,8 @@ template <class MatrixType, class Factorizer>
 void LeastSquares<MatrixType, Factorizer>::load(detail::Compressed<Scalar> a,
                                                 const Vector<Real>& weights,
                                                 const detail::Monitor& monitor) {
-  detail::require(!std::isnan(options_.rankTolerance), "the rank tolerance is NaN");
-  detail::require(options_.rho >= 1, "rho must be at least 1");
+  detail::require(!detail::isNan(options_.rankTolerance), "the rank tolerance is NaN");
+  detail::require(detail::isAtLeast(options_.rho, 1), "rho must be at least 1");
   computedWith_ = options_;
   weights_ = weights;
   setUp(0, monitor, [&] {
@@ -225,7 +225,7 @@ auto LeastSquares<MatrixType, Factorizer>::solveColumns(const DenseMatrix<Scalar
   if (!ready_) return x;
   detail::requireSize(b.rows(), rows(), "the right-hand side");
   detail::requireFinite(b, "the right-hand side");
-  detail::require(!std::isnan(options_.tolerance), "the tolerance is NaN");
+  detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
   const detail::Monitor monitor(options_);
   report_.status = Status::Success;
   report_.iterations = 0;

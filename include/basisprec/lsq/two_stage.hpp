@@ -75,7 +75,7 @@ class TwoStageSolver {
     report.errorBound = std::max(
         report.errorBound, static_cast<double>((result.errorBound + result.rounding) * toUser));
     Vec x = scaling.column.cwiseProduct(result.y / unit);
-    if (!x.allFinite()) report.status = Status::NotFinite;
+    if (!allFinite(x)) report.status = Status::NotFinite;
     return x;
   }
 

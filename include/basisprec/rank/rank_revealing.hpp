@@ -40,7 +40,7 @@ class RankRevealing {
 
   /// Sets RankOptions::tolerance for the next compute().
   RankRevealing& setTolerance(double tolerance) {
-    detail::require(tolerance >= 0, "the tolerance must not be negative");
+    detail::require(detail::isAtLeast(tolerance, 0), "the tolerance must not be negative");
     options_.tolerance = tolerance;
     return *this;
   }
@@ -48,7 +48,7 @@ class RankRevealing {
   /// Finds the rank of any Eigen matrix or expression with this scalar.
   template <class Derived>
   RankRevealing& compute(const Eigen::EigenBase<Derived>& a) {
-    detail::require(!std::isnan(options_.tolerance), "the tolerance is NaN");
+    detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
     const detail::Monitor monitor(options_);
     computed_ = false;
     matrix_.load(detail::compress<Scalar>(a), options_.equilibrate,
