@@ -50,6 +50,10 @@ class GzipBuffer : public std::streambuf {
   }
 
   std::size_t inflateSome() {
+    // Tape archivers pad a file with zeros after its last member.
+    for (; !inMember_ && zlib_.avail_in > 0 && *zlib_.next_in == 0; --zlib_.avail_in)
+      ++zlib_.next_in;
+    if (!inMember_ && zlib_.avail_in == 0) return 0;
     zlib_.next_out = reinterpret_cast<Bytef*>(output_.data());
     zlib_.avail_out = chunk;
     const int result = inflate(&zlib_, Z_NO_FLUSH);

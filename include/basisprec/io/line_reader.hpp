@@ -81,10 +81,14 @@ class LineReader {
     return true;
   }
 
+  /// Reads to the end without looking at the bytes, so that a compressed stream checks its sum.
+  void skipRest() {
+    while (!ended_) ended_ = readBytes().empty();
+  }
+
  private:
-  bool refill() {
+  std::string readBytes() {
     constexpr std::size_t chunk = 1 << 16;
-    if (ended_) return false;
     std::string bytes(chunk, '\0');
     try {
       monitor_.poll("read");
@@ -94,6 +98,12 @@ class LineReader {
     } catch (const StreamFault& fault) {
       failAt(number_ + 1, fault.what());
     }
+    return bytes;
+  }
+
+  bool refill() {
+    if (ended_) return false;
+    const std::string bytes = readBytes();
     ended_ = bytes.empty();
     text_.erase(0, at_);
     at_ = 0;

@@ -27,6 +27,7 @@ class MpsParser {
         continue;
       readData();
     }
+    lines_.skipRest();
     numbers_.finish();
     if (!objectiveName_.empty() && model_.objective < 0)
       lines_.fail("OBJNAME " + inQuotes(objectiveName_) + " is not an N row");
