@@ -62,8 +62,10 @@ class DirectKkt final : public detail::NormalKkt<Real> {
          shift *= 30) {
       monitor.poll("factorize");
       const Sparse shifted = normal + shift * identity;
-      if (!std::exchange(analyzed_, true)) cholesky_.analyzePattern(shifted);
+      // Either call may run out of memory, and then leaves no analysis to build on.
+      if (!std::exchange(analyzed_, false)) cholesky_.analyzePattern(shifted);
       cholesky_.factorize(shifted);
+      analyzed_ = true;
       if (cholesky_.info() != Eigen::Success) continue;
       this->count(0, cholesky_.factorNonZeros());
       prepareDenseColumns(monitor);
