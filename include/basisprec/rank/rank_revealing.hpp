@@ -107,7 +107,7 @@ class RankRevealing {
 
   static void start(detail::BasisCore<Scalar>& basis, Real tolerance,
                     const detail::Monitor& monitor) {
-    if constexpr (std::is_base_of_v<Eigen::SparseMatrixBase<MatrixType>, MatrixType>) {
+    if constexpr (std::is_same_v<typename MatrixType::StorageKind, Eigen::Sparse>) {
       detail::startByCrash(basis, tolerance, monitor);
     } else {
       basis.assign(detail::denseTableauBasis(basis.matrix(), tolerance, monitor), monitor);
