@@ -50,10 +50,17 @@ class Monitor {
       throw Interrupted{Status::Cancelled};
   }
 
-  /// The limits for a nested public call.
+  /// The limits for a nested public call, which must end before this monitor does. Its polls reach
+  /// the caller's own callback, not a copy, and with this monitor's time.
   Control remaining() const {
     if (control_ == nullptr) return {};
-    return {std::max(0.0, control_->timeLimit - seconds()), control_->progress};
+    Control nested{std::max(0.0, control_->timeLimit - seconds()), nullptr};
+    if (control_->progress) {
+      nested.progress = [this](const Progress& inner) {
+        return control_->progress({inner.phase, seconds()});
+      };
+    }
+    return nested;
   }
 
  private:
