@@ -24,9 +24,9 @@ using RealOf = typename Eigen::NumTraits<Scalar>::Real;
 template <class Scalar>
 using Vector = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
 
-/// A dense column-major matrix.
+/// A dense matrix, column-major whatever Eigen's default order is.
 template <class Scalar>
-using DenseMatrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+using DenseMatrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::ColMajor>;
 
 namespace detail {
 
@@ -59,6 +59,20 @@ int sizeOf(const Container& container) {
 template <class Scalar>
 RealOf<Scalar> maxNorm(const Vector<Scalar>& x) {
   return x.size() == 0 ? RealOf<Scalar>(0) : x.cwiseAbs().maxCoeff();
+}
+
+/// |x|₂, also where the squares would overflow or underflow.
+template <class Scalar>
+RealOf<Scalar> safeNorm(const Vector<Scalar>& x) {
+  using Real = RealOf<Scalar>;
+  const Real norm = x.norm();
+  const Real smallestExact = std::sqrt(std::numeric_limits<Real>::min()) / epsilon<Real>;
+  if (isNan(norm) || (isFinite(norm) && norm > smallestExact)) return norm;
+  const Real largest = maxNorm(x);
+  if (largest == 0 || isInf(largest)) return largest;
+  Real squares = 0;
+  for (const Scalar& entry : x) squares += abs2(opaque(std::abs(entry) / opaque(largest)));
+  return largest * std::sqrt(squares);
 }
 
 /// Eigen's vectorized square root is approximate on some processors, and maps infinity to NaN.

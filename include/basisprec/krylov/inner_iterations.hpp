@@ -49,8 +49,7 @@ class InnerIterations {
   }
 
   /// Drops the scaled entries below `level`. The sweeps remain a preconditioner, but
-  /// multiplyNormal()
-  /// and adjoint() no longer stand for A.
+  /// multiplyNormal() and adjoint() no longer stand for A.
   void dropBelow(Real level) {
     rows_.keepEntries([&](int /*i*/, int /*j*/, Scalar x) { return std::abs(x) >= level; });
   }
@@ -67,12 +66,14 @@ class InnerIterations {
   }
 
   /// Options for the scaled system that stop by the rule of `options` on the unscaled one.
+  /// They call the callbacks of `options`, which must outlive them.
   KrylovOptions<Scalar> scaled(const KrylovOptions<Scalar>& options, Real rhsNorm) const {
     KrylovOptions<Scalar> result = options;
-    result.stop = [this, stop = options.stop, target = options.tolerance * rhsNorm,
+    if (options.progress) result.progress = std::cref(options.progress);
+    result.stop = [this, &stop = options.stop, target = options.tolerance * rhsNorm,
                    r = Vector<Scalar>()](const Vector<Scalar>& residual) mutable {
       r = residual.cwiseQuotient(rowScale_);
-      return stop ? stop(r) : r.norm() <= target;
+      return stop ? stop(r) : safeNorm(r) <= target;
     };
     return result;
   }
@@ -130,11 +131,13 @@ KrylovReport solveMinimumNorm(InnerIterationMethod method, const Eigen::EigenBas
   };
   Vector<Scalar> z;
   const Vector<Scalar> rhs = sweeps.rowScale().cwiseProduct(b);
-  KrylovReport report = detail::checkedKrylov<Scalar>(sweeps.outerMethod(), normal, sweeps, rhs, z,
-                                                      sweeps.scaled(options, b.norm()), nullptr);
+  KrylovReport report =
+      detail::checkedKrylov<Scalar>(sweeps.outerMethod(), normal, sweeps, rhs, z,
+                                    sweeps.scaled(options, detail::safeNorm(b)), nullptr);
   x = detail::multiply(sweeps.adjoint(), z);
-  report.residualNorm = static_cast<double>(
-      (rhs - detail::multiplyAdjoint(sweeps.adjoint(), x)).cwiseQuotient(sweeps.rowScale()).norm());
+  report.residualNorm = static_cast<double>(detail::safeNorm<Scalar>(
+      (rhs - detail::multiplyAdjoint(sweeps.adjoint(), x)).cwiseQuotient(sweeps.rowScale())));
+  if (report.status == Status::Success && !detail::allFinite(x)) report.status = Status::NotFinite;
   return report;
 }
 

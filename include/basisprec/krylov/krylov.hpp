@@ -41,18 +41,12 @@ KrylovReport runKrylov(SweepFunction<Scalar> method, LinearMap<Scalar> op,
                        const Monitor& monitor, Verify verify) {
   using Real = RealOf<Scalar>;
   Vector<Scalar>& r = workspace.residual;
-  const auto normOf = [](const Vector<Scalar>& v) {
-    const Real norm = v.norm();
-    const bool inRange =
-        norm > std::sqrt(std::numeric_limits<Real>::min()) / epsilon<Real> && isFinite(norm);
-    return inRange || isNan(norm) ? norm : v.blueNorm();
-  };
   const auto recompute = [&](const Vector<Scalar>& at) {
     op(at, r);
     r = b - r;
-    return normOf(r);
+    return safeNorm(r);
   };
-  const Real rhsNorm = normOf(b);
+  const Real rhsNorm = safeNorm(b);
   const bool warm = options.warmStart && rhsNorm > 0;
   if (!warm) {
     x.setZero(b.size());
