@@ -96,7 +96,8 @@ class MehrotraStep {
     auto options = limitedBy<KktOptions>(monitor_);
     options.tolerance =
         static_cast<double>(accuracy * std::sqrt(std::max(it_.mu, epsilon<Real> * epsilon<Real>)));
-    options.feasibility = strictLimit >= 0 ? 1e-30 : static_cast<double>(allowedInfeasibility());
+    options.feasibility =
+        static_cast<double>(strictLimit >= 0 ? finalResidual : allowedInfeasibility());
     options.maxIterations = strictLimit;
     options.warmStart = warm;
     if (warm) d.y = -d.y;

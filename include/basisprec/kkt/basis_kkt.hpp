@@ -6,7 +6,8 @@
 //
 // For any y, the nonbasic x follow from the first block and the basic ones from Ax = b. What is
 // left is a residual δ in the basic rows of the first block, and C u = δ gives the correction to y.
-// It stops at |δ|∞ <= tolerance, recomputed; else with Stagnated, IterationLimit or NotFinite.
+// It stops at |δ|∞ <= tolerance, recomputed; else with Stagnated, IterationLimit or NotFinite. A
+// system without a solution shows in the dependent rows and free columns, and ends as Stagnated.
 #pragma once
 
 #include "basisprec/basis/basis.hpp"
@@ -24,7 +25,7 @@ struct BasisKktOptions {
 };
 
 /// The solver whose iteration counts stay low however unbalanced G becomes.
-/// It expects A to be scaled so that its entries are at most about 1 to 10.
+/// It scales the rows of A, and expects columns whose largest entries are of similar size.
 template <class Real = double, class Factorizer = MarkowitzFactorizer>
 class BasisKkt : public KktSolver<Real> {
  public:
@@ -81,6 +82,7 @@ class BasisKkt : public KktSolver<Real> {
   /// \cond INTERNAL
   void reset() override {
     d_.resize(0);
+    rolesObeyed_ = false;
     basis_ = detail::BasisCore<Real>();
     counted_ = iterationsBefore_ = 0;
   }
@@ -89,11 +91,13 @@ class BasisKkt : public KktSolver<Real> {
     const detail::Monitor monitor(options);
     const Vec d = weightsOf(this->diagonal());
     const Real dependence = detail::epsilonPower<Real>(0.6);
+    const bool obeyed = std::exchange(rolesObeyed_, false);
     if (d_.size() == 0) {
-      basis_ = detail::BasisCore<Real>(this->columns(), Factorizer::template factorize<Real>);
+      basis_ = detail::BasisCore<Real>(withScaledRows(), Factorizer::template factorize<Real>);
+      counted_ = 0;
       detail::crash(basis_, d, dependence, monitor);
       detail::repairBasis(basis_, d, dependence, monitor);
-    } else if (rolesChanged(d)) {
+    } else if (!obeyed || rolesChanged(d)) {
       detail::obeyWeights(basis_, d, dependence, monitor);
     }
     d_ = d;
@@ -114,16 +118,20 @@ class BasisKkt : public KktSolver<Real> {
       detail::repairBasis(basis_, d, dependence, monitor);
     }
     operator_.assign(basis_, d);
+    rolesObeyed_ = true;
+    repairsAtUpdate_ = basis_.statistics().repairs;
     this->count(
         basis_.statistics().exchanges - std::exchange(counted_, basis_.statistics().exchanges),
         basis_.lu().entries());
     return Status::Success;
   }
 
-  Status iterate(const Vec& a, const Vec& b, Vec& x, Vec& y, const KktOptions& options,
+  Status iterate(const Vec& a, const Vec& userB, Vec& x, Vec& userY, const KktOptions& options,
                  KktReport& report) override {
     constexpr int maxPasses = 4;
     const detail::Monitor monitor(options);
+    const Vec b = rowScale_.cwiseProduct(userB);
+    const Vec y = userY.cwiseQuotient(rowScale_);
     const auto tolerance = static_cast<Real>(options.tolerance);
     const Index limit =
         options.maxIterations >= 0 ? options.maxIterations : 1000 + 2 * this->rows();
@@ -137,7 +145,7 @@ class BasisKkt : public KktSolver<Real> {
                 : options.warmStart                 ? basis_.gather(j, y.data())
                                                     : a[j];
     }
-    Vec delta = evaluate(a, b, dual, x, y);
+    Vec delta = evaluate(a, b, dual, options, x, userY);
     Status failure = Status::Stagnated;
     for (int pass = 0; pass < maxPasses && !(detail::maxNorm(delta) <= tolerance); ++pass) {
       settings.maxIterations = limit - report.iterations;
@@ -146,7 +154,7 @@ class BasisKkt : public KktSolver<Real> {
       report.iterations += inner.iterations;
       const Real before = detail::maxNorm(delta);
       dual += operator_.inverseWeight().cwiseProduct(u);
-      delta = evaluate(a, b, dual, x, y);
+      delta = evaluate(a, b, dual, options, x, userY);
       if (inner.status != Status::Success) failure = inner.status;
       if (!(detail::maxNorm(delta) < before / 2) || report.iterations >= limit) break;
     }
@@ -181,29 +189,75 @@ class BasisKkt : public KktSolver<Real> {
     return d;
   }
 
-  /// Whether a basic variable became fixed, or a nonbasic one became free or ceased to be either.
+  /// A with each row's largest entry near 1, since the basis tells pivots from noise by their size.
+  detail::Compressed<Real> withScaledRows() {
+    constexpr Real comfortable = 16;  // rows within this factor of 1 keep their scale
+    detail::Compressed<Real> a = this->columns();
+    rowScale_.setZero(a.rows);
+    for (int p = 0; p < a.entries(); ++p)
+      rowScale_[a.index[p]] = std::max(rowScale_[a.index[p]], std::abs(a.value[p]));
+    for (Real& x : rowScale_)
+      x = x * comfortable >= 1 && x <= comfortable ? 1 : detail::unitScale(x);
+    detail::applyScaling(a, {rowScale_, Vec::Ones(a.cols())});
+    return a;
+  }
+
+  /// Whether the basis may no longer hold as many free variables, and as few fixed ones and
+  /// logicals, as it can. A basic variable that becomes free, or a nonbasic one that becomes fixed,
+  /// is where it belongs already.
   bool rolesChanged(const Vec& d) const {
+    if (basis_.statistics().repairs != repairsAtUpdate_) return true;
     for (int j = 0; j < basis_.structurals(); ++j) {
-      if (basis_.isBasic(j)
-              ? d[j] == 0
-              : detail::isInf(d[j]) != detail::isInf(d_[j]) || (d_[j] == 0 && d[j] != 0))
-        return true;
+      const bool isFree = detail::isInf(d[j]);
+      const bool wasFree = detail::isInf(d_[j]);
+      const bool demoted = d[j] == 0 || (wasFree && !isFree);
+      const bool promoted = (isFree && !wasFree) || (d_[j] == 0 && d[j] != 0);
+      if (basis_.isBasic(j) ? demoted : promoted) return true;
     }
     return false;
   }
 
-  /// Sets y and x for Bᵀy = dual, and returns δ.
-  Vec evaluate(const Vec& a, const Vec& b, const Vec& dual, Vec& x, Vec& y) const {
+  /// Whether a solve with B that gave v may have left a residual above `bound`. Its error follows
+  /// the largest entry of v, and one step of refinement confines it to each row's own terms.
+  static bool needsRefinement(const Vec& v, Real bound) {
+    constexpr Real growth = 1000;  // generous for threshold pivoting
+    return growth * detail::epsilon<Real> * detail::maxNorm(v) > bound;
+  }
+
+  /// y with Bᵀy = dual.
+  Vec solveDual(const Vec& dual, Real tolerance) const {
+    Vec y = operator_.solveAdjoint(dual);
+    Real smallestRoot = 1;  // √g of a basic variable
+    for (const Real root : operator_.inverseWeight())
+      smallestRoot = root > 0 ? std::min(smallestRoot, root) : smallestRoot;
+    if (!needsRefinement(y, tolerance * smallestRoot)) return y;
+    Vec rest = dual;
+    for (int k = 0; k < rest.size(); ++k) rest[k] -= basis_.gather(operator_.variable(k), y.data());
+    return y + operator_.solveAdjoint(rest);
+  }
+
+  /// B⁻¹ rest, by step.
+  Vec solvePrimal(Vec rest, Real feasibility) const {
+    Vec x = operator_.solve(rest);
+    if (x.size() == 0 || !needsRefinement(x, feasibility * rowScale_.minCoeff())) return x;
+    for (int k = 0; k < x.size(); ++k) basis_.addColumn(rest.data(), operator_.variable(k), -x[k]);
+    return x + operator_.solve(rest);
+  }
+
+  /// Sets the user's x and y for Bᵀy = dual, and returns δ.
+  Vec evaluate(const Vec& a, const Vec& b, const Vec& dual, const KktOptions& options, Vec& x,
+               Vec& y) const {
     const detail::Compressed<Real>& matrix = basis_.matrix();
     const Vec& d = operator_.nonbasicWeight();
-    y = operator_.solveAdjoint(dual);
+    y = solveDual(dual, static_cast<Real>(options.tolerance));
     Vec rest = b;
     for (int j = 0; j < matrix.cols(); ++j) {
       if (d[j] == 0) continue;
       x[j] = d[j] * d[j] * (a[j] - matrix.dot(j, y.data()));
       matrix.addTo(rest.data(), j, -x[j]);
     }
-    Vec delta = operator_.solve(rest);
+    y.array() *= rowScale_.array();
+    Vec delta = solvePrimal(std::move(rest), static_cast<Real>(options.feasibility));
     for (int k = 0; k < operator_.size(); ++k) {
       const int j = operator_.variable(k);
       const Real scale = operator_.inverseWeight()[k];
@@ -215,7 +269,10 @@ class BasisKkt : public KktSolver<Real> {
 
   BasisKktOptions options_;
   detail::BasisCore<Real> basis_;
+  Vec rowScale_;
   Vec d_;
+  bool rolesObeyed_ = false;  // false after an update() that did not reach its end
+  Index repairsAtUpdate_ = 0;
   Index counted_ = 0;
   Index iterationsBefore_ = 0;
 };

@@ -13,6 +13,7 @@
 
 #include "basisprec/core/compressed.hpp"
 #include "basisprec/core/control.hpp"
+#include "basisprec/kkt/residual.hpp"
 
 namespace basisprec {
 
@@ -27,7 +28,7 @@ struct KktOptions : Control {
   /// Bounds the first block's residual, with row j divided by √gⱼ where gⱼ > 0. An interior point
   /// method converges with about 0.3 √μ (Schork 2018, 6.9).
   double tolerance = 1e-8;
-  /// Bounds |b - Ax|∞ for solvers on the normal equations; the others satisfy it up to rounding.
+  /// Bounds |b - Ax|∞. Both bounds are widened by 16 eps times the sizes of a row's terms.
   double feasibility = 1e-8;
   /// Start from the y passed in.
   bool warmStart = false;
@@ -37,7 +38,7 @@ struct KktOptions : Control {
 
 /// What KktSolver::solve() did. After a failure x and y are the best that it found.
 struct KktReport {
-  Status status = Status::Success;  ///< Success only if the recomputed residual passed.
+  Status status = Status::Success;  ///< Success only if both recomputed blocks passed.
   Index iterations = 0;             ///< Krylov iterations.
   double excess = 0;                ///< The residual over its bound: at most 1 on success.
 };
@@ -105,10 +106,14 @@ class KktSolver {
     x.setZero(cols());
     KktReport report;
     report.excess = detail::infinity;
+    const detail::Monitor monitor(options);
+    KktOptions nested = options;
+    static_cast<Control&>(nested) = monitor.remaining();
     report.status = detail::interruptible([&] {
-      detail::Monitor(options).poll("iterate");
-      return iterate(a, b, x, y, options, report);
+      monitor.poll("iterate");
+      return iterate(a, b, x, y, nested, report);
     });
+    if (report.status == Status::Success) verify(a, b, x, y, options, report);
     statistics_.iterations += report.iterations;
     return report;
   }
@@ -139,6 +144,7 @@ class KktSolver {
   /// Called by update().
   virtual Status factorize(const KktUpdateOptions& options) = 0;
   /// Called by solve() with checked arguments and the starting y; fills iterations and excess.
+  /// solve() confirms a Success by recomputing both blocks.
   virtual Status iterate(const Vec& a, const Vec& b, Vec& x, Vec& y, const KktOptions& options,
                          KktReport& report) = 0;
 
@@ -157,6 +163,20 @@ class KktSolver {
   /// \endcond
 
  private:
+  void verify(const Vec& a, const Vec& b, const Vec& x, const Vec& y, const KktOptions& options,
+              KktReport& report) const {
+    detail::requireSize(x.size(), cols(), "the solver's x");
+    detail::requireSize(y.size(), rows(), "the solver's y");
+    report.excess = static_cast<double>(detail::kktExcess(matrix_, diagonal_, a, b, x, y,
+                                                          static_cast<Real>(options.tolerance),
+                                                          static_cast<Real>(options.feasibility)));
+    if (!detail::isFinite(report.excess)) {
+      report.status = Status::NotFinite;
+    } else if (report.excess > 1) {
+      report.status = Status::Stagnated;
+    }
+  }
+
   detail::Compressed<Real> matrix_;
   Vec diagonal_;
   KktStatistics statistics_;
