@@ -49,7 +49,7 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
       ->check(atLeast(0));
   rank->add_flag("--equilibrate", a.equilibrate, equilibrate);
   rank->add_flag("--certify", a.certify,
-                 "Run the full search, so that no bound rests on a random probe");
+                 "Try to prove the rank at this tolerance, without random probes");
   rank->add_option("--kernel", a.kernel, "Write a sparse basis of the null space to this file");
   rank->add_flag("--dependent", a.dependent,
                  "List the dependent rows and columns, and what they depend on");
@@ -58,10 +58,10 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
       app, "lsq", "Find the x of least norm that minimizes |diag(w)(Ax - b)|", matrix, a);
   lsq->add_option("b", a.rhs, "Right-hand sides: Matrix Market, or one number a line")->required();
   lsq->add_option("-o,--output", a.output, "Write x to this file");
-  lsq->add_option("--weights", a.weights, "Positive row weights w");
+  lsq->add_option("--weights", a.weights, "Row weights w; 0 drops a row, and inf makes it exact");
   lsq->add_flag("--basic", a.basic, "Return a basic solution, not the one of least norm");
   lsq->add_flag("--equilibrate", a.equilibrate, equilibrate);
-  lsq->add_option("--tolerance", a.tolerance, "Relative accuracy of the residual vector")
+  lsq->add_option("--tolerance", a.tolerance, "Relative accuracy of x and of the residual vector")
       ->check(atLeast(0));
   lsq->add_option("--rank-tolerance", a.rankTolerance, "Singular values up to this count as zero")
       ->check(atLeast(0));

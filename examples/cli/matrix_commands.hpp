@@ -20,6 +20,8 @@ inline Result resultOf(basisprec::Status status, double seconds) {
 inline void addRank(const Arguments& arguments, const basisprec::RankReport& report,
                     Result& result) {
   result.add("rank", report.rank);
+  result.add("rank_lower_bound", report.rankLowerBound);
+  result.add("rank_upper_bound", report.rankUpperBound);
   result.add("clear_gap", report.clearGap);
   if (!report.clearGap)
     warn(arguments,
@@ -86,6 +88,9 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   result.add("iterations", report.iterations);
   result.add("residual_norm", report.residualNorm);
   result.add("error_bound", report.errorBound);
+  result.add("solution_error", report.solutionError);
+  if (report.status == basisprec::Status::Inconsistent)
+    warn(arguments, "the rows of infinite weight contradict each other");
   if (result.answered && !arguments.output.empty())
     replaceFile(arguments.output, [&](std::ostream& out) { basisprec::writeMatrixMarket(out, x); });
   return result;

@@ -7,15 +7,17 @@
 namespace cli {
 namespace {
 
-Entries readEntries(const std::string& path, bool allowPlainColumn) {
+Entries readEntries(const std::string& path, bool allowPlainColumn, bool allowInfinity = false) {
   Input input(path);
-  return basisprec::detail::MarketParser<double>(input.stream(), input.options())
-      .parse(allowPlainColumn);
+  basisprec::ReadOptions options = input.options();
+  options.allowInfinity = allowInfinity;
+  return basisprec::detail::MarketParser<double>(input.stream(), options).parse(allowPlainColumn);
 }
 
 /// A single row of the right length is taken as a column.
-Entries readColumns(const std::string& path, Eigen::Index length, const char* lines) {
-  Entries entries = readEntries(path, true);
+Entries readColumns(const std::string& path, Eigen::Index length, const char* lines,
+                    bool allowInfinity = false) {
+  Entries entries = readEntries(path, true, allowInfinity);
   if (entries.rows == 1 && entries.cols == length) {
     std::swap(entries.rows, entries.cols);
     entries.row.swap(entries.column);
@@ -30,15 +32,15 @@ Entries readColumns(const std::string& path, Eigen::Index length, const char* li
 
 Eigen::VectorXd readWeights(const std::string& path, const Entries& matrix, bool ofRows) {
   const Entries entries =
-      readColumns(path, ofRows ? matrix.rows : matrix.cols, ofRows ? "rows" : "columns");
+      readColumns(path, ofRows ? matrix.rows : matrix.cols, ofRows ? "rows" : "columns", ofRows);
   if (entries.cols != 1) throw std::invalid_argument(path + ": weights must form one column");
   basisprec::ReadOptions options;
   options.name = path;
+  options.allowInfinity = ofRows;
   Eigen::VectorXd weights = basisprec::detail::toDense<double>(entries, options);
   for (Eigen::Index k = 0; k < weights.size(); ++k) {
-    if (weights[k] < 0 || (ofRows && weights[k] == 0))
-      throw std::invalid_argument(path + ": weight " + std::to_string(k + 1) +
-                                  (ofRows ? " is not positive" : " is negative"));
+    if (weights[k] < 0)
+      throw std::invalid_argument(path + ": weight " + std::to_string(k + 1) + " is negative");
   }
   return weights;
 }

@@ -22,6 +22,25 @@ struct BasisStatistics {
 
 namespace detail {
 
+/// The entries of a stored column, or without an index the single 1 of a logical. It is its own
+/// iterator.
+template <class Scalar>
+struct EntryRange {
+  const int* index;
+  const Scalar* value;
+  int left;
+  int unitRow;
+
+  EntryRange begin() const { return *this; }
+  int end() const { return 0; }
+  bool operator!=(int end) const { return left != end; }
+  void operator++() { --left; }
+  std::pair<int, Scalar> operator*() const {
+    if (index == nullptr) return {unitRow, Scalar(1)};
+    return {index[left - 1], value[left - 1]};
+  }
+};
+
 template <class Scalar>
 class BasisCore {
  public:
@@ -68,6 +87,18 @@ class BasisCore {
   template <class Value>
   Value gather(int j, const Value* y) const {
     return isLogical(j) ? y[j - structurals()] : matrix_.gather(j, y);
+  }
+
+  /// (column j)ᴴ y.
+  Scalar dot(int j, const Scalar* y) const {
+    return isLogical(j) ? y[j - structurals()] : matrix_.dot(j, y);
+  }
+
+  /// Column j as a range of (row, value).
+  EntryRange<Scalar> entriesOf(int j) const {
+    if (isLogical(j)) return {nullptr, nullptr, 1, j - structurals()};
+    return {matrix_.index.data() + matrix_.begin(j), matrix_.value.data() + matrix_.begin(j),
+            matrix_.length(j), 0};
   }
 
   /// x += factor * column j.
@@ -149,27 +180,38 @@ class BasisCore {
     return row_;
   }
 
+  /// How far the pivot from the tableau's row differs from that from its column, relatively.
+  Real pivotError(int p, int j) {
+    const Scalar pivot = tableauColumn(j)[p];
+    if (pivot == Scalar(0)) return std::numeric_limits<Real>::max();
+    const Real error = std::abs(gather(j, inverseRow(p).value.data()) - pivot) / std::abs(pivot);
+    return isNan(error) ? std::numeric_limits<Real>::max() : error;
+  }
+
+  /// Whether exchange() would update the factors. An update that cures a nearly singular basis
+  /// would inherit its rounding errors.
+  bool canUpdate(int p, int j) {
+    return pivotError(p, j) <= agreement_ && std::abs(column_[p]) * agreement_ <= 1 &&
+           isFinite(column_.maxAbs() + inverseRow_.maxAbs());
+  }
+
   /// Puts variable j in position p if the pivot is trustworthy: computed from the row and from the
   /// column it must agree. If it does not, an updated factorization is renewed and the call
   /// fails, so the caller can look again; with fresh factors a doubtful pivot is refused.
   bool exchange(int p, int j, const Monitor& monitor) {
-    const Scalar pivot = tableauColumn(j)[p];
-    const Real size = std::abs(pivot);
+    const Real size = std::abs(tableauColumn(j)[p]);
     if (size == 0) return false;
-    const Real error = std::abs(gather(j, inverseRow(p).value.data()) - pivot) / size;
-    const bool accurate = error <= agreement_;
-    if (!accurate && lu_.updates() > 0) {
-      refactorize(monitor);
-      return false;
-    }
-    if (!accurate && !(error <= std::sqrt(agreement_)) && size < column_.maxAbs() / 10)
-      return false;
-    ++statistics_.exchanges;
-    // An update that cures a nearly singular basis would inherit its rounding errors.
-    if (!accurate || size * agreement_ > 1 || !isFinite(column_.maxAbs() + inverseRow_.maxAbs())) {
-      replace(p, j, monitor);
+    if (!canUpdate(p, j)) {
+      const Real error = pivotError(p, j);
+      if (error > agreement_ && lu_.updates() > 0) {
+        refactorize(monitor);
+        return false;
+      }
+      if (error > std::sqrt(agreement_) && size < column_.maxAbs() / 10) return false;
+      replace({p}, {j}, monitor);
       return true;
     }
+    ++statistics_.exchanges;
     const UpdateKind kind = lu_.update(p);
     ++(kind == UpdateKind::ForrestTomlin          ? statistics_.forrestTomlinUpdates
        : kind == UpdateKind::SymmetricPermutation ? statistics_.symmetricPermutations
@@ -182,10 +224,12 @@ class BasisCore {
     return true;
   }
 
-  /// An exchange by refactorization, without any test of the pivot.
-  void replace(int p, int j, const Monitor& monitor) {
+  /// Exchanges by one refactorization, without any test of the pivots.
+  void replace(const std::vector<int>& positions, const std::vector<int>& entering,
+               const Monitor& monitor) {
     std::vector<int> variables = basic_;
-    variables[p] = j;
+    for (int k = 0; k < sizeOf(positions); ++k) variables[positions[k]] = entering[k];
+    statistics_.exchanges += sizeOf(positions);
     assign(variables, monitor);
   }
 

@@ -42,11 +42,7 @@ class HeuristicSearch {
 
  private:
   Lanes<Scalar> sliceEntry(int variable) {
-    const std::uint64_t bits = basis_.random.next();
-    Lanes<Scalar> entry(Scalar(0));
-    entry[static_cast<int>(bits % laneCount)] =
-        (bits & laneCount) != 0 ? weights_.leave[variable] : -weights_.leave[variable];
-    return entry;
+    return basis_.random.template sliceLanes<Scalar>(weights_.leave[variable]);
   }
 
   static Real weightOf(const Lanes<Scalar>& sums) {

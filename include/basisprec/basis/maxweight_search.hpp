@@ -26,7 +26,8 @@ Status searchMaxweight(BasisCore<Scalar>& basis, const SearchWeights<Real>& weig
     for (bool retry = true; retry && !basis.isBasic(j);) {
       monitor.poll("search");
       const IndexedVector<Scalar>& x = basis.tableauColumn(j);
-      const Real floor = std::max(relativePivot * x.maxAbs(), weights.smallestPivot);
+      const Real floor = std::max(relativePivot * x.maxAbs(),
+                                  weights.smallestPivot * std::min(Real(1), x.maxAbs()));
       int best = -1;
       Real lightest = (1 + 4 * epsilon<Real>) / weights.enter[j];
       for (const int p : x.pattern) {

@@ -18,12 +18,14 @@ struct SearchOptions : Control {
 
 /// What a search did.
 struct SearchReport {
-  Status status = Status::Success;  ///< IterationLimit if the passes ran out.
-  Index updates = 0;                ///< Exchanges made.
-  Index skipped = 0;                ///< Tableau columns computed without an exchange.
-  int passes = 0;                   ///< Passes or probes.
-  double logVolumeGain = 0;         ///< Natural logarithm of the factor gained in weighted volume.
-  double seconds = 0;               ///< Time of the call.
+  /// IterationLimit if the passes ran out. Stagnated if maxvolumeSequential() left an entry above
+  /// rho, because a pivot on it would have made the basis singular to working precision.
+  Status status = Status::Success;
+  Index updates = 0;         ///< Exchanges made.
+  Index skipped = 0;         ///< Tableau columns computed without an exchange.
+  int passes = 0;            ///< Passes or probes.
+  double logVolumeGain = 0;  ///< Natural logarithm of the factor gained in weighted volume.
+  double seconds = 0;        ///< Time of the call.
 };
 
 namespace detail {
@@ -40,8 +42,11 @@ template <class Real>
 struct SearchWeights {
   std::vector<Real> enter;
   std::vector<Real> leave;
-  /// Unweighted entries below this are taken for rounding errors.
+  /// Unweighted entries below this are taken for rounding errors; in a column whose entries are all
+  /// below 1, those below this share of its largest.
   Real smallestPivot = epsilonPower<Real>(0.5);
+  /// Whether the sequential search looks at those again, so that its bound holds for all entries.
+  bool takesSmallPivots = true;
 
   SearchWeights() = default;
 
@@ -93,9 +98,17 @@ ColumnPivot<Real> largestInColumn(BasisCore<Scalar>& basis, const SearchWeights<
     }
     best.gain *= weights.enter[j];
     const Real noise = weights.smallestPivot * std::sqrt(weights.smallestPivot) * largest;
-    if (best.position < 0 || !(std::abs(column[best.position]) < noise)) return best;
-    floor = noise;
+    const bool isSmallColumn = largest < 1 && floor == weights.smallestPivot && floor > 0;
+    if (!isSmallColumn && (best.position < 0 || !(std::abs(column[best.position]) < noise)))
+      return best;
+    floor = isSmallColumn ? floor * largest : noise;
   }
+}
+
+/// The margin keeps rounding from trading equal columns for ever when rho is 1.
+template <class Real>
+Real leastGain(double rho) {
+  return static_cast<Real>(rho) * (1 + 64 * epsilon<Real>);
 }
 
 /// Brings j into the basis if that gains more than rho. Returns its position, or -1.
@@ -103,8 +116,7 @@ template <class Scalar, class Real>
 int tryColumn(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights, int j, double rho,
               const Monitor& monitor, SearchReport& report) {
   monitor.poll("search");
-  // The margin keeps rounding from trading equal columns for ever when rho is 1.
-  const Real threshold = static_cast<Real>(rho) * (1 + 64 * epsilon<Real>);
+  const Real threshold = leastGain<Real>(rho);
   for (bool retry = true; retry && !basis.isBasic(j);) {
     const ColumnPivot<Real> pivot = largestInColumn(basis, weights, j);
     if (!(pivot.gain > threshold)) break;

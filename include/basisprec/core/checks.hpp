@@ -33,13 +33,6 @@ void requireFinite(const Eigen::DenseBase<Derived>& values, const char* name) {
   if (!allFinite(values)) refuse(std::string(name) + " holds a NaN or an infinity");
 }
 
-template <class Real>
-void requirePositive(const Vector<Real>& values, Index size, const char* name) {
-  requireSize(values.size(), size, name);
-  requireFinite(values, name);
-  if (!(values.array() > 0).all()) refuse(std::string(name) + " must be positive");
-}
-
 /// Infinity passes.
 template <class Real>
 void requireNonnegative(const Vector<Real>& values, Index size, const char* name) {

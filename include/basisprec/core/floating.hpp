@@ -47,6 +47,11 @@ inline std::uint64_t magnitudeBits(double x) {
   return bits << 1U >> 1U;
 }
 
+/// std::ilogb for a normal number, at the cost of a shift.
+inline int binaryExponent(double x) {
+  return static_cast<int>(magnitudeBits(x) >> 52U) - 1023;
+}
+
 inline constexpr std::uint64_t infinityBits = 0x7FFULL << 52U;
 
 template <class Real>

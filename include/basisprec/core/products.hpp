@@ -1,7 +1,8 @@
-// Plain products with a compressed matrix.
+// Products with a compressed matrix.
 #pragma once
 
 #include "basisprec/core/compressed.hpp"
+#include "basisprec/core/wide.hpp"
 
 namespace basisprec::detail {
 
@@ -18,6 +19,30 @@ template <class Scalar>
 Vector<Scalar> multiplyAdjoint(const Compressed<Scalar>& a, const Vector<Scalar>& y) {
   Vector<Scalar> x(a.cols());
   for (int j = 0; j < a.cols(); ++j) x[j] = a.dot(j, y.data());
+  return x;
+}
+
+/// A x, summed in twice the working precision and then rounded.
+template <class Scalar>
+Vector<Scalar> multiplyWide(const Compressed<Scalar>& a, const Vector<Scalar>& x) {
+  std::vector<Wide<Scalar>> sums(a.rows);
+  for (int j = 0; j < a.cols(); ++j) {
+    for (int p = a.begin(j); p < a.end(j); ++p) sums[a.index[p]].addProduct(a.value[p], x[j]);
+  }
+  Vector<Scalar> y(a.rows);
+  for (int i = 0; i < a.rows; ++i) y[i] = sums[i].value();
+  return y;
+}
+
+/// Aᴴ y, in the same way.
+template <class Scalar>
+Vector<Scalar> multiplyAdjointWide(const Compressed<Scalar>& a, const Vector<Scalar>& y) {
+  Vector<Scalar> x(a.cols());
+  for (int j = 0; j < a.cols(); ++j) {
+    Wide<Scalar> sum;
+    for (int p = a.begin(j); p < a.end(j); ++p) sum.addProduct(conj(a.value[p]), y[a.index[p]]);
+    x[j] = sum.value();
+  }
   return x;
 }
 

@@ -48,6 +48,15 @@ class Random {
     return x;
   }
 
+  /// `size` with a random sign in a random lane, and zero in the others.
+  template <class Scalar>
+  Lanes<Scalar> sliceLanes(RealOf<Scalar> size) {
+    const std::uint64_t bits = next();
+    Lanes<Scalar> x(Scalar(0));
+    x[static_cast<int>(bits % laneCount)] = (bits & laneCount) != 0 ? size : -size;
+    return x;
+  }
+
  private:
   std::uint64_t state_;
 };

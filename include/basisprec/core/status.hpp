@@ -16,6 +16,7 @@ enum class Status {
   Breakdown,       ///< A recurrence or a factorization met a zero divisor.
   Indefinite,      ///< The operator or preconditioner is not positive definite.
   NotFinite,       ///< An infinity or a NaN arose.
+  Inconsistent,    ///< Rows of infinite weight contradict each other.
 };
 
 /// The status in snake case, as the command prints it.
@@ -37,6 +38,8 @@ inline const char* toString(Status status) {
       return "indefinite";
     case Status::NotFinite:
       return "not_finite";
+    case Status::Inconsistent:
+      return "inconsistent";
   }
   return "unknown";
 }
@@ -58,8 +61,8 @@ namespace detail {
 
 inline Eigen::ComputationInfo toInfo(Status status) {
   if (status == Status::Success) return Eigen::Success;
-  const bool numerical =
-      status == Status::Breakdown || status == Status::Indefinite || status == Status::NotFinite;
+  const bool numerical = status == Status::Breakdown || status == Status::Indefinite ||
+                         status == Status::NotFinite || status == Status::Inconsistent;
   return numerical ? Eigen::NumericalIssue : Eigen::NoConvergence;
 }
 

@@ -51,6 +51,12 @@ using Lanes = Eigen::Array<Scalar, laneCount, 1>;
 template <class Scalar>
 using LaneVector = std::vector<Lanes<Scalar>>;
 
+/// Between |x| and √2 |x|, without the square root that a complex modulus costs.
+template <class Scalar>
+RealOf<Scalar> roughAbs(const Scalar& x) {
+  return std::abs(Eigen::numext::real(x)) + std::abs(Eigen::numext::imag(x));
+}
+
 template <class Container>
 int sizeOf(const Container& container) {
   return static_cast<int>(container.size());

@@ -19,6 +19,7 @@ struct ReadOptions : Control {
   Index maxLineLength = Index{1} << 20;  ///< In bytes.
   Index maxDimension = 500'000'000;      ///< Rows, and columns.
   Index maxEntries = 1'000'000'000;      ///< Entries in the file, and of a dense result.
+  bool allowInfinity = false;  ///< Lets readDense() take `inf`, as a file of weights may hold.
 };
 
 /// Bad input; what() reads "name:line: cause".

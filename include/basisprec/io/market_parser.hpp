@@ -153,6 +153,10 @@ class MarketParser {
     return static_cast<int>(value - 1);
   }
 
+  Real number(int word) {
+    return numbers_.parse<Real>(words_[word], lines_.options().allowInfinity);
+  }
+
   void readEntries() {
     const int indexWords = array_ ? 0 : vector_ ? 1 : 2;
     const auto firstRow = [&](int j) {
@@ -167,8 +171,8 @@ class MarketParser {
       expectWords(indexWords + valueWords_);
       if (indexWords > 0) i = index(0, "the row index", entries_.rows);
       if (indexWords > 1) j = index(1, "the column index", entries_.cols);
-      const Real real = valueWords_ > 0 ? numbers_.parse<Real>(words_[indexWords]) : Real(1);
-      add(i, j, real, valueWords_ > 1 ? numbers_.parse<Real>(words_[indexWords + 1]) : Real(0));
+      const Real real = valueWords_ > 0 ? number(indexWords) : Real(1);
+      add(i, j, real, valueWords_ > 1 ? number(indexWords + 1) : Real(0));
       if (array_ && ++i == entries_.rows) i = firstRow(++j);
     }
   }
@@ -180,7 +184,7 @@ class MarketParser {
         lines_.fail("expected the %%MatrixMarket banner, or one number a line");
       if (entries_.rows >= lines_.options().maxDimension)
         lines_.fail("the column exceeds the limit on rows");
-      add(static_cast<int>(entries_.rows++), 0, numbers_.parse<Real>(words_[0]), 0);
+      add(static_cast<int>(entries_.rows++), 0, number(0), 0);
     } while (nextWords());
     numbers_.finish();
   }

@@ -53,7 +53,9 @@ DenseMatrix<Scalar> toDense(const MarketEntries<Real>& entries, const ReadOption
   DenseMatrix<Scalar> a = DenseMatrix<Scalar>::Zero(entries.rows, entries.cols);
   for (std::size_t k = 0; k < entries.row.size(); ++k)
     a(entries.row[k], entries.column[k]) += entryOf<Scalar>(entries, k);
-  requireFiniteSums(a, options.name);
+  const auto isUndefined = [](const Scalar& x) { return isNan(roughAbs(x)); };
+  if (!options.allowInfinity || std::any_of(a.data(), a.data() + a.size(), isUndefined))
+    requireFiniteSums(a, options.name);
   return a;
 }
 

@@ -103,6 +103,7 @@ class BasisKkt : public KktSolver<Real> {
     d_ = d;
     detail::SearchWeights<Real> weights(d);
     weights.smallestPivot = smallestPivot();
+    weights.takesSmallPivots = false;  // the next diagonal would find the basis nearly singular
     SearchOptions search;
     search.rho = options_.rho;
     SearchReport report;

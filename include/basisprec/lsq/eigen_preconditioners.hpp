@@ -43,12 +43,14 @@ class BasisPreconditioner {
   /// Chooses the basis of the rectangular A, with optional row weights w.
   template <class Matrix>
   BasisPreconditioner& compute(const Matrix& a, const Vector<RealOf<Scalar>>& w = {}) {
+    if (w.size() > 0) detail::requireFinite(w, "the weight vector");
     solver_.compute(a, w.size() > 0 ? w : Vector<RealOf<Scalar>>::Ones(a.rows()));
     return *this;
   }
 
   /// Moves the basis to new row weights.
   BasisPreconditioner& setWeights(const Vector<RealOf<Scalar>>& w) {
+    detail::requireFinite(w, "the weight vector");
     solver_.setWeights(w);
     return *this;
   }

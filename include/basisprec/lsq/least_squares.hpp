@@ -4,8 +4,8 @@
 //   Eigen::VectorXd x = ls.solve(b);
 //   if (ls.info() != Eigen::Success) std::cerr << toString(ls.report().status);
 //
-// basis/projector.hpp states the stopping rule. A solve can end as Stagnated, IterationLimit or
-// NotFinite with its best x, or as TimeLimit or Cancelled with x = 0.
+// lsq/stopping_rule.hpp says what Success means. A solve can also end as Stagnated, IterationLimit,
+// Inconsistent or NotFinite with its best x, or as TimeLimit or Cancelled with x = 0.
 #pragma once
 
 #include "basisprec/lsq/two_stage.hpp"
@@ -56,21 +56,22 @@ class LeastSquares {
     return compute(a, Vector<Real>::Ones(a.rows()));
   }
 
-  /// The same with positive row weights, which never change the rank.
+  /// The same with row weights. Zero drops a row, and infinity makes it an exact constraint. No
+  /// other weight changes the rank.
   template <class Derived>
   LeastSquares& compute(const Eigen::EigenBase<Derived>& a, const Vector<Real>& weights) {
-    detail::requirePositive(weights, a.rows(), "the weight vector");
+    detail::requireNonnegative(weights, a.rows(), "the weight vector");
     const detail::Monitor monitor(options_);
     load(detail::compress<Scalar>(a), weights, monitor);
     return *this;
   }
 
-  /// Replaces the row weights. The rank stays, and the search starts from the current basis.
+  /// Replaces the row weights. The rank stays and the search starts from the current basis, unless
+  /// other rows are now zero: that costs as much as compute().
   LeastSquares& setWeights(const Vector<Real>& weights) {
     requireReady();
-    detail::requirePositive(weights, rows(), "the weight vector");
-    weights_ = weights;
-    reweigh();
+    detail::requireNonnegative(weights, rows(), "the weight vector");
+    reweigh(weights);
     return *this;
   }
 
@@ -81,7 +82,7 @@ class LeastSquares {
     requireReady();
     detail::requireSize(newRows.cols(), cols(), "a new row");
     const Vector<Real> added = weights.size() > 0 ? weights : Vector<Real>::Ones(newRows.rows());
-    detail::requirePositive(added, newRows.rows(), "the weight vector");
+    detail::requireNonnegative(added, newRows.rows(), "the weight vector");
     const detail::Monitor monitor(options_);
     append(detail::compress<Scalar>(newRows), added, monitor);
     return *this;
@@ -138,7 +139,7 @@ class LeastSquares {
             const detail::Monitor& monitor);
   void append(detail::Compressed<Scalar> a, const Vector<Real>& weights,
               const detail::Monitor& monitor);
-  void reweigh();
+  void reweigh(const Vector<Real>& weights);
 
   void reveal(detail::StartFunction<Scalar> start, const detail::Monitor& monitor) {
     RankOptions rankOptions;
@@ -147,6 +148,10 @@ class LeastSquares {
     constexpr double looseRho = 100;  // a basic solution only has to stay of moderate size
     solver_.weighted.balanceColumns(computedWith_.basic ? looseRho : computedWith_.rho, monitor);
     solver_.prepare(weights_, computedWith_, start == nullptr, monitor);
+  }
+
+  void setErrors(double value) const {
+    report_.residualNorm = report_.errorBound = report_.solutionError = value;
   }
 
   template <class Work>
@@ -159,6 +164,7 @@ class LeastSquares {
     });
     computed_ = true;
     ready_ = report_.status == Status::Success;
+    if (!ready_) setErrors(detail::infinity);
     report_.rankReport = solver_.weighted.matrix.report;
     report_.rank = basis().basicStructurals();
     if (report_.rank != report_.rankReport.rank) report_.rankReport.clearGap = false;  // a repair
@@ -191,8 +197,8 @@ void LeastSquares<MatrixType, Factorizer>::load(detail::Compressed<Scalar> a,
   computedWith_ = options_;
   weights_ = weights;
   setUp(0, monitor, [&] {
-    solver_.weighted.matrix.load(std::move(a), options_.equilibrate,
-                                 Factorizer::template factorize<Scalar>);
+    solver_.weighted.load(std::move(a), weights_, options_.equilibrate,
+                          Factorizer::template factorize<Scalar>);
     reveal(detail::startByCrash<Scalar>, monitor);
   });
 }
@@ -204,14 +210,23 @@ void LeastSquares<MatrixType, Factorizer>::append(detail::Compressed<Scalar> a,
   weights_.conservativeResize(rows() + weights.size());
   weights_.tail(weights.size()) = weights;
   setUp(0, monitor, [&] {
-    solver_.weighted.appendRows(std::move(a), computedWith_.equilibrate, monitor);
+    solver_.weighted.appendRows(std::move(a), weights, computedWith_.equilibrate, monitor);
     reveal(nullptr, monitor);
   });
 }
 
 template <class MatrixType, class Factorizer>
-void LeastSquares<MatrixType, Factorizer>::reweigh() {
+void LeastSquares<MatrixType, Factorizer>::reweigh(const Vector<Real>& weights) {
   const detail::Monitor monitor(options_);
+  const bool sameRows = ((weights.array() == 0) == (weights_.array() == 0)).all();
+  weights_ = weights;
+  if (!sameRows) {
+    return setUp(0, monitor, [&] {
+      solver_.weighted.load(solver_.weighted.wholeMatrix(), weights_, computedWith_.equilibrate,
+                            basis().factorizer());
+      reveal(detail::startByCrash<Scalar>, monitor);
+    });
+  }
   setUp(basis().statistics().exchanges, monitor,
         [&] { solver_.prepare(weights_, computedWith_, false, monitor); });
 }
@@ -222,25 +237,24 @@ auto LeastSquares<MatrixType, Factorizer>::solveColumns(const DenseMatrix<Scalar
     -> DenseMatrix<Scalar> {
   report();
   DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(cols(), b.cols());
-  if (!ready_) return x;
   detail::requireSize(b.rows(), rows(), "the right-hand side");
   detail::requireFinite(b, "the right-hand side");
+  if (!ready_) return x;
   detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
   const detail::Monitor monitor(options_);
   report_.status = Status::Success;
   report_.iterations = 0;
-  report_.residualNorm = report_.errorBound = 0;
+  setErrors(0);
   report_.status = detail::interruptible([&] {
     for (Index k = 0; k < b.cols(); ++k) {
       monitor.poll("iterate");
-      x.col(k) = solver_.solve(b.col(k),
+      x.col(k) = solver_.solve(b.col(k), weights_,
                                guess.size() > 0 ? Vector<Scalar>(guess.col(k)) : Vector<Scalar>(),
                                options_, monitor, report_);
     }
     return report_.status;
   });
-  if (detail::isInterruption(report_.status))
-    report_.residualNorm = report_.errorBound = detail::infinity;
+  if (detail::isInterruption(report_.status)) setErrors(detail::infinity);
   report_.solveSeconds = monitor.seconds();
   return x;
 }

@@ -8,9 +8,8 @@ namespace basisprec {
 
 /// Options of LeastSquares.
 struct LeastSquaresOptions : Control {
-  /// Stop once the residual vector r is within tolerance |r| of the optimal one, or within its own
-  /// rounding error. Negative means: aim for eps^(2/3), and if rounding stops progress accept √eps,
-  /// or 10 eps times the condition number of A if that is more.
+  /// The relative accuracy of x, and of the residual vector. Negative means: aim for eps^(2/3), and
+  /// if rounding stops progress accept √eps.
   double tolerance = -1;
   /// As RankOptions::tolerance.
   double rankTolerance = -1;
@@ -36,12 +35,15 @@ struct LeastSquaresReport {
   RankReport rankReport;            ///< How sure the rank is.
   Index iterations = 0;             ///< Krylov iterations of the last solve, in all stages.
   double residualNorm = 0;          ///< |diag(w)(b - Ax)|, recomputed for the returned x.
-  /// Bounds |diag(w) A (x - x*)| for an exact solution x* at this rank (Schork 2018, 3.4).
+  /// Bounds |diag(w) A (x - x*)| for the exact solution x* at this rank (Schork 2018, 3.4), plus a
+  /// term for the error along the kernel. Like residualNorm it leaves out rows of infinite weight.
   double errorBound = 0;
   Index exchanges = 0;        ///< Basis exchanges of the last compute(), setWeights() or addRows().
   Index factorNonZeros = 0;   ///< Entries of the LU factors.
   double computeSeconds = 0;  ///< Time of the last compute(), setWeights() or addRows().
   double solveSeconds = 0;    ///< Time of the last solve.
+  /// An estimate, not a bound, of the largest error in an entry of x.
+  double solutionError = 0;
 };
 
 }  // namespace basisprec

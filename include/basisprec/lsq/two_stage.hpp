@@ -2,8 +2,8 @@
 // columns (3.12a), then removal of the component in the kernel (3.12b).
 #pragma once
 
-#include "basisprec/basis/projector.hpp"
 #include "basisprec/lsq/head_start.hpp"
+#include "basisprec/lsq/refinement.hpp"
 #include "basisprec/lsq/report.hpp"
 #include "basisprec/lsq/weighted_basis.hpp"
 
@@ -22,15 +22,18 @@ class TwoStageSolver {
                const Monitor& monitor) {
     constexpr double expectedSolves = 500;
     BasisCore<Scalar>& basis = weighted.basis();
-    const Vector<Real> d = weighted.rowWeights(w, weightUnit_);
-    weighted.chooseRows(d, options.rho, warm, monitor);
+    weighted.chooseRows(w, options.rho, warm, monitor);
     basis.prepareForSolves(expectedSolves, monitor);
-    fit_.assign(basis, d, weighted.apart, monitor);
+    weightUnit_ = weighted.weightUnit(w);
+    d_ = weighted.rowWeights(w, weightUnit_);
+    parts_ = findParts(basis.matrix());
+    fit_.assign(basis, d_, weighted.apart, monitor);
     hasSecondStage_ = weighted.hasKernel() && !options.basic;
     if (hasSecondStage_) kernel_.assign(basis, weighted.normWeights(), {}, monitor);
     const bool onlyInterpolates =
         basis.basicStructurals() == basis.structurals() && !hasSecondStage_;
-    hasHeadStart_ = options.headStart && !onlyInterpolates && !fit_.isDirect();
+    hasHeadStart_ =
+        options.headStart && !onlyInterpolates && !fit_.isDirect() && weighted.exact.empty();
     headStart_.reset(!hasSecondStage_);
   }
 
@@ -40,85 +43,146 @@ class TwoStageSolver {
     return scale.cwiseProduct(fit_.op().recover(fit_.op().reduce(scale.cwiseProduct(z))));
   }
 
-  /// Adds its figures to the report.
-  Vec solve(const Vec& b, const Vec& guess, const LeastSquaresOptions& options,
-            const Monitor& monitor, LeastSquaresReport& report) const {
-    const Compressed<Scalar>& w = weighted.basis().matrix();
+  /// w holds the weights of prepare(). Adds its figures to the report.
+  Vec solve(const Vec& b, const Vector<Real>& w, const Vec& guess,
+            const LeastSquaresOptions& options, const Monitor& monitor,
+            LeastSquaresReport& report) const {
+    const BasisCore<Scalar>& basis = weighted.basis();
     const Scaling<Real>& scaling = weighted.matrix.scaling;
-    ProjectorOptions<Real> settings;
-    settings.tolerance =
-        options.tolerance < 0 ? epsilonPower<Real>(2.0 / 3) : static_cast<Real>(options.tolerance);
-    settings.acceptable = options.tolerance < 0 ? attainable() : 0;
-    settings.maxIterations = options.maxIterations;
-    settings.method = options.method;
-
-    Vec c = Vec::Zero(w.cols() + w.rows);
-    c.head(w.cols()) = scaling.row.cwiseProduct(b);
+    Vec c = Vec::Zero(basis.variables());
+    for (int j = 0; j < b.size(); ++j) {
+      if (basis.matrix().length(j) > 0 || isInf(w[j])) c[j] = scaling.row[j] * b[j];
+    }
     const Real unit = unitScale(maxNorm(c));
     c *= unit;
+    RefinementOptions<Real> settings{
+        {options.tolerance, condition()}, condition(), options.maxIterations, options.method};
     Vec start = guess.size() > 0 ? Vec(guess.cwiseQuotient(scaling.column) * unit) : Vec();
     if (hasHeadStart_ && guess.size() == 0) {
       const Index before = report.iterations;
-      start = headStart_.attempt(w, fit_.weights(), c, options.maxIterations, report.iterations,
+      start = headStart_.attempt(basis.matrix(), d_, c, options.maxIterations, report.iterations,
                                  monitor);
       if (options.maxIterations >= 0) settings.maxIterations -= report.iterations - before;
     }
-    Projection<Scalar> result =
-        fit_.solve(w, c, start.size() > 0 && weighted.hasKernel() ? basicFormOf(start) : start,
-                   settings, monitor);
-    record(result, report);
-    if (hasSecondStage_) removeKernel(c, start, settings, monitor, result, report);
-
-    const Real toUser = 1 / unit / weightUnit_;
-    report.residualNorm =
-        std::max(report.residualNorm, static_cast<double>(result.residualNorm * toUser));
-    report.errorBound = std::max(
-        report.errorBound, static_cast<double>((result.errorBound + result.rounding) * toUser));
-    Vec x = scaling.column.cwiseProduct(result.y / unit);
-    if (!allFinite(x)) report.status = Status::NotFinite;
+    Outcome outcome = bothStages(c, start, settings, monitor, report.iterations);
+    if (outcome.status == Status::Success && outcome.excess > 1) {
+      // The basic solution was so much larger than x that its relative accuracy did not suffice.
+      settings.rule = settings.rule.aimingAt(settings.rule.aim() / outcome.excess / 4);
+      outcome = bothStages(c, outcome.y, settings, monitor, report.iterations);
+      if (outcome.status == Status::Success && outcome.excess > 1)
+        outcome.status = Status::Stagnated;
+    }
+    Vec x = scaling.column.cwiseProduct(outcome.y / unit);
+    const bool underflows = maxNorm(outcome.y) > 0 && maxNorm(x) < std::numeric_limits<Real>::min();
+    if (outcome.status == Status::Success && (underflows || rankIsInDoubt()))
+      outcome.status = Status::Stagnated;
+    if (!allFinite(x)) outcome.status = Status::NotFinite;
+    if (report.status == Status::Success) report.status = outcome.status;
+    describe(outcome, b, c, w, unit, report);
     return x;
   }
 
  private:
-  static void record(const Projection<Scalar>& stage, LeastSquaresReport& report) {
-    report.iterations += stage.iterations;
-    if (report.status == Status::Success) report.status = stage.status;
-  }
+  /// In the scaled problem, unless it says otherwise.
+  struct Outcome {
+    Vec y;
+    Vec moved;  ///< y less the solution that `fitError` speaks of.
+    Status status = Status::Success;
+    Real fitError = 0;
+    Real error = 0;        ///< Of y, in the user's units.
+    Real kernelError = 0;  ///< The second stage's, in the 2-norm and the user's units.
+    Real excess = 0;       ///< The error over the acceptable one, in the worst part.
+  };
 
-  /// What rounding leaves of any backward stable method: about eps times the condition number.
-  Real attainable() const {
+  Real condition() const {
     const RankReport& rank = weighted.matrix.report;
-    const auto condition = static_cast<Real>(rank.rank > 0 ? rank.largest / rank.smallestKept : 1);
-    return std::clamp(10 * epsilon<Real> * condition, epsilonPower<Real>(0.5), Real(0.1));
+    return static_cast<Real>(rank.rank > 0 ? rank.largest / rank.smallestKept : 1);
   }
 
-  /// The basic solution with the same fitted values as y.
-  Vec basicFormOf(const Vec& y) const {
-    return fit_.interpolate(multiplyAdjoint(weighted.basis().matrix(), y));
+  /// Whether the search for the rank left out a singular value far above the tolerance, or a
+  /// refactorization did later. x then solves a problem that differs from the user's.
+  bool rankIsInDoubt() const {
+    const RankReport& rank = weighted.matrix.report;
+    return rank.largestDropped > farAboveTolerance * rank.tolerance ||
+           weighted.basis().basicStructurals() < rank.rankLowerBound;
   }
 
-  void removeKernel(const Vec& c, const Vec& start, const ProjectorOptions<Real>& settings,
-                    const Monitor& monitor, Projection<Scalar>& result,
-                    LeastSquaresReport& report) const {
-    const Compressed<Scalar>& w = weighted.basis().matrix();
-    Vec basic = Vec::Zero(c.size());
-    basic.tail(w.rows) = result.y;
-    Vec guess;
-    if (start.size() > 0) {
-      Vec difference = basic;
-      difference.tail(w.rows) -= start;
-      guess = kernel_.interpolate(difference);
+  Outcome bothStages(const Vec& c, const Vec& start, const RefinementOptions<Real>& settings,
+                     const Monitor& monitor, Index& iterations) const {
+    const BasisCore<Scalar>& basis = weighted.basis();
+    const Vector<Real>& columnScale = weighted.matrix.scaling.column;
+    const Stage<Scalar> first{basis, parts_, columnScale, c, false};
+    const Refined<Scalar> fit = Refinement<Scalar>(first, fit_, settings, monitor).run(start);
+    iterations += fit.iterations;
+    Outcome outcome{fit.at.y.high, -fit.at.y.low, fit.status, fit.assessment.fitError};
+    if (outcome.status == Status::Success)
+      outcome.status = weighted.exact.verdict(first, fit_.op(), fit.at.y);
+    std::vector<Accuracy<Real>> total = fit.assessment.user;
+    for (Accuracy<Real>& part : total) part.error += epsilon<Real> * part.size;
+    if (hasSecondStage_) {
+      Vec basic = Vec::Zero(c.size());
+      basic.tail(basis.rows()) = outcome.y;
+      const Stage<Scalar> second{basis, parts_, columnScale, basic, true};
+      const Refined<Scalar> inKernel = Refinement<Scalar>(second, kernel_, settings, monitor)
+                                           .run(start.size() > 0 ? Vec(outcome.y - start) : Vec());
+      iterations += inKernel.iterations;
+      if (outcome.status == Status::Success) outcome.status = inKernel.status;
+      const Vec nearer = outcome.y - inKernel.at.y.high;
+      outcome.y = nearer - inKernel.at.y.low;
+      outcome.moved += outcome.y - fit.at.y.high;
+      outcome.kernelError = inKernel.assessment.fitError / unitScale(maxNorm(columnScale));
+      for (int p = 0; p < parts_.count; ++p) {
+        total[p].size = inKernel.assessment.user[p].size;
+        total[p].error += inKernel.assessment.user[p].error;
+      }
     }
-    const Projection<Scalar> inKernel = kernel_.solve(w, basic, guess, settings, monitor);
-    record(inKernel, report);
-    result.y -= inKernel.y;
-    // The kernel is one only up to the rank tolerance, so the residual moves a little.
-    const Vec residual =
-        fit_.weights().head(w.cols()).cwiseProduct(c.head(w.cols()) - multiplyAdjoint(w, result.y));
-    result.errorBound += (residual - result.residual.head(w.cols())).norm();
-    result.residualNorm = residual.norm();
+    for (const Accuracy<Real>& part : total) {
+      outcome.error = std::max(outcome.error, part.error);
+      if (hasSecondStage_ && part.error > 0)
+        outcome.excess = std::max(outcome.excess, part.error / settings.rule.acceptableError(part));
+    }
+    return outcome;
   }
 
+  /// Recomputes the residual for the returned x, and brings the errors to the user's scale.
+  void describe(const Outcome& outcome, const Vec& b, const Vec& c, const Vector<Real>& w,
+                Real unit, LeastSquaresReport& report) const {
+    const BasisCore<Scalar>& basis = weighted.basis();
+    RunningNorm<Real> residual;
+    RunningNorm<Real> unexplained;  // of the empty rows, and then of all
+    RunningNorm<Real> moved;
+    Real lightest = std::numeric_limits<Real>::max();
+    for (int j = 0; j < w.size(); ++j) {
+      if (w[j] == 0 || isInf(w[j])) continue;
+      if (basis.matrix().length(j) == 0) {
+        unexplained.add(w[j] * std::abs(b[j]));
+        continue;
+      }
+      const Real weight = w[j] / weighted.matrix.scaling.row[j];
+      residual.add(std::abs(c[j] - basis.dot(j, outcome.y.data())) * weight);
+      moved.add(std::abs(basis.dot(j, outcome.moved.data())) * weight);
+      lightest = std::min(lightest, weight);
+    }
+    unexplained.add(residual.value() / unit);
+    const RankReport& rank = weighted.matrix.report;
+    // An error along the kernel moves no fitted value. It counts as if the lightest rows saw it.
+    const Real gain = static_cast<Real>(rank.largest) * weighted.matrix.unit /
+                      maxNorm(weighted.matrix.scaling.column);
+    const Real unseen =
+        residual.value() + moved.value() > 0 ? outcome.kernelError / unit * gain * lightest : 0;
+    // Which matrix of this rank stands for A is open by the size of what was dropped.
+    const double blur = rank.rank > 0 ? rank.largestDropped / rank.smallestKept : 0;
+    const Real size = maxNorm<Scalar>(weighted.matrix.scaling.column.cwiseProduct(outcome.y));
+    const auto raise = [](double& worst, Real value) {
+      worst = isNan(value) ? infinity : std::max(worst, static_cast<double>(value));
+    };
+    raise(report.residualNorm, unexplained.value());
+    raise(report.errorBound, outcome.fitError / unit / weightUnit_ + moved.value() / unit + unseen);
+    raise(report.solutionError, (outcome.error + static_cast<Real>(blur) * size) / unit);
+  }
+
+  Vector<Real> d_;
+  Parts parts_;
   Projector<Scalar> fit_;
   Projector<Scalar> kernel_;
   mutable HeadStart<Scalar> headStart_;

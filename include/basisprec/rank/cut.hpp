@@ -1,33 +1,34 @@
 // Moves a basis of [W I] until its structural part A11 has the order of W's numerical rank
 // (Schork 2018, 2.4), with as few exchanges as the decision needs.
 //
-// 1. Shrink and grow A11 by probes. If then σₘᵢₙ(A11) and |S| lie well apart on the two sides of
-//    the tolerance, the rank is settled. Most matrices end here.
-// 2. Else bound A11⁻¹A12 and A21A11⁻¹, which brings both estimates near the singular values of W.
-// 3. Else shrink until σₘᵢₙ(A11), and so σₖ(W), exceeds the tolerance, and add one pivot at a time
-//    while the sharp estimate of σₖ₊₁(W) does too.
+// A cut of order k comes with estimates of σₖ and σₖ₊₁. They can be trusted where they lie far
+// apart, so the search looks for such a cut: first at the tolerance, and then below and above it.
+// From a cut that is well to one side, it counts the singular values between there and the
+// tolerance, and moves them all across at once.
+//
+// Sharp estimates cost dozens of Krylov solves. A large matrix gets them only where cheaper signs
+// point to a gap. If its singular values crowd around the tolerance it gets bounds on the rank.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/basis/repair.hpp"
-#include "basisprec/basis/sequential_search.hpp"
 #include "basisprec/rank/report.hpp"
-#include "basisprec/rank/spectrum.hpp"
+#include "basisprec/rank/sharp_spectrum.hpp"
 
 namespace basisprec::detail {
 
-/// Searches that keep the order of A11: among its columns for A11⁻¹A12, or its rows for A21A11⁻¹.
-template <class Scalar>
-Index improveColumns(BasisCore<Scalar>& basis, double rho, const Monitor& monitor) {
-  return improveBasis(basis, SearchWeights<RealOf<Scalar>>(blockWeights(basis, 1, 0)), rho,
-                      nearlySettled, monitor);
-}
+/// A dropped singular value this many times the tolerance is no matter of convention any more.
+inline constexpr double farAboveTolerance = 100;
 
-template <class Scalar>
-Index improveRows(BasisCore<Scalar>& basis, double rho, const Monitor& monitor) {
-  if (basis.basicStructurals() == basis.rows()) return 0;
-  return improveBasis(basis, SearchWeights<RealOf<Scalar>>(blockWeights(basis, 0, 1)), rho,
-                      nearlySettled, monitor);
-}
+/// An order of A11, with estimates of the singular values of W beside it.
+template <class Real>
+struct Cut {
+  int order = 0;
+  Real kept = 0;       ///< σₖ; infinite for k = 0.
+  Real dropped = 0;    ///< σₖ₊₁; zero at full rank.
+  bool sharp = false;  ///< Else the two are bounds from the blocks.
+};
 
 template <class Scalar>
 class RankCut {
@@ -38,67 +39,91 @@ class RankCut {
   RankCut(BasisCore<Scalar>& basis, Real tolerance, const Monitor& monitor)
       : basis_(basis),
         monitor_(monitor),
+        structurals_(blockWeights(basis, 1, 0)),
         relative_(tolerance < 0),
         tolerance_(tolerance),
-        probe_(basis.random.template probeVector<Scalar>(basis.rows())) {
-    estimateLargest(Real(0.05));
+        probe_(basis.random.template probeVector<Scalar>(basis.rows())),
+        upperBound_(fullRank()) {
+    constexpr Real roughly = Real(0.05);
+    estimateLargest(roughly);
   }
 
   Real tolerance() const { return tolerance_; }
 
-  void settle() {
-    if (largest_ == 0) return;
-    const Vector<Real> d = blockWeights(basis_, 1, 0);
-    shrinkBasis(basis_, tolerance_, monitor_);
-    growBasis(basis_, d, tolerance_, monitor_);
-    if (boundsDecide()) return;
-    for (const double rho : {30.0, 2.0}) {
-      for (int round = 0; round < 3; ++round) {
-        const Index exchanges = improveColumns(basis_, rho, monitor_) +
-                                improveRows(basis_, rho, monitor_) +
-                                shrinkBasis(basis_, tolerance_, monitor_);
-        const Index grown = growBasis(basis_, d, tolerance_, monitor_);
-        if (exchanges + grown > 0 && boundsDecide()) return;
-        if (grown == 0) break;
-      }
+  /// Leaves the basis at the cut that it returns.
+  Cut<Real> settle() {
+    if (largest_ == 0) return decided({});
+    if (const auto cut = settleByBlocks()) return decided(*cut);
+    constexpr Real closely = Real(1e-4);
+    estimateLargest(closely);
+    const Cut<Real> first = measure(resistsShrinking(steadyRange * tolerance_));
+    if (isDecisive(first)) return decided(first);
+    BasisCore<Scalar> firstBasis = basis_;
+    if (const auto cut = settleFromBelow(first)) return decided(*cut);
+    basis_ = std::move(firstBasis);
+    if (shrinkingMayPay(first)) {
+      if (const auto cut = settleFromAbove(first)) return decided(*cut);
+    } else {
+      lowerBound_ =
+          std::max(lowerBound_,
+                   first.order - BasisShrinkage<Scalar>(basis_, monitor_).mostBelow(tolerance_));
     }
-    estimateLargest(Real(1e-4));
-    if (shrinkUntilSafe()) growOneByOne();
+    basis_ = std::move(*bestBasis_);
+    return best_;
   }
 
-  /// Algorithm 2 on [W βI], with β in the middle of the gap so that the rank stays if it is clear.
-  Status certify() {
-    if (basis_.basicStructurals() == 0) return Status::Success;
-    const int before = basis_.basicStructurals();
-    SearchWeights<Real> weights(blockWeights(
-        basis_, 1,
-        std::sqrt(kept_) * std::sqrt(std::max(dropped_, std::min(tolerance_, kept_) / 100))));
-    weights.smallestPivot = 0;
-    SearchReport search;
-    const Status status = searchSequential(basis_, weights, SearchOptions(), monitor_, search);
-    if (basis_.basicStructurals() != before && !boundsDecide()) sharpenKept();
-    return status;
+  /// The cut of a basis whose order has been proved to be the rank; `found` is that of settle().
+  Cut<Real> adoptProved(const Cut<Real>& found) {
+    return decided(found.order == basis_.basicStructurals() ? found : measure(false));
   }
 
   /// Singular values are divided by `scale`.
-  void describe(Real scale, RankReport& report) const {
+  void describe(const Cut<Real>& cut, Real scale, RankReport& report) const {
     report.rank = basis_.basicStructurals();
+    report.rankLowerBound = std::min<Index>(lowerBound_, report.rank);
+    report.rankUpperBound = std::max<Index>(upperBound_, report.rank);
     report.tolerance = static_cast<double>(tolerance_ / scale);
     report.largest = static_cast<double>(largest_ / scale);
-    report.smallestKept = report.rank > 0 ? static_cast<double>(kept_ / scale) : 0;
-    report.largestDropped = static_cast<double>(dropped_ / scale);
-    report.clearGap = largest_ == 0 || isClear(1);
+    report.smallestKept = report.rank > 0 ? static_cast<double>(cut.kept / scale) : 0;
+    report.largestDropped = static_cast<double>(cut.dropped / scale);
+    report.clearGap =
+        largest_ == 0 || (isClear(cut, 1) && report.rankLowerBound == report.rankUpperBound);
     report.exchanges = basis_.statistics().exchanges;
   }
 
  private:
-  bool isFull() const {
-    return basis_.basicStructurals() == std::min(basis_.rows(), basis_.structurals());
+  /// Sharp estimates this far apart are good to a few per cent.
+  static constexpr Real separation = 16;
+  /// Each move of the working tolerance. Smaller ones cost more estimates; larger ones may step
+  /// over a gap, which the bounds of the blocks show only in part.
+  static constexpr Real levelStep = 4;
+
+  /// An order that survives a move by this factor is a sign of a gap: in a crowd it never does.
+  static constexpr Real steadyRange = 256;
+
+  int fullRank() const { return std::min(basis_.rows(), basis_.structurals()); }
+
+  bool isClear(const Cut<Real>& cut, Real margin) const {
+    constexpr Real clearGap = 1000;
+    constexpr Real clearOfTolerance = 10;
+    return cut.kept > margin * tolerance_ && margin * cut.dropped <= tolerance_ &&
+           cut.kept >
+               (cut.order == fullRank() ? clearOfTolerance * tolerance_ : clearGap * cut.dropped);
   }
 
-  bool isClear(Real margin) const {
-    return kept_ > margin * tolerance_ && margin * dropped_ <= tolerance_ &&
-           kept_ > (isFull() ? 10 * tolerance_ : 1000 * dropped_);
+  bool isDecisive(const Cut<Real>& cut) const {
+    return cut.kept > tolerance_ && cut.dropped <= tolerance_ &&
+           cut.kept > separation * cut.dropped;
+  }
+
+  /// The factor by which the tolerance would have to move to lie in the cut; below 1 if it does.
+  Real misfit(const Cut<Real>& cut) const {
+    return std::max(tolerance_ / cut.kept, cut.dropped / tolerance_);
+  }
+
+  Cut<Real> decided(const Cut<Real>& cut) {
+    lowerBound_ = upperBound_ = cut.order;
+    return cut;
   }
 
   void estimateLargest(Real accuracy) {
@@ -117,107 +142,173 @@ class RankCut {
     tolerance_ = std::max(tolerance_, std::sqrt(std::numeric_limits<Real>::min()));
   }
 
-  /// The margin covers the rough σ₁ behind a default tolerance.
-  bool boundsDecide() {
-    CutSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
-    kept_ = spectrum.smallestOfBlock();
-    dropped_ = isFull() ? 0 : spectrum.normOfSchur();
-    if (!isClear(4) && kept_ > 4 * tolerance_ && !isFull())
-      dropped_ = spectrum.refinedNormOfSchur();
-    return isClear(4);
+  /// Covers the rough σ₁ behind a default tolerance, and estimates that stop early.
+  static constexpr Real boundMargin = 4;
+
+  Cut<Real> blockBounds() {
+    const BlockSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
+    Cut<Real> cut{basis_.basicStructurals(), spectrum.smallestOfBlock(), 0};
+    if (cut.order == fullRank()) return cut;
+    cut.dropped = spectrum.normOfSchur();
+    if (!isClear(cut, boundMargin) && cut.kept > boundMargin * tolerance_)
+      cut.dropped = spectrum.refinedNormOfSchur();
+    return cut;
   }
 
-  /// Where singular values crowd around the tolerance, each costs a factorization to sort out, and
-  /// the rank is a matter of convention. A large matrix gets only a few such steps, and is then
-  /// reported as unclear.
-  Index crowdedStepLimit() const {
-    return 2 + 400000 / (basis_.matrix().entries() + basis_.lu().entries());
-  }
-
-  /// Returns false if it gave up in a crowd.
-  bool shrinkUntilSafe() {
-    CutSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
-    SearchWeights<Real> weights(blockWeights(basis_, 1, 0));
-    weights.smallestPivot = 0;
-    Index crowdedSteps = crowdedStepLimit();
-    // A step removes one small singular value at most. Few steps mean a large matrix, on which
-    // counting those values costs far less than a step.
-    constexpr Index fewSteps = 8;
-    const auto runsOutOfSteps = [&] {
-      const Index left = crowdedSteps--;
-      return left <= 0 || (left <= fewSteps && spectrum.hasSmallValues(static_cast<int>(left) + 1));
+  /// Bounds A11⁻¹A12 and A21A11⁻¹ by exchanges that keep the order of A11.
+  Index improveVolume(double rho) {
+    const auto improve = [&](const Vector<Real>& d) {
+      return improveBasis(basis_, SearchWeights<Real>(d), rho, nearlySettled, monitor_);
     };
-    while (!((kept_ = spectrum.smallestOfBlock()) > tolerance_)) {
-      if (kept_ > tolerance_ / 1000 && runsOutOfSteps()) {
-        dropped_ = isFull() ? 0 : spectrum.normOfSchur();
-        return false;
+    const Index columns = improve(structurals_);
+    return columns +
+           (basis_.basicStructurals() < basis_.rows() ? improve(blockWeights(basis_, 0, 1)) : 0);
+  }
+
+  /// Invariant: no probe finds an entry of A11⁻¹ above 1 / tolerance, or a pivot in S that would
+  /// add a singular value above it. Most matrices are settled by the first bounds.
+  std::optional<Cut<Real>> settleByBlocks() {
+    constexpr int roundsForEachRho = 3;  // growth spoils the volume, which may hide more growth
+    shrinkBasis(basis_, tolerance_, monitor_);
+    growBasis(basis_, structurals_, tolerance_, monitor_);
+    Cut<Real> cut = blockBounds();
+    for (const double rho : {30.0, 2.0}) {
+      for (int round = 0; round < roundsForEachRho && !isClear(cut, boundMargin); ++round) {
+        const Index exchanges = improveVolume(rho) + shrinkBasis(basis_, tolerance_, monitor_);
+        const Index grown = growBasis(basis_, structurals_, tolerance_, monitor_);
+        if (exchanges + grown > 0) cut = blockBounds();
+        if (grown == 0) break;
       }
-      const int logical = largestLogical(spectrum.leftVector(), false);
-      if (!forceExchange(largestInColumn(basis_, weights, logical).position, logical)) break;
     }
-    return true;
+    return isClear(cut, boundMargin) ? std::optional(cut) : std::nullopt;
   }
 
-  void growOneByOne() {
-    CutSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
-    Index crowdedSteps = 1 + crowdedStepLimit();
-    for (int step = basis_.rows() - basis_.basicStructurals(); !boundsDecide() && step >= 0;
-         --step) {
-      spectrum.prepareProjections();
-      if (dropped_ > 0 && !isClear(1)) dropped_ = std::min(dropped_, spectrum.largestDropped());
-      const bool crowded = dropped_ < 30 * tolerance_ && --crowdedSteps < 0;
-      const int p = dropped_ > tolerance_ && !crowded
-                        ? basis_.position(largestLogical(spectrum.leftVector(), true))
-                        : -1;
-      if (p < 0 || !forceExchange(p, largestStructural(basis_.tableauRow(p)))) return sharpenKept();
-      improveColumns(basis_, 2, monitor_);
-      improveRows(basis_, 2, monitor_);
+  Index entries() const { return basis_.matrix().entries() + basis_.lu().entries(); }
+
+  /// Up to here a sharp estimate takes about a tenth of a second.
+  bool isSmall() const { return entries() <= 300000; }
+
+  bool resistsShrinking(Real level) {
+    return !BasisShrinkage<Scalar>(basis_, monitor_).isDue(level);
+  }
+
+  /// Estimates for the basis as it stands; it also notes what they say about the rank.
+  Cut<Real> measure(bool steady) {
+    const Cut<Real> bounds = blockBounds();
+    Cut<Real> cut = bounds;
+    if (!isDecisive(bounds) &&
+        (isSmall() || steady || bounds.kept > boundMargin * bounds.dropped)) {
+      const SharpSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
+      if (cut.order > 0) cut.kept = std::max(cut.kept, spectrum.smallestKept());
+      const bool matters = cut.kept > tolerance_ || cut.dropped > tolerance_ / separation;
+      if (cut.dropped > 0 && matters)
+        cut.dropped = std::min(cut.dropped, spectrum.largestDropped());
+      cut.sharp = true;
     }
+    if (std::max(bounds.kept, cut.kept / boundMargin) > tolerance_)
+      lowerBound_ = std::max(lowerBound_, cut.order);
+    if (std::min(bounds.dropped, cut.dropped * boundMargin) <= tolerance_)
+      upperBound_ = std::min(upperBound_, cut.order);
+    if (!bestBasis_ || (!counted_ && misfit(cut) < misfit(best_))) remember(cut);
+    return cut;
   }
 
-  void sharpenKept() {
-    if (isClear(1) || basis_.basicStructurals() == 0) return;
-    CutSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
-    spectrum.prepareProjections();
-    kept_ = std::max(kept_, spectrum.smallestKept());
+  void remember(const Cut<Real>& cut) {
+    best_ = cut;
+    bestBasis_ = basis_;
   }
 
-  /// A pivot near the tolerance has few correct digits, yet is wanted. Tells whether A11 changed
-  /// order.
-  bool forceExchange(int p, int j) {
-    if (p < 0 || j < 0 || basis_.isBasic(j)) return false;
-    const int before = basis_.basicStructurals();
-    if (!basis_.exchange(p, j, monitor_)) basis_.replace(p, j, monitor_);
-    return basis_.basicStructurals() != before;
-  }
-
-  /// The basic or nonbasic logical of the row where y is largest.
-  int largestLogical(const Vector<Scalar>& y, bool basic) const {
-    const int n = basis_.structurals();
-    int best = -1;
-    for (int i = 0; i < basis_.rows(); ++i) {
-      if (basis_.isBasic(n + i) == basic && (best < 0 || std::abs(y[i]) > std::abs(y[best])))
-        best = i;
+  /// Grows A11 until all that is dropped lies well below the tolerance. Invariant from there on:
+  /// the order is at least the rank, and only values found to be below the tolerance are dropped.
+  std::optional<Cut<Real>> settleFromBelow(Cut<Real> cut) {
+    const Real noise = epsilon<Real> * largest_;
+    const Real goal = std::max(tolerance_ / separation, std::min(noise, tolerance_));
+    Real changedAt = tolerance_;
+    for (Real level = tolerance_ / levelStep; cut.dropped > goal; level /= levelStep) {
+      if (level < noise / separation) return std::nullopt;
+      if (growBasis(basis_, structurals_, level, monitor_) > 0) {
+        changedAt = level;
+        improveVolume(2);
+      } else if (cut.sharp || changedAt < steadyRange * level) {
+        continue;
+      }
+      if (isDecisive(cut = measure(changedAt > level))) return cut;
     }
-    return n + best;
+    if (!cut.sharp) return std::nullopt;
+    return moveAcross(&SharpSpectrum<Scalar>::keptInVain, [&](const std::vector<int>& rows) {
+      return BasisShrinkage<Scalar>(basis_, monitor_).drop(rows);
+    });
   }
 
-  int largestStructural(const IndexedVector<Scalar>& row) const {
-    int best = -1;
-    for (const int j : row.pattern) {
-      if (!basis_.isLogical(j) && (best < 0 || std::abs(row[j]) > std::abs(row[best]))) best = j;
+  /// Not if the first cut fits the tolerance with room above. And each step takes a few
+  /// factorizations, which is too much to spend on rounding noise once each takes a noticeable
+  /// time.
+  bool shrinkingMayPay(const Cut<Real>& first) const {
+    constexpr double costlyFactorization = 5e7;
+    if (first.kept > boundMargin * tolerance_ && first.dropped <= tolerance_) return false;
+    return !relative_ || basis_.lu().factorWork() < costlyFactorization;
+  }
+
+  /// Shrinks A11 until all that is kept lies well above the tolerance. Invariant from there on: the
+  /// order is at most the rank, and only values found to be above the tolerance are restored.
+  std::optional<Cut<Real>> settleFromAbove(Cut<Real> cut) {
+    const Real step = isSmall() ? levelStep : separation;  // each step costs factorizations
+    for (Real level = tolerance_ * step; cut.kept <= separation * tolerance_; level *= step) {
+      if (level > step * largest_) return std::nullopt;
+      if (shrinkBasis(basis_, level, monitor_) == 0) continue;
+      if (isSmall()) improveVolume(2);
+      if (isDecisive(cut = measure(resistsShrinking(steadyRange * level)))) return cut;
+      if (!cut.sharp) return std::nullopt;
     }
-    return best;
+    if (!cut.sharp) return std::nullopt;
+    return moveAcross(&SharpSpectrum<Scalar>::droppedInError, [&](const std::vector<int>& rows) {
+      return BasisGrowth<Scalar>(basis_, structurals_, 0, monitor_).restore(rows);
+    });
+  }
+
+  /// Each value that is counted costs some twenty Krylov solves. Where many crowd around the
+  /// tolerance the rank is a matter of convention, so a large matrix gets only a few.
+  int countLimit() const {
+    constexpr Index entriesToSpend = 1200000;
+    return static_cast<int>(entriesToSpend / entries());
+  }
+
+  /// Finds misplaced singular values and moves their rows, until none is left or the effort is
+  /// spent.
+  template <class Find, class Move>
+  std::optional<Cut<Real>> moveAcross(Find find, const Move& move) {
+    for (int allowance = countLimit(); allowance > 0;) {
+      const Misplaced found =
+          (SharpSpectrum<Scalar>(basis_, tolerance_, monitor_).*find)(allowance);
+      allowance -= sizeOf(found.rows);
+      const Index moved = move(found.rows);
+      if (moved > 0) improveVolume(2);
+      if (found.complete && moved == sizeOf(found.rows)) {
+        const Cut<Real> cut = measure(true);
+        // Beside a value this close to the tolerance, the other side may yet find a wide gap.
+        constexpr Real doubtful = Real(0.9);
+        if (isDecisive(cut) || misfit(cut) < doubtful || counted_) return cut;
+        counted_ = true;
+        remember(decided(cut));
+        break;
+      }
+      if (moved == 0) break;
+    }
+    return std::nullopt;
   }
 
   BasisCore<Scalar>& basis_;
   const Monitor& monitor_;
+  Vector<Real> structurals_;  // weight 1 for each structural, and 0 for each logical
   bool relative_;
   Real tolerance_;
   Vector<Scalar> probe_;
   Real largest_ = 0;
-  Real kept_ = 0;
-  Real dropped_ = 0;
+  int lowerBound_ = 0;
+  int upperBound_;
+  bool counted_ = false;
+  Cut<Real> best_;  // the one to fall back on
+  std::optional<BasisCore<Scalar>> bestBasis_;
 };
 
 }  // namespace basisprec::detail

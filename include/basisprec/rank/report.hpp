@@ -12,8 +12,8 @@ struct RankOptions : Control {
   double tolerance = -1;
   /// Scale rows and columns to largest entry near 1 first, so that units do not decide the rank.
   bool equilibrate = false;
-  /// Finish with the full sequential search, one solve a column and pass. A11 then has local
-  /// maximum volume for certain, and the bounds of Schork's Theorem 2.10 hold with ρ = 2.
+  /// Try to prove the rank at this tolerance without random probes, at a few solves a column. If
+  /// RankReport::certified says so, A11 also meets the bounds of Schork's Theorem 2.10 with ρ = 2.
   bool certify = false;
 };
 
@@ -29,9 +29,13 @@ struct RankReport {
   /// False if the rank depends on the tolerance: the two estimates are less than 1000 apart or lie
   /// on the wrong side of it, or a matrix of full rank comes within a factor 10 of it.
   bool clearGap = true;
-  bool certified = false;  ///< Whether the search of RankOptions::certify ran to its end.
+  bool certified = false;  ///< Whether RankOptions::certify proved the rank.
   Index exchanges = 0;     ///< Basis exchanges after the first factorization.
   double seconds = 0;      ///< Time of the call.
+  /// Both equal `rank`, unless so many singular values crowd around the tolerance that the search
+  /// gave up. The rank then lies between them.
+  Index rankLowerBound = 0;
+  Index rankUpperBound = 0;  ///< See rankLowerBound.
 };
 
 }  // namespace basisprec

@@ -3,6 +3,7 @@
 
 #include "basisprec/basis/crash.hpp"
 #include "basisprec/core/scaling.hpp"
+#include "basisprec/rank/certificate.hpp"
 #include "basisprec/rank/cut.hpp"
 
 namespace basisprec::detail {
@@ -49,14 +50,14 @@ struct RevealedMatrix {
 
   /// Settles the rank; without `start`, from the basis as it stands.
   void reveal(const RankOptions& options, StartFunction<Scalar> start, const Monitor& monitor) {
-    RankCut<Scalar> cut(
+    RankCut<Scalar> search(
         basis, options.tolerance < 0 ? Real(-1) : static_cast<Real>(options.tolerance) * unit,
         monitor);
-    if (start != nullptr) start(basis, cut.tolerance(), monitor);
-    cut.settle();
-    report.status = options.certify ? cut.certify() : Status::Success;
-    report.certified = options.certify && report.status == Status::Success;
-    cut.describe(unit, report);
+    if (start != nullptr) start(basis, search.tolerance(), monitor);
+    Cut<Real> cut = search.settle();
+    report.certified = options.certify && certifyRank(basis, search.tolerance(), monitor);
+    if (report.certified) cut = search.adoptProved(cut);
+    search.describe(cut, unit, report);
   }
 
   /// Turns W into its adjoint, with the same A11.

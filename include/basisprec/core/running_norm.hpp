@@ -1,0 +1,28 @@
+// The Euclidean norm of numbers that arrive one at a time.
+#pragma once
+
+#include "basisprec/core/types.hpp"
+
+namespace basisprec::detail {
+
+/// The squares are summed relative to the largest number, so they neither overflow nor underflow.
+template <class Real>
+class RunningNorm {
+ public:
+  void add(Real size) {
+    if (size > largest_ || isNan(size)) {
+      squares_ = 1 + squares_ * abs2(largest_ / size);
+      largest_ = size;
+    } else if (size > 0) {
+      squares_ += abs2(size / largest_);
+    }
+  }
+
+  Real value() const { return largest_ * std::sqrt(squares_); }
+
+ private:
+  Real largest_ = 0;
+  Real squares_ = 0;
+};
+
+}  // namespace basisprec::detail

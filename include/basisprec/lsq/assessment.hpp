@@ -1,0 +1,256 @@
+// How good an approximate solution of basis/projector.hpp's problem is, found in extended
+// precision.
+//
+// Two things keep the rounding errors of heavy rows away from the light ones. The residual u of the
+// basic rows is an unknown of its own, never recomputed from y, so a basic row may have any weight.
+// And the gradient N D² r, in which the terms of heavy nonbasic rows cancel, is summed in as many
+// words as the weights call for. Its remaining rounding error is added to it at random, so that an
+// iteration cannot converge to digits that the sums do not have.
+#pragma once
+
+#include "basisprec/basis/preconditioned_operator.hpp"
+#include "basisprec/core/running_norm.hpp"
+#include "basisprec/core/wide.hpp"
+#include "basisprec/lsq/parts.hpp"
+#include "basisprec/lsq/stopping_rule.hpp"
+
+namespace basisprec::detail {
+
+/// One stage of a least-squares solve: the problem, and what the user will see of its y.
+template <class Scalar>
+struct Stage {
+  const BasisCore<Scalar>& basis;
+  const Parts& parts;
+  const Vector<RealOf<Scalar>>& columnScale;  ///< The user's unknowns over ours.
+  const Vector<Scalar>& c;                    ///< One entry a variable.
+  bool removesKernel;  ///< The solution is then c - y on the logicals, not y.
+
+  /// The variable must have an entry.
+  int partOf(int j) const {
+    const Compressed<Scalar>& w = basis.matrix();
+    return parts.ofUnknown[basis.isLogical(j) ? j - w.cols() : w.index[w.begin(j)]];
+  }
+};
+
+template <class Scalar>
+struct Approximation {
+  WideVector<Scalar> y;
+  WideVector<Scalar> u;  ///< By step.
+};
+
+template <class Scalar>
+struct Assessment {
+  using Real = RealOf<Scalar>;
+
+  Vector<Scalar> delta;
+  /// By step: what turns an entry of δ into the distance by which x misses that row.
+  Vector<Real> toDistance;
+  std::vector<Accuracy<Real>> scaled;  ///< By part; its error also answers for that of `user`.
+  std::vector<Accuracy<Real>> user;    ///< By part: size, error and resolution in the user's units.
+  Real fitError = 0;                   ///< Over all parts.
+};
+
+/// c - aᴴy for the column a of a variable, and the sizes that went into it.
+template <class Scalar, int Words = 2>
+struct RowResidual {
+  Wide<Scalar, Words> value;
+  RealOf<Scalar> terms;
+  RealOf<Scalar> largestEntry = 0;
+
+  EIGEN_ALWAYS_INLINE RowResidual(const BasisCore<Scalar>& basis, int j, Scalar c,
+                                  const WideVector<Scalar>& y)
+      : value(c), terms(roughAbs(c)) {
+    for (const auto [i, entry] : basis.entriesOf(j)) {
+      value.addProduct(-conj(entry), y.high[i]);
+      value.addSmallProduct(-conj(entry), y.low[i]);
+      terms += roughAbs(entry) * roughAbs(y.high[i]);
+      largestEntry = std::max(largestEntry, roughAbs(entry));
+    }
+  }
+};
+
+template <class Scalar>
+class Assessor {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+
+  Assessor(const Stage<Scalar>& stage, const PreconditionedOperator<Scalar>& op)
+      : stage_(stage), basis_(stage.basis), op_(op) {
+    for (int k = 0; k < op.size(); ++k) {
+      if (stage.removesKernel || !basis_.isLogical(op.variable(k))) steps_.push_back(k);
+    }
+  }
+
+  /// Brings y closer to the one that u defines, and then judges both. With one word the
+  /// result can guide a correction, but not accept a solution.
+  template <int Words>
+  Assessment<Scalar> assess(Approximation<Scalar>& at) {
+    for (int round = 0; round < Words / 2; ++round)
+      at.y.add(op_.solveAdjoint(basicMismatch<2>(at, [](int /*k*/, const auto& /*row*/) {})));
+    Assessment<Scalar> result;
+    totals_.assign(stage_.parts.count, {});
+    result.toDistance.setZero(op_.size());
+    const Vector<Real>& s = op_.inverseWeight();
+    const Vec mismatch = basicMismatch<std::min(Words, 2)>(at, [&](int k, const auto& row) {
+      if (s[k] == 0) return;
+      totals_[stage_.partOf(op_.variable(k))].add(row, s[k] * std::abs(at.u.high[k]), 1 / s[k]);
+      result.toDistance[k] = s[k] / row.largestEntry;
+    });
+    result.delta = optimalityResidual<Words>(at);
+    RunningNorm<Real> fitError;
+    for (const int k : steps_) {
+      if (s[k] == 0) continue;
+      totals_[stage_.partOf(op_.variable(k))].delta.add(std::abs(result.delta[k]));
+      fitError.add(std::abs(result.delta[k]) + std::abs(mismatch[k]) / s[k]);
+    }
+    result.fitError = fitError.value();
+    // The step that C = I would take. Since C >= I, it tends to be longer than the true one.
+    summarize(at.y, op_.solveAdjoint(mismatch + s.cwiseProduct(result.delta)), result);
+    return result;
+  }
+
+ private:
+  /// Sums over the rows of one part.
+  struct Totals {
+    RunningNorm<Real> residual;
+    RunningNorm<Real> delta;
+    Real scatter = 0;
+    Real heaviestEntry = 0;
+    Index exponents = 0;  // of the rows' weighted terms; their mean ignores a few heavy rows
+    Index rows = 0;
+
+    template <class Row>
+    EIGEN_ALWAYS_INLINE void add(const Row& row, Real size, Real weight) {
+      residual.add(size * weight);
+      if (size > scatter * row.largestEntry) scatter = size / row.largestEntry;
+      heaviestEntry = std::max(heaviestEntry, row.largestEntry * weight);
+      if (row.terms == 0) return;
+      exponents += binaryExponent(static_cast<double>(row.terms * weight));
+      ++rows;
+    }
+
+    Real rounding() const {
+      if (rows == 0) return 0;
+      return std::ldexp(epsilon<Real> * std::sqrt(static_cast<Real>(rows)),
+                        static_cast<int>(exponents / rows));
+    }
+  };
+
+  /// c - S u - Bᴴy by step. `visit(step, row)` sees each basic row.
+  template <int Words, class Visit>
+  Vec basicMismatch(const Approximation<Scalar>& at, const Visit& visit) const {
+    Vec mismatch = Vec::Zero(op_.size());
+    for (const int k : steps_) {
+      const int j = op_.variable(k);
+      RowResidual<Scalar, Words> row(basis_, j, stage_.c[j], at.y);
+      row.value.addProduct(Scalar(-op_.inverseWeight()[k]), at.u.high[k]);
+      row.value.addSmallProduct(Scalar(-op_.inverseWeight()[k]), at.u.low[k]);
+      mismatch[k] = row.value.value();
+      visit(k, row);
+    }
+    return mismatch;
+  }
+
+  /// N D² r, with its rounding error drawn at random.
+  template <int Words>
+  std::vector<Wide<Scalar, Words>> noisyGradient(const WideVector<Scalar>& y) {
+    std::vector<Wide<Scalar, Words>> gradient(op_.size());
+    Vector<Real> noise = Vector<Real>::Zero(op_.size());
+    const Real precision = epsilonPower<Real>(Words);
+    constexpr Real underflow = std::numeric_limits<Real>::min() / epsilon<Real>;
+    const Vector<Real>& d = op_.nonbasicWeight();
+    for (int j = 0; j < basis_.variables(); ++j) {
+      if (d[j] == 0) continue;
+      const RowResidual<Scalar, std::min(Words, 2)> row(basis_, j, stage_.c[j], y);
+      if (row.largestEntry == 0) continue;
+      const Scalar residual = row.value.value();
+      totals_[stage_.partOf(j)].add(row, std::abs(residual), d[j]);
+      if (residual == Scalar(0)) continue;
+      Wide<Scalar, std::min(Words, 2)> multiplier;
+      multiplier.addProduct(Scalar(d[j] * d[j]), residual);
+      multiplier.addSmallProduct(Scalar(d[j] * d[j]), row.value.remainder());
+      const Scalar high = multiplier.value();
+      const Scalar low = multiplier.remainder();
+      const Real lost = precision * roughAbs(high) + underflow;
+      for (const auto [i, entry] : basis_.entriesOf(j)) {
+        gradient[i].addProduct(entry, high);
+        gradient[i].addSmallProduct(entry, low);
+        noise[i] += roughAbs(entry) * lost;
+      }
+    }
+    for (int i = 0; i < op_.size() && Words > 1; ++i) {
+      if (noise[i] > 0) gradient[i].add(noise[i] * random_.probe<Scalar>());
+    }
+    return gradient;
+  }
+
+  /// δ = u + S B⁻¹N D² r. Each solve with B yields one more word.
+  template <int Words>
+  Vec optimalityResidual(const Approximation<Scalar>& at) {
+    std::vector<Wide<Scalar, Words>> rest = noisyGradient<Words>(at.y);
+    std::vector<Wide<Scalar, Words>> delta(op_.size());
+    Vec word(op_.size());
+    for (int round = 1; round <= Words; ++round) {
+      for (int i = 0; i < op_.size(); ++i) word[i] = rest[i].value();
+      word = op_.solve(word);
+      for (const int k : steps_) {
+        delta[k].addProduct(Scalar(op_.inverseWeight()[k]), word[k]);
+        if (round == Words) continue;
+        for (const auto [i, entry] : basis_.entriesOf(op_.variable(k)))
+          rest[i].addProduct(-entry, word[k]);
+      }
+    }
+    word.setZero();
+    for (const int k : steps_) {
+      delta[k].add(at.u.high[k]);
+      delta[k].add(at.u.low[k]);
+      word[k] = delta[k].value();
+    }
+    return word;
+  }
+
+  void summarize(const WideVector<Scalar>& y, const Vec& step, Assessment<Scalar>& result) const {
+    result.scaled.resize(totals_.size());
+    result.user.resize(totals_.size());
+    for (int p = 0; p < sizeOf(totals_); ++p) {
+      const Totals& totals = totals_[p];
+      Accuracy<Real>& a = result.scaled[p];
+      a.residual = totals.residual.value();
+      a.fitError = std::min(totals.delta.value(), a.residual);
+      a.rounding = totals.rounding();
+      a.scatter = totals.scatter;
+      if (a.residual > 0) a.resolution = epsilon<Real> * a.residual / totals.heaviestEntry;
+    }
+    for (int i = 0; i < op_.size(); ++i) {
+      const int p = stage_.parts.ofUnknown[i];
+      const Scalar x =
+          stage_.removesKernel ? stage_.c[basis_.structurals() + i] - y.high[i] : y.high[i];
+      if (x == Scalar(0) && step[i] == Scalar(0) && isFinite(x + step[i])) continue;
+      const Real error = isFinite(x) && isFinite(step[i]) ? std::abs(step[i])
+                                                          : std::numeric_limits<Real>::infinity();
+      Accuracy<Real>& scaled = result.scaled[p];
+      Accuracy<Real>& user = result.user[p];
+      scaled.size = std::max(scaled.size, std::abs(x));
+      scaled.error = std::max(scaled.error, error);
+      user.size = std::max(user.size, std::abs(x) * stage_.columnScale[i]);
+      user.error = std::max(user.error, error * stage_.columnScale[i]);
+      user.resolution = std::max(user.resolution, scaled.resolution * stage_.columnScale[i]);
+    }
+    for (int p = 0; p < sizeOf(totals_); ++p) {
+      Accuracy<Real>& scaled = result.scaled[p];
+      const Accuracy<Real>& user = result.user[p];
+      if (user.size > 0)
+        scaled.error = std::max(scaled.error, user.error / user.size * scaled.size);
+    }
+  }
+
+  const Stage<Scalar>& stage_;
+  const BasisCore<Scalar>& basis_;
+  const PreconditionedOperator<Scalar>& op_;
+  std::vector<int> steps_;  // all but those of the first stage's logicals, which only pin y to zero
+  std::vector<Totals> totals_;
+  Random random_;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,221 @@
+// Iterative refinement for one stage of least squares. Each pass assesses the solution in extended
+// precision, and corrects the parts that miss their goal by one Krylov solve in the working one.
+#pragma once
+
+#include "basisprec/basis/projector.hpp"
+#include "basisprec/lsq/assessment.hpp"
+
+namespace basisprec::detail {
+
+template <class Real>
+struct RefinementOptions {
+  StoppingRule<Real> rule;
+  Real condition;  ///< Of A, without weights.
+  Index maxIterations;
+  KrylovMethod method;
+};
+
+template <class Scalar>
+struct Refined {
+  Approximation<Scalar> at;
+  Assessment<Scalar> assessment;
+  Index iterations = 0;
+  Status status = Status::Success;
+};
+
+template <class Scalar>
+class Refinement {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+
+  Refinement(const Stage<Scalar>& stage, const Projector<Scalar>& projector,
+             const RefinementOptions<Real>& options, const Monitor& monitor)
+      : stage_(stage),
+        projector_(projector),
+        op_(projector.op()),
+        // With few unknowns passes are cheap, and go on until y has all its digits.
+        rule_(projector.isSmall() ? options.rule.aimingAt(0) : options.rule),
+        method_(options.method),
+        limit_(options.maxIterations >= 0 ? options.maxIterations
+                                          : projector.defaultIterationLimit()),
+        monitor_(monitor),
+        assessor_(stage, op_),
+        manyWords_(needsManyWords(options.condition)) {}
+
+  /// Starts from the best of: fitting the basic rows exactly, y = 0, and the guess if there is one.
+  Refined<Scalar> run(const Vec& guess) {
+    // A pass gains at most the working precision, and weights may span the scalar's whole range.
+    constexpr int maxPasses = 40;
+    Refined<Scalar> best{startingPoint(guess), {}};
+    best.assessment = firstAssessment(best.at, guess.size() > 0);
+    Status failure = Status::Stagnated;
+    for (int pass = 0; pass < maxPasses && isOpen(best.assessment); ++pass) {
+      monitor_.poll("iterate");
+      if (best.iterations >= limit_ && failure == Status::IterationLimit) break;
+      Approximation<Scalar> next = best.at;
+      const KrylovReport inner = correct(best.assessment, limit_ - best.iterations, next);
+      best.iterations += inner.iterations;
+      if (best.iterations >= limit_) failure = Status::IterationLimit;
+      Assessment<Scalar> assessment = assess(next);
+      const bool gained = anyGained(best.assessment, assessment);
+      if (gained || (failure == Status::IterationLimit && isValid(assessment))) {
+        best.at = std::move(next);
+        best.assessment = std::move(assessment);
+      } else if (!isRough_ && std::exchange(manyWords_, true)) {
+        break;
+      } else {
+        best.assessment = assess(best.at);
+      }
+      isRough_ = false;
+    }
+    const auto& parts = best.assessment.scaled;
+    const auto accepted = [&](const Accuracy<Real>& part) { return rule_.accepts(part); };
+    const bool cutShort =
+        failure == Status::IterationLimit && !projector_.isSmall() && isOpen(best.assessment);
+    if (cutShort || !std::all_of(parts.begin(), parts.end(), accepted))
+      best.status = isValid(best.assessment) ? failure : Status::NotFinite;
+    return best;
+  }
+
+ private:
+  /// Rounding in the gradient reaches x magnified by the square of the weighted condition number.
+  bool needsManyWords(Real condition) const {
+    constexpr Real margin = 100;  // for what the condition of A says too little about the basis
+    const Real spread = maxNorm(op_.nonbasicWeight()) * maxNorm(op_.inverseWeight());
+    return margin * abs2(epsilon<Real> * condition * spread) > rule_.aim();
+  }
+
+  Assessment<Scalar> assess(Approximation<Scalar>& at) {
+    return manyWords_ ? assessor_.template assess<4>(at) : assessor_.template assess<2>(at);
+  }
+
+  /// A start that is far off needs no extended precision to say so.
+  Assessment<Scalar> firstAssessment(Approximation<Scalar>& at, bool guessed) {
+    if (!guessed && !manyWords_) {
+      Assessment<Scalar> rough = assessor_.template assess<1>(at);
+      const auto isFarOff = [](const Accuracy<Real>& part) {
+        return part.error > epsilonPower<Real>(0.25) * part.size;
+      };
+      isRough_ = isOpen(rough) && std::any_of(rough.scaled.begin(), rough.scaled.end(), isFarOff);
+      if (isRough_) return rough;
+    }
+    return assess(at);
+  }
+
+  static bool isValid(const Assessment<Scalar>& assessment) {
+    return std::all_of(assessment.scaled.begin(), assessment.scaled.end(),
+                       [](const Accuracy<Real>& part) { return part.isValid(); });
+  }
+
+  bool isOpen(const Assessment<Scalar>& assessment) const {
+    return isValid(assessment) &&
+           std::any_of(assessment.scaled.begin(), assessment.scaled.end(),
+                       [&](const Accuracy<Real>& part) { return !rule_.excess(part).passes(); });
+  }
+
+  bool anyGained(const Assessment<Scalar>& before, const Assessment<Scalar>& after) const {
+    for (int p = 0; p < stage_.parts.count; ++p) {
+      if (!rule_.excess(before.scaled[p]).passes() &&
+          rule_.gained(before.scaled[p], after.scaled[p]))
+        return isValid(after);
+    }
+    return false;
+  }
+
+  /// The point whose basic rows have the residuals of `like`, or none if that is empty. A residual
+  /// within its row's rounding counts as none, since a heavy row would magnify it.
+  Approximation<Scalar> pointLike(const Vec& like) const {
+    constexpr Real rounding = 4 * epsilon<Real>;
+    Vec u = Vec::Zero(op_.size());
+    Vec fitted(op_.size());
+    for (int k = 0; k < op_.size(); ++k) {
+      const int j = op_.variable(k);
+      fitted[k] = stage_.c[j];
+      if (like.size() == 0 || op_.inverseWeight()[k] == 0) continue;
+      const Scalar residual = fitted[k] - stage_.basis.dot(j, like.data());
+      if (std::abs(residual) <= rounding * std::abs(fitted[k])) continue;
+      u[k] = residual / op_.inverseWeight()[k];
+      fitted[k] -= residual;
+    }
+    return {WideVector<Scalar>(op_.solveAdjoint(fitted)), WideVector<Scalar>(std::move(u))};
+  }
+
+  Real squaredResidual(const Approximation<Scalar>& at) const {
+    const Vector<Real>& d = op_.nonbasicWeight();
+    Real squares = at.u.high.squaredNorm();
+    for (int j = 0; j < d.size(); ++j) {
+      if (d[j] != 0) squares += abs2(d[j] * (stage_.c[j] - stage_.basis.dot(j, at.y.high.data())));
+    }
+    return isNan(squares) ? std::numeric_limits<Real>::max() : squares;
+  }
+
+  Approximation<Scalar> startingPoint(const Vec& guess) const {
+    Approximation<Scalar> best = pointLike({});
+    Real least = squaredResidual(best);
+    Approximation<Scalar> other = pointLike(guess.size() > 0 ? guess : Vec::Zero(op_.size()));
+    return squaredResidual(other) < least ? other : best;
+  }
+
+  /// Parts do not interact, so each open one enters the Krylov solve at unit size, and the others
+  /// not at all. The solve runs until δ should meet both goals, and then some.
+  KrylovReport correct(const Assessment<Scalar>& assessment, Index limit,
+                       Approximation<Scalar>& at) const {
+    constexpr Real margin = 2;
+    constexpr Real largestGain = 1 / (100 * epsilon<Real>);  // what a recurrence can follow
+    const Vec& delta = assessment.delta;
+    std::vector<Real> largest(stage_.parts.count, 0);
+    std::vector<Real> farthest(stage_.parts.count, 0);
+    std::vector<int> part(op_.size());
+    for (int k = 0; k < op_.size(); ++k) {
+      const int p = part[k] = stage_.partOf(op_.variable(k));
+      largest[p] = std::max(largest[p], std::abs(delta[k]));
+      farthest[p] = std::max(farthest[p], std::abs(delta[k]) * assessment.toDistance[k]);
+    }
+    Real normGoal = std::numeric_limits<Real>::max();
+    std::vector<Real> distanceGoal(stage_.parts.count, 0);
+    for (int p = 0; p < stage_.parts.count; ++p) {
+      const Accuracy<Real>& accuracy = assessment.scaled[p];
+      const Excess<Real> excess = rule_.excess(accuracy);
+      if (excess.passes() || largest[p] < std::numeric_limits<Real>::min()) largest[p] = 0;
+      if (largest[p] == 0) continue;
+      const auto gain = [&](Real needed) {
+        return std::clamp(margin * needed, epsilon<Real>, largestGain);
+      };
+      normGoal = std::min(
+          normGoal, std::max(accuracy.fitError / largest[p] / gain(excess.fit), 1 / largestGain));
+      distanceGoal[p] = farthest[p] / largest[p] / gain(margin * excess.solution);
+    }
+    Vec rhs = Vec::Zero(op_.size());
+    Vector<Real> entryGoal = Vector<Real>::Ones(op_.size());
+    for (int k = 0; k < op_.size(); ++k) {
+      if (largest[part[k]] == 0 || assessment.toDistance[k] == 0) continue;
+      rhs[k] = delta[k] / largest[part[k]];
+      entryGoal[k] = abs2(distanceGoal[part[k]] / assessment.toDistance[k]);
+    }
+    KrylovOptions<Scalar> options;
+    options.maxIterations = limit;
+    options.stop = [&](const Vec& r) {
+      return (r.array().abs2() <= entryGoal.array()).all() && r.norm() <= normGoal;
+    };
+    Vec v;
+    KrylovReport report = projector_.correct(rhs, v, options, method_, monitor_);
+    for (int k = 0; k < op_.size(); ++k) v[k] *= largest[part[k]];
+    at.y.add(op_.recover(v));
+    at.u.add(-v);
+    return report;
+  }
+
+  const Stage<Scalar>& stage_;
+  const Projector<Scalar>& projector_;
+  const PreconditionedOperator<Scalar>& op_;
+  StoppingRule<Real> rule_;
+  KrylovMethod method_;
+  Index limit_;
+  const Monitor& monitor_;
+  Assessor<Scalar> assessor_;
+  bool manyWords_;
+  bool isRough_ = false;  // whether the best assessment so far is in the working precision
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,117 @@
+// When a least-squares solution is good enough. The rule sees only a few numbers for each part of
+// the problem, and knows nothing of the method.
+//
+// It asks two things. The fitted values must be right beside the weighted residual, which speaks
+// for the heavy rows. And x itself must be right, which speaks for the light ones: a row of small
+// weight may be all that determines an unknown.
+#pragma once
+
+#include <algorithm>
+
+#include "basisprec/core/types.hpp"
+
+namespace basisprec::detail {
+
+/// What is known about an approximate solution x of one part, beside the exact solution x*.
+template <class Real>
+struct Accuracy {
+  Real residual = 0;  ///< |W (b - A x)|₂.
+  Real fitError = 0;  ///< A bound on |W A (x - x*)|₂.
+  Real rounding = 0;  ///< The rounding error of the residual, were all rows like a typical one.
+  Real size = 0;      ///< |x|∞.
+  Real error = 0;     ///< An estimate of |x - x*|∞.
+  /// The largest distance from x to the solutions of a single row: how much the data disagree.
+  Real scatter = 0;
+  /// The least that x changes when b is rounded. It stands in for the size where x* is zero.
+  Real resolution = 0;
+
+  bool isValid() const { return isFinite(residual + fitError + size + error); }
+};
+
+/// Errors over their goals; both are at most 1 where the goals are met.
+template <class Real>
+struct Excess {
+  Real fit = 0;
+  Real solution = 0;
+
+  bool passes() const { return fit <= 1 && solution <= 1; }
+};
+
+template <class Real>
+class StoppingRule {
+ public:
+  /// A negative tolerance stands for the default. `condition` is that of A, without weights.
+  StoppingRule(double tolerance, Real condition) {
+    const bool byDefault = tolerance < 0;
+    // Two thirds of the digits cost two thirds of the iterations, and few data have more.
+    aim_ = byDefault ? epsilonPower<Real>(2.0 / 3)
+                     : std::max(static_cast<Real>(tolerance), epsilon<Real>);
+    // Half the digits are the least that passes for right when nobody asked for fewer.
+    acceptable_ = byDefault ? epsilonPower<Real>(0.5) : std::max(aim_, fewRoundings);
+    // Rounding the data moves x by eps times the condition number, so digits beyond are idle. The
+    // estimate of the error in x tends to be high, and gets some room.
+    constexpr Real room = 3;
+    solutionAim_ =
+        byDefault ? std::clamp(epsilon<Real> * condition, room * aim_, acceptable_ / room) : aim_;
+    // Any backward stable method leaves about eps times the condition number in the fit.
+    constexpr Real oneDigit = Real(0.1);
+    acceptableFit_ =
+        byDefault ? std::clamp(fewRoundings * condition, acceptable_, oneDigit) : acceptable_;
+  }
+
+  /// The same rule with a stricter aim.
+  StoppingRule aimingAt(Real aim) const {
+    StoppingRule rule = *this;
+    rule.aim_ = std::clamp(aim, epsilon<Real>, aim_);
+    rule.solutionAim_ = rule.aim_;
+    return rule;
+  }
+
+  Real aim() const { return aim_; }
+
+  /// The error in x that Success allows for a solution of this size.
+  Real acceptableError(const Accuracy<Real>& a) const {
+    return acceptable_ * a.size + fewRoundings / epsilon<Real> * a.resolution;
+  }
+
+  /// How far the part is from the aim. Heights of millions that the data fix to within metres need
+  /// more digits than their size suggests, so the aim for x follows the scatter if that is smaller.
+  /// Data that agree to within rounding have no scatter to speak of.
+  Excess<Real> excess(const Accuracy<Real>& a) const {
+    const Real size = std::max(a.size, a.error);  // x may still be far smaller than x*
+    const bool consistent = a.scatter <= agreement * size;
+    const Real scale = consistent ? size : std::min(size, a.scatter);
+    return {
+        quotient(a.fitError, aim_ * a.residual + a.rounding),
+        quotient(a.error, std::max({solutionAim_ * scale, epsilon<Real> * size, a.resolution}))};
+  }
+
+  /// Whether a part that can get no closer to the aim still counts as solved.
+  bool accepts(const Accuracy<Real>& a) const {
+    return a.isValid() && a.error <= acceptableError(a) &&
+           a.fitError <= acceptableFit_ * a.residual + fewRoundings / epsilon<Real> * a.rounding;
+  }
+
+  /// Whether a pass was worth its cost, so that another may follow.
+  bool gained(const Accuracy<Real>& before, const Accuracy<Real>& after) const {
+    const Excess<Real> open = excess(before);
+    return after.isValid() && (excess(after).passes() || after.fitError < before.fitError / 2 ||
+                               (open.solution > 1 && after.error < before.error / 2));
+  }
+
+ private:
+  static constexpr Real fewRoundings = 10 * epsilon<Real>;
+  /// What is left of a computed A x = b after x has been found from some of its rows.
+  static constexpr Real agreement = 64 * epsilon<Real>;
+
+  static Real quotient(Real error, Real goal) {
+    return error == 0 ? Real(0) : error / std::max(goal, error * epsilon<Real> * epsilon<Real>);
+  }
+
+  Real aim_;
+  Real solutionAim_;
+  Real acceptable_;
+  Real acceptableFit_;
+};
+
+}  // namespace basisprec::detail
