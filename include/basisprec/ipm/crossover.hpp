@@ -26,14 +26,39 @@ bool isReadyForCrossover(const Iterate<Real>& it) {
   return true;
 }
 
+/// Fills the statuses of the result from a basic solution of a form that is not the dual.
+template <class Real>
+void describeVertex(const StandardForm<Real>& form, const BasisCore<Real>& basis,
+                    const Vector<Real>& x, const Vector<Real>& y, LpResult<Real>& result) {
+  std::vector<VertexStatus> status(form.cols(), VertexStatus::Basic);
+  for (int j = 0; j < form.cols(); ++j) {
+    if (basis.isBasic(j)) continue;
+    if (x[j] != form.restingPlace(j, x[j])) return;
+    const bool atLower = form.lower[j] == form.upper[j]
+                             ? form.cost[j] >= form.matrix.dot(j, y.data())
+                             : x[j] == form.lower[j];
+    // A row's activity is at its upper bound where its slack is at the lower one.
+    status[form.origin[j]] = isInf(form.lower[j]) && isInf(form.upper[j]) ? VertexStatus::Free
+                             : atLower == (j < form.firstSlack())         ? VertexStatus::AtLower
+                                                                          : VertexStatus::AtUpper;
+  }
+  result.isVertex = true;
+  result.columnStatus.assign(status.begin(), status.begin() + form.firstSlack());
+  result.rowStatus.assign(status.begin() + form.firstSlack(), status.end());
+}
+
 template <class Real>
 class Crossover {
  public:
   Simplex<Real> simplex;
 
-  Crossover(const Iterate<Real>& it, const Monitor& monitor)
-      : simplex(it.form, monitor), form_(it.form), monitor_(monitor) {
-    drop(it);
+  /// Starts from the interior point (x, y) of the form.
+  Crossover(const StandardForm<Real>& form, const Vector<Real>& x, const Vector<Real>& y,
+            Real tolerance, const Monitor& monitor)
+      : simplex(form, std::clamp(tolerance, smallestTolerance(), epsilonPower<Real>(0.5)), monitor),
+        form_(form),
+        monitor_(monitor) {
+    drop(x, y);
   }
 
   /// Starts from the given columns, or from a crash if there are none. Tells whether it succeeded.
@@ -48,7 +73,7 @@ class Crossover {
     }
     const Index before = basis.statistics().exchanges;
     push();
-    result.crossoverPivots = basis.statistics().exchanges - before;
+    result.crossoverPivots += basis.statistics().exchanges - before;
     const Index limit = 1000 + form_.rows();
     for (int round = 0; round < 8; ++round) {
       refresh();
@@ -61,22 +86,14 @@ class Crossover {
     return isOptimal(5);
   }
 
-  /// A row's activity is at its upper bound where its slack is at the lower one.
-  VertexStatus statusOf(int j) const {
-    if (simplex.basis.isBasic(j)) return VertexStatus::Basic;
-    if (isInf(form_.lower[j]) && isInf(form_.upper[j])) return VertexStatus::Free;
-    const bool atLower =
-        form_.lower[j] == form_.upper[j] ? simplex.z[j] >= 0 : simplex.x[j] == form_.lower[j];
-    return atLower == (j < form_.firstSlack()) ? VertexStatus::AtLower : VertexStatus::AtUpper;
-  }
-
  private:
-  using Move = typename Simplex<Real>::Move;
+  /// Below this the plain ratio test would chase rounding errors; careful steps take over there.
+  static Real smallestTolerance() { return epsilonPower<Real>(0.7); }
 
   /// Sets each variable on a bound or its z to zero, whichever changes less.
-  void drop(const Iterate<Real>& it) {
-    Vector<Real>& x = simplex.x = it.solution().cwiseMax(form_.lower).cwiseMin(form_.upper);
-    Vector<Real>& z = simplex.z = form_.cost - multiplyAdjoint(form_.matrix, it.y);
+  void drop(const Vector<Real>& interiorX, const Vector<Real>& y) {
+    Vector<Real>& x = simplex.x = interiorX.cwiseMax(form_.lower).cwiseMin(form_.upper);
+    Vector<Real>& z = simplex.z = form_.cost - multiplyAdjoint(form_.matrix, y);
     weight_.resize(form_.cols());
     for (int j = 0; j < form_.cols(); ++j) {
       const Real bound = z[j] > 0 ? form_.lower[j] : form_.upper[j];
@@ -91,12 +108,7 @@ class Crossover {
     }
   }
 
-  Real restingPlace(int j) const {
-    const Real nearer = simplex.x[j] - form_.lower[j] <= form_.upper[j] - simplex.x[j]
-                            ? form_.lower[j]
-                            : form_.upper[j];
-    return isFinite(nearer) ? nearer : 0;
-  }
+  Real restingPlace(int j) const { return form_.restingPlace(j, simplex.x[j]); }
 
   void push() {
     std::vector<int> order(form_.cols());

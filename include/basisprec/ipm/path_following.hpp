@@ -24,6 +24,12 @@ class PathFollowing {
  public:
   Iterate<Real> it;
   MehrotraStep<Real> step;
+  /// The iterate so far whose largest relative residual or gap was least.
+  struct {
+    Vector<Real> x;
+    Vector<Real> y;
+    Real error = std::numeric_limits<Real>::max();
+  } best;
 
   PathFollowing(const StandardForm<Real>& form, KktSolver<Real>& kkt, const LpOptions& options,
                 const Monitor& monitor, LpResult<Real>& totals)
@@ -60,18 +66,49 @@ class PathFollowing {
     return Status::IterationLimit;
   }
 
+  /// Whether the last step, though long, left a residual of the equations as it was and above its
+  /// rounding error. The solver then takes rows or free columns for dependent that are not quite.
+  bool hasStuckResidual() const {
+    constexpr Real rounding = 64 * epsilon<Real>;
+    const auto isStuck = [](Real now, Real before, Real terms) {
+      return now > Real(0.9) * before && now > rounding * terms;
+    };
+    const Compressed<Real>& a = it.form.matrix;
+    Vector<Real> rowTerms = it.form.rhs.cwiseAbs();
+    Real columnTerms = 0;
+    for (int j = 0; j < a.cols(); ++j) {
+      Real terms = std::abs(it.cost[j]);
+      for (int p = a.begin(j); p < a.end(j); ++p) {
+        rowTerms[a.index[p]] += std::abs(a.value[p] * it.x[j]);
+        terms += std::abs(a.value[p] * it.y[a.index[p]]);
+      }
+      columnTerms = std::max(columnTerms, terms);
+    }
+    return isStuck(maxNorm(it.rowResidual), rowErrorBefore_, maxNorm(rowTerms)) ||
+           isStuck(it.dualError, dualErrorBefore_, columnTerms);
+  }
+
  private:
+  void noteIfBest() {
+    const Real error = std::max({it.gap(), it.primalError / (1 + maxNorm(it.x)),
+                                 it.dualError / (1 + maxNorm(it.form.cost))});
+    if (isFinite(it.gap() + it.primalError + it.dualError) && error < best.error)
+      best = {it.solution(), it.y, error};
+  }
+
   bool inDiagonalPhase() const { return step.strictLimit >= 0; }
 
   void leaveDiagonalPhase() {
     step.strictLimit = -1;
     it.fixEquationSlacks();
-    best_.fill(std::numeric_limits<Real>::infinity());
+    lowest_.fill(std::numeric_limits<Real>::infinity());
     idleSteps_ = 0;
   }
 
   bool takeStep(KktSolver<Real>& solver, const PathSettings& settings) {
     const KktStatistics before = solver.statistics();
+    rowErrorBefore_ = maxNorm(it.rowResidual);
+    dualErrorBefore_ = it.dualError;
     const bool taken = step.take(solver);
     const Index iterations = solver.statistics().iterations - before.iterations;
     const Index updates = solver.statistics().basisUpdates - before.basisUpdates;
@@ -80,6 +117,7 @@ class PathFollowing {
     totals_.factorNonZeros = std::max(totals_.factorNonZeros, solver.statistics().factorNonZeros);
     if (!taken) return false;
     ++totals_.iterations;
+    noteIfBest();
     if (options_.log) {
       options_.log({settings.problem, totals_.iterations, static_cast<double>(it.primalError),
                     static_cast<double>(it.dualError), static_cast<double>(it.gap()),
@@ -97,8 +135,8 @@ class PathFollowing {
         it.mu * static_cast<Real>(it.pairs()) < epsilon<Real> * (1 + std::abs(it.primalObjective));
     idleSteps_ += exhausted ? 3 : 1;
     for (std::size_t k = 0; k < now.size() && !exhausted; ++k) {
-      if (!(now[k] < Real(0.9) * best_[k])) continue;
-      best_[k] = now[k];
+      if (!(now[k] < Real(0.9) * lowest_[k])) continue;
+      lowest_[k] = now[k];
       idleSteps_ = 0;
     }
     return idleSteps_ >= patience;
@@ -110,8 +148,10 @@ class PathFollowing {
   const Monitor& monitor_;
   LpResult<Real>& totals_;
   static constexpr Real inf = std::numeric_limits<Real>::infinity();
-  std::array<Real, 3> best_{inf, inf, inf};
+  std::array<Real, 3> lowest_{inf, inf, inf};
   int idleSteps_ = 0;
+  Real rowErrorBefore_ = 0;
+  Real dualErrorBefore_ = 0;
 };
 
 }  // namespace basisprec::detail

@@ -22,14 +22,12 @@ class Simplex {
   Vec primalTolerance;
   Vec dualTolerance;
 
-  Simplex(const StandardForm<Real>& form, const Monitor& monitor) : form_(form), monitor_(monitor) {
-    std::vector<int> structurals(form.firstSlack());
-    std::iota(structurals.begin(), structurals.end(), 0);
-    basis = BasisCore<Real>(form.matrix.select(structurals));
+  /// The tolerance holds both in the form and in the user's model.
+  Simplex(const StandardForm<Real>& form, Real tolerance, const Monitor& monitor)
+      : basis(form.structurals()), form_(form), monitor_(monitor) {
     Vec toUser(form.cols());
     for (int j = 0; j < form.firstSlack(); ++j) toUser[j] = form.scaling.column[form.origin[j]];
     toUser.tail(form.rows()) = form.scaling.row.cwiseInverse();
-    const Real tolerance = epsilonPower<Real>(0.5);
     primalTolerance = tolerance * toUser.cwiseInverse().cwiseMin(Real(1));
     dualTolerance = tolerance * toUser.cwiseMin(Real(1));
   }

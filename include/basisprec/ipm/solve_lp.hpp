@@ -4,16 +4,21 @@
 //   const auto result = basisprec::solveLp(model, kkt);
 //   if (result.status == basisprec::LpStatus::Optimal) use(result.x);
 //
-// It has no presolve. If the method stalls or finds a direction of descent, the auxiliary problems
-// decide feasibility and boundedness; a model that passes both gets a second, more careful run.
+// It has no presolve. Each of these runs only while the ones before have left no answer:
+//
+// 1. The interior point method, and crossover from its best iterate if that came close.
+// 2. The auxiliary problems, which decide feasibility and boundedness.
+// 3. The careful simplex method from the slack basis.
+// 4. The interior point method again, with tighter solves.
 #pragma once
 
 #include <optional>
 
 #include "basisprec/ipm/auxiliary.hpp"
+#include "basisprec/ipm/careful_simplex.hpp"
 #include "basisprec/ipm/crossover.hpp"
 #include "basisprec/ipm/path_following.hpp"
-#include "basisprec/ipm/verify.hpp"
+#include "basisprec/ipm/verdict.hpp"
 #include "basisprec/kkt/basis_kkt.hpp"
 
 namespace basisprec {
@@ -25,56 +30,36 @@ class LpDriver {
   using Vec = Vector<Real>;
 
   LpDriver(const LinearProgram<Real>& lp, KktSolver<Real>& kkt, const LpOptions& options)
-      : lp_(lp),
-        kkt_(kkt),
-        options_(options),
-        monitor_(options),
-        verifier_(lp),
-        gapTolerance_(orDefault(options.gapTolerance)),
-        feasibilityTolerance_(orDefault(options.feasibilityTolerance)) {}
+      : lp_(lp), kkt_(kkt), options_(options), monitor_(options), verdict_(lp, options) {}
 
   LpResult<Real> run() && {
-    result_.x = verifier_.withinBounds(Vec::Zero(lp_.matrix.cols()));
-    result_.y.setZero(lp_.matrix.rows());
-    const Status status = interruptible([&] {
-      result_.status = decide();
+    LpStatus status = LpStatus::Stalled;
+    const Status ending = interruptible([&] {
+      status = decide();
       return Status::Success;
     });
-    if (status != Status::Success)
-      result_.status = status == Status::TimeLimit ? LpStatus::TimeLimit : LpStatus::Cancelled;
-    if (result_.status != LpStatus::Unbounded) result_.primalRay.resize(0);
-    const auto errors = verifier_.errors(result_.x, result_.y);
-    std::tie(result_.primalResidual, result_.dualResidual, result_.gap) =
-        std::tie(errors.primal, errors.dual, errors.gap);
-    result_.objective = lp_.cost.dot(result_.x) + lp_.offset;
-    result_.activities = lp_.matrix * result_.x;
-    result_.reducedCosts = lp_.cost - lp_.matrix.transpose() * result_.y;
-    result_.seconds = monitor_.seconds();
-    return std::move(result_);
+    if (ending != Status::Success)
+      status = ending == Status::TimeLimit ? LpStatus::TimeLimit : LpStatus::Cancelled;
+    verdict_.result.seconds = monitor_.seconds();
+    return std::move(verdict_).finish(status);
   }
 
  private:
-  static Real orDefault(double tolerance) {
-    return tolerance < 0 ? epsilonPower<Real>(0.5) * Real(0.671) : static_cast<Real>(tolerance);
-  }
-
-  bool hasDualRay() const { return result_.dualRay.size() > 0; }
-  bool hasPrimalRay() const { return result_.primalRay.size() > 0; }
+  /// From a gap and residuals this small, a vertex is usually a few pivots away.
+  static constexpr Real closeEnoughToFinish = Real(1e-4);
 
   LpStatus decide() {
     if ((lp_.columnLower.array() > lp_.columnUpper.array()).any() ||
         (lp_.rowLower.array() > lp_.rowUpper.array()).any())
       return LpStatus::Infeasible;
     Status status = solveModel({});
-    if (!optimal_ && !hasDualRay() && status != Status::IterationLimit) {
-      const bool feasible = findFeasiblePoint();
-      if (feasible && !hasPrimalRay()) findPrimalRay();
-      if (feasible && hasPrimalRay()) return LpStatus::Unbounded;
-      if (!hasDualRay()) status = solveModel({"model", 0.03, false});
-    }
-    if (optimal_) return LpStatus::Optimal;
-    if (hasDualRay()) return LpStatus::Infeasible;
-    return status == Status::IterationLimit ? LpStatus::IterationLimit : LpStatus::Stalled;
+    const auto isOpen = [&] { return !verdict_.answer() && status != Status::IterationLimit; };
+    if (isOpen() && !verdict_.isFeasible()) findFeasiblePoint();
+    if (isOpen() && verdict_.isFeasible()) findPrimalRay();
+    if (isOpen()) solveFromSlackBasis();
+    if (isOpen()) status = solveModel({"model", 0.03, false});
+    return verdict_.answer().value_or(status == Status::IterationLimit ? LpStatus::IterationLimit
+                                                                       : LpStatus::Stalled);
   }
 
   StandardForm<Real> formOf(const LinearProgram<Real>& lp) const {
@@ -83,117 +68,129 @@ class LpDriver {
                                         (options_.dualize == Dualize::Automatic && tall))};
   }
 
-  /// Makes the point the result, and tells whether it is optimal.
-  bool acceptPoint(const Vec& x, const Vec& y) {
-    result_.x = verifier_.withinBounds(x);
-    result_.y = senseOf(lp_) * verifier_.withAllowedSigns(senseOf(lp_) * y);
-    const auto errors = verifier_.errors(result_.x, result_.y);
-    return std::max(errors.primal, errors.dual) <= feasibilityTolerance_ &&
-           errors.gap <= gapTolerance_;
+  bool offerRays(const StandardForm<Real>& form, const Vec& formX, const Vec& formY,
+                 Source source) {
+    const auto [x, y] = form.toUser(formX, formY);
+    return verdict_.offerDualRay(senseOf(lp_) * y, source) || verdict_.offerPrimalRay(x, source);
   }
 
-  bool tryDualRay(Vec y) {
-    if (verifier_.provesInfeasible(y)) result_.dualRay = std::move(y);
-    return hasDualRay();
-  }
-
-  bool tryPrimalRay(Vec x) {
-    if (verifier_.provesDescent(x)) result_.primalRay = std::move(x);
-    return hasPrimalRay();
+  bool offerPoint(const Iterate<Real>& it) {
+    const auto [x, y] = it.form.toUser(it.solution(), it.y);
+    return verdict_.offerPoint(x, y, Source::Iterate);
   }
 
   Status solveModel(const PathSettings& settings) {
     constexpr int extraStepsForCrossover = 8;
+    constexpr Real worthChecking = 100;  // the iterate's own gap, over the tolerance
     const StandardForm<Real> form = formOf(lp_);
-    PathFollowing<Real> path(form, kkt_, options_, monitor_, result_);
+    PathFollowing<Real> path(form, kkt_, options_, monitor_, verdict_.result);
     const Iterate<Real>& it = path.it;
-    std::optional<std::pair<Vec, Vec>> solution;
     int extraSteps = 0;
-    Vec x;
-    Vec y;
     const auto isAnswer = [&] {
-      form.toUser(it.solution(), it.y, x, y);
-      if (it.gap() <= 100 * gapTolerance_ && acceptPoint(x, y)) solution.emplace(x, y);
-      if (solution)
+      if (it.gap() <= worthChecking * verdict_.gapTolerance) offerPoint(it);
+      if (verdict_.isOptimal())
         return !options_.crossover || isReadyForCrossover(it) ||
                ++extraSteps > extraStepsForCrossover;
       // Iterates that run off along a ray break weak duality; the step shows the ray more clearly.
-      if (it.dualObjective <= it.primalObjective) return false;
-      if (tryDualRay(senseOf(lp_) * y) || tryPrimalRay(x)) return true;
-      if (path.step.direction().x.size() == 0) return false;
-      form.toUser(path.step.direction().x, path.step.direction().y, x, y);
-      return tryDualRay(senseOf(lp_) * y) || tryPrimalRay(x);
+      const auto& step = path.step.direction();
+      return it.dualObjective > it.primalObjective &&
+             (offerRays(form, it.solution(), it.y, Source::Iterate) ||
+              (step.x.size() > 0 && offerRays(form, step.x, step.y, Source::Iterate)));
     };
     const Status status = interruptible([&] { return path.run(settings, isAnswer); });
-    form.toUser(it.solution(), it.y, x, y);
-    optimal_ = solution ? acceptPoint(solution->first, solution->second) : acceptPoint(x, y);
+    if (!verdict_.isOptimal() && !verdict_.hasDualRay() && !verdict_.hasPrimalRay()) offerPoint(it);
     uninterrupted(status);
-    if (options_.crossover && (optimal_ || it.gap() < Real(1e-4))) crossOver(it);
+    // A residual that no step reduces is within the tolerances, yet may hide a distant optimum.
+    const bool confirm = verdict_.isOptimal() && (options_.crossover || path.hasStuckResidual());
+    const bool rescue = status == Status::Stagnated && !verdict_.isOptimal() &&
+                        path.best.error < closeEnoughToFinish;
+    if (confirm) finish(form, it.solution(), it.y);
+    if (rescue) finish(form, path.best.x, path.best.y);
     return status;
   }
 
-  void crossOver(const Iterate<Real>& it) {
-    Crossover<Real> crossover(it, monitor_);
-    if (!crossover.run(kkt_.basicColumns(), result_)) return;
-    const Vec interiorX = result_.x;
-    const Vec interiorY = result_.y;
-    Vec x;
-    Vec y;
-    it.form.toUser(crossover.simplex.x, crossover.simplex.y, x, y);
-    acceptPoint(x, y);
-    // The basis is feasible to absolute tolerances, which the relative ones need not imply.
-    result_.isVertex = verifier_.errors(result_.x, result_.y).gap <= 10 * gapTolerance_;
-    if (!result_.isVertex) {
-      acceptPoint(interiorX, interiorY);
-      return;
-    }
-    optimal_ = true;
-    std::vector<VertexStatus> status(it.form.cols());
-    for (int j = 0; j < it.form.cols(); ++j) status[it.form.origin[j]] = crossover.statusOf(j);
-    result_.columnStatus.assign(status.begin(), status.begin() + it.form.firstSlack());
-    result_.rowStatus.assign(status.begin() + it.form.firstSlack(), status.end());
+  /// Crossover from a point of the form, and careful steps unless its vertex is a wanted answer.
+  void finish(const StandardForm<Real>& form, const Vec& x, const Vec& y) {
+    Crossover<Real> crossover(form, x, y, verdict_.feasibilityTolerance, monitor_);
+    Simplex<Real>& simplex = crossover.simplex;
+    const bool trusted = crossover.run(kkt_.basicColumns(), verdict_.result) &&
+                         options_.crossover && verdict_.isOptimal();
+    if (trusted && offerVertex(form, simplex.basis, simplex.x, simplex.y, {})) return;
+    stepCarefully(form, simplex.basis, simplex.x);
   }
 
-  /// Runs until `isDone(x, y)`, which gets each iterate in the auxiliary problem's terms.
+  void solveFromSlackBasis() {
+    const StandardForm<Real> form(lp_, false);
+    BasisCore<Real> basis(form.structurals());
+    Vec start = Vec::Zero(form.cols());
+    for (int j = 0; j < form.cols(); ++j) start[j] = form.restingPlace(j, 0);
+    stepCarefully(form, basis, start);
+  }
+
+  void stepCarefully(const StandardForm<Real>& form, BasisCore<Real>& basis, const Vec& start) {
+    CarefulSimplex<Real> simplex(form, basis, start, monitor_);
+    const SimplexEnd end = simplex.run();
+    verdict_.result.simplexPivots += simplex.steps;
+    const Vec noX = Vec::Zero(form.cols());
+    const Vec noY = Vec::Zero(form.rows());
+    if (end == SimplexEnd::Optimal)
+      offerVertex(form, basis, simplex.x, simplex.y, form.objectiveToUser(simplex.objective));
+    if (end == SimplexEnd::Infeasible) offerRays(form, noX, simplex.y, Source::Basis);
+    if (end == SimplexEnd::Unbounded) offerRays(form, simplex.ray, noY, Source::Basis);
+    if (end == SimplexEnd::Unbounded)
+      verdict_.offerFeasible(form.toUser(simplex.x, noY).first, Source::Basis);
+  }
+
+  bool offerVertex(const StandardForm<Real>& form, const BasisCore<Real>& basis, const Vec& formX,
+                   const Vec& formY, std::optional<Real> objective) {
+    const auto [x, y] = form.toUser(formX, formY);
+    if (!verdict_.offerPoint(x, y, Source::Basis, objective)) return false;
+    if (options_.crossover) describeVertex(form, basis, formX, formY, verdict_.result);
+    return true;
+  }
+
+  /// Runs until `isDone(x, y, source)`, which gets each iterate in the auxiliary problem's terms.
+  /// If none will do, it gets the optimal vertex.
   template <class IsDone>
   void solveAuxiliary(const LinearProgram<Real>& problem, const char* name, const IsDone& isDone) {
     const StandardForm<Real> form = formOf(problem);
-    PathFollowing<Real> path(form, kkt_, options_, monitor_, result_);
-    Vec x;
-    Vec y;
-    path.run({name, 0.1, true}, [&] {
-      form.toUser(path.it.solution(), path.it.y, x, y);
-      return isDone(x, y);
-    });
+    PathFollowing<Real> path(form, kkt_, options_, monitor_, verdict_.result);
+    const auto offer = [&](const Vec& formX, const Vec& formY, Source source) {
+      const auto [x, y] = form.toUser(formX, formY);
+      return isDone(x, y, source);
+    };
+    const Status status = path.run(
+        {name, 0.1, true}, [&] { return offer(path.it.solution(), path.it.y, Source::Iterate); });
+    if (status == Status::Success || path.best.error >= closeEnoughToFinish) return;
+    Crossover<Real> crossover(form, path.best.x, path.best.y, verdict_.feasibilityTolerance,
+                              monitor_);
+    crossover.run(kkt_.basicColumns(), verdict_.result);
+    CarefulSimplex<Real> simplex(form, crossover.simplex.basis, crossover.simplex.x, monitor_);
+    if (simplex.run() == SimplexEnd::Optimal) offer(simplex.x, simplex.y, Source::Basis);
   }
 
-  /// Leaves a feasible point in the result, or else looks for a dual ray.
-  bool findFeasiblePoint() {
-    bool feasible = false;
-    solveAuxiliary(feasibilityProblem(lp_), "feasibility", [&](const Vec& x, const Vec& y) {
-      const Vec point = verifier_.withinBounds(x.head(lp_.matrix.cols()));
-      const Real error = verifier_.errors(point, Vec::Zero(y.size())).primal;
-      feasible = feasible || error <= feasibilityTolerance_;
-      if (error <= feasibilityTolerance_) result_.x = point;
-      return tryDualRay(y) || error <= feasibilityTolerance_ / 10000;
-    });
-    return feasible && !hasDualRay();
+  void findFeasiblePoint() {
+    // A violation just within the tolerance may yet turn out to be the least there is.
+    constexpr Real clearlyWithin = Real(1e-4);
+    solveAuxiliary(
+        feasibilityProblem(lp_), "feasibility", [&](const Vec& x, const Vec& y, Source source) {
+          const Real violation = verdict_.offerFeasible(x.head(lp_.matrix.cols()), source);
+          return verdict_.offerDualRay(y, source) ||
+                 violation <= clearlyWithin * verdict_.feasibilityTolerance;
+        });
   }
 
   void findPrimalRay() {
-    solveAuxiliary(rayProblem(lp_), "ray",
-                   [&](const Vec& x, const Vec& /*y*/) { return tryPrimalRay(x); });
+    solveAuxiliary(rayProblem(lp_), "ray", [&](const Vec& x, const Vec& /*y*/, Source source) {
+      return verdict_.offerPrimalRay(x, source);
+    });
   }
 
   const LinearProgram<Real>& lp_;
   KktSolver<Real>& kkt_;
   const LpOptions& options_;
   Monitor monitor_;
-  Verifier<Real> verifier_;
-  Real gapTolerance_;
-  Real feasibilityTolerance_;
-  LpResult<Real> result_;
-  bool optimal_ = false;
+  Verdict<Real> verdict_;
 };
 
 }  // namespace detail

@@ -8,7 +8,7 @@
 
 #include "basisprec/core/scaling.hpp"
 #include "basisprec/core/sorting.hpp"
-#include "basisprec/ipm/model.hpp"
+#include "basisprec/ipm/units.hpp"
 
 namespace basisprec::detail {
 
@@ -22,7 +22,7 @@ class StandardForm {
   Vec cost;
   Vec lower;
   Vec upper;
-  Real offset = 0;  ///< Makes the objective the user's, up to its sign.
+  Real offset = 0;  ///< Makes the objective the user's, up to its sign and a power of two.
   Scaling<Real> scaling;
   /// For each column, its number before the sorting: the user's, unless the form is the dual.
   std::vector<int> origin;
@@ -31,25 +31,49 @@ class StandardForm {
       : sense_(senseOf(lp)), dualized_(dualized) {
     Compressed<Real> a = compress<Real>(lp.matrix);
     scaling = equilibrate(a, Real(8));
-    const Bounds rows{lp.rowLower.cwiseProduct(scaling.row), lp.rowUpper.cwiseProduct(scaling.row)};
-    const Bounds columns{lp.columnLower.cwiseQuotient(scaling.column),
-                         lp.columnUpper.cwiseQuotient(scaling.column)};
-    const Vec c = sense_ * lp.cost.cwiseProduct(scaling.column);
+    boundScale_ = scaleFor(magnitudesOfBounds(lp));
+    costScale_ = scaleFor(magnitudesOfCosts(lp));
+    const Vec rowScale = boundScale_ * scaling.row;
+    const Vec columnScale = scaling.column / boundScale_;
+    const Bounds rows{lp.rowLower.cwiseProduct(rowScale), lp.rowUpper.cwiseProduct(rowScale)};
+    const Bounds columns{lp.columnLower.cwiseQuotient(columnScale),
+                         lp.columnUpper.cwiseQuotient(columnScale)};
+    const Vec c = sense_ * costScale_ * lp.cost.cwiseProduct(scaling.column);
     if (dualized) {
       buildDual(a, c, rows, columns);
     } else {
       buildPrimal(std::move(a), c, rows, columns);
     }
     sortColumns();
-    offset = (dualized ? -sense_ : sense_) * lp.offset;
+    offset = lp.offset / objectiveToUser(1);
   }
 
   int rows() const { return matrix.rows; }
   int cols() const { return matrix.cols(); }
   int firstSlack() const { return cols() - rows(); }
 
+  /// M.
+  Compressed<Real> structurals() const {
+    std::vector<int> columns(firstSlack());
+    std::iota(columns.begin(), columns.end(), 0);
+    return matrix.select(columns);
+  }
+
+  /// Where variable j lies at a vertex if it is not basic: on the bound nearer to `value`, or at
+  /// zero.
+  Real restingPlace(int j, Real value) const {
+    if (isInf(lower[j])) return isInf(upper[j]) ? Real(0) : upper[j];
+    return isInf(upper[j]) || value - lower[j] <= upper[j] - value ? lower[j] : upper[j];
+  }
+
+  Real objectiveToUser(Real value) const {
+    return (dualized_ ? -sense_ : sense_) * value / boundScale_ / costScale_;
+  }
+
   /// The user's x and y. The map is linear, so it serves directions too.
-  void toUser(const Vec& x, const Vec& y, Vec& userX, Vec& userY) const {
+  std::pair<Vec, Vec> toUser(const Vec& x, const Vec& y) const {
+    Vec userX;
+    Vec userY;
     Vec unsorted(x.size());
     for (int j = 0; j < cols(); ++j) unsorted[origin[j]] = x[j];
     if (dualized_) {
@@ -60,8 +84,9 @@ class StandardForm {
       userX = unsorted.head(firstSlack());
       userY = y;
     }
-    userX.array() *= scaling.column.array();
-    userY.array() *= sense_ * scaling.row.array();
+    userX.array() *= scaling.column.array() / boundScale_;
+    userY.array() *= sense_ / costScale_ * scaling.row.array();
+    return {std::move(userX), std::move(userY)};
   }
 
  private:
@@ -71,6 +96,13 @@ class StandardForm {
     Vec lower;
     Vec upper;
   };
+
+  /// The method's starting point and thresholds suit numbers from about 1e-3 to 1e6. Costs or
+  /// bounds that lie mostly below, or all above, are brought to 1.
+  static Real scaleFor(const Magnitudes<Real>& sizes) {
+    if (sizes.median < Real(1e-3)) return unitScale(sizes.median);
+    return sizes.smallest > Real(1e6) ? unitScale(sizes.smallest) : Real(1);
+  }
 
   void appendUnitColumn(int i) {
     matrix.push(i, 1);
@@ -148,6 +180,8 @@ class StandardForm {
 
   Real sense_;
   bool dualized_;
+  Real boundScale_ = 1;
+  Real costScale_ = 1;
   std::vector<int> rowOfColumn_;
 };
 

@@ -1,9 +1,57 @@
-// The checks behind every answer. They see only the user's model and the proposed vectors.
+// The check behind Optimal. It sees only the user's model and the proposed point.
 #pragma once
 
-#include "basisprec/ipm/model.hpp"
+#include "basisprec/core/compressed.hpp"
+#include "basisprec/core/wide.hpp"
+#include "basisprec/ipm/units.hpp"
 
 namespace basisprec::detail {
+
+/// Where a point or a ray comes from. The errors of an iterate may hide anything, whereas a basis
+/// defines its vectors exactly, and leaves only their rounding.
+enum class Source { Iterate, Basis };
+
+/// A sum of products in extended precision, and the sum of their sizes.
+template <class Real>
+struct SumOfTerms {
+  Wide<Real> sum;
+  Real terms = 0;
+
+  void add(Real a, Real b) {
+    if (a == 0 || b == 0) return;
+    sum.addProduct(a, b);
+    terms += std::abs(a * b);
+  }
+
+  /// Adds sign * (line k)ᵀv.
+  SumOfTerms& addLine(const Compressed<Real>& lines, int k, const Vector<Real>& v, Real sign) {
+    for (int p = lines.begin(k); p < lines.end(k); ++p)
+      add(sign * lines.value[p], v[lines.index[p]]);
+    return *this;
+  }
+};
+
+/// The user's model, with its matrix by columns and by rows.
+template <class Real>
+struct ModelLines {
+  const LinearProgram<Real>& lp;
+  Compressed<Real> columns;
+  Compressed<Real> rows;
+
+  explicit ModelLines(const LinearProgram<Real>& model)
+      : lp(model), columns(compress<Real>(model.matrix)), rows(columns.transposed()) {}
+
+  Vector<Real> withinBounds(const Vector<Real>& x) const {
+    return x.cwiseMax(lp.columnLower).cwiseMin(lp.columnUpper);
+  }
+
+  /// y without the entries whose sign no row bound allows, for minimization.
+  Vector<Real> withAllowedSigns(Vector<Real> y) const {
+    for (Index i = 0; i < y.size(); ++i)
+      y[i] = isInf(y[i] > 0 ? lp.rowLower[i] : lp.rowUpper[i]) ? Real(0) : y[i];
+    return y;
+  }
+};
 
 template <class Real>
 class Verifier {
@@ -17,141 +65,84 @@ class Verifier {
     Real gap = 0;
   };
 
-  explicit Verifier(const LinearProgram<Real>& lp)
-      : lp_(lp),
-        magnitudes_(lp.matrix.cwiseAbs()),
-        rowUnit_(Vec::Zero(lp.matrix.rows())),
-        columnUnit_(lp.cost.cwiseAbs()) {
-    for (Index j = 0; j < magnitudes_.cols(); ++j) {
-      for (typename Eigen::SparseMatrix<Real>::InnerIterator it(magnitudes_, j); it; ++it) {
-        rowUnit_[it.row()] = std::max(rowUnit_[it.row()], it.value());
-        columnUnit_[j] = std::max(columnUnit_[j], it.value());
-      }
-    }
-    for (Vec* unit : {&rowUnit_, &columnUnit_})
-      *unit = unit->cwiseMin(Real(1)).cwiseMax(std::numeric_limits<Real>::min());
-    costUnit_ = maxNorm(lp.cost) > 0 ? std::min(Real(1), maxNorm(lp.cost)) : Real(1);
+  explicit Verifier(const ModelLines<Real>& model) : model_(model), lp_(model.lp) {
+    const Magnitudes<Real> costs = magnitudesOfCosts(lp_);
+    costUnit_ = std::min(Real(1), costs.median);
+    boundUnit_ = std::min(Real(1), magnitudesOfBounds(lp_).median);
+    objectiveUnit_ = std::min(Real(1), costs.smallest) * boundUnit_;
   }
 
-  Vec withinBounds(const Vec& x) const {
-    return x.cwiseMax(lp_.columnLower).cwiseMin(lp_.columnUpper);
-  }
-
-  /// y without the entries whose sign no row bound allows, for minimization.
-  Vec withAllowedSigns(Vec y) const {
-    for (Index i = 0; i < y.size(); ++i)
-      y[i] = isInf(y[i] > 0 ? lp_.rowLower[i] : lp_.rowUpper[i]) ? Real(0) : y[i];
-    return y;
-  }
-
-  /// For x within its bounds and y with allowed signs. A violation is relative to the sum of the
-  /// sizes of its terms plus a unit, which is 1 unless all its coefficients are smaller.
-  Errors errors(const Vec& x, const Vec& userY) const {
+  /// For x within its bounds and y with allowed signs.
+  ///
+  /// Large terms that cancel excuse only their rounding error. Beyond that a violation is relative
+  /// to its own bound or cost plus a unit, which is 1 unless the model's numbers are smaller.
+  Errors errors(const Vec& x, const Vec& userY, Source source) const {
+    constexpr Real failed = std::numeric_limits<Real>::infinity();
+    if (!allFinite(x) || !allFinite(userY)) return {failed, failed, failed};
     const Real sense = senseOf(lp_);
     const Vec y = sense * userY;
-    const Vec activity = lp_.matrix * x;
-    const Vec rowViolation =
-        (lp_.rowLower - activity).cwiseMax(activity - lp_.rowUpper).cwiseMax(Real(0));
-    const Vec z = sense * lp_.cost - lp_.matrix.transpose() * y;
-    const Vec zTerms = lp_.cost.cwiseAbs() + magnitudes_.transpose() * y.cwiseAbs();
+    // In a degenerate basis, a value that should be zero inherits the rounding of the others.
+    const Real primalNoise = source == Source::Basis ? maxNorm(x) : Real(0);
+    const Real dualNoise = source == Source::Basis ? maxNorm(y) : Real(0);
     Errors e;
-    e.primal = maxNorm<Real>(rowViolation.cwiseQuotient(rowUnit_ + magnitudes_ * x.cwiseAbs()));
-    const Real primal = sense * (lp_.cost.dot(x) + lp_.offset);
-    Real dual = sense * lp_.offset + support(y, lp_.rowLower, lp_.rowUpper);
-    Real doubt = rowViolation.dot(y.cwiseAbs());
-    for (Index j = 0; j < z.size(); ++j) {
-      const Real bound = z[j] > 0 ? lp_.columnLower[j] : lp_.columnUpper[j];
-      // A reduced cost within its rounding error says nothing about a distant bound.
-      const bool supported = isFinite(bound) && std::abs(z[j]) > 16 * epsilon<Real> * zTerms[j];
-      dual += z[j] * (supported ? bound : x[j]);
-      if (isFinite(bound)) continue;
-      e.dual = std::max(e.dual, std::abs(z[j]) / (costUnit_ * columnUnit_[j] + zTerms[j]));
-      doubt += std::abs(z[j] * x[j]);
+    SumOfTerms<Real> objective;
+    SumOfTerms<Real> gap;
+    Real doubt = 0;
+    for (int i = 0; i < y.size(); ++i) {
+      const auto activity = SumOfTerms<Real>().addLine(model_.rows, i, x, 1);
+      const Real value = activity.sum.value();
+      const Real nearest =
+          std::clamp(value, lp_.rowLower[i], std::max(lp_.rowLower[i], lp_.rowUpper[i]));
+      const Real violation = std::abs(value - nearest);
+      e.primal = std::max(e.primal, relative(violation, activity.terms, nearest, boundUnit_,
+                                             primalNoise, model_.rows.columnMax(i)));
+      gap.add(-y[i], y[i] > 0 ? lp_.rowLower[i] : lp_.rowUpper[i]);
+      doubt += violation * std::abs(y[i]);
     }
-    e.gap = std::max(std::abs(primal - dual), doubt / 4) / (1 + std::abs(primal + dual) / 2);
-    if (!allFinite(x) || !allFinite(y))
-      e.primal = e.dual = e.gap = std::numeric_limits<Real>::infinity();
-    return e;
-  }
-
-  /// Cleans y and tells whether it proves infeasibility (Farkas): yᵀr - yᵀA x is positive over all
-  /// r and x within bounds. Entries of Aᵀy that face an infinite bound must vanish within rounding
-  /// of their terms, or be too small to matter unless x exceeded the model's bounds a billion
-  /// times.
-  bool provesInfeasible(Vec& y) const {
-    return anyCleaning(y = withAllowedSigns(y), [&](const Vec& ray) {
-      Vec z = -(lp_.matrix.transpose() * ray);
-      const Vec terms = magnitudes_.transpose() * ray.cwiseAbs();
-      Real violation = 0;
-      Real size = 0;
-      for (Index j = 0; j < z.size(); ++j) {
-        const Real bound = z[j] > 0 ? lp_.columnLower[j] : lp_.columnUpper[j];
-        if (isFinite(bound) && z[j] != 0) size += terms[j] * std::abs(bound);
-        if (isFinite(bound)) continue;
-        violation +=
-            std::abs(z[j]) > rounding_ * terms[j] ? std::abs(z[j]) / columnUnit_[j] : Real(0);
-        z[j] = 0;
-      }
-      Real rowSize = 0;
-      for (Index i = 0; i < ray.size(); ++i)
-        rowSize += ray[i] == 0
-                       ? Real(0)
-                       : std::abs(ray[i] * (ray[i] > 0 ? lp_.rowLower[i] : lp_.rowUpper[i]));
-      const Real value =
-          support(ray, lp_.rowLower, lp_.rowUpper) + support(z, lp_.columnLower, lp_.columnUpper);
-      return value > 64 * epsilon<Real> * (size + rowSize) &&
-             violation * (1 + size + rowSize) <= negligible_ * value;
-    });
-  }
-
-  /// Cleans x and tells whether it is a direction that improves the objective and that no bound
-  /// stops, with the same allowances.
-  bool provesDescent(Vec& x) const {
-    for (Index j = 0; j < x.size(); ++j)
-      x[j] = isFinite(x[j] > 0 ? lp_.columnUpper[j] : lp_.columnLower[j]) ? Real(0) : x[j];
-    return anyCleaning(x, [&](const Vec& ray) {
-      const Vec activity = lp_.matrix * ray;
-      const Vec terms = magnitudes_ * ray.cwiseAbs();
-      Real violation = 0;
-      for (Index i = 0; i < activity.size(); ++i) {
-        const bool stopped = isFinite(activity[i] > 0 ? lp_.rowUpper[i] : lp_.rowLower[i]);
-        if (stopped && std::abs(activity[i]) > rounding_ * terms[i])
-          violation += std::abs(activity[i]) / rowUnit_[i];
-      }
-      const Real value = -senseOf(lp_) * lp_.cost.dot(ray);
-      const Real size = lp_.cost.cwiseAbs().dot(ray.cwiseAbs());
-      return value > negligible_ * size && violation * (1 + size) <= negligible_ * value;
-    });
+    Real rounded = 0;  // what the rounding of x and y can change in the objectives, over eps
+    for (int j = 0; j < x.size(); ++j) {
+      SumOfTerms<Real> reduced;
+      reduced.add(sense, lp_.cost[j]);
+      const Real z = reduced.addLine(model_.columns, j, y, -1).sum.value();
+      const Real bound = z > 0 ? lp_.columnLower[j] : lp_.columnUpper[j];
+      // A reduced cost within its rounding error says nothing about a distant bound.
+      const bool supported = isFinite(bound) && std::abs(z) > rounding * reduced.terms;
+      objective.add(sense * lp_.cost[j], x[j]);
+      gap.add(sense * lp_.cost[j], x[j]);
+      gap.add(-z, supported ? bound : x[j]);
+      rounded += reduced.terms * std::abs(x[j]);
+      if (supported) continue;
+      doubt += std::abs(z * x[j]);
+      if (isInf(bound))
+        e.dual = std::max(e.dual, relative(std::abs(z), reduced.terms, lp_.cost[j], costUnit_,
+                                           dualNoise, model_.columns.columnMax(j)));
+    }
+    // The violations are first-order terms of both signs, and rarely add up in full.
+    constexpr Real doubtShare = Real(0.25);
+    const Real difference = std::max(std::abs(gap.sum.value()), doubtShare * doubt);
+    const Real excused = source == Source::Basis ? rounding * rounded : Real(0);
+    const Real mean = objective.sum.value() + sense * lp_.offset - gap.sum.value() / 2;
+    e.gap = std::max(Real(0), difference - excused) / (objectiveUnit_ + std::abs(mean));
+    return isFinite(difference + rounded + e.primal + e.dual) ? e : Errors{failed, failed, failed};
   }
 
  private:
-  /// The least value of vᵀt over lower <= t <= upper.
-  static Real support(const Vec& v, const Vec& lower, const Vec& upper) {
-    Real sum = 0;
-    for (Index k = 0; k < v.size(); ++k)
-      sum += v[k] == 0 ? Real(0) : v[k] * (v[k] > 0 ? lower[k] : upper[k]);
-    return sum;
+  /// What a solve with a basis leaves of a sum, relative to its terms.
+  static constexpr Real rounding = 16 * epsilon<Real>;
+
+  static Real relative(Real violation, Real terms, Real own, Real unit, Real noise,
+                       Real largestEntry) {
+    const Real beyond = violation - rounding * (terms + noise * largestEntry);
+    if (beyond <= 0) return 0;
+    return beyond / (std::abs(own) +
+                     unit * (largestEntry > 0 ? std::min(Real(1), largestEntry) : epsilon<Real>));
   }
 
-  /// Scales the ray to largest entry 1, and tries it with more and more of its small entries cut.
-  template <class Test>
-  static bool anyCleaning(Vec& ray, const Test& test) {
-    if (!allFinite(ray) || maxNorm(ray) == 0) return false;
-    ray /= maxNorm(ray);
-    for (const double exponent : {2.0, 0.75, 0.5}) {
-      ray = (ray.array().abs() > epsilonPower<Real>(exponent)).select(ray, Real(0));
-      if (test(ray)) return true;
-    }
-    return false;
-  }
-
+  const ModelLines<Real>& model_;
   const LinearProgram<Real>& lp_;
-  Eigen::SparseMatrix<Real> magnitudes_;
-  Vec rowUnit_;
-  Vec columnUnit_;
-  Real costUnit_ = 1;
-  Real rounding_ = epsilonPower<Real>(0.8);
-  Real negligible_ = epsilonPower<Real>(0.575);
+  Real costUnit_;
+  Real boundUnit_;
+  Real objectiveUnit_;
 };
 
 }  // namespace basisprec::detail
