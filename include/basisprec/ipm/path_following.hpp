@@ -66,29 +66,34 @@ class PathFollowing {
     return Status::IterationLimit;
   }
 
-  /// Whether the last step, though long, left a residual of the equations as it was and above its
+  /// Whether the last step left a residual of the equations much as it was, and above its
   /// rounding error. The solver then takes rows or free columns for dependent that are not quite.
   bool hasStuckResidual() const {
-    constexpr Real rounding = 64 * epsilon<Real>;
-    const auto isStuck = [](Real now, Real before, Real terms) {
-      return now > Real(0.9) * before && now > rounding * terms;
-    };
     const Compressed<Real>& a = it.form.matrix;
     Vector<Real> rowTerms = it.form.rhs.cwiseAbs();
-    Real columnTerms = 0;
+    Vector<Real> columnTerms = it.cost.cwiseAbs();
     for (int j = 0; j < a.cols(); ++j) {
-      Real terms = std::abs(it.cost[j]);
       for (int p = a.begin(j); p < a.end(j); ++p) {
         rowTerms[a.index[p]] += std::abs(a.value[p] * it.x[j]);
-        terms += std::abs(a.value[p] * it.y[a.index[p]]);
+        columnTerms[j] += std::abs(a.value[p] * it.y[a.index[p]]);
       }
-      columnTerms = std::max(columnTerms, terms);
     }
-    return isStuck(maxNorm(it.rowResidual), rowErrorBefore_, maxNorm(rowTerms)) ||
-           isStuck(it.dualError, dualErrorBefore_, columnTerms);
+    return isStuck(it.rowResidual, rowResidualBefore_, rowTerms) ||
+           isStuck(it.dualResidual, dualResidualBefore_, columnTerms);
   }
 
  private:
+  static bool isStuck(const Vector<Real>& now, const Vector<Real>& before,
+                      const Vector<Real>& terms) {
+    // A line has the rounding error of its own terms, and a solve spreads some of the largest.
+    const Real spread = epsilon<Real> * maxNorm(terms);
+    for (Index k = 0; k < before.size(); ++k) {
+      const bool remains = std::abs(now[k] - before[k]) < std::abs(now[k]) / 2;
+      if (remains && std::abs(now[k]) > 16 * epsilon<Real> * terms[k] + spread) return true;
+    }
+    return false;
+  }
+
   void noteIfBest() {
     const Real error = std::max({it.gap(), it.primalError / (1 + maxNorm(it.x)),
                                  it.dualError / (1 + maxNorm(it.form.cost))});
@@ -107,8 +112,8 @@ class PathFollowing {
 
   bool takeStep(KktSolver<Real>& solver, const PathSettings& settings) {
     const KktStatistics before = solver.statistics();
-    rowErrorBefore_ = maxNorm(it.rowResidual);
-    dualErrorBefore_ = it.dualError;
+    rowResidualBefore_ = it.rowResidual;
+    dualResidualBefore_ = it.dualResidual;
     const bool taken = step.take(solver);
     const Index iterations = solver.statistics().iterations - before.iterations;
     const Index updates = solver.statistics().basisUpdates - before.basisUpdates;
@@ -150,8 +155,8 @@ class PathFollowing {
   static constexpr Real inf = std::numeric_limits<Real>::infinity();
   std::array<Real, 3> lowest_{inf, inf, inf};
   int idleSteps_ = 0;
-  Real rowErrorBefore_ = 0;
-  Real dualErrorBefore_ = 0;
+  Vector<Real> rowResidualBefore_;
+  Vector<Real> dualResidualBefore_;
 };
 
 }  // namespace basisprec::detail

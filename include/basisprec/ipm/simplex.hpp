@@ -25,9 +25,7 @@ class Simplex {
   /// The tolerance holds both in the form and in the user's model.
   Simplex(const StandardForm<Real>& form, Real tolerance, const Monitor& monitor)
       : basis(form.structurals()), form_(form), monitor_(monitor) {
-    Vec toUser(form.cols());
-    for (int j = 0; j < form.firstSlack(); ++j) toUser[j] = form.scaling.column[form.origin[j]];
-    toUser.tail(form.rows()) = form.scaling.row.cwiseInverse();
+    const Vec toUser = form.variableScale();
     primalTolerance = tolerance * toUser.cwiseInverse().cwiseMin(Real(1));
     dualTolerance = tolerance * toUser.cwiseMin(Real(1));
   }

@@ -109,13 +109,15 @@ class LpDriver {
     return status;
   }
 
-  /// Crossover from a point of the form, and careful steps unless its vertex is a wanted answer.
+  /// Crossover from a point of the form, and then careful steps. Those are spared if the vertex
+  /// only restates an optimum, and passes the check that allows for no rounding.
   void finish(const StandardForm<Real>& form, const Vec& x, const Vec& y) {
     Crossover<Real> crossover(form, x, y, verdict_.feasibilityTolerance, monitor_);
     Simplex<Real>& simplex = crossover.simplex;
     const bool trusted = crossover.run(kkt_.basicColumns(), verdict_.result) &&
                          options_.crossover && verdict_.isOptimal();
-    if (trusted && offerVertex(form, simplex.basis, simplex.x, simplex.y, {})) return;
+    if (trusted && offerVertex(form, simplex.basis, simplex.x, simplex.y, Source::Iterate, {}))
+      return;
     stepCarefully(form, simplex.basis, simplex.x);
   }
 
@@ -134,7 +136,8 @@ class LpDriver {
     const Vec noX = Vec::Zero(form.cols());
     const Vec noY = Vec::Zero(form.rows());
     if (end == SimplexEnd::Optimal)
-      offerVertex(form, basis, simplex.x, simplex.y, form.objectiveToUser(simplex.objective));
+      offerVertex(form, basis, simplex.x, simplex.y, Source::Basis,
+                  form.objectiveToUser(simplex.objective));
     if (end == SimplexEnd::Infeasible) offerRays(form, noX, simplex.y, Source::Basis);
     if (end == SimplexEnd::Unbounded) offerRays(form, simplex.ray, noY, Source::Basis);
     if (end == SimplexEnd::Unbounded)
@@ -142,9 +145,9 @@ class LpDriver {
   }
 
   bool offerVertex(const StandardForm<Real>& form, const BasisCore<Real>& basis, const Vec& formX,
-                   const Vec& formY, std::optional<Real> objective) {
+                   const Vec& formY, Source source, std::optional<Real> objective) {
     const auto [x, y] = form.toUser(formX, formY);
-    if (!verdict_.offerPoint(x, y, Source::Basis, objective)) return false;
+    if (!verdict_.offerPoint(x, y, source, objective)) return false;
     if (options_.crossover) describeVertex(form, basis, formX, formY, verdict_.result);
     return true;
   }

@@ -66,6 +66,15 @@ class StandardForm {
     return isInf(upper[j]) || value - lower[j] <= upper[j] - value ? lower[j] : upper[j];
   }
 
+  /// The factors that undo the equilibration of each variable; all 1 for the dual.
+  Vec variableScale() const {
+    Vec scale = Vec::Ones(cols());
+    if (dualized_) return scale;
+    for (int j = 0; j < firstSlack(); ++j) scale[j] = scaling.column[origin[j]];
+    scale.tail(rows()) = scaling.row.cwiseInverse();
+    return scale;
+  }
+
   Real objectiveToUser(Real value) const {
     return (dualized_ ? -sense_ : sense_) * value / boundScale_ / costScale_;
   }
@@ -100,7 +109,7 @@ class StandardForm {
   /// The method's starting point and thresholds suit numbers from about 1e-3 to 1e6. Costs or
   /// bounds that lie mostly below, or all above, are brought to 1.
   static Real scaleFor(const Magnitudes<Real>& sizes) {
-    if (sizes.median < Real(1e-3)) return unitScale(sizes.median);
+    if (sizes.typical < Real(1e-3)) return unitScale(sizes.typical);
     return sizes.smallest > Real(1e6) ? unitScale(sizes.smallest) : Real(1);
   }
 

@@ -8,12 +8,12 @@
 
 namespace basisprec::detail {
 
-/// Of the finite nonzero entries of some vectors; both are 1 if there are none. Neither notices a
-/// few huge entries, such as penalties or bounds that stand for infinity.
+/// Of the finite nonzero entries of some vectors; both are 1 if there are none. Neither follows
+/// penalties, or bounds that stand for infinity, even where those are the majority.
 template <class Real>
 struct Magnitudes {
   Real smallest = 1;
-  Real median = 1;
+  Real typical = 1;  ///< The median, but at most a thousand times the smallest.
 
   Magnitudes(std::initializer_list<const Vector<Real>*> vectors) {
     std::vector<Real> sizes;
@@ -25,10 +25,11 @@ struct Magnitudes {
     if (sizes.empty()) return;
     const auto middle = sizes.begin() + (sizeOf(sizes) - 1) / 2;
     std::nth_element(sizes.begin(), middle, sizes.end());
-    median = *middle;
+    const Real median = *middle;
     // An entry far below the others is what rounding left of a zero.
     smallest =
         std::max(*std::min_element(sizes.begin(), middle + 1), epsilonPower<Real>(0.8) * median);
+    typical = std::min(median, 1000 * smallest);
   }
 };
 

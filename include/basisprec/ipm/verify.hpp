@@ -67,9 +67,10 @@ class Verifier {
 
   explicit Verifier(const ModelLines<Real>& model) : model_(model), lp_(model.lp) {
     const Magnitudes<Real> costs = magnitudesOfCosts(lp_);
-    costUnit_ = std::min(Real(1), costs.median);
-    boundUnit_ = std::min(Real(1), magnitudesOfBounds(lp_).median);
-    objectiveUnit_ = std::min(Real(1), costs.smallest) * boundUnit_;
+    costUnit_ = std::min(Real(1), costs.typical);
+    const Magnitudes<Real> bounds = magnitudesOfBounds(lp_);
+    boundUnit_ = std::min(Real(1), bounds.typical);
+    objectiveUnit_ = std::min(Real(1), costs.smallest) * std::min(Real(1), bounds.smallest);
   }
 
   /// For x within its bounds and y with allowed signs.

@@ -22,6 +22,7 @@ struct Stage {
   const BasisCore<Scalar>& basis;
   const Parts& parts;
   const Vector<RealOf<Scalar>>& columnScale;  ///< The user's unknowns over ours.
+  const Vector<RealOf<Scalar>>& d;            ///< The weights that the operator was built with.
   const Vector<Scalar>& c;                    ///< One entry a variable.
   bool removesKernel;  ///< The solution is then c - y on the logicals, not y.
 
@@ -152,6 +153,14 @@ class Assessor {
     return mismatch;
   }
 
+  template <int Words>
+  static Wide<Scalar, Words> weighted(Real weight, const Wide<Scalar, Words>& x) {
+    Wide<Scalar, Words> product;
+    product.addProduct(Scalar(weight), x.value());
+    product.addSmallProduct(Scalar(weight), x.remainder());
+    return product;
+  }
+
   /// N D² r, with its rounding error drawn at random.
   template <int Words>
   std::vector<Wide<Scalar, Words>> noisyGradient(const WideVector<Scalar>& y) {
@@ -167,9 +176,7 @@ class Assessor {
       const Scalar residual = row.value.value();
       totals_[stage_.partOf(j)].add(row, std::abs(residual), d[j]);
       if (residual == Scalar(0)) continue;
-      Wide<Scalar, std::min(Words, 2)> multiplier;
-      multiplier.addProduct(Scalar(d[j] * d[j]), residual);
-      multiplier.addSmallProduct(Scalar(d[j] * d[j]), row.value.remainder());
+      const auto multiplier = weighted(d[j], weighted(d[j], row.value));
       const Scalar high = multiplier.value();
       const Scalar low = multiplier.remainder();
       const Real lost = precision * roughAbs(high) + underflow;
@@ -205,12 +212,17 @@ class Assessor {
     for (const int k : steps_) {
       delta[k].add(at.u.high[k]);
       delta[k].add(at.u.low[k]);
+      // S is the rounded inverse of the weights, so u counts (d s)² times.
+      Wide<Real> roundoff(-1);
+      roundoff.addProduct(stage_.d[op_.variable(k)], op_.inverseWeight()[k]);
+      delta[k].addSmallProduct(Scalar(2 * roundoff.value()), at.u.high[k]);
       word[k] = delta[k].value();
     }
     return word;
   }
 
   void summarize(const WideVector<Scalar>& y, const Vec& step, Assessment<Scalar>& result) const {
+    const Real resolution = epsilonPower<Real>(1.5);
     result.scaled.resize(totals_.size());
     result.user.resize(totals_.size());
     for (int p = 0; p < sizeOf(totals_); ++p) {
@@ -220,7 +232,7 @@ class Assessor {
       a.fitError = std::min(totals.delta.value(), a.residual);
       a.rounding = totals.rounding();
       a.scatter = totals.scatter;
-      if (a.residual > 0) a.resolution = epsilon<Real> * a.residual / totals.heaviestEntry;
+      if (a.residual > 0) a.resolution = resolution * a.residual / totals.heaviestEntry;
     }
     for (int i = 0; i < op_.size(); ++i) {
       const int p = stage_.parts.ofUnknown[i];

@@ -22,7 +22,7 @@ struct Accuracy {
   Real error = 0;     ///< An estimate of |x - x*|∞.
   /// The largest distance from x to the solutions of a single row: how much the data disagree.
   Real scatter = 0;
-  /// The least that x changes when b is rounded. It stands in for the size where x* is zero.
+  /// Far less than rounding b would change x by. It is the only goal that x* = 0 allows.
   Real resolution = 0;
 
   bool isValid() const { return isFinite(residual + fitError + size + error); }

@@ -29,7 +29,8 @@ class TwoStageSolver {
     parts_ = findParts(basis.matrix());
     fit_.assign(basis, d_, weighted.apart, monitor);
     hasSecondStage_ = weighted.hasKernel() && !options.basic;
-    if (hasSecondStage_) kernel_.assign(basis, weighted.normWeights(), {}, monitor);
+    normWeights_ = hasSecondStage_ ? weighted.normWeights() : Vector<Real>();
+    if (hasSecondStage_) kernel_.assign(basis, normWeights_, {}, monitor);
     const bool onlyInterpolates =
         basis.basicStructurals() == basis.structurals() && !hasSecondStage_;
     hasHeadStart_ =
@@ -86,7 +87,7 @@ class TwoStageSolver {
   /// In the scaled problem, unless it says otherwise.
   struct Outcome {
     Vec y;
-    Vec moved;  ///< y less the solution that `fitError` speaks of.
+    WideVector<Scalar> moved;  ///< y less the solution that `fitError` speaks of.
     Status status = Status::Success;
     Real fitError = 0;
     Real error = 0;        ///< Of y, in the user's units.
@@ -111,10 +112,11 @@ class TwoStageSolver {
                      const Monitor& monitor, Index& iterations) const {
     const BasisCore<Scalar>& basis = weighted.basis();
     const Vector<Real>& columnScale = weighted.matrix.scaling.column;
-    const Stage<Scalar> first{basis, parts_, columnScale, c, false};
+    const Stage<Scalar> first{basis, parts_, columnScale, d_, c, false};
     const Refined<Scalar> fit = Refinement<Scalar>(first, fit_, settings, monitor).run(start);
     iterations += fit.iterations;
-    Outcome outcome{fit.at.y.high, -fit.at.y.low, fit.status, fit.assessment.fitError};
+    Outcome outcome{fit.at.y.high, WideVector<Scalar>(-fit.at.y.low), fit.status,
+                    fit.assessment.fitError};
     if (outcome.status == Status::Success)
       outcome.status = weighted.exact.verdict(first, fit_.op(), fit.at.y);
     std::vector<Accuracy<Real>> total = fit.assessment.user;
@@ -122,14 +124,15 @@ class TwoStageSolver {
     if (hasSecondStage_) {
       Vec basic = Vec::Zero(c.size());
       basic.tail(basis.rows()) = outcome.y;
-      const Stage<Scalar> second{basis, parts_, columnScale, basic, true};
+      const Stage<Scalar> second{basis, parts_, columnScale, normWeights_, basic, true};
       const Refined<Scalar> inKernel = Refinement<Scalar>(second, kernel_, settings, monitor)
                                            .run(start.size() > 0 ? Vec(outcome.y - start) : Vec());
       iterations += inKernel.iterations;
       if (outcome.status == Status::Success) outcome.status = inKernel.status;
       const Vec nearer = outcome.y - inKernel.at.y.high;
       outcome.y = nearer - inKernel.at.y.low;
-      outcome.moved += outcome.y - fit.at.y.high;
+      outcome.moved.add(outcome.y);
+      outcome.moved.add(-fit.at.y.high);
       outcome.kernelError = inKernel.assessment.fitError / unitScale(maxNorm(columnScale));
       for (int p = 0; p < parts_.count; ++p) {
         total[p].size = inKernel.assessment.user[p].size;
@@ -160,7 +163,11 @@ class TwoStageSolver {
       }
       const Real weight = w[j] / weighted.matrix.scaling.row[j];
       residual.add(std::abs(c[j] - basis.dot(j, outcome.y.data())) * weight);
-      moved.add(std::abs(basis.dot(j, outcome.moved.data())) * weight);
+      // A move along the kernel cancels in each row, and its rounding would be all that showed.
+      const Scalar change = hasSecondStage_
+                                ? RowResidual<Scalar>(basis, j, 0, outcome.moved).value.value()
+                                : basis.dot(j, outcome.moved.high.data());
+      moved.add(std::abs(change) * weight);
       lightest = std::min(lightest, weight);
     }
     unexplained.add(residual.value() / unit);
@@ -182,6 +189,7 @@ class TwoStageSolver {
   }
 
   Vector<Real> d_;
+  Vector<Real> normWeights_;
   Parts parts_;
   Projector<Scalar> fit_;
   Projector<Scalar> kernel_;

@@ -286,7 +286,7 @@ class RankCut {
       if (found.complete && moved == sizeOf(found.rows)) {
         const Cut<Real> cut = measure(true);
         // Beside a value this close to the tolerance, the other side may yet find a wide gap.
-        constexpr Real doubtful = Real(0.9);
+        constexpr Real doubtful = Real(0.5);
         if (isDecisive(cut) || misfit(cut) < doubtful || counted_) return cut;
         counted_ = true;
         remember(decided(cut));
