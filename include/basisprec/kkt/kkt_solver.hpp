@@ -113,7 +113,9 @@ class KktSolver {
       monitor.poll("iterate");
       return iterate(a, b, x, y, nested, report);
     });
-    if (report.status == Status::Success) verify(a, b, x, y, options, report);
+    // A solver that stagnates may have done so at the rounding level, which the bounds allow for.
+    if (report.status == Status::Success || report.status == Status::Stagnated)
+      verify(a, b, x, y, options, report);
     statistics_.iterations += report.iterations;
     return report;
   }
@@ -170,11 +172,9 @@ class KktSolver {
     report.excess = static_cast<double>(detail::kktExcess(matrix_, diagonal_, a, b, x, y,
                                                           static_cast<Real>(options.tolerance),
                                                           static_cast<Real>(options.feasibility)));
-    if (!detail::isFinite(report.excess)) {
-      report.status = Status::NotFinite;
-    } else if (report.excess > 1) {
-      report.status = Status::Stagnated;
-    }
+    report.status = !detail::isFinite(report.excess) ? Status::NotFinite
+                    : report.excess > 1              ? Status::Stagnated
+                                                     : Status::Success;
   }
 
   detail::Compressed<Real> matrix_;
