@@ -13,6 +13,7 @@ provided() {
     nlohmann-json3-dev) header=nlohmann/json.hpp ;;
     zlib1g-dev) header=zlib.h ;;
     libbenchmark-dev) header=benchmark/benchmark.h ;;
+    libgmp-dev) header=gmpxx.h ;;
     catch2) header=catch2 ;;
     *) command -v "$1" >/dev/null; return ;;
   esac

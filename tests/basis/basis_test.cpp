@@ -188,4 +188,24 @@ TEST_CASE("the packed operator is the dense one, with masks, updates and a dense
   CHECK(image.isApprox(u + tableau * (tableau.transpose() * u), 1e-9));
 }
 
+TEST_CASE("a small pivot is taken if the weights call for it, or else reported") {
+  Basis single((MatrixXd(1, 2) << 1, 1e-9).finished());
+  single.setVariables({0});
+  const auto method =
+      GENERATE(basisprec::SearchMethod::Sequential, basisprec::SearchMethod::Heuristic,
+               basisprec::SearchMethod::Maxweight);
+  CHECK(single.search(method, Eigen::Vector2d(1, 1e12)).status == Status::Success);
+  CHECK(single.isBasic(1));
+
+  const VectorXd d = Eigen::Vector3d(1e30, 1, 1e30);
+  for (const double small : {1e-12, 1e-20}) {
+    const MatrixXd w = (MatrixXd(2, 3) << 1, 0, 1, 0, 1, small).finished();
+    Basis basis(w);
+    basis.setVariables({0, 1});
+    const Status status = basisprec::maxvolumeSequential(basis, d).status;
+    CHECK(status == (small > 1e-15 ? Status::Success : Status::Stagnated));
+    CHECK(basis.isBasic(1) == (status != Status::Success));
+  }
+}
+
 }  // namespace test

@@ -90,6 +90,18 @@ class Answers(CommandTest):
         self.answer("lsq", a, self.write("b", "0\n5\n"), "--weights", w, "-o", out)
         self.assert_vector(out.read_text(), [4])
 
+    def test_weights_of_zero_and_infinity(self):
+        a = self.write("a.mtx", BANNER + "3 1 3\n1 1 1\n2 1 1\n3 1 1\n")
+        b, out = self.write("b", "1\n2\n4\n"), self.folder / "x.mtx"
+        market = "%%MatrixMarket matrix array real general\n3 1\n"
+        for weights, x in (("0\n1\n1\n", 3), ("1\ninf\n0\n", 2), (market + "Infinity\n1\n1\n", 1)):
+            self.answer("lsq", a, b, "--weights", self.write("w", weights), "-o", out)
+            self.assert_vector(out.read_text(), [x])
+        done = self.start("lsq", a, b, "--weights", self.write("w", "inf\ninf\n1\n"))
+        self.assertEqual((done.returncode, json.loads(done.stdout)["status"]), (1, "inconsistent"))
+        self.refused("negative", "lsq", a, b, "--weights", self.write("w", "1\n-inf\n1\n"))
+        self.refused("finite", "lsq", a, self.write("b", "1\ninf\n1\n"))
+
     def test_a_complex_matrix_is_solved(self):
         a = self.write("a.mtx", BANNER.replace("real", "complex") + "1 1 1\n1 1 0 2\n")
         self.answer("lsq", a, self.write("b", "4\n"), "-o", self.folder / "x.mtx")
@@ -148,6 +160,12 @@ class Refusals(CommandTest):
         self.refused("absent: cannot read", "rank", self.folder / "absent")
         self.refused("cannot write", "rank", a, "--kernel", self.folder / "no" / "k.mtx")
         self.refused("tolerance", "rank", a, "--tolerance", "-1")
+
+    def test_a_gzipped_model_is_read_to_its_checksum(self):
+        packed = bytearray(gzip.compress((MODEL + "* a remark\n" * 20000).encode()))
+        self.answer("lp", self.write("padded.gz", bytes(packed) + bytes(512)))
+        packed[-6] ^= 1
+        self.refused("damaged", "lp", self.write("m.mps.gz", bytes(packed)))
 
     def test_hostile_sizes_are_refused_within_one_gigabyte(self):
         files = {

@@ -80,4 +80,36 @@ TEST_CASE("the inverse square root maps infinity to zero at any vector length") 
             VectorXd::Constant(19, basisprec::detail::infinity)) == VectorXd::Zero(19));
 }
 
+TEST_CASE("a map's duplicate and unsorted entries are summed") {
+  const std::vector<int> start{0, 4, 6};
+  std::vector<int> index{2, 0, 2, 2, 1, 1};
+  const std::vector<double> value{1, 2, 3, 4, 5, -5};
+  const MatrixXd sum = (MatrixXd(3, 2) << 2, 0, 0, 0, 8, 0).finished();
+  const Eigen::Map<const Sparse> byColumn(3, 2, 6, start.data(), index.data(), value.data());
+  const Eigen::Map<const Eigen::SparseMatrix<double, Eigen::RowMajor>> byRow(
+      2, 3, 6, start.data(), index.data(), value.data());
+  CHECK(compress<double>(byColumn).entries() == 2);
+  CHECK(MatrixXd(eigenView(compress<double>(byColumn))) == sum);
+  CHECK(MatrixXd(eigenView(compress<double>(byRow))) == sum.transpose());
+  index[1] = 3;
+  CHECK(mentions(refusal([&] { compress<double>(byColumn); }), "outside"));
+}
+
+TEMPLATE_TEST_CASE("wide sums keep what rounding loses", "", float, double, long double) {
+  using Real = TestType;
+  const Real eps = std::numeric_limits<Real>::epsilon();
+  basisprec::detail::Wide<Real> product(-1);
+  product.addProduct(1 + eps, 1 - eps);
+  CHECK(product.value() == -eps * eps);
+  basisprec::detail::Wide<Real, 4> sum;
+  for (const Real term : {Real(1), eps / 4, eps * eps / 16, eps * eps * eps / 64, Real(-1),
+                          -eps / 4, -eps * eps / 16})
+    sum.add(term);
+  CHECK(sum.value() == eps * eps * eps / 64);
+  basisprec::detail::Wide<std::complex<Real>> complex({-1, -2});
+  complex.addProduct({1 + eps, 1 + eps}, {1 - eps, 0});
+  CHECK(complex.value() == std::complex<Real>(-eps * eps, -1));
+  CHECK(complex.remainder() == std::complex<Real>(0, -eps * eps));
+}
+
 }  // namespace test

@@ -94,6 +94,13 @@ TEST_CASE("an unclear gap is flagged, and the rank agrees with the spectrum", "[
   }
 }
 
+TEST_CASE("certify does not move a rank that it cannot prove", "[.data]") {
+  basisprec::RankOptions options;
+  options.certify = true;
+  const Sparse a = dataMatrix("matrices/singular/ursell_200.mtx.gz");
+  CHECK(basisprec::RankRevealing<Sparse>(a, options).rank() == 198);
+}
+
 TEST_CASE("illc1850 takes at most 200 iterations", "[.data]") {
   const basisprec::LeastSquares<Sparse> solver(dataMatrix("matrices/lsq/illc1850.mtx.gz"));
   solver.solve(MatrixXd(dataMatrix("matrices/lsq/illc1850_b.mtx.gz")));
@@ -135,9 +142,11 @@ TEST_CASE("NIST's Longley regression has ten certified digits", "[.data]") {
   for (int k = 0; k < 7; ++k) CHECK(std::abs(x[k] / certified.at(k) - 1) < 1e-10);
 }
 
-TEST_CASE("infeasible models and MPS dialects get their published status", "[.data]") {
+TEST_CASE("infeasible and hard models and MPS dialects get their published status", "[.data]") {
   for (const Row& row : dataTable("lp.tsv")) {
-    if (!mentions(row[0], "/format/") && !mentions(row[0], "/infeasible/")) continue;
+    if (!mentions(row[0], "/format/") && !mentions(row[0], "/infeasible/") &&
+        !mentions(row[0], "/hard/"))
+      continue;
     CAPTURE(row[0]);
     if (row[1] == "refused") {
       CHECK(mentions(refusal([&] { dataModel(row[0]); }), "not a linear program"));

@@ -86,4 +86,69 @@ TEST_CASE("basis preconditioning is unmoved by a diagonal over nine decades") {
   CHECK(kkt.statistics().iterations < 100);
 }
 
+TEST_CASE("a free variable enters the basis when another stops being free") {
+  basisprec::BasisKkt<> kkt;
+  kkt.setMatrix(MatrixXd::Ones(1, 3));
+  const int bounded = GENERATE(0, 1);
+  VectorXd g = Eigen::Vector3d(0, 0, 1);
+  kkt.update(g);
+  g[bounded] = 1;
+  kkt.update(g);
+  VectorXd x;
+  VectorXd y;
+  const Eigen::Vector3d a(1, 5, 2);
+  REQUIRE(kkt.solve(a, VectorXd::Ones(1), x, y).status == Status::Success);
+  CHECK((g.cwiseProduct(x) + VectorXd::Constant(3, y[0])).isApprox(a));
+  CHECK(std::abs(x.sum() - 1) < 1e-14);
+}
+
+TEST_CASE("no KKT solver succeeds on equations that contradict each other") {
+  const auto kkt = makeKktSolver(GENERATE(from_range(kktSolverNames())));
+  kkt->setMatrix(MatrixXd::Ones(2, 3));
+  REQUIRE(kkt->update(VectorXd::Constant(3, 0.001)) == Status::Success);
+  VectorXd x;
+  VectorXd y;
+  const auto report = kkt->solve(VectorXd::Ones(3), Eigen::Vector2d(1, 2), x, y);
+  CHECK(report.status != Status::Success);
+  CHECK(report.excess > 1);
+}
+
+TEST_CASE("a small row is not taken for a dependent one") {
+  const MatrixXd a = (MatrixXd(2, 3) << 1, 1, 0, 0, 1e-10, 1e-10).finished();
+  basisprec::BasisKkt<> kkt;
+  kkt.setMatrix(a);
+  kkt.update(VectorXd::Ones(3));
+  VectorXd x;
+  VectorXd y;
+  CHECK(kkt.solve(VectorXd::Zero(3), Eigen::Vector2d(0, 1), x, y).status == Status::Success);
+  CHECK(x.isApprox(Eigen::Vector3d(-1, 1, 2) * 1e10 / 3, 1e-12));
+}
+
+TEST_CASE("DirectKkt starts afresh after its factorization ran out of memory") {
+  static int failAt = 0;
+  struct Failing : basisprec::EigenCholesky<double> {
+    bool analyzed = false;
+    void step() {
+      analyzed = --failAt != 0;
+      if (!analyzed) throw std::bad_alloc();
+    }
+    void analyzePattern(const Sparse& a) {
+      step();
+      EigenCholesky::analyzePattern(a);
+    }
+    void factorize(const Sparse& a) {
+      REQUIRE(analyzed);
+      step();
+      EigenCholesky::factorize(a);
+    }
+  };
+  failAt = GENERATE(1, 2);
+  const Sparse a = gridNetwork(3).transpose();
+  basisprec::DirectKkt<double, Failing> kkt;
+  kkt.setMatrix(a);
+  CHECK_THROWS_AS(kkt.update(VectorXd::Ones(12)), std::bad_alloc);
+  Random random(4);
+  checkKktSolve(kkt, a, VectorXd::Ones(12), random);
+}
+
 }  // namespace test

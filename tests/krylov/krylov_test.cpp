@@ -174,4 +174,15 @@ TEST_CASE("inner iterations give the minimum-norm solution at deficient rank") {
   CHECK(basisprec::solveMinimumNorm(method, a, b, x, options).status != Status::Success);
 }
 
+TEST_CASE("the minimum-norm solution scales with b over the whole range") {
+  using Inner = basisprec::InnerIterationMethod;
+  const double scale = GENERATE(1e-165, 1e165, 1e-290, 1e290);
+  const MatrixXd a = (MatrixXd(2, 3) << 1, 0, 1, 1, 1, 0).finished();
+  VectorXd x;
+  const auto report = basisprec::solveMinimumNorm(
+      GENERATE(Inner::Cgne, Inner::Mrne, Inner::AbGmres), a, scale * Eigen::Vector2d(3, 3), x);
+  CHECK(report.status == Status::Success);
+  CHECK((x / scale).isApprox(Eigen::Vector3d(2, 1, 1), 1e-7));
+}
+
 }  // namespace test

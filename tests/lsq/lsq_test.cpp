@@ -176,7 +176,7 @@ TEST_CASE("misuse of least squares throws, and an interruption is a status") {
   CHECK(mentions(refusal([&] { solver.solve(VectorXd::Ones(3)); }), "size 3"));
   CHECK(
       mentions(refusal([&] { solver.solve(VectorXd::Constant(a.rows(), std::nan(""))); }), "NaN"));
-  CHECK(mentions(refusal([&] { solver.setWeights(VectorXd::Zero(a.rows())); }), "positive"));
+  CHECK(mentions(refusal([&] { solver.setWeights(-VectorXd::Ones(a.rows())); }), "negative"));
   solver.options().progress = cancelAt(GENERATE(1, 4, 8, 16));
   solver.compute(a).solve(VectorXd::LinSpaced(a.rows(), 0, 1));
   CHECK(solver.report().status == Status::Cancelled);

@@ -107,8 +107,13 @@ TEST_CASE("singular values below the tolerance are counted, and never too many")
   std::iota(all.begin(), all.end(), 0);
   const detail::Monitor monitor;
   basis.assign(all, monitor);
-  detail::CutSpectrum<double> spectrum(basis, 1e-8, monitor);
-  for (int count = 1; count < 7; ++count) CHECK(spectrum.hasSmallValues(count) == (count <= 3));
+  int found = 0;
+  for (detail::Misplaced next; !next.complete; found += detail::sizeOf(next.rows)) {
+    next = detail::SharpSpectrum<double>(basis, 1e-8, monitor).keptInVain(6);
+    REQUIRE(detail::BasisShrinkage<double>(basis, monitor).drop(next.rows) ==
+            detail::sizeOf(next.rows));
+  }
+  CHECK(found == 3);
 }
 
 TEST_CASE("a dependent row names the rows that it depends on") {

@@ -1,3 +1,4 @@
+#include "support/pinned_grid.hpp"
 #include "support/rank_properties.hpp"
 
 namespace test {
@@ -23,6 +24,16 @@ TEST_CASE("each Krylov method solves least squares in float and in complex doubl
   const auto method = static_cast<basisprec::KrylovMethod>(GENERATE(0, 1, 2));
   checkIterativeSolve<Eigen::SparseMatrix<float, Eigen::RowMajor>>(method);
   checkIterativeSolve<Eigen::SparseMatrix<Complex>>(method);
+}
+
+TEST_CASE("a large network in float keeps its rank, and its solution") {
+  using Matrix = Eigen::SparseMatrix<float, Eigen::RowMajor>;
+  const PinnedGrid grid = pinnedGrid(100, 0, 1, 0);
+  const basisprec::LeastSquares<Matrix> solver(grid.a.cast<float>());
+  const VectorXd x = solver.solve(grid.b.cast<float>()).cast<double>();
+  CHECK(solver.info() == Eigen::Success);
+  CHECK(solver.rank() == 9999);
+  CHECK((x.array() - grid.x.array() + grid.x.mean()).abs().maxCoeff() < 1e-3);
 }
 
 }  // namespace test

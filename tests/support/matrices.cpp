@@ -20,6 +20,15 @@ Eigen::MatrixXcd pseudoSolve(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& 
   return svd.matrixV().leftCols(rank).lazyProduct(inner);
 }
 
+VectorXd preciseSingularValues(const MatrixXd& a) {
+  // Zeros make it square, which spares the compiler a QR factorization.
+  using Square = DenseMatrix<long double>;
+  Square square = Square::Zero(std::max(a.rows(), a.cols()), std::max(a.rows(), a.cols()));
+  square.topLeftCorner(a.rows(), a.cols()) = a.cast<long double>();
+  const Eigen::JacobiSVD<Square, Eigen::NoQRPreconditioner> svd(square);
+  return svd.singularValues().head(std::min(a.rows(), a.cols())).cast<double>();
+}
+
 MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b) {
   return a.fullPivLu().solve(b);
 }

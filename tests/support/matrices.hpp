@@ -71,6 +71,30 @@ inline Sparse gridNetwork(int side) {
   return a;
 }
 
+/// 1, year and year² for each unit, and a dummy for each year; three columns are dependent.
+inline Sparse panelWithTrends(int units, int years, double firstYear) {
+  std::vector<Eigen::Triplet<double>> entries;
+  for (int row = 0; row < units * years; ++row) {
+    for (int power = 0; power < 3; ++power)
+      entries.emplace_back(row, power * units + row / years,
+                           std::pow(firstYear + row % years, power));
+    entries.emplace_back(row, 3 * units + row % years, 1);
+  }
+  Sparse a(Index{units} * years, 3 * units + years);
+  a.setFromTriplets(entries.begin(), entries.end());
+  return a;
+}
+
+/// A product of Householder reflections.
+inline MatrixXd randomRotation(Random& random, Index size) {
+  MatrixXd q = MatrixXd::Identity(size, size);
+  for (Index k = 0; k < size; ++k) {
+    const VectorXd v = randomDense(random, size, 1).normalized();
+    q -= 2 * v * (v.transpose() * q).eval();
+  }
+  return q;
+}
+
 /// Ones on the diagonal and -1 above it (Peters and Wilkinson): σₘᵢₙ is of order 2^-size.
 inline MatrixXd petersWilkinson(Index size) {
   MatrixXd a = MatrixXd::Constant(size, size, -1).triangularView<Eigen::Upper>();
@@ -90,6 +114,8 @@ Eigen::MatrixXcd toComplex(const Eigen::MatrixBase<Derived>& a) {
 VectorXd singularValues(const Eigen::MatrixXcd& a);
 /// The pseudo-inverse of the best approximation of that rank, times b.
 Eigen::MatrixXcd pseudoSolve(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b, Index rank);
+/// In long double.
+VectorXd preciseSingularValues(const MatrixXd& a);
 MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b);
 
 /// What the std::invalid_argument thrown by `call` says; empty if there was none.

@@ -27,6 +27,18 @@ inline void checkVolumeBounds(const Eigen::MatrixXcd& a, const std::vector<Index
         8 * static_cast<double>(k + 1) * root(k) * (sigma[k] + noise * sigma[0]));
 }
 
+/// Lemma 2.6: no entry of the tableau of [A βI] exceeds ρ = 2. The Schur complement is too small to
+/// be computed here; checkVolumeBounds() bounds it with room for rounding.
+inline void checkTableauBound(const Eigen::MatrixXcd& a, const std::vector<Index>& rows,
+                              const std::vector<Index>& cols, double beta) {
+  const auto k = static_cast<Index>(rows.size());
+  if (k == 0) return;
+  const Eigen::MatrixXcd inverse = pseudoSolve(a(rows, cols), Eigen::MatrixXcd::Identity(k, k), k);
+  CHECK(inverse.cwiseAbs().maxCoeff() * beta <= 2);
+  CHECK(inverse.lazyProduct(a(rows, Eigen::all)).cwiseAbs().maxCoeff() <= 2.001);
+  CHECK(a(Eigen::all, cols).lazyProduct(inverse).cwiseAbs().maxCoeff() <= 2.001);
+}
+
 /// A network too large to be solved directly, with scaled rows and columns so that its kernel is
 /// known. The optimality conditions are recomputed in double precision.
 template <class Matrix>
@@ -85,8 +97,11 @@ void checkAgainstSvd(int seed) {
   CHECK(exact.lazyProduct(kernel).norm() <= 100 * eps * exact.norm() * kernel.norm());
   CHECK(cokernel.adjoint().lazyProduct(exact).norm() <= 100 * eps * exact.norm() * cokernel.norm());
   CHECK(revealed.report().certified == rankOptions.certify);
-  if (rankOptions.certify)
+  if (rankOptions.certify) {
     checkVolumeBounds(exact, revealed.independentRows(), revealed.independentColumns(), eps);
+    checkTableauBound(exact, revealed.independentRows(), revealed.independentColumns(),
+                      revealed.report().tolerance);
+  }
 
   basisprec::LeastSquaresOptions options;
   options.equilibrate = rankOptions.equilibrate;

@@ -1,0 +1,80 @@
+// Models on which loose checks give a false verdict, or fixed tolerances none.
+#include <basisprec/ipm/solve_lp.hpp>
+
+#include "support/hard_models.hpp"
+
+namespace test {
+namespace {
+
+void checkOptimum(const Model& lp, double optimum, double unit) {
+  const auto result = basisprec::solveLp(lp);
+  REQUIRE(std::string(toString(result.status)) == "optimal");
+  CHECK(std::abs(result.objective - optimum) <= 1e-7 * unit);
+}
+
+}  // namespace
+
+TEST_CASE("compound growth has an optimum") {
+  const bool most = GENERATE(false, true);
+  checkOptimum(compoundGrowth(12, 10, most), 1e11, 1e11);
+  checkOptimum(compoundGrowth(60, 2, most), 0x1p59, 0x1p59);
+}
+
+TEST_CASE("the line through collinear points at timestamps has no deviation") {
+  checkOptimum(lineThroughTimestamps(VectorXd::LinSpaced(60, 0, 59), GENERATE(1e8, 1.7e9, 1.7e12)),
+               0, 1);
+}
+
+TEST_CASE("small costs are minimized like any others") {
+  const double unit = GENERATE(1e-9, 1e-30);
+  Model lp = modelOf(MatrixXd::Ones(1, 2), -unit * Eigen::Vector2d(1, 2));
+  lp.columnLower.setZero();
+  lp.rowUpper.setOnes();
+  checkOptimum(lp, -2 * unit, unit);
+}
+
+TEST_CASE("the error forgiven in a ray cannot be its proof") {
+  namespace detail = basisprec::detail;
+  Model lp = modelOf(MatrixXd::Ones(2, 1), VectorXd::Zero(1));
+  const auto proves = [&](double error) {
+    const detail::ModelLines<double> lines(lp);
+    VectorXd y = Eigen::Vector2d(1, error - 1);
+    return detail::RayVerifier<double>(lines).provesInfeasible(y, detail::Source::Iterate);
+  };
+  lp.rowLower[0] = lp.rowUpper[1] = 3;
+  for (double error = 1e-16; error < 1; error *= 3) CHECK_FALSE(proves(error));
+  lp.rowUpper[1] = 2;
+  CHECK(proves(1e-15));
+}
+
+TEST_CASE("crossover meets the feasibility tolerance") {
+  // The vertex x = 1 misses the second row by 5e-9.
+  Model lp = modelOf(MatrixXd::Ones(2, 1), VectorXd::Ones(1));
+  lp.columnLower.setOnes();
+  lp.rowLower << 1 + 2e-9, 1 + 5e-9;
+  basisprec::LpOptions options;
+  options.crossover = true;
+  options.feasibilityTolerance = 1e-12;
+  const auto result = basisprec::solveLp(lp, options);
+  REQUIRE(result.isVertex);
+  CHECK(result.x[0] >= 1 + 5e-9 - 2e-12);
+}
+
+TEST_CASE("nested calls reach the caller's own callback, on one clock") {
+  Random random(1);
+  const Model lp = elasticRows(random, 10);
+  basisprec::LpOptions options;
+  int polls = 0;
+  double seconds = 0;
+  bool monotone = true;
+  options.progress = [&, own = 0](const basisprec::Progress& progress) mutable {
+    monotone = std::exchange(seconds, progress.seconds) <= progress.seconds && monotone;
+    ++polls;
+    return ++own < 12;
+  };
+  CHECK(basisprec::solveLp(lp, options).status == basisprec::LpStatus::Cancelled);
+  CHECK(polls == 12);
+  CHECK(monotone);
+}
+
+}  // namespace test

@@ -1,0 +1,111 @@
+// Small linear programs of the kinds that defeat fixed tolerances, against a rational simplex
+// method.
+#include <basisprec/ipm/solve_lp.hpp>
+
+#include "support/exact.hpp"
+#include "support/hard_models.hpp"
+
+namespace test {
+namespace {
+
+/// Integers with bounds of every kind: optimal, infeasible and unbounded in similar shares.
+Model arbitraryModel(Random& random) {
+  const Index m = 1 + below(random, 5);
+  const Index n = 1 + below(random, 6);
+  const MatrixXd a = randomIntegers(random, m, n, 3, 0.7);
+  Model lp = modelOf(a, randomIntegers(random, n, 1, 3));
+  const auto surround = [&](const VectorXd& values, VectorXd& lower, VectorXd& upper) {
+    for (Index k = 0; k < values.size(); ++k) {
+      lower[k] = values[k] - pick(random, {0.0, 0.0, 2.0, unlimited, unlimited});
+      upper[k] = values[k] + pick(random, {0.0, 3.0, unlimited, unlimited});
+    }
+  };
+  const VectorXd x = randomIntegers(random, n, 1, 4);
+  surround(x, lp.columnLower, lp.columnUpper);
+  surround(a * x + randomIntegers(random, m, 1, 9, 0.4), lp.rowLower, lp.rowUpper);
+  lp.maximize = oneIn(random, 2);
+  return lp;
+}
+
+/// Infinity written as a large number.
+Model withLargeBounds(Model lp, double bound) {
+  lp.columnLower = lp.columnLower.cwiseMax(-bound);
+  lp.columnUpper = lp.columnUpper.cwiseMin(bound);
+  return lp;
+}
+
+/// The dual of min cᵀx, A x = b, for columns that are free or nonnegative.
+Model dualOf(const Model& lp) {
+  Model dual = modelOf(MatrixXd(lp.matrix).transpose(), lp.rowLower);
+  dual.maximize = true;
+  dual.rowUpper = lp.cost;
+  dual.rowLower = lp.columnLower.array().isInf().select(lp.cost, -unlimited);
+  return dual;
+}
+
+Model hardModel(Random& random) {
+  const double large = pick(random, {1e6, 1e8, 1e9, 1e10, 1e12});
+  switch (below(random, 8)) {
+    case 0:
+      return equationsAsPairs(random);
+    case 1: {
+      const Index points = 3 + below(random, 8);
+      const VectorXd noise = randomIntegers(random, points, 1, 3, pick(random, {0.0, 0.5}));
+      const Model lp =
+          lineThroughTimestamps(VectorXd::LinSpaced(points, 0, points - 1.0) + noise, 1.7 * large);
+      return oneIn(random, 3) ? dualOf(lp) : lp;
+    }
+    case 2:
+      return compoundGrowth(3 + below(random, 14), pick(random, {1.5, 2.0, 10.0, 0.125}),
+                            oneIn(random, 2));
+    case 3:
+      return everyPointOptimal(random, large);
+    case 4:
+      return elasticRows(random, large);
+    case 5:
+      return withLargeBounds(arbitraryModel(random), large);
+    default:
+      return arbitraryModel(random);
+  }
+}
+
+/// The smallest cost times the smallest bound, of those that are not zero.
+double unitOfObjective(const Model& lp) {
+  const auto smallest = [](const VectorXd& v) {
+    const double least = VectorXd((v.array() == 0).select(unlimited, v.cwiseAbs())).minCoeff();
+    return std::isinf(least) ? 1 : least;
+  };
+  VectorXd bounds(2 * (lp.matrix.rows() + lp.matrix.cols()));
+  bounds << lp.rowLower, lp.rowUpper, lp.columnLower, lp.columnUpper;
+  return smallest(lp.cost) * smallest(bounds);
+}
+
+bool decidesRightly(Random& random) {
+  Model lp = hardModel(random);
+  const double costUnit = std::ldexp(1, pick(random, {0, 0, 0, -20, -40, 30}));
+  const double boundUnit = std::ldexp(1, pick(random, {0, 0, 0, 0, -30, 30}));
+  lp.cost *= costUnit;
+  for (VectorXd* bounds : {&lp.rowLower, &lp.rowUpper, &lp.columnLower, &lp.columnUpper})
+    *bounds *= boundUnit;
+  basisprec::LpOptions options;
+  options.crossover = oneIn(random, 4);
+  const auto result = basisprec::solveLp(lp, options);
+  const ExactOptimum best = exactOptimum(lp);
+  CAPTURE(lp.name, costUnit, boundUnit, options.crossover, result.objective, best.objective);
+  if (result.status == basisprec::LpStatus::Stalled ||
+      result.status == basisprec::LpStatus::IterationLimit)
+    return false;
+  CHECK(std::string(toString(result.status)) == toString(best.status));
+  if (result.status == basisprec::LpStatus::Optimal && best.status == result.status)
+    CHECK(std::abs(result.objective - best.objective) <=
+          1e-7 * (unitOfObjective(lp) + std::abs(best.objective)));
+  return true;
+}
+
+}  // namespace
+
+TEST_CASE("the driver never gives a false verdict", "[.properties]") {
+  checkProperty("linear programs", 6000, decidesRightly);
+}
+
+}  // namespace test

@@ -1,0 +1,81 @@
+// The rank where no block of the matrix is as well conditioned as the matrix, and its proof.
+#include "support/rank_properties.hpp"
+
+namespace test {
+
+TEST_CASE("a network keeps its rank at any tolerance below its gap") {
+  const int side = 30;
+  basisprec::RankOptions options;
+  options.tolerance = GENERATE(0.1, 0.5, 0.95) * 2 * std::sin(std::acos(0.0) / side);
+  const auto report = basisprec::RankRevealing<Sparse>(gridNetwork(side), options).report();
+  CHECK(report.rank == side * side - 1);
+  CHECK(report.rankLowerBound == report.rankUpperBound);
+}
+
+TEST_CASE("a panel with quadratic trends has its rank, from few factorizations") {
+  const int units = 60;
+  const Sparse a = panelWithTrends(units, 30, 1990);
+  basisprec::RankOptions options;
+  options.certify = GENERATE(false, true);
+  int factorizations = 0;
+  options.progress = [&](const basisprec::Progress& progress) {
+    factorizations += std::string(progress.phase) == "factorize" ? 1 : 0;
+    return true;
+  };
+  CHECK(basisprec::RankRevealing<Sparse>(a, options).rank() == 3 * units + 30 - 3);
+  if (!options.certify) CHECK(factorizations < units);
+}
+
+TEST_CASE("many nearly singular blocks are mended by one factorization") {
+  namespace detail = basisprec::detail;
+  const int blocks = 20;
+  const int size = 60;
+  Sparse a(Index{blocks} * size, Index{blocks} * size);
+  for (int j = 0; j < a.cols(); ++j) {
+    for (int i = j - j % size; i <= j; ++i) a.insert(i, j) = i == j ? 1 : -1;
+  }
+  detail::BasisCore<double> basis(detail::compress<double>(a));
+  std::vector<int> all(a.cols());
+  std::iota(all.begin(), all.end(), 0);
+  basis.assign(all, {});
+  CHECK(detail::shrinkBasis(basis, 1e-10, {}) == blocks);
+  CHECK(basis.statistics().factorizations == 2);
+}
+
+TEST_CASE("a crowd that is too large to count gives bounds that hold") {
+  const int side = 40;
+  basisprec::RankOptions options;
+  options.tolerance = 1.9;
+  Index rank = 0;
+  for (int k = 0; k < side * side; ++k) {
+    const auto part = [&](int wave) { return 2 * std::sin(std::acos(0.0) * wave / side); };
+    rank += std::hypot(part(k / side), part(k % side)) > options.tolerance ? 1 : 0;
+  }
+  const auto report = basisprec::RankRevealing<Sparse>(gridNetwork(side), options).report();
+  CHECK_FALSE(report.clearGap);
+  CHECK(report.rankLowerBound < report.rankUpperBound);
+  CHECK(report.rankLowerBound <= rank);
+  CHECK(rank <= report.rankUpperBound);
+}
+
+TEST_CASE("certify says so where it has no proof, and leaves the rank alone") {
+  const Sparse a = gridNetwork(12);
+  basisprec::RankOptions options;
+  options.certify = true;
+  const auto proved = basisprec::RankRevealing<Sparse>(a, options).report();
+  CHECK(proved.certified);
+  CHECK(proved.rank == 143);
+  options.tolerance = 0.2;  // below σᵣ = 0.26, but above σₘᵢₙ of every block
+  const auto estimated = basisprec::RankRevealing<Sparse>(a, options).report();
+  CHECK(estimated.status == Status::Success);
+  CHECK_FALSE(estimated.certified);
+  CHECK(estimated.rank == 143);
+}
+
+TEST_CASE("a const matrix type stays sparse") {
+  Sparse a(200000, 200000);  // 320 GB if it were dense
+  a.insert(7, 9) = 1;
+  CHECK(basisprec::RankRevealing<const Sparse>(a).rank() == 1);
+}
+
+}  // namespace test
