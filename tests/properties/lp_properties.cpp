@@ -4,6 +4,7 @@
 
 #include "support/exact.hpp"
 #include "support/hard_models.hpp"
+#include "support/kkt_solvers.hpp"
 
 namespace test {
 namespace {
@@ -43,9 +44,21 @@ Model dualOf(const Model& lp) {
   return dual;
 }
 
+/// The first row again, times three, with a bound that contradicts it by little.
+Model withContradiction(Model lp, double by) {
+  const Index m = lp.matrix.rows();
+  MatrixXd a(m + 1, lp.matrix.cols());
+  a << MatrixXd(lp.matrix), 3 * MatrixXd(lp.matrix).row(0);
+  lp.matrix = a.sparseView();
+  lp.rowLower[0] = std::min(std::max(lp.rowLower[0], -20.0), lp.rowUpper[0]);
+  lp.rowLower.conservativeResizeLike(VectorXd::Constant(m + 1, -unlimited));
+  lp.rowUpper.conservativeResizeLike(VectorXd::Constant(m + 1, 3 * lp.rowLower[0] - by));
+  return lp;
+}
+
 Model hardModel(Random& random) {
   const double large = pick(random, {1e6, 1e8, 1e9, 1e10, 1e12});
-  switch (below(random, 8)) {
+  switch (below(random, 9)) {
     case 0:
       return equationsAsPairs(random);
     case 1: {
@@ -64,6 +77,10 @@ Model hardModel(Random& random) {
       return elasticRows(random, large);
     case 5:
       return withLargeBounds(arbitraryModel(random), large);
+    case 6:
+      return withContradiction(
+          withLargeBounds(arbitraryModel(random), pick(random, {1e9, unlimited})),
+          pick(random, {1e-4, 1e-2}));
     default:
       return arbitraryModel(random);
   }
@@ -89,9 +106,12 @@ bool decidesRightly(Random& random) {
     *bounds *= boundUnit;
   basisprec::LpOptions options;
   options.crossover = oneIn(random, 4);
-  const auto result = basisprec::solveLp(lp, options);
+  const std::string solver =
+      oneIn(random, 4) ? pick(random, {"direct", "augmented", "cgne", "mrne", "abgmres"}) : "basis";
+  const auto result = basisprec::solveLp(lp, *makeKktSolver(solver), options);
   const ExactOptimum best = exactOptimum(lp);
-  CAPTURE(lp.name, costUnit, boundUnit, options.crossover, result.objective, best.objective);
+  CAPTURE(lp.name, solver, costUnit, boundUnit, options.crossover, result.objective,
+          best.objective);
   if (result.status == basisprec::LpStatus::Stalled ||
       result.status == basisprec::LpStatus::IterationLimit)
     return false;

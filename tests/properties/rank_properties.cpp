@@ -32,6 +32,7 @@ bool ranksRightly(const Matrix& a, const basisprec::RankOptions& options, Index 
   REQUIRE(report.status == Status::Success);
   CHECK(report.rankLowerBound <= rank);
   CHECK(report.rankUpperBound >= rank);
+  CHECK((report.clearGap || report.rankLowerBound < report.rankUpperBound));
   if (report.certified) CHECK(report.rank == rank);
   return report.rankLowerBound == report.rankUpperBound;
 }

@@ -58,6 +58,20 @@ TEST_CASE("a crowd that is too large to count gives bounds that hold") {
   CHECK(rank <= report.rankUpperBound);
 }
 
+TEST_CASE("the bounds hold wherever the tolerance lies in a dense spectrum") {
+  const Index n = 30;
+  MatrixXd kahan = std::cos(1.2) * petersWilkinson(n);
+  kahan.diagonal().setOnes();
+  for (Index i = 0; i < n; ++i) kahan.row(i) *= std::pow(std::sin(1.2), i);
+  const VectorXd sigma = preciseSingularValues(kahan);
+  basisprec::RankOptions options;
+  options.tolerance = 1.5 * std::pow(0.8, GENERATE(range(0, 10)));
+  const auto report = basisprec::RankRevealing<Sparse>(kahan, options).report();
+  CHECK(report.rankLowerBound <= (sigma.array() > options.tolerance).count());
+  CHECK(report.rankUpperBound >= (sigma.array() > options.tolerance).count());
+  CHECK(report.rankUpperBound - report.rankLowerBound <= 9);  // the values within a factor 1.3
+}
+
 TEST_CASE("certify says so where it has no proof, and leaves the rank alone") {
   const Sparse a = gridNetwork(12);
   basisprec::RankOptions options;

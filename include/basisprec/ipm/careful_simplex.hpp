@@ -38,6 +38,10 @@ class CarefulSimplex {
         primalCap_(strictness() * Magnitudes<Real>{&form.rhs, &form.lower, &form.upper}.smallest),
         dualCap_(strictness() * Magnitudes<Real>{&form.cost}.smallest) {}
 
+  /// After a ray that failed its check: lets the next run() ignore all that rounding could explain.
+  /// Returns false if the last one did so already.
+  bool relax() { return !std::exchange(lenient_, true); }
+
   SimplexEnd run() {
     // About ten seconds' worth, but enough for a small model to pass through many bases.
     constexpr double affordableEntries = 2e8;
@@ -55,8 +59,8 @@ class CarefulSimplex {
  private:
   /// A number is noise up to this share of its sensitivity.
   static constexpr Real noise = 4 * epsilon<Real>;
-  /// A ray must stand this far above the noise to be worth checking.
-  static constexpr Real clearly = 16;
+  /// A violation this far above its tolerance is more than the data's rounding.
+  static constexpr Real clearly = 1000;
 
   /// Large terms make real errors look like noise. So at first even noise counts once it exceeds
   /// this share of the model's smallest numbers; a dead end then makes the method lenient.
@@ -70,7 +74,6 @@ class CarefulSimplex {
   struct Entering {
     int variable = -1;
     Real direction = 0;
-    bool isClear = false;
   };
 
   std::optional<SimplexEnd> step() {
@@ -84,8 +87,7 @@ class CarefulSimplex {
       for (const Real side : {Real(-1), Real(1)}) {
         const Real violation = -room(p, side);
         if (violation > primalTolerance(p)) violationCost[j] = side;
-        clearlyInfeasible =
-            clearlyInfeasible || violation > clearly * noise * primal_.sensitivity(p);
+        clearlyInfeasible = clearlyInfeasible || violation > clearly * primalTolerance(p);
       }
     }
     const bool feasible = violationCost.isZero(0);
@@ -96,7 +98,7 @@ class CarefulSimplex {
     const Entering entering = price(cost, dual, feasible ? dualCap_ : strictness());
     if (entering.variable >= 0) {
       if (move(entering, violationCost)) return std::nullopt;
-      if (feasible && entering.isClear) return SimplexEnd::Unbounded;
+      if (feasible) return SimplexEnd::Unbounded;
     } else if (feasible) {
       sumObjective();
       return SimplexEnd::Optimal;
@@ -104,7 +106,7 @@ class CarefulSimplex {
       y = withoutNoise(dual);
       return SimplexEnd::Infeasible;
     }
-    return std::exchange(lenient_, true) ? std::optional(SimplexEnd::GaveUp) : std::nullopt;
+    return relax() ? std::nullopt : std::optional(SimplexEnd::GaveUp);
   }
 
   Real primalTolerance(int p) const { return tolerance(primal_.sensitivity(p), primalCap_); }
@@ -139,7 +141,7 @@ class CarefulSimplex {
                              : std::abs(z);
       if (merit <= bestMerit) continue;
       bestMerit = merit;
-      best = {j, z < 0 ? Real(1) : Real(-1), std::abs(z) > clearly * noise * sensitivity};
+      best = {j, z < 0 ? Real(1) : Real(-1)};
     }
     return best;
   }

@@ -30,7 +30,8 @@ class RayVerifier {
         if (isInf(bound) && !proof.forgive(image)) return false;
         if (isInf(bound) || z == 0) continue;
         proof.value.add(z, bound);
-        proof.hiddenTerms += image.terms * std::abs(bound);
+        proof.hiddenTerms +=
+            image.terms * std::abs(std::clamp(Real(0), lp_.columnLower[j], lp_.columnUpper[j]));
       }
       for (Index i = 0; i < ray.size(); ++i)
         proof.value.add(ray[i], ray[i] > 0 ? lp_.rowLower[i] : lp_.rowUpper[i]);
@@ -61,8 +62,9 @@ class RayVerifier {
     static constexpr Real rounding = 64 * epsilon<Real>;
 
     SumOfTerms<Real> value;
-    Real hiddenTerms = 0;  // those that cancelled before they reached the value
-    Real forgiven = 0;     // the largest share
+    Real hiddenTerms =
+        0;  // of the smallest x within the bounds; they cancel before they reach the value
+    Real forgiven = 0;  // the largest share
 
     bool forgive(const SumOfTerms<Real>& entry) {
       const Real size = std::abs(entry.sum.value());

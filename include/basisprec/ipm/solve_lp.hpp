@@ -131,17 +131,22 @@ class LpDriver {
 
   void stepCarefully(const StandardForm<Real>& form, BasisCore<Real>& basis, const Vec& start) {
     CarefulSimplex<Real> simplex(form, basis, start, monitor_);
-    const SimplexEnd end = simplex.run();
+    while (!offerEnd(form, basis, simplex, simplex.run()) && simplex.relax()) continue;
     verdict_.result.simplexPivots += simplex.steps;
-    const Vec noX = Vec::Zero(form.cols());
+  }
+
+  bool offerEnd(const StandardForm<Real>& form, const BasisCore<Real>& basis,
+                const CarefulSimplex<Real>& simplex, SimplexEnd end) {
     const Vec noY = Vec::Zero(form.rows());
     if (end == SimplexEnd::Optimal)
-      offerVertex(form, basis, simplex.x, simplex.y, Source::Basis,
-                  form.objectiveToUser(simplex.objective));
-    if (end == SimplexEnd::Infeasible) offerRays(form, noX, simplex.y, Source::Basis);
-    if (end == SimplexEnd::Unbounded) offerRays(form, simplex.ray, noY, Source::Basis);
-    if (end == SimplexEnd::Unbounded)
-      verdict_.offerFeasible(form.toUser(simplex.x, noY).first, Source::Basis);
+      return offerVertex(form, basis, simplex.x, simplex.y, Source::Basis,
+                         form.objectiveToUser(simplex.objective));
+    if (end == SimplexEnd::Infeasible)
+      return offerRays(form, Vec::Zero(form.cols()), simplex.y, Source::Basis);
+    if (end == SimplexEnd::GaveUp || !offerRays(form, simplex.ray, noY, Source::Basis))
+      return false;
+    verdict_.offerFeasible(form.toUser(simplex.x, noY).first, Source::Basis);
+    return true;
   }
 
   bool offerVertex(const StandardForm<Real>& form, const BasisCore<Real>& basis, const Vec& formX,
@@ -169,7 +174,9 @@ class LpDriver {
                               monitor_);
     crossover.run(kkt_.basicColumns(), verdict_.result);
     CarefulSimplex<Real> simplex(form, crossover.simplex.basis, crossover.simplex.x, monitor_);
-    if (simplex.run() == SimplexEnd::Optimal) offer(simplex.x, simplex.y, Source::Basis);
+    if (simplex.run() == SimplexEnd::Optimal ||
+        (simplex.relax() && simplex.run() == SimplexEnd::Optimal))
+      offer(simplex.x, simplex.y, Source::Basis);
   }
 
   void findFeasiblePoint() {
@@ -177,7 +184,8 @@ class LpDriver {
     constexpr Real clearlyWithin = Real(1e-4);
     solveAuxiliary(
         feasibilityProblem(lp_), "feasibility", [&](const Vec& x, const Vec& y, Source source) {
-          const Real violation = verdict_.offerFeasible(x.head(lp_.matrix.cols()), source);
+          // A vertex of that problem says nothing exact about the model's own rows.
+          const Real violation = verdict_.offerFeasible(x.head(lp_.matrix.cols()), Source::Iterate);
           return verdict_.offerDualRay(y, source) ||
                  violation <= clearlyWithin * verdict_.feasibilityTolerance;
         });

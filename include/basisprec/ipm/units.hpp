@@ -13,7 +13,7 @@ namespace basisprec::detail {
 template <class Real>
 struct Magnitudes {
   Real smallest = 1;
-  Real typical = 1;  ///< The median, but at most a thousand times the smallest.
+  Real typical = 1;  ///< The median of those up to 1e5 times the smallest.
 
   Magnitudes(std::initializer_list<const Vector<Real>*> vectors) {
     std::vector<Real> sizes;
@@ -23,13 +23,17 @@ struct Magnitudes {
       }
     }
     if (sizes.empty()) return;
-    const auto middle = sizes.begin() + (sizeOf(sizes) - 1) / 2;
-    std::nth_element(sizes.begin(), middle, sizes.end());
-    const Real median = *middle;
+    const auto medianUpTo = [&](auto end) {
+      const auto middle = sizes.begin() + (end - sizes.begin() - 1) / 2;
+      std::nth_element(sizes.begin(), middle, end);
+      return *middle;
+    };
     // An entry far below the others is what rounding left of a zero.
-    smallest =
-        std::max(*std::min_element(sizes.begin(), middle + 1), epsilonPower<Real>(0.8) * median);
-    typical = std::min(median, 1000 * smallest);
+    const Real floor = epsilonPower<Real>(0.8) * medianUpTo(sizes.end());
+    smallest = std::max(*std::min_element(sizes.begin(), sizes.end()), floor);
+    const auto isModerate = [&](Real size) { return size <= Real(1e5) * smallest; };
+    typical =
+        std::max(smallest, medianUpTo(std::partition(sizes.begin(), sizes.end(), isModerate)));
   }
 };
 

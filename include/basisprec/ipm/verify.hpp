@@ -75,8 +75,9 @@ class Verifier {
 
   /// For x within its bounds and y with allowed signs.
   ///
-  /// Large terms that cancel excuse only their rounding error. Beyond that a violation is relative
-  /// to its own bound or cost plus a unit, which is 1 unless the model's numbers are smaller.
+  /// A violation is relative to its own bound or cost plus a unit, which is 1 unless the model's
+  /// numbers are smaller. Large terms that cancel excuse their rounding error, but for an iterate
+  /// only a little: one that diverges would else be excused for anything.
   Errors errors(const Vec& x, const Vec& userY, Source source) const {
     constexpr Real failed = std::numeric_limits<Real>::infinity();
     if (!allFinite(x) || !allFinite(userY)) return {failed, failed, failed};
@@ -95,7 +96,7 @@ class Verifier {
       const Real nearest =
           std::clamp(value, lp_.rowLower[i], std::max(lp_.rowLower[i], lp_.rowUpper[i]));
       const Real violation = std::abs(value - nearest);
-      e.primal = std::max(e.primal, relative(violation, activity.terms, nearest, boundUnit_,
+      e.primal = std::max(e.primal, relative(violation, activity.terms, nearest, boundUnit_, source,
                                              primalNoise, model_.rows.columnMax(i)));
       gap.add(-y[i], y[i] > 0 ? lp_.rowLower[i] : lp_.rowUpper[i]);
       doubt += violation * std::abs(y[i]);
@@ -116,7 +117,7 @@ class Verifier {
       doubt += std::abs(z * x[j]);
       if (isInf(bound))
         e.dual = std::max(e.dual, relative(std::abs(z), reduced.terms, lp_.cost[j], costUnit_,
-                                           dualNoise, model_.columns.columnMax(j)));
+                                           source, dualNoise, model_.columns.columnMax(j)));
     }
     // The violations are first-order terms of both signs, and rarely add up in full.
     constexpr Real doubtShare = Real(0.25);
@@ -131,12 +132,14 @@ class Verifier {
   /// What a solve with a basis leaves of a sum, relative to its terms.
   static constexpr Real rounding = 16 * epsilon<Real>;
 
-  static Real relative(Real violation, Real terms, Real own, Real unit, Real noise,
+  static Real relative(Real violation, Real terms, Real own, Real unit, Source source, Real noise,
                        Real largestEntry) {
-    const Real beyond = violation - rounding * (terms + noise * largestEntry);
-    if (beyond <= 0) return 0;
-    return beyond / (std::abs(own) +
-                     unit * (largestEntry > 0 ? std::min(Real(1), largestEntry) : epsilon<Real>));
+    constexpr Real neverExcused = Real(0.1);  // of an iterate's violation
+    const Real counted = std::max(violation - rounding * (terms + noise * largestEntry),
+                                  source == Source::Iterate ? neverExcused * violation : Real(0));
+    if (counted == 0) return 0;
+    return counted / (std::abs(own) +
+                      unit * (largestEntry > 0 ? std::min(Real(1), largestEntry) : epsilon<Real>));
   }
 
   const ModelLines<Real>& model_;

@@ -41,7 +41,9 @@ class Refinement {
                                           : projector.defaultIterationLimit()),
         monitor_(monitor),
         assessor_(stage, op_),
-        manyWords_(needsManyWords(options.condition)) {}
+        condition_(options.condition),
+        spread_(maxNorm(op_.nonbasicWeight()) * maxNorm(op_.inverseWeight())),
+        manyWords_(needsManyWords(1)) {}
 
   /// Starts from the best of: fitting the basic rows exactly, y = 0, and the guess if there is one.
   Refined<Scalar> run(const Vec& guess) {
@@ -79,15 +81,25 @@ class Refinement {
   }
 
  private:
-  /// Rounding in the gradient reaches x magnified by the square of the weighted condition number.
-  bool needsManyWords(Real condition) const {
+  /// Rounding in the gradient reaches x magnified by the square of the weighted condition number,
+  /// and by as much as x is smaller than a residual of its size could make it.
+  bool needsManyWords(Real smallness) const {
     constexpr Real margin = 100;  // for what the condition of A says too little about the basis
-    const Real spread = maxNorm(op_.nonbasicWeight()) * maxNorm(op_.inverseWeight());
-    return margin * abs2(epsilon<Real> * condition * spread) > rule_.aim();
+    return margin * abs2(epsilon<Real> * condition_ * spread_) * smallness > rule_.aim();
   }
 
   Assessment<Scalar> assess(Approximation<Scalar>& at) {
-    return manyWords_ ? assessor_.template assess<4>(at) : assessor_.template assess<2>(at);
+    if (!manyWords_) {
+      Assessment<Scalar> assessment = assessor_.template assess<2>(at);
+      manyWords_ = std::any_of(
+          assessment.scaled.begin(), assessment.scaled.end(), [&](const Accuracy<Real>& part) {
+            return part.scatter > 0 &&
+                   needsManyWords(condition_ * part.scatter /
+                                  std::max({part.size, part.error, part.resolution}));
+          });
+      if (!manyWords_) return assessment;
+    }
+    return assessor_.template assess<4>(at);
   }
 
   /// A start that is far off needs no extended precision to say so.
@@ -214,6 +226,8 @@ class Refinement {
   Index limit_;
   const Monitor& monitor_;
   Assessor<Scalar> assessor_;
+  Real condition_;
+  Real spread_;  // the heaviest nonbasic weight over the lightest basic one
   bool manyWords_;
   bool isRough_ = false;  // whether the best assessment so far is in the working precision
 };

@@ -61,9 +61,9 @@ class RankCut {
     BasisCore<Scalar> firstBasis = basis_;
     if (const auto cut = settleFromBelow(first)) return decided(*cut);
     basis_ = std::move(firstBasis);
-    if (shrinkingMayPay(first)) {
+    if (lowerBound_ < upperBound_ && shrinkingMayPay(first)) {
       if (const auto cut = settleFromAbove(first)) return decided(*cut);
-    } else {
+    } else if (!counted_) {
       lowerBound_ =
           std::max(lowerBound_,
                    first.order - BasisShrinkage<Scalar>(basis_, monitor_).mostBelow(tolerance_));
@@ -196,7 +196,7 @@ class RankCut {
   Cut<Real> measure(bool steady) {
     const Cut<Real> bounds = blockBounds();
     Cut<Real> cut = bounds;
-    if (!isDecisive(bounds) &&
+    if (!isClear(bounds, 1) &&
         (isSmall() || steady || bounds.kept > boundMargin * bounds.dropped)) {
       const SharpSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
       if (cut.order > 0) cut.kept = std::max(cut.kept, spectrum.smallestKept());
@@ -235,9 +235,7 @@ class RankCut {
       if (isDecisive(cut = measure(changedAt > level))) return cut;
     }
     if (!cut.sharp) return std::nullopt;
-    return moveAcross(&SharpSpectrum<Scalar>::keptInVain, [&](const std::vector<int>& rows) {
-      return BasisShrinkage<Scalar>(basis_, monitor_).drop(rows);
-    });
+    return moveAcross(Direction::Drop);
   }
 
   /// Not if the first cut fits the tolerance with room above. And each step takes a few
@@ -261,9 +259,7 @@ class RankCut {
       if (!cut.sharp) return std::nullopt;
     }
     if (!cut.sharp) return std::nullopt;
-    return moveAcross(&SharpSpectrum<Scalar>::droppedInError, [&](const std::vector<int>& rows) {
-      return BasisGrowth<Scalar>(basis_, structurals_, 0, monitor_).restore(rows);
-    });
+    return moveAcross(Direction::Restore);
   }
 
   /// Each value that is counted costs some twenty Krylov solves. Where many crowd around the
@@ -273,23 +269,39 @@ class RankCut {
     return static_cast<int>(entriesToSpend / entries());
   }
 
-  /// Finds misplaced singular values and moves their rows, until none is left or the effort is
-  /// spent.
-  template <class Find, class Move>
-  std::optional<Cut<Real>> moveAcross(Find find, const Move& move) {
+  enum class Direction { Drop, Restore };
+
+  /// Counts misplaced singular values, and narrows the bounds on the rank by them.
+  Misplaced findMisplaced(Direction direction, int limit) {
+    const SharpSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
+    const int order = basis_.basicStructurals();
+    const bool drops = direction == Direction::Drop;
+    Misplaced found = drops ? spectrum.keptInVain(limit) : spectrum.droppedInError(limit);
+    if (drops) {
+      if (found.certain > 0) upperBound_ = std::min(upperBound_, order - found.certain);
+      if (found.complete) lowerBound_ = std::max(lowerBound_, order - found.possible);
+    } else {
+      if (found.certain > 0) lowerBound_ = std::max(lowerBound_, order + found.certain);
+      if (found.complete) upperBound_ = std::min(upperBound_, order + found.possible);
+    }
+    return found;
+  }
+
+  /// Moves the rows of misplaced singular values, until none is left or the effort is spent. A cut
+  /// that was reached by counting them all is the one to fall back on.
+  std::optional<Cut<Real>> moveAcross(Direction direction) {
     for (int allowance = countLimit(); allowance > 0;) {
-      const Misplaced found =
-          (SharpSpectrum<Scalar>(basis_, tolerance_, monitor_).*find)(allowance);
-      allowance -= sizeOf(found.rows);
-      const Index moved = move(found.rows);
+      const Misplaced found = findMisplaced(direction, allowance);
+      allowance -= found.possible;
+      const Index moved =
+          direction == Direction::Drop
+              ? BasisShrinkage<Scalar>(basis_, monitor_).drop(found.rows)
+              : BasisGrowth<Scalar>(basis_, structurals_, 0, monitor_).restore(found.rows);
       if (moved > 0) improveVolume(2);
       if (found.complete && moved == sizeOf(found.rows)) {
         const Cut<Real> cut = measure(true);
-        // Beside a value this close to the tolerance, the other side may yet find a wide gap.
-        constexpr Real doubtful = Real(0.5);
-        if (isDecisive(cut) || misfit(cut) < doubtful || counted_) return cut;
-        counted_ = true;
-        remember(decided(cut));
+        if (isDecisive(cut)) return cut;
+        if (!std::exchange(counted_, true)) remember(cut);
         break;
       }
       if (moved == 0) break;

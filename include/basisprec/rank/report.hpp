@@ -32,8 +32,8 @@ struct RankReport {
   bool certified = false;  ///< Whether RankOptions::certify proved the rank.
   Index exchanges = 0;     ///< Basis exchanges after the first factorization.
   double seconds = 0;      ///< Time of the call.
-  /// Both equal `rank`, unless so many singular values crowd around the tolerance that the search
-  /// gave up. The rank then lies between them.
+  /// Both equal `rank`, unless singular values lie too close to the tolerance to be told from it,
+  /// or so many crowd around it that the search gave up. The rank then lies between them.
   Index rankLowerBound = 0;
   Index rankUpperBound = 0;  ///< See rankLowerBound.
 };

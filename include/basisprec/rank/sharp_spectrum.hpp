@@ -15,6 +15,8 @@ namespace basisprec::detail {
 /// Singular values that lie on the wrong side of the cut for the tolerance.
 struct Misplaced {
   std::vector<int> rows;  ///< One row of W for each, to move across the cut.
+  int certain = 0;        ///< Those among them that are too far from the tolerance to be mistaken.
+  int possible = 0;       ///< These and all others that are close to it.
   bool complete = false;  ///< Whether there are no others.
 };
 
@@ -56,6 +58,9 @@ class SharpSpectrum {
   /// The projections keep three digits: enough to compare with the tolerance.
   static constexpr Real accuracy = Real(1e-3);
 
+  /// What the estimates in a crowd can be off by, from a cut that is well to one side of it.
+  static constexpr Real uncertainty = Real(1.3);
+
   Real critical(Side side) const { return side == Side::Kept ? 1 / tolerance_ : tolerance_; }
 
   Vec forward(Side side, const Vec& y) const {
@@ -72,7 +77,7 @@ class SharpSpectrum {
   }
 
   /// The operator's largest singular value apart from the known ones.
-  Pair leadingPair(Side side, const std::vector<Pair>& known) const {
+  Pair leadingPair(Side side, const std::vector<Pair>& known, Real margin = 1) const {
     const auto without = [&](Vec v, Vec Pair::*part) {
       for (const Pair& pair : known) v -= (pair.*part).dot(v) * (pair.*part);
       return v;
@@ -84,7 +89,7 @@ class SharpSpectrum {
     pair.value = powerIteration(
         pair.left, [&](const Vec& y) { return without(forward(side, y), &Pair::right); },
         [&](const Vec& x) { return without(backward(side, pair.right = x), &Pair::left); },
-        settledNear(critical(side)));
+        settledNear(critical(side) * margin));
     return pair;
   }
 
@@ -95,8 +100,8 @@ class SharpSpectrum {
     std::vector<Pair> pairs;
     Misplaced result;
     while (sizeOf(pairs) < limit) {
-      Pair pair = sizeOf(pairs) < available ? leadingPair(side, pairs) : Pair();
-      result.complete = pair.value <= critical(side);
+      Pair pair = sizeOf(pairs) < available ? leadingPair(side, pairs, uncertainty) : Pair();
+      result.complete = pair.value * uncertainty <= critical(side);
       // A value far below the first could be what the projections left of that one.
       if (result.complete || !isFinite(pair.value) ||
           (!pairs.empty() && pair.value < accuracy * pairs.front().value))
@@ -104,7 +109,11 @@ class SharpSpectrum {
       pairs.push_back(std::move(pair));
     }
     std::vector<Vec> vectors;
-    for (const Pair& pair : pairs) vectors.push_back(onItsSide(side, pair.left));
+    for (const Pair& pair : pairs) {
+      if (pair.value > critical(side)) vectors.push_back(onItsSide(side, pair.left));
+      result.certain += pair.value > critical(side) * uncertainty ? 1 : 0;
+    }
+    result.possible = sizeOf(pairs);
     result.rows = pivotRows(std::move(vectors));
     return result;
   }
