@@ -192,12 +192,18 @@ class RankCut {
     return !BasisShrinkage<Scalar>(basis_, monitor_).isDue(level);
   }
 
+  /// The bounds lie apart, and σₖ may yet exceed the tolerance: in a basis of large volume it is
+  /// rarely more than √k times σₘᵢₙ(A11).
+  bool hintsAtGap(const Cut<Real>& bounds) const {
+    return bounds.kept > boundMargin * bounds.dropped &&
+           bounds.kept * std::sqrt(static_cast<Real>(bounds.order)) > tolerance_;
+  }
+
   /// Estimates for the basis as it stands; it also notes what they say about the rank.
   Cut<Real> measure(bool steady) {
     const Cut<Real> bounds = blockBounds();
     Cut<Real> cut = bounds;
-    if (!isClear(bounds, 1) &&
-        (isSmall() || steady || bounds.kept > boundMargin * bounds.dropped)) {
+    if (!isClear(bounds, 1) && (isSmall() || steady || hintsAtGap(bounds))) {
       const SharpSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
       if (cut.order > 0) cut.kept = std::max(cut.kept, spectrum.smallestKept());
       const bool matters = cut.kept > tolerance_ || cut.dropped > tolerance_ / separation;
@@ -223,9 +229,13 @@ class RankCut {
   std::optional<Cut<Real>> settleFromBelow(Cut<Real> cut) {
     const Real noise = epsilon<Real> * largest_;
     const Real goal = std::max(tolerance_ / separation, std::min(noise, tolerance_));
+    const Cut<Real> first = cut;
     Real changedAt = tolerance_;
     for (Real level = tolerance_ / levelStep; cut.dropped > goal; level /= levelStep) {
-      if (level < noise / separation) return std::nullopt;
+      // Without sharp estimates nothing will be counted, and the upper bound is all there is to
+      // gain.
+      if (level < noise / separation || (!cut.sharp && cut.dropped <= tolerance_))
+        return std::nullopt;
       if (growBasis(basis_, structurals_, level, monitor_) > 0) {
         changedAt = level;
         improveVolume(2);
@@ -234,7 +244,9 @@ class RankCut {
       }
       if (isDecisive(cut = measure(changedAt > level))) return cut;
     }
-    if (!cut.sharp) return std::nullopt;
+    const bool hopeless =
+        first.dropped <= boundMargin * tolerance_ && cut.order - first.order > 2 * countLimit();
+    if (!cut.sharp || hopeless) return std::nullopt;
     return moveAcross(Direction::Drop);
   }
 
