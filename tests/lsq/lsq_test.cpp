@@ -83,6 +83,33 @@ TEST_CASE("a basic solution fits as well with no more nonzeros than the rank") {
   CHECK((a * x).isApprox(a * minimumNorm(a, b, 33), 1e-9));
 }
 
+TEST_CASE("a basic solution of a wide matrix follows new weights, a guess and new rows") {
+  Random random(GENERATE(1, 2));
+  MatrixXd a = randomOfRank(random, 70, 160, 35);
+  const VectorXd b = randomDense(random, 75, 1);
+  VectorXd w = randomWeights(random, 75, 1);
+  Solver solver;
+  solver.options().basic = true;
+  solver.options().equilibrate = GENERATE(false, true);
+  const auto check = [&](const VectorXd& x, Index rank) {
+    const VectorXd rowWeights = w.head(a.rows());
+    const MatrixXd weighted = rowWeights.asDiagonal() * a;
+    CHECK(solver.info() == Eigen::Success);
+    CHECK((x.array() != 0).count() <= rank);
+    CHECK((weighted * x)
+              .isApprox(
+                  weighted * minimumNorm(weighted, rowWeights.cwiseProduct(b.head(a.rows())), rank),
+                  1e-8));
+  };
+  solver.compute(a).setWeights(w.head(70));
+  check(solver.solveWithGuess(b.head(70), randomDense(random, 160, 1)), 35);
+  w[3] = 0;
+  check(solver.setWeights(w.head(70)).solve(b.head(70)), 35);
+  a.conservativeResize(75, 160);
+  a.bottomRows(5) = randomDense(random, 5, 160);
+  check(solver.addRows(a.bottomRows(5), w.tail(5)).solve(b), 40);
+}
+
 TEST_CASE("equilibration keeps the minimum norm in the user's variables") {
   Random random(5);
   const MatrixXd a =

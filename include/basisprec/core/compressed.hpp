@@ -179,7 +179,8 @@ Compressed<Scalar> compress(const Eigen::EigenBase<Derived>& input) {
     if constexpr (sparse) {
       Index previous = -1;
       for (typename Plain::InnerIterator it(a, j); it; ++it) {
-        requireIndex(it.index(), lines.rows, "the matrix's index");
+        if (it.index() < 0 || it.index() >= lines.rows)
+          requireIndex(it.index(), lines.rows, "the matrix's index");
         ascending = std::exchange(previous, it.index()) < it.index() && ascending;
         take(it.index(), it.value());
       }

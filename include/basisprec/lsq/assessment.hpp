@@ -87,17 +87,23 @@ class Assessor {
   /// result can guide a correction, but not accept a solution.
   template <int Words>
   Assessment<Scalar> assess(Approximation<Scalar>& at) {
-    for (int round = 0; round < Words / 2; ++round)
+    if (Words > 2)
       at.y.add(op_.solveAdjoint(basicMismatch<2>(at, [](int /*k*/, const auto& /*row*/) {})));
     Assessment<Scalar> result;
     totals_.assign(stage_.parts.count, {});
     result.toDistance.setZero(op_.size());
     const Vector<Real>& s = op_.inverseWeight();
-    const Vec mismatch = basicMismatch<std::min(Words, 2)>(at, [&](int k, const auto& row) {
+    Vec mismatch = basicMismatch<std::min(Words, 2)>(at, [&](int k, const auto& row) {
       if (s[k] == 0) return;
       totals_[stage_.partOf(op_.variable(k))].add(row, s[k] * std::abs(at.u.high[k]), 1 / s[k]);
       result.toDistance[k] = s[k] / row.largestEntry;
     });
+    if (Words > 1) {
+      // The correction is tiny, so what it leaves needs no extended precision.
+      const Vec correction = op_.solveAdjoint(mismatch);
+      at.y.add(correction);
+      for (const int k : steps_) mismatch[k] -= basis_.dot(op_.variable(k), correction.data());
+    }
     result.delta = optimalityResidual<Words>(at);
     RunningNorm<Real> fitError;
     for (const int k : steps_) {

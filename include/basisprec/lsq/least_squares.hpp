@@ -144,9 +144,9 @@ class LeastSquares {
   void reveal(detail::StartFunction<Scalar> start, const detail::Monitor& monitor) {
     RankOptions rankOptions;
     rankOptions.tolerance = computedWith_.rankTolerance;
-    solver_.weighted.reveal(rankOptions, start, monitor);
     constexpr double looseRho = 100;  // a basic solution only has to stay of moderate size
-    solver_.weighted.balanceColumns(computedWith_.basic ? looseRho : computedWith_.rho, monitor);
+    solver_.weighted.reveal(rankOptions, start, computedWith_.basic,
+                            computedWith_.basic ? looseRho : computedWith_.rho, monitor);
     solver_.prepare(weights_, computedWith_, start == nullptr, monitor);
   }
 

@@ -26,6 +26,7 @@ class TwoStageSolver {
     basis.prepareForSolves(expectedSolves, monitor);
     weightUnit_ = weighted.weightUnit(w);
     d_ = weighted.rowWeights(w, weightUnit_);
+    columnScale_ = weighted.onUnknowns(weighted.matrix.scaling.column);
     parts_ = findParts(basis.matrix());
     fit_.assign(basis, d_, weighted.apart, monitor);
     hasSecondStage_ = weighted.hasKernel() && !options.basic;
@@ -40,8 +41,9 @@ class TwoStageSolver {
 
   /// (B D² Bᴴ)⁻¹ z on the independent columns, in the user's scaling.
   Vec precondition(const Vec& z) const {
-    const auto scale = weighted.matrix.scaling.column * weightUnit_;
-    return scale.cwiseProduct(fit_.op().recover(fit_.op().reduce(scale.cwiseProduct(z))));
+    const auto scale = columnScale_ * weightUnit_;
+    const Vec reduced = fit_.op().reduce(scale.cwiseProduct(weighted.onUnknowns(z)));
+    return weighted.onAllColumns(scale.cwiseProduct(fit_.op().recover(reduced)));
   }
 
   /// w holds the weights of prepare(). Adds its figures to the report.
@@ -61,10 +63,11 @@ class TwoStageSolver {
     Vec start = guess.size() > 0 ? Vec(guess.cwiseQuotient(scaling.column) * unit) : Vec();
     if (hasHeadStart_ && guess.size() == 0) {
       const Index before = report.iterations;
-      start = headStart_.attempt(basis.matrix(), d_, c, options.maxIterations, report.iterations,
-                                 monitor);
+      start = headStart_.attempt(weighted.allColumns(), d_, c, options.maxIterations,
+                                 report.iterations, monitor);
       if (options.maxIterations >= 0) settings.maxIterations -= report.iterations - before;
     }
+    if (start.size() > 0 && weighted.isNarrowed()) start = basicFormOf(start);
     Outcome outcome = bothStages(c, start, settings, monitor, report.iterations);
     if (outcome.status == Status::Success && outcome.excess > 1) {
       // The basic solution was so much larger than x that its relative accuracy did not suffice.
@@ -73,7 +76,7 @@ class TwoStageSolver {
       if (outcome.status == Status::Success && outcome.excess > 1)
         outcome.status = Status::Stagnated;
     }
-    Vec x = scaling.column.cwiseProduct(outcome.y / unit);
+    Vec x = weighted.onAllColumns(columnScale_.cwiseProduct(outcome.y / unit));
     const bool underflows = maxNorm(outcome.y) > 0 && maxNorm(x) < std::numeric_limits<Real>::min();
     if (outcome.status == Status::Success && (underflows || rankIsInDoubt()))
       outcome.status = Status::Stagnated;
@@ -95,6 +98,16 @@ class TwoStageSolver {
     Real excess = 0;       ///< The error over the acceptable one, in the worst part.
   };
 
+  /// The values of the unknowns that fit the basic rows as y does with all columns.
+  Vec basicFormOf(const Vec& y) const {
+    Vec fitted = Vec::Zero(fit_.op().size());
+    for (int k = 0; k < fitted.size(); ++k) {
+      const int j = fit_.op().variable(k);
+      if (!weighted.basis().isLogical(j)) fitted[k] = weighted.allColumns().dot(j, y.data());
+    }
+    return fit_.op().solveAdjoint(fitted);
+  }
+
   Real condition() const {
     const RankReport& rank = weighted.matrix.report;
     return static_cast<Real>(rank.rank > 0 ? rank.largest / rank.smallestKept : 1);
@@ -111,8 +124,7 @@ class TwoStageSolver {
   Outcome bothStages(const Vec& c, const Vec& start, const RefinementOptions<Real>& settings,
                      const Monitor& monitor, Index& iterations) const {
     const BasisCore<Scalar>& basis = weighted.basis();
-    const Vector<Real>& columnScale = weighted.matrix.scaling.column;
-    const Stage<Scalar> first{basis, parts_, columnScale, d_, c, false};
+    const Stage<Scalar> first{basis, parts_, columnScale_, d_, c, false};
     const Refined<Scalar> fit = Refinement<Scalar>(first, fit_, settings, monitor).run(start);
     iterations += fit.iterations;
     Outcome outcome{fit.at.y.high, WideVector<Scalar>(-fit.at.y.low), fit.status,
@@ -124,7 +136,7 @@ class TwoStageSolver {
     if (hasSecondStage_) {
       Vec basic = Vec::Zero(c.size());
       basic.tail(basis.rows()) = outcome.y;
-      const Stage<Scalar> second{basis, parts_, columnScale, normWeights_, basic, true};
+      const Stage<Scalar> second{basis, parts_, columnScale_, normWeights_, basic, true};
       const Refined<Scalar> inKernel = Refinement<Scalar>(second, kernel_, settings, monitor)
                                            .run(start.size() > 0 ? Vec(outcome.y - start) : Vec());
       iterations += inKernel.iterations;
@@ -133,7 +145,7 @@ class TwoStageSolver {
       outcome.y = nearer - inKernel.at.y.low;
       outcome.moved.add(outcome.y);
       outcome.moved.add(-fit.at.y.high);
-      outcome.kernelError = inKernel.assessment.fitError / unitScale(maxNorm(columnScale));
+      outcome.kernelError = inKernel.assessment.fitError / unitScale(maxNorm(columnScale_));
       for (int p = 0; p < parts_.count; ++p) {
         total[p].size = inKernel.assessment.user[p].size;
         total[p].error += inKernel.assessment.user[p].error;
@@ -179,7 +191,7 @@ class TwoStageSolver {
         residual.value() + moved.value() > 0 ? outcome.kernelError / unit * gain * lightest : 0;
     // Which matrix of this rank stands for A is open by the size of what was dropped.
     const double blur = rank.rank > 0 ? rank.largestDropped / rank.smallestKept : 0;
-    const Real size = maxNorm<Scalar>(weighted.matrix.scaling.column.cwiseProduct(outcome.y));
+    const Real size = maxNorm<Scalar>(columnScale_.cwiseProduct(outcome.y));
     const auto raise = [](double& worst, Real value) {
       worst = isNan(value) ? infinity : std::max(worst, static_cast<double>(value));
     };
@@ -189,6 +201,7 @@ class TwoStageSolver {
   }
 
   Vector<Real> d_;
+  Vector<Real> columnScale_;  // of the unknowns
   Vector<Real> normWeights_;
   Parts parts_;
   Projector<Scalar> fit_;

@@ -2,7 +2,12 @@
 //
 // The basis is over W = Aᴴ, so rows of A are its variables. A row of weight zero is emptied. The
 // rank is then found without the weights, and no later exchange alters the order of A11.
+//
+// A basic solution has no use for the dependent columns of A. Where A is wide they are most of it,
+// and the basis is then over the independent columns alone: the unknowns.
 #pragma once
+
+#include <optional>
 
 #include "basisprec/core/dense_columns.hpp"
 #include "basisprec/lsq/exact_rows.hpp"
@@ -20,28 +25,60 @@ class WeightedBasis {
   std::vector<int> apart;
   ExactRows<Scalar> exact;
 
-  BasisCore<Scalar>& basis() { return matrix.basis; }
-  const BasisCore<Scalar>& basis() const { return matrix.basis; }
+  BasisCore<Scalar>& basis() { return narrowed_ ? narrowed_->basis : matrix.basis; }
+  const BasisCore<Scalar>& basis() const { return narrowed_ ? narrowed_->basis : matrix.basis; }
+  /// W with all columns of A.
+  const Compressed<Scalar>& allColumns() const {
+    return narrowed_ ? narrowed_->whole : matrix.basis.matrix();
+  }
+  bool isNarrowed() const { return narrowed_.has_value(); }
+
+  /// From all columns of A to the unknowns.
+  template <class Value>
+  Vector<Value> onUnknowns(const Vector<Value>& x) const {
+    if (!narrowed_) return x;
+    Vector<Value> part(sizeOf(narrowed_->unknowns));
+    for (int k = 0; k < part.size(); ++k) part[k] = x[narrowed_->unknowns[k]];
+    return part;
+  }
+
+  /// The other way, with zeros.
+  Vector<Scalar> onAllColumns(const Vector<Scalar>& part) const {
+    if (!narrowed_) return part;
+    Vector<Scalar> x = Vector<Scalar>::Zero(matrix.cols());
+    for (int k = 0; k < part.size(); ++k) x[narrowed_->unknowns[k]] = part[k];
+    return x;
+  }
+
   bool hasKernel() const { return matrix.report.rank < matrix.cols(); }
 
   void load(Compressed<Scalar> a, const Vector<Real>& w, bool equilibrated,
             FactorizeFunction<Scalar> factorize) {
+    narrowed_.reset();
     switchedOff_ = Compressed<Scalar>(a.cols());
     switchOff(a, w, 0);
     matrix.load(std::move(a), equilibrated, factorize);
   }
 
-  void reveal(const RankOptions& options, StartFunction<Scalar> start, const Monitor& monitor) {
+  /// Finds the rank, and independent columns on which the others depend with multiples up to rho.
+  void reveal(const RankOptions& options, StartFunction<Scalar> start, bool basic, double rho,
+              const Monitor& monitor) {
     constexpr int mostApart = 50;
     matrix.reveal(options, start, monitor);
-    if (!matrix.adjoint) matrix.flip(monitor);
+    if (basic && !matrix.adjoint) {
+      narrow(rho, monitor);
+    } else {
+      if (!matrix.adjoint) matrix.flip(monitor);
+      if (hasKernel())
+        improveBasis(basis(), SearchWeights<Real>(normWeights()), rho, nearlySettled, monitor);
+    }
     apart = denseColumns(basis().matrix(), mostApart);
     served_ = blockWeights(basis(), 1, 0);
   }
 
   /// A as the user gave it, with the rows of weight zero. The scaling is exact, and is undone.
   Compressed<Scalar> wholeMatrix() const {
-    const Compressed<Scalar>& w = basis().matrix();
+    const Compressed<Scalar>& w = allColumns();
     Compressed<Scalar> whole(w.rows);
     for (int j = 0; j < w.cols(); ++j) {
       for (int p = w.begin(j); p < w.end(j); ++p)
@@ -59,6 +96,7 @@ class WeightedBasis {
   /// Appends rows to A and keeps the basis.
   void appendRows(Compressed<Scalar> rows, const Vector<Real>& weights, bool equilibrated,
                   const Monitor& monitor) {
+    if (std::exchange(narrowed_, std::nullopt)) matrix.flip(monitor);
     const int before = basis().structurals();
     const int added = rows.rows;
     checkedCount(Index{basis().variables()} + added);
@@ -112,12 +150,6 @@ class WeightedBasis {
     return d;
   }
 
-  /// Chooses the independent columns of A so that the others depend on them with small multiples.
-  void balanceColumns(double rho, const Monitor& monitor) {
-    if (hasKernel())
-      improveBasis(basis(), SearchWeights<Real>(normWeights()), rho, nearlySettled, monitor);
-  }
-
   /// Chooses the rows of A for the user's weights: by exchanges, after a new crash unless `warm` or
   /// the weights are much like those the basis was chosen for.
   void chooseRows(const Vector<Real>& w, double rho, bool warm, const Monitor& monitor) {
@@ -146,6 +178,30 @@ class WeightedBasis {
   }
 
  private:
+  struct Narrowed {
+    BasisCore<Scalar> basis;
+    std::vector<int> unknowns;
+    Compressed<Scalar> whole;
+  };
+
+  /// Takes the place of RevealedMatrix::flip(); the revealed basis is over A itself.
+  void narrow(double rho, const Monitor& monitor) {
+    BasisCore<Scalar>& wide = matrix.basis;
+    Vector<Real> d = blockWeights(wide, 0, 0);
+    d.head(wide.structurals()) = matrix.scaling.column.cwiseInverse();
+    d *= unitScale(maxNorm(d));
+    improveBasis(wide, SearchWeights<Real>(d), rho, nearlySettled, monitor);
+    std::vector<int> unknowns;
+    std::vector<int> rows;
+    for (int j = 0; j < wide.variables(); ++j) {
+      if (!wide.isLogical(j) && wide.isBasic(j)) unknowns.push_back(j);
+      if (wide.isLogical(j) && !wide.isBasic(j)) rows.push_back(j - wide.structurals());
+    }
+    BasisCore<Scalar> own(wide.matrix().select(unknowns).adjoint(), wide.factorizer());
+    own.assign(rows, monitor);
+    narrowed_ = {std::move(own), std::move(unknowns), wide.matrix().adjoint()};
+  }
+
   bool isWeighed(const Vector<Real>& w, int j) const {
     return w[j] > 0 && isFinite(w[j]) && basis().matrix().length(j) > 0;
   }
@@ -201,6 +257,7 @@ class WeightedBasis {
       basis().assign(before, monitor);
   }
 
+  std::optional<Narrowed> narrowed_;
   Vector<Real> served_;
   Compressed<Scalar> switchedOff_;  // the rows of weight zero, unscaled, as columns like those of W
 };
