@@ -57,7 +57,7 @@ struct RevealedMatrix {
     Cut<Real> cut = search.settle();
     report.certified = options.certify && certifyRank(basis, search.tolerance(), monitor);
     if (report.certified) cut = search.adoptProved(cut);
-    search.describe(cut, unit, report);
+    search.survey().describe(cut, unit, report);
   }
 
   /// Turns W into its adjoint, with the same A11.
