@@ -1,6 +1,7 @@
 // Success must mean that x is right, whatever the weights.
 #include <basisprec/lsq/least_squares.hpp>
 
+#include "support/exact.hpp"
 #include "support/pinned_grid.hpp"
 
 namespace test {
@@ -87,6 +88,19 @@ TEST_CASE("the reported errors include that of the second stage") {
   CHECK(error.cwiseAbs().maxCoeff() <= 2 * solver.report().solutionError);
   CHECK(solver.report().solutionError <= 1e-3 * best.cwiseAbs().maxCoeff());
   CHECK(error.norm() <= solver.report().errorBound / solver.report().rankReport.smallestKept);
+}
+
+TEST_CASE("a huge residual on an ill-conditioned matrix leaves the estimate honest") {
+  Random random(GENERATE(range(0, 10)));
+  const MatrixXd q = randomRotation(random, 8);
+  const MatrixXd a =
+      q.leftCols(4) * Eigen::Vector4d(1, 1e-2, 1e-4, 1e-5).asDiagonal() * randomRotation(random, 4);
+  const VectorXd b = a * VectorXd::Ones(4) + 1e9 * q.col(7);
+  const ExactFit best = exactFit(a, b, VectorXd::Ones(8));
+  const Fitter solver(a);
+  const double error = (solver.solve(b) - best.x - best.rest).cwiseAbs().maxCoeff();
+  CHECK(solver.info() == Eigen::Success);
+  CHECK(error <= 10 * solver.report().solutionError);
 }
 
 TEST_CASE("the stopping rule asks for a right x as well as a right fit") {

@@ -58,10 +58,9 @@ struct RowResidual {
   RealOf<Scalar> terms;
   RealOf<Scalar> largestEntry = 0;
 
-  EIGEN_ALWAYS_INLINE RowResidual(const BasisCore<Scalar>& basis, int j, Scalar c,
-                                  const WideVector<Scalar>& y)
+  EIGEN_ALWAYS_INLINE RowResidual(EntryRange<Scalar> entries, Scalar c, const WideVector<Scalar>& y)
       : value(c), terms(roughAbs(c)) {
-    for (const auto [i, entry] : basis.entriesOf(j)) {
+    for (const auto [i, entry] : entries) {
       value.addProduct(-conj(entry), y.high[i]);
       value.addSmallProduct(-conj(entry), y.low[i]);
       terms += roughAbs(entry) * roughAbs(y.high[i]);
@@ -78,10 +77,20 @@ class Assessor {
 
   Assessor(const Stage<Scalar>& stage, const PreconditionedOperator<Scalar>& op)
       : stage_(stage), basis_(stage.basis), op_(op) {
+    std::vector<int> variables(op.size());
+    basicC_.resize(op.size());
+    basicWeight_.resize(op.size());
     for (int k = 0; k < op.size(); ++k) {
-      if (stage.removesKernel || !basis_.isLogical(op.variable(k))) steps_.push_back(k);
+      const int j = variables[k] = op.variable(k);
+      basicC_[k] = stage.c[j];
+      basicWeight_[k] = stage.d[j];
+      if (stage.removesKernel || !basis_.isLogical(j)) steps_.push_back(k);
     }
+    basic_ = basis_.columnsOf(variables);
   }
+
+  /// The part that the basic variable of a step belongs to.
+  int partAt(int step) const { return stage_.parts.ofUnknown[basic_.index[basic_.begin(step)]]; }
 
   /// Brings y closer to the one that u defines, and then judges both. With one word the
   /// result can guide a correction, but not accept a solution.
@@ -95,20 +104,20 @@ class Assessor {
     const Vector<Real>& s = op_.inverseWeight();
     Vec mismatch = basicMismatch<std::min(Words, 2)>(at, [&](int k, const auto& row) {
       if (s[k] == 0) return;
-      totals_[stage_.partOf(op_.variable(k))].add(row, s[k] * std::abs(at.u.high[k]), 1 / s[k]);
+      totals_[partAt(k)].add(row, s[k] * std::abs(at.u.high[k]), 1 / s[k]);
       result.toDistance[k] = s[k] / row.largestEntry;
     });
     if (Words > 1) {
       // The correction is tiny, so what it leaves needs no extended precision.
       const Vec correction = op_.solveAdjoint(mismatch);
       at.y.add(correction);
-      for (const int k : steps_) mismatch[k] -= basis_.dot(op_.variable(k), correction.data());
+      for (const int k : steps_) mismatch[k] -= basic_.dot(k, correction.data());
     }
     result.delta = optimalityResidual<Words>(at);
     RunningNorm<Real> fitError;
     for (const int k : steps_) {
       if (s[k] == 0) continue;
-      totals_[stage_.partOf(op_.variable(k))].delta.add(std::abs(result.delta[k]));
+      totals_[partAt(k)].delta.add(std::abs(result.delta[k]));
       fitError.add(std::abs(result.delta[k]) + std::abs(mismatch[k]) / s[k]);
     }
     result.fitError = fitError.value();
@@ -144,13 +153,17 @@ class Assessor {
     }
   };
 
+  EntryRange<Scalar> entriesAt(int step) const {
+    return {basic_.index.data() + basic_.begin(step), basic_.value.data() + basic_.begin(step),
+            basic_.length(step), 0};
+  }
+
   /// c - S u - Bᴴy by step. `visit(step, row)` sees each basic row.
   template <int Words, class Visit>
   Vec basicMismatch(const Approximation<Scalar>& at, const Visit& visit) const {
     Vec mismatch = Vec::Zero(op_.size());
     for (const int k : steps_) {
-      const int j = op_.variable(k);
-      RowResidual<Scalar, Words> row(basis_, j, stage_.c[j], at.y);
+      RowResidual<Scalar, Words> row(entriesAt(k), basicC_[k], at.y);
       row.value.addProduct(Scalar(-op_.inverseWeight()[k]), at.u.high[k]);
       row.value.addSmallProduct(Scalar(-op_.inverseWeight()[k]), at.u.low[k]);
       mismatch[k] = row.value.value();
@@ -177,7 +190,7 @@ class Assessor {
     const Vector<Real>& d = op_.nonbasicWeight();
     for (int j = 0; j < basis_.variables(); ++j) {
       if (d[j] == 0) continue;
-      const RowResidual<Scalar, std::min(Words, 2)> row(basis_, j, stage_.c[j], y);
+      const RowResidual<Scalar, std::min(Words, 2)> row(basis_.entriesOf(j), stage_.c[j], y);
       if (row.largestEntry == 0) continue;
       const Scalar residual = row.value.value();
       totals_[stage_.partOf(j)].add(row, std::abs(residual), d[j]);
@@ -198,6 +211,17 @@ class Assessor {
     return gradient;
   }
 
+  /// A random sample of the error in x, the result of a solve with B.
+  Vec errorOfSolve(const Vec& x) {
+    Vec residual = Vec::Zero(op_.size());
+    for (const int k : steps_) {
+      const Real change = epsilon<Real> * roughAbs(x[k]);
+      for (const auto [i, entry] : entriesAt(k)) residual[i] += roughAbs(entry) * change;
+    }
+    for (Scalar& entry : residual) entry *= random_.probe<Scalar>();
+    return op_.solve(residual);
+  }
+
   /// δ = u + S B⁻¹N D² r. Each solve with B yields one more word.
   template <int Words>
   Vec optimalityResidual(const Approximation<Scalar>& at) {
@@ -210,9 +234,12 @@ class Assessor {
       for (const int k : steps_) {
         delta[k].addProduct(Scalar(op_.inverseWeight()[k]), word[k]);
         if (round == Words) continue;
-        for (const auto [i, entry] : basis_.entriesOf(op_.variable(k)))
-          rest[i].addProduct(-entry, word[k]);
+        for (const auto [i, entry] : entriesAt(k)) rest[i].addProduct(-entry, word[k]);
       }
+    }
+    if (Words > 1) {
+      word = errorOfSolve(word);
+      for (const int k : steps_) delta[k].add(op_.inverseWeight()[k] * word[k]);
     }
     word.setZero();
     for (const int k : steps_) {
@@ -220,7 +247,7 @@ class Assessor {
       delta[k].add(at.u.low[k]);
       // S is the rounded inverse of the weights, so u counts (d s)² times.
       Wide<Real> roundoff(-1);
-      roundoff.addProduct(stage_.d[op_.variable(k)], op_.inverseWeight()[k]);
+      roundoff.addProduct(basicWeight_[k], op_.inverseWeight()[k]);
       delta[k].addSmallProduct(Scalar(2 * roundoff.value()), at.u.high[k]);
       word[k] = delta[k].value();
     }
@@ -267,6 +294,10 @@ class Assessor {
   const BasisCore<Scalar>& basis_;
   const PreconditionedOperator<Scalar>& op_;
   std::vector<int> steps_;  // all but those of the first stage's logicals, which only pin y to zero
+  // B and its rows' data in the order of the steps, so that the many passes read memory in order.
+  Compressed<Scalar> basic_;
+  Vec basicC_;
+  Vector<Real> basicWeight_;
   std::vector<Totals> totals_;
   Random random_;
 };

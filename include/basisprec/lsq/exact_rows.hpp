@@ -53,13 +53,14 @@ class ExactRows {
       for (int k = 0; k < op.size(); ++k) {
         const int j = op.variable(k);
         if (op.inverseWeight()[k] == 0 && !basis.isLogical(j))
-          rounding[k] = RowResidual<Scalar>(basis, j, stage.c[j], y).terms * random.probe<Scalar>();
+          rounding[k] =
+              RowResidual<Scalar>(basis.entriesOf(j), stage.c[j], y).terms * random.probe<Scalar>();
       }
       shifts.push_back(op.solveAdjoint(rounding));
     }
     const Real size = maxNorm(y.high);
     for (const int j : all_) {
-      const RowResidual<Scalar> row(basis, j, stage.c[j], y);
+      const RowResidual<Scalar> row(basis.entriesOf(j), stage.c[j], y);
       Real terms = row.terms + epsilon<Real> * row.largestEntry * size;
       for (const Vector<Scalar>& shift : shifts) terms += std::abs(basis.dot(j, shift.data()));
       if (!isBasic(j) && std::abs(row.value.value()) > margin * epsilon<Real> * terms)

@@ -10,9 +10,9 @@ namespace basisprec::detail {
 template <class Real>
 struct RefinementOptions {
   StoppingRule<Real> rule;
-  Real condition;  ///< Of A, without weights.
   Index maxIterations;
   KrylovMethod method;
+  bool startIsClose = false;  ///< Whether the guess is likely to pass as it is.
 };
 
 template <class Scalar>
@@ -37,20 +37,19 @@ class Refinement {
         // With few unknowns passes are cheap, and go on until y has all its digits.
         rule_(projector.isSmall() ? options.rule.aimingAt(0) : options.rule),
         method_(options.method),
+        startIsClose_(options.startIsClose),
         limit_(options.maxIterations >= 0 ? options.maxIterations
                                           : projector.defaultIterationLimit()),
         monitor_(monitor),
         assessor_(stage, op_),
-        condition_(options.condition),
-        spread_(maxNorm(op_.nonbasicWeight()) * maxNorm(op_.inverseWeight())),
-        manyWords_(needsManyWords(1)) {}
+        manyWords_(needsManyWords()) {}
 
   /// Starts from the best of: fitting the basic rows exactly, y = 0, and the guess if there is one.
   Refined<Scalar> run(const Vec& guess) {
     // A pass gains at most the working precision, and weights may span the scalar's whole range.
     constexpr int maxPasses = 40;
     Refined<Scalar> best{startingPoint(guess), {}};
-    best.assessment = firstAssessment(best.at, guess.size() > 0);
+    best.assessment = firstAssessment(best.at);
     Status failure = Status::Stagnated;
     for (int pass = 0; pass < maxPasses && isOpen(best.assessment); ++pass) {
       monitor_.poll("iterate");
@@ -81,30 +80,21 @@ class Refinement {
   }
 
  private:
-  /// Rounding in the gradient reaches x magnified by the square of the weighted condition number,
-  /// and by as much as x is smaller than a residual of its size could make it.
-  bool needsManyWords(Real smallness) const {
-    constexpr Real margin = 100;  // for what the condition of A says too little about the basis
-    return margin * abs2(epsilon<Real> * condition_ * spread_) * smallness > rule_.aim();
+  /// Rounding in the gradient reaches x magnified by the square of the weights' spread. Where two
+  /// words prove too few for another reason, a pass gains nothing and run() takes more.
+  bool needsManyWords() const {
+    constexpr Real margin = 1000;  // for what the basis adds
+    const Real spread = maxNorm(op_.nonbasicWeight()) * maxNorm(op_.inverseWeight());
+    return abs2(margin * epsilon<Real> * spread) > rule_.aim();
   }
 
   Assessment<Scalar> assess(Approximation<Scalar>& at) {
-    if (!manyWords_) {
-      Assessment<Scalar> assessment = assessor_.template assess<2>(at);
-      manyWords_ = std::any_of(
-          assessment.scaled.begin(), assessment.scaled.end(), [&](const Accuracy<Real>& part) {
-            return part.scatter > 0 &&
-                   needsManyWords(condition_ * part.scatter /
-                                  std::max({part.size, part.error, part.resolution}));
-          });
-      if (!manyWords_) return assessment;
-    }
-    return assessor_.template assess<4>(at);
+    return manyWords_ ? assessor_.template assess<4>(at) : assessor_.template assess<2>(at);
   }
 
   /// A start that is far off needs no extended precision to say so.
-  Assessment<Scalar> firstAssessment(Approximation<Scalar>& at, bool guessed) {
-    if (!guessed && !manyWords_) {
+  Assessment<Scalar> firstAssessment(Approximation<Scalar>& at) {
+    if (!startIsClose_ && !manyWords_) {
       Assessment<Scalar> rough = assessor_.template assess<1>(at);
       const auto isFarOff = [](const Accuracy<Real>& part) {
         return part.error > epsilonPower<Real>(0.25) * part.size;
@@ -180,7 +170,7 @@ class Refinement {
     std::vector<Real> farthest(stage_.parts.count, 0);
     std::vector<int> part(op_.size());
     for (int k = 0; k < op_.size(); ++k) {
-      const int p = part[k] = stage_.partOf(op_.variable(k));
+      const int p = part[k] = assessor_.partAt(k);
       largest[p] = std::max(largest[p], std::abs(delta[k]));
       farthest[p] = std::max(farthest[p], std::abs(delta[k]) * assessment.toDistance[k]);
     }
@@ -223,11 +213,10 @@ class Refinement {
   const PreconditionedOperator<Scalar>& op_;
   StoppingRule<Real> rule_;
   KrylovMethod method_;
+  bool startIsClose_;
   Index limit_;
   const Monitor& monitor_;
   Assessor<Scalar> assessor_;
-  Real condition_;
-  Real spread_;  // the heaviest nonbasic weight over the lightest basic one
   bool manyWords_;
   bool isRough_ = false;  // whether the best assessment so far is in the working precision
 };

@@ -59,12 +59,13 @@ class TwoStageSolver {
     const Real unit = unitScale(maxNorm(c));
     c *= unit;
     RefinementOptions<Real> settings{
-        {options.tolerance, condition()}, condition(), options.maxIterations, options.method};
+        {options.tolerance, condition()}, options.maxIterations, options.method};
     Vec start = guess.size() > 0 ? Vec(guess.cwiseQuotient(scaling.column) * unit) : Vec();
     if (hasHeadStart_ && guess.size() == 0) {
       const Index before = report.iterations;
       start = headStart_.attempt(weighted.allColumns(), d_, c, options.maxIterations,
                                  report.iterations, monitor);
+      settings.startIsClose = start.size() > 0;
       if (options.maxIterations >= 0) settings.maxIterations -= report.iterations - before;
     }
     if (start.size() > 0 && weighted.isNarrowed()) start = basicFormOf(start);
@@ -176,9 +177,9 @@ class TwoStageSolver {
       const Real weight = w[j] / weighted.matrix.scaling.row[j];
       residual.add(std::abs(c[j] - basis.dot(j, outcome.y.data())) * weight);
       // A move along the kernel cancels in each row, and its rounding would be all that showed.
-      const Scalar change = hasSecondStage_
-                                ? RowResidual<Scalar>(basis, j, 0, outcome.moved).value.value()
-                                : basis.dot(j, outcome.moved.high.data());
+      const Scalar change =
+          hasSecondStage_ ? RowResidual<Scalar>(basis.entriesOf(j), 0, outcome.moved).value.value()
+                          : basis.dot(j, outcome.moved.high.data());
       moved.add(std::abs(change) * weight);
       lightest = std::min(lightest, weight);
     }
