@@ -5,7 +5,7 @@ from pathlib import Path
 
 LAYERS = [
     {"core"},
-    {"lu", "krylov"},
+    {"lu", "cholesky", "krylov"},
     {"basis"},
     {"rank", "kkt"},
     {"lsq", "ipm"},

@@ -6,6 +6,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <exception>
 
 #include "basisprec/core/control.hpp"
 
@@ -13,30 +15,41 @@ namespace basisprec::detail {
 
 class TwoHalves {
  public:
-  /// Calls job(0) and job(1), which must not throw.
+  /// Calls job(0) and job(1). Jobs that differ in `size` are compared by their time for each unit.
   template <class Job>
-  void run(const Job& job) {
+  void run(const Job& job, double size = 1) {
     const Monitor clock;
     ++jobs_;
 #ifdef _OPENMP
     if (jobs_ % yardstickPeriod != 1 && credit_ >= 0 && Eigen::nbThreads() > 1) {
+      std::array<std::exception_ptr, 2> failures;  // none may leave its thread
 #pragma omp parallel for schedule(static) num_threads(2)
-      for (int k = 0; k < 2; ++k) job(k);
-      credit_ = std::min(credit_ + serialSeconds_ - clock.seconds(), maxCredit);
+      for (int k = 0; k < 2; ++k) {
+        try {
+          job(k);
+        } catch (...) {
+          failures[k] = std::current_exception();
+        }
+      }
+      for (const std::exception_ptr& failure : failures) {
+        if (failure) std::rethrow_exception(failure);
+      }
+      credit_ = std::min(credit_ + serialSeconds_ * size - clock.seconds(), maxCredit);
       return;
     }
 #endif
     job(0);
     job(1);
-    serialSeconds_ = clock.seconds();
-    if (credit_ < 0) credit_ += serialSeconds_ / 50;  // so that retries waste at most a fiftieth
+    const double seconds = clock.seconds();
+    serialSeconds_ = seconds / size;
+    if (credit_ < 0) credit_ += seconds / 50;  // so that retries waste at most a fiftieth
   }
 
  private:
   static constexpr unsigned yardstickPeriod = 16;
   static constexpr double maxCredit = 0.02;
   unsigned jobs_ = 0;
-  double serialSeconds_ = 0;
+  double serialSeconds_ = 0;  // for a job of size 1
   double credit_ = maxCredit / 4;  // seconds that two threads have saved lately
 };
 

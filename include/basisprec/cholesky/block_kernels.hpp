@@ -1,0 +1,132 @@
+// Products with a column-major block, for blocks too small or too thin for Eigen's general product,
+// which would spend its time on packing them. Each Value is a scalar or eight lanes.
+#pragma once
+
+#include <algorithm>
+#include <array>
+
+#include "basisprec/core/types.hpp"
+
+namespace basisprec::detail {
+
+/// The kernels take this many columns at a time, which is what the vector registers hold.
+inline constexpr int columnsAtOnce = 4;
+
+template <class Scalar>
+struct BlockView {
+  const Scalar* data;
+  Index stride;
+
+  const Scalar& operator()(Index i, Index j) const { return data[i + j * stride]; }
+  BlockView from(Index i, Index j) const { return {data + i + j * stride, stride}; }
+};
+
+template <class Scalar>
+BlockView<Scalar> viewOf(const DenseMatrix<Scalar>& a) {
+  return {a.data(), a.rows()};
+}
+
+/// Calls `kernel` with the integer sequence 0, ..., count - 1, for a count up to columnsAtOnce.
+template <class Kernel>
+EIGEN_ALWAYS_INLINE void withColumns(int count, const Kernel& kernel) {
+  if (count >= columnsAtOnce) return kernel(std::make_integer_sequence<int, 4>());
+  if (count == 1) return kernel(std::make_integer_sequence<int, 1>());
+  if (count == 2) return kernel(std::make_integer_sequence<int, 2>());
+  kernel(std::make_integer_sequence<int, 3>());
+}
+
+/// Stands for the list 0, 1, 2, ...
+struct EachRow {
+  int operator[](int i) const { return i; }
+};
+
+/// y[row[i]] -= Σₖ a(i, k) x[k].
+template <class Scalar, class Value, class Rows, int... K>
+void subtractColumns(BlockView<Scalar> a, int rows, Rows row, const Value* x,
+                     Value* EIGEN_RESTRICT y, std::integer_sequence<int, K...> /*columns*/) {
+  const std::array<Value, sizeof...(K)> factor{x[K]...};
+  for (int i = 0; i < rows; ++i) {
+    Value entry = y[row[i]];
+    ((entry -= Scalar(a(i, K)) * factor[K]), ...);
+    y[row[i]] = entry;
+  }
+}
+
+/// x[k] -= Σᵢ conj(a(i, k)) y[row[i]].
+template <class Scalar, class Value, class Rows, int... K>
+void subtractDots(BlockView<Scalar> a, int rows, Rows row, const Value* y, Value* x,
+                  std::integer_sequence<int, K...> /*columns*/) {
+  std::array<Value, sizeof...(K)> sum{x[K]...};
+  int i = 0;
+  if constexpr (std::is_same_v<Value, Scalar> && std::is_same_v<Rows, EachRow>) {
+    // A compiler may not reorder one sum, so each is split into several by hand.
+    using Run = Eigen::Map<const Lanes<Scalar>>;
+    if (rows >= 2 * laneCount) {
+      std::array<Lanes<Scalar>, sizeof...(K)> part;
+      (part[K].setZero(), ...);
+      for (; i + laneCount <= rows; i += laneCount)
+        ((part[K] += Run(&a(i, K)).conjugate() * Run(y + i)), ...);
+      ((sum[K] -= part[K].sum()), ...);
+    }
+  }
+  for (; i < rows; ++i) {
+    const Value entry = y[row[i]];
+    ((sum[K] -= conj(a(i, K)) * entry), ...);
+  }
+  ((x[K] = sum[K]), ...);
+}
+
+/// y -= A x.
+template <class Scalar, class Value>
+void subtractProduct(BlockView<Scalar> a, int rows, int columns, const Value* x, Value* y) {
+  for (int k = 0; k < columns; k += columnsAtOnce) {
+    withColumns(columns - k,
+                [&](auto some) { subtractColumns(a.from(0, k), rows, EachRow(), x + k, y, some); });
+  }
+}
+
+/// x -= Aᴴ y.
+template <class Scalar, class Value>
+void subtractAdjointProduct(BlockView<Scalar> a, int rows, int columns, const Value* y, Value* x) {
+  for (int k = 0; k < columns; k += columnsAtOnce) {
+    withColumns(columns - k,
+                [&](auto some) { subtractDots(a.from(0, k), rows, EachRow(), y, x + k, some); });
+  }
+}
+
+/// Two vector registers' worth of rows.
+template <class Scalar>
+inline constexpr int tileRows = std::max<int>(2, 2 * EIGEN_MAX_STATIC_ALIGN_BYTES / sizeof(Scalar));
+
+/// target[k][row[i]] -= Σₗ a(i, l) b[l columnsAtOnce + k], for begin <= i < end. It may read the
+/// rows of `a` from 0 on.
+template <class Scalar, class Rows, int... K>
+void subtractTiles(BlockView<Scalar> a, int begin, int end, int depth, const Scalar* b, Rows row,
+                   const std::array<Scalar*, columnsAtOnce>& target,
+                   std::integer_sequence<int, K...> /*columns*/) {
+  constexpr int rows = tileRows<Scalar>;
+  using Tile = Eigen::Array<Scalar, rows, 1>;
+  for (int i = begin; i < end && end < rows; ++i) {
+    std::array<Scalar, sizeof...(K)> sum{};
+    for (int l = 0; l < depth; ++l) ((sum[K] += a(i, l) * b[l * columnsAtOnce + K]), ...);
+    ((target[K][row[i]] -= sum[K]), ...);
+  }
+  for (int i = begin; i < end && end >= rows; i += rows) {
+    const int top = std::min(i, end - rows);  // the last tile overlaps the one before
+    std::array<Tile, sizeof...(K)> sum;
+    (sum[K].setZero(), ...);
+    for (int l = 0; l < depth; ++l) {
+      const Tile column = Eigen::Map<const Tile>(&a(top, l));
+      ((sum[K] += column * b[l * columnsAtOnce + K]), ...);
+    }
+    if (top == i && row[i + rows - 1] - row[i] == rows - 1) {
+      const int at = row[i];
+      ((Eigen::Map<Tile>(target[K] + at) -= sum[K]), ...);
+    } else {
+      const std::array<Tile, sizeof...(K)> stored = sum;
+      for (int r = i - top; r < rows; ++r) ((target[K][row[top + r]] -= stored[K][r]), ...);
+    }
+  }
+}
+
+}  // namespace basisprec::detail

@@ -1,0 +1,165 @@
+// The normal matrix Aᴴ W² A of a least-squares problem, analyzed but never stored: a factorization
+// forms each of its columns from the rows of A, straight into the factor.
+//
+// A row with k entries makes a full k x k block, so a few very long rows are left out.
+#pragma once
+
+#include "basisprec/cholesky/factorization.hpp"
+#include "basisprec/core/compressed.hpp"
+
+namespace basisprec::detail {
+
+/// The rows that a normal matrix leaves out, and what it costs to form without them.
+struct RowCensus {
+  std::vector<int> dense;
+  double products = 0;  ///< The squares of the other rows' lengths, summed.
+
+  /// Each column of `rows` is a row of A.
+  template <class Scalar>
+  explicit RowCensus(const Compressed<Scalar>& rows) {
+    // Each row that is left out costs a dense vector in memory and in every solve.
+    constexpr int mostDense = 64;
+    constexpr double shortest = 100;  // a block of this order is cheap in any factor
+    // The block of a longer row would alone be several times as large as A.
+    const double longest = std::max(shortest, 2 * std::sqrt(static_cast<double>(rows.entries())));
+    double denseProducts = 0;
+    for (int i = 0; i < rows.cols(); ++i) {
+      const double length = rows.length(i);
+      if (length > longest) dense.push_back(i);
+      (length > longest ? denseProducts : products) += length * length;
+    }
+    if (sizeOf(dense) <= mostDense) return;
+    dense.clear();
+    products += denseProducts;
+  }
+};
+
+/// The pattern of AᴴA, from A by columns and by rows. It always holds the diagonal.
+template <class Scalar>
+SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows,
+                               const RowCensus& census, const Monitor& monitor) {
+  constexpr Index productsBetweenPolls = 10000000;
+  const int n = columns.cols();
+  // A row adds nothing if it is left out, or if the row before it has the same pattern.
+  std::vector<char> idle(rows.cols(), 0);
+  for (const int i : census.dense) idle[i] = 1;
+  const int* index = rows.index.data();
+  for (int i = 1; i < rows.cols(); ++i) {
+    if (std::equal(index + rows.begin(i - 1), index + rows.begin(i), index + rows.begin(i),
+                   index + rows.end(i)))
+      idle[i] = 1;
+  }
+  SymmetricPattern pattern;
+  pattern.start.reserve(n + 1);
+  pattern.index.reserve(
+      static_cast<std::size_t>(std::min(census.products, 4.0 * rows.entries()) + n));
+  std::vector<int> seenIn(n, -1);
+  Buffer<int> found(n + 1);
+  Index products = 0;
+  for (int j = 0; j < n; ++j) {
+    int count = 1;
+    found[0] = seenIn[j] = j;
+    for (int p = columns.begin(j); p < columns.end(j); ++p) {
+      const int i = columns.index[p];
+      if (idle[i] != 0) continue;
+      products += rows.length(i);
+      for (int q = rows.begin(i), end = rows.end(i); q < end; ++q) {
+        found[count] = index[q];
+        count += std::exchange(seenIn[index[q]], j) != j ? 1 : 0;
+      }
+    }
+    pattern.index.insert(pattern.index.end(), found.begin(), found.begin() + count);
+    pattern.closeColumn();
+    if (products < productsBetweenPolls) continue;
+    monitor.poll("analyze");
+    products = 0;
+  }
+  return pattern;
+}
+
+/// It numbers the unknowns by the steps of the elimination.
+template <class Scalar>
+class NormalMatrix {
+ public:
+  using Real = RealOf<Scalar>;
+
+  /// `columns` is A, and the tree is that of `pattern`.
+  NormalMatrix(const Compressed<Scalar>& columns, const RowCensus& census,
+               const SymmetricPattern& pattern, EliminationTree tree, const Monitor& monitor)
+      : layout_(pattern, tree, monitor),
+        schedule_(layout_),
+        columnOfStep_(std::move(tree.columnOfStep)),
+        flops_(tree.flops),
+        dense_(census.dense),
+        rows_(columns.cols()) {
+    rows_.start.assign(static_cast<std::size_t>(columns.rows) + 1, 0);
+    for (const int i : columns.index) ++rows_.start[i + 1];
+    std::partial_sum(rows_.start.begin(), rows_.start.end(), rows_.start.begin());
+    rows_.index.resize(columns.entries());
+    rows_.value.resize(columns.entries());
+    places_.resize(columns.entries());
+    placeStart_.reserve(unknowns() + 1);
+    std::vector<int> next(rows_.start.begin(), rows_.start.end() - 1);
+    int placed = 0;
+    for (int step = 0; step < unknowns(); ++step) {
+      const int j = columnOfStep_[step];
+      for (int p = columns.begin(j); p < columns.end(j); ++p) {
+        const int i = columns.index[p];
+        const int q = next[i]++;
+        rows_.index[q] = step;
+        rows_.value[q] = conj(columns.value[p]);
+        places_[placed++] = {i, q};
+      }
+      placeStart_.push_back(placed);
+    }
+  }
+
+  int unknowns() const { return rows_.rows; }
+  int equations() const { return rows_.cols(); }
+  /// Aᴴ, whose columns are the conjugated rows of A.
+  const Compressed<Scalar>& rows() const { return rows_; }
+  const std::vector<int>& denseRows() const { return dense_; }
+  const std::vector<int>& columnOfStep() const { return columnOfStep_; }
+  const PanelLayout& layout() const { return layout_; }
+  double flops() const { return flops_; }
+
+  /// Factorizes Aᴴ W² A + shift I, without the dense rows.
+  void factorize(Vector<Real> weights, Real shift, const PivotRule<Real>& rule,
+                 LdlFactor<Scalar>& factor, const Monitor& monitor) const {
+    for (const int i : dense_) weights[i] = 0;
+    const ColumnSource<Scalar> source = [&](int step, Scalar* column, const int* place) {
+      const int* index = rows_.index.data();
+      const Scalar* value = rows_.value.data();
+      Real diagonal = shift;
+      for (int p = placeStart_[step]; p < placeStart_[step + 1]; ++p) {
+        const auto [i, first] = places_[p];
+        if (weights[i] == 0) continue;
+        const Scalar weighted = conj(value[first]) * weights[i];
+        const Scalar multiple = weighted * weights[i];
+        diagonal += abs2(weighted);
+        for (int q = first + 1, end = rows_.end(i); q < end; ++q)
+          column[place[index[q]]] += value[q] * multiple;
+      }
+      column[place[step]] += diagonal;
+    };
+    Factorization<Scalar>(layout_, rule, source, factor).run(schedule_, monitor);
+  }
+
+ private:
+  /// Of an entry of A in rows_.
+  struct Place {
+    int row;
+    int entry;
+  };
+
+  PanelLayout layout_;
+  Schedule schedule_;
+  std::vector<int> columnOfStep_;
+  double flops_;
+  std::vector<int> dense_;
+  Compressed<Scalar> rows_;
+  Buffer<Place> places_;  // column by column
+  std::vector<int> placeStart_{0};
+};
+
+}  // namespace basisprec::detail
