@@ -11,24 +11,38 @@ using Solver = basisprec::LeastSquares<Matrix>;
 
 Outcome outcomeOf(const Solver& solver, VectorXd x) {
   const auto& report = solver.report();
+  const bool byCholesky = report.route == basisprec::Route::Cholesky;
+  const double bytesPerEntry = byCholesky ? 8 : 12;
   return {solver.info() == Eigen::Success,
           report.computeSeconds + report.solveSeconds,
           report.rank,
           report.iterations,
-          12.0 * static_cast<double>(report.factorNonZeros),
-          std::move(x)};
+          bytesPerEntry * static_cast<double>(report.factorNonZeros),
+          std::move(x),
+          byCholesky};
 }
 
 }  // namespace
 
 Outcome ourRank(const Problem& problem) {
   const basisprec::RankRevealing<Matrix> revealed(problem.a);
-  return {revealed.info() == Eigen::Success, revealed.report().seconds, revealed.rank(), 0, 0, {}};
+  return {revealed.info() == Eigen::Success,
+          revealed.report().seconds,
+          revealed.rank(),
+          0,
+          0,
+          {},
+          revealed.report().route == basisprec::Route::Cholesky};
 }
 
 Outcome ourBasicSolution(const Problem& problem) {
   Solver solver;
   solver.options().basic = true;
+  return outcomeOf(solver, solver.compute(problem.a, problem.w).solve(problem.b));
+}
+
+Outcome ourMinimumNormSolution(const Problem& problem) {
+  Solver solver;
   return outcomeOf(solver, solver.compute(problem.a, problem.w).solve(problem.b));
 }
 

@@ -12,6 +12,7 @@ struct Problem {
   Matrix a;
   VectorXd b;
   VectorXd w;
+  VectorXd solution;  ///< Empty unless it is given.
 };
 
 struct Outcome {
@@ -21,10 +22,12 @@ struct Outcome {
   Eigen::Index iterations = 0;
   double factorBytes = 0;
   VectorXd x;
+  bool byCholesky = false;
 };
 
 Outcome ourRank(const Problem& problem);
 Outcome ourBasicSolution(const Problem& problem);
+Outcome ourMinimumNormSolution(const Problem& problem);
 /// Solves, changes each weight by up to a factor 2, and times only the second solve.
 Outcome ourWarmSolution(Problem& problem);
 /// On a square network with weights over [1 / spread, spread], x is the solution's error.

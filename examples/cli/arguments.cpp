@@ -66,6 +66,12 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   lsq->add_option("--rank-tolerance", a.rankTolerance, "Singular values up to this count as zero")
       ->check(atLeast(0));
 
+  for (CLI::App* command : {rank, lsq}) {
+    command->add_option("--route", a.route, "Force a row basis or a Cholesky factor")
+        ->check(CLI::IsMember({"auto", "basis", "cholesky"}))
+        ->capture_default_str();
+  }
+
   CLI::App* basis =
       addCommand(app, "basis", "Choose independent columns of large volume", matrix, a);
   basis->add_option("--weights", a.weights, "Column weights");

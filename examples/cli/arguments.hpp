@@ -17,6 +17,7 @@ struct Arguments {
   std::string basisFile;
   std::string method = "heuristic";
   std::string kkt = "basis";
+  std::string route = "auto";
   double tolerance = -1;
   double rankTolerance = -1;
   double rho = 2;

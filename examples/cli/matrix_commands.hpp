@@ -9,12 +9,24 @@
 #include "commands.hpp"
 #include "limits.hpp"
 #include "output.hpp"
+#include "routing.hpp"
 #include "search_method.hpp"
 
 namespace cli {
 
 inline Result resultOf(basisprec::Status status, double seconds) {
   return {toString(status), status == basisprec::Status::Success, seconds, {}};
+}
+
+template <class Report>
+Result routedResult(const Arguments& arguments, const Report& report, double seconds) {
+  using basisprec::Status;
+  Result result = resultOf(report.status, seconds);
+  if (report.status != Status::TimeLimit) result.add("route", std::string(toString(report.route)));
+  const bool declined = report.status == Status::Breakdown || report.status == Status::Stagnated;
+  if (declined && arguments.route == "cholesky")
+    warn(arguments, "the Cholesky route declined; --route auto goes on with a row basis");
+  return result;
 }
 
 inline void addRank(const Arguments& arguments, const basisprec::RankReport& report,
@@ -46,10 +58,11 @@ Result runRank(const Arguments& arguments, const Matrix& a) {
   options.tolerance = arguments.rankTolerance;
   options.equilibrate = arguments.equilibrate;
   options.certify = arguments.certify;
+  setRoute(arguments, options);
   const basisprec::detail::Monitor clock;
   const basisprec::RankRevealing<Matrix> revealed(a, options);
   const basisprec::RankReport& report = revealed.report();
-  Result result = resultOf(report.status, report.seconds);
+  Result result = routedResult(arguments, report, report.seconds);
   if (!result.answered) return result;
   addRank(arguments, report, result);
   result.add("tolerance", report.tolerance);
@@ -77,13 +90,15 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   options.rankTolerance = arguments.rankTolerance;
   options.equilibrate = arguments.equilibrate;
   options.basic = arguments.basic;
+  setRoute(arguments, options);
   basisprec::LeastSquares<Matrix> solver(options);
   solver.compute(a, weights.size() > 0 ? weights : Eigen::VectorXd::Ones(a.rows()));
   const basisprec::LeastSquaresReport& report = solver.report();
-  if (solver.info() != Eigen::Success) return resultOf(report.status, report.computeSeconds);
+  if (solver.info() != Eigen::Success)
+    return routedResult(arguments, report, report.computeSeconds);
   solver.options().timeLimit = watchdog::secondsLeft();
   const Dense x = solver.solve(b);
-  Result result = resultOf(report.status, report.computeSeconds + report.solveSeconds);
+  Result result = routedResult(arguments, report, report.computeSeconds + report.solveSeconds);
   addRank(arguments, report.rankReport, result);
   result.add("iterations", report.iterations);
   result.add("residual_norm", report.residualNorm);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "basisprec/basis/basis.hpp"
+#include "basisprec/cholesky/sparse_cholesky.hpp"
 #include "basisprec/io/matrix_market.hpp"
 #include "basisprec/io/mps.hpp"
 #include "basisprec/ipm/solve_lp.hpp"

@@ -22,25 +22,6 @@ struct BasisStatistics {
 
 namespace detail {
 
-/// The entries of a stored column, or without an index the single 1 of a logical. It is its own
-/// iterator.
-template <class Scalar>
-struct EntryRange {
-  const int* index;
-  const Scalar* value;
-  int left;
-  int unitRow;
-
-  EntryRange begin() const { return *this; }
-  int end() const { return 0; }
-  bool operator!=(int end) const { return left != end; }
-  void operator++() { --left; }
-  std::pair<int, Scalar> operator*() const {
-    if (index == nullptr) return {unitRow, Scalar(1)};
-    return {index[left - 1], value[left - 1]};
-  }
-};
-
 template <class Scalar>
 class BasisCore {
  public:
@@ -72,6 +53,11 @@ class BasisCore {
   const BasisStatistics& statistics() const { return statistics_; }
   FactorizeFunction<Scalar> factorizer() const { return factorize_; }
 
+  /// Polls with the work of the solves since the last call.
+  void poll(const char* phase, const Monitor& monitor) const {
+    monitor.poll(phase, lu_.takeSolveWork());
+  }
+
   int basicStructurals() const {
     return static_cast<int>(
         std::count_if(basic_.begin(), basic_.end(), [&](int j) { return !isLogical(j); }));
@@ -97,8 +83,7 @@ class BasisCore {
   /// Column j as a range of (row, value).
   EntryRange<Scalar> entriesOf(int j) const {
     if (isLogical(j)) return {nullptr, nullptr, 1, j - structurals()};
-    return {matrix_.index.data() + matrix_.begin(j), matrix_.value.data() + matrix_.begin(j),
-            matrix_.length(j), 0};
+    return matrix_.entriesOf(j);
   }
 
   /// x += factor * column j.

@@ -70,7 +70,7 @@ class BasisGrowth {
   }
 
   std::vector<std::pair<Real, int>> probe() {
-    monitor_.poll("repair");
+    basis_.poll("repair", monitor_);
     std::vector<std::pair<Real, int>> rows;
     for (int p = 0; p < basis_.rows(); ++p) {
       if (wantsOut(p)) rows.emplace_back(0, p);
@@ -120,7 +120,7 @@ class BasisGrowth {
 
   bool tryRow(int p) {
     constexpr Real oneDigit = Real(0.1);
-    monitor_.poll("repair");
+    basis_.poll("repair", monitor_);
     const int j = chooseColumn(basis_.tableauRow(p));
     if (j < 0) return false;
     const IndexedVector<Scalar>& x = pending_.column(j);

@@ -51,7 +51,7 @@ class HeuristicSearch {
   }
 
   void probe() {
-    monitor_.poll("search");
+    basis_.poll("search", monitor_);
     y_.resize(basis_.rows());
     for (int p = 0; p < basis_.rows(); ++p) y_[p] = sliceEntry(basis_.basic()[p]);
     basis_.lu().solveDenseTransposed(y_.data());

@@ -78,7 +78,7 @@ class LowRankInverse {
     };
     DenseMatrix<Scalar> small = DenseMatrix<Scalar>::Identity(order, order);
     for (int first = 0; first < order; first += laneCount) {
-      monitor.poll("factorize");
+      basis.poll("factorize", monitor);
       const int width = std::min(laneCount, order - first);
       y.assign(op.size(), zero);
       x.assign(op.size(), zero);

@@ -33,6 +33,7 @@ class Projector {
   void assign(const BasisCore<Scalar>& basis, const Vector<Real>& d, const std::vector<int>& apart,
               const Monitor& monitor) {
     operator_.assign(basis, d);
+    productWork_ = 3.0 * (basis.lu().entries() + basis.matrix().entries() + 4.0 * basis.rows());
     inverse_.assign(basis, operator_, monitor);
     Compressed<Scalar> tableau(operator_.size());
     for (const int j : apart) {
@@ -56,6 +57,10 @@ class Projector {
   KrylovReport correct(const Vec& delta, Vec& v, KrylovOptions<Scalar> options, KrylovMethod method,
                        const Monitor& monitor) const {
     const auto exact = [&](const Vec& r, Vec& z) { inverse_.apply(operator_, r, z); };
+    const auto product = [&](const Vec& x, Vec& y) {
+      monitor.poll("iterate", productWork_);
+      operator_(x, y);
+    };
     using Map = LinearMap<Scalar>;
     // A direct inverse gives what digits it has in a few steps; only a recomputed δ yields more.
     constexpr int usefulSteps = 3;
@@ -70,7 +75,7 @@ class Projector {
     const Map preconditioner = isDirect()            ? Map::inverse(exact)
                                : lowRank_.rank() > 0 ? Map::inverse(lowRank_)
                                                      : Map();
-    return iterate(sweepOf<Scalar>(method), Map::product(operator_), preconditioner, delta, v,
+    return iterate(sweepOf<Scalar>(method), Map::product(product), preconditioner, delta, v,
                    options, workspace_, monitor);
   }
 
@@ -122,6 +127,7 @@ class Projector {
   PreconditionedOperator<Scalar> operator_;
   LowRankInverse<Scalar> inverse_;
   DiagonalPlusLowRank<Scalar> lowRank_;
+  double productWork_ = 0;
   mutable KrylovWorkspace<Scalar> workspace_;
 };
 

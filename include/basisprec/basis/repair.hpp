@@ -15,7 +15,7 @@ void bringInHeld(BasisCore<Scalar>& basis, const Vector<Real>& d, Real smallestP
                  const Monitor& monitor) {
   for (int j = 0; j < basis.variables(); ++j) {
     for (int attempt = 0; attempt < 2 && isInf(d[j]) && !basis.isBasic(j); ++attempt) {
-      monitor.poll("repair");
+      basis.poll("repair", monitor);
       const IndexedVector<Scalar>& x = basis.tableauColumn(j);
       Real largest = 0;
       for (const int p : x.pattern)

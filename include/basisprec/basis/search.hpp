@@ -115,7 +115,7 @@ Real leastGain(double rho) {
 template <class Scalar, class Real>
 int tryColumn(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights, int j, double rho,
               const Monitor& monitor, SearchReport& report) {
-  monitor.poll("search");
+  basis.poll("search", monitor);
   const Real threshold = leastGain<Real>(rho);
   for (bool retry = true; retry && !basis.isBasic(j);) {
     const ColumnPivot<Real> pivot = largestInColumn(basis, weights, j);
@@ -134,7 +134,7 @@ int tryColumn(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights, int 
 template <class Scalar, class Real>
 bool tryRow(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights, int j, double rho,
             const Monitor& monitor) {
-  monitor.poll("search");
+  basis.poll("search", monitor);
   for (bool retry = true; retry && basis.isBasic(j);) {
     const IndexedVector<Scalar>& row = basis.tableauRow(basis.position(j));
     int best = -1;

@@ -62,7 +62,7 @@ class BasisShrinkage {
   /// The rows of A11⁻¹ are dealt into eight lanes with random signs and summed, so a column with a
   /// large entry shows in its sum. The result is by row of W, and times the tolerance.
   LaneVector<Scalar> probe(Real tolerance) {
-    monitor_.poll("repair");
+    basis_.poll("repair", monitor_);
     LaneVector<Scalar> probes(basis_.rows(), Lanes<Scalar>(Scalar(0)));
     for (int p = 0; p < basis_.rows(); ++p) {
       if (!basis_.isLogical(basis_.basic()[p]))
@@ -104,7 +104,7 @@ class BasisShrinkage {
   int tryRow(int i, Real least) {
     // Past this size the solve may overflow further on, so the first such entry is taken.
     const Real huge = std::sqrt(std::numeric_limits<Real>::max());
-    monitor_.poll("repair");
+    basis_.poll("repair", monitor_);
     const int j = basis_.structurals() + i;
     if (!pending_.empty()) least = std::max(least, cancelled() * basis_.tableauColumn(j).maxAbs());
     const IndexedVector<Scalar>& x = pending_.column(j);

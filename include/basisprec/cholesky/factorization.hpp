@@ -16,6 +16,12 @@
 
 namespace basisprec::detail {
 
+/// A floor, relative to the diagonal, above which a pivot keeps a digit or two.
+template <class Real>
+Real barelyResolvable() {
+  return epsilonPower<Real>(0.85);
+}
+
 /// Which pivots are kept. The vectors are by step.
 template <class Real>
 struct PivotRule {
@@ -101,7 +107,8 @@ class Factorization {
     std::iota(place + panel.first, place + panel.end(), 0);
     for (int i = 0; i < panel.below; ++i) place[layout_.rowsOf(panel)[i]] = panel.width + i;
     std::fill_n(block, Index{height} * panel.width, Scalar(0));
-    for (int k = 0; k < panel.width; ++k) source_(panel.first + k, block + Index{k} * height, place);
+    for (int k = 0; k < panel.width; ++k)
+      source_(panel.first + k, block + Index{k} * height, place);
     if (inHalves) {
       subtractInHalves(p, place);
     } else {

@@ -14,17 +14,20 @@ struct RowCensus {
   std::vector<int> dense;
   double products = 0;  ///< The squares of the other rows' lengths, summed.
 
-  /// Each column of `rows` is a row of A.
+  RowCensus() = default;
+
   template <class Scalar>
-  explicit RowCensus(const Compressed<Scalar>& rows) {
+  explicit RowCensus(const Compressed<Scalar>& a) {
     // Each row that is left out costs a dense vector in memory and in every solve.
     constexpr int mostDense = 64;
     constexpr double shortest = 100;  // a block of this order is cheap in any factor
     // The block of a longer row would alone be several times as large as A.
-    const double longest = std::max(shortest, 2 * std::sqrt(static_cast<double>(rows.entries())));
+    const double longest = std::max(shortest, 2 * std::sqrt(static_cast<double>(a.entries())));
+    std::vector<int> lengths(a.rows, 0);
+    for (const int i : a.index) ++lengths[i];
     double denseProducts = 0;
-    for (int i = 0; i < rows.cols(); ++i) {
-      const double length = rows.length(i);
+    for (int i = 0; i < a.rows; ++i) {
+      const double length = lengths[i];
       if (length > longest) dense.push_back(i);
       (length > longest ? denseProducts : products) += length * length;
     }
@@ -34,12 +37,13 @@ struct RowCensus {
   }
 };
 
-/// The pattern of AᴴA, from A by columns and by rows. It always holds the diagonal.
+/// The pattern of AᴴA, from the columns of A. It always holds the diagonal.
 template <class Scalar>
-SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows,
-                               const RowCensus& census, const Monitor& monitor) {
+SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const RowCensus& census,
+                               const Monitor& monitor) {
   constexpr Index productsBetweenPolls = 10000000;
   const int n = columns.cols();
+  const Compressed<Scalar> rows = columns.transposed(false);
   // A row adds nothing if it is left out, or if the row before it has the same pattern.
   std::vector<char> idle(rows.cols(), 0);
   for (const int i : census.dense) idle[i] = 1;
@@ -123,14 +127,22 @@ class NormalMatrix {
   const PanelLayout& layout() const { return layout_; }
   double flops() const { return flops_; }
 
-  /// Factorizes Aᴴ W² A + shift I, without the dense rows.
-  void factorize(Vector<Real> weights, Real shift, const PivotRule<Real>& rule,
+  /// A as the constructor got it, or its adjoint.
+  Compressed<Scalar> original(bool adjoint) const {
+    Compressed<Scalar> a = rows_;
+    for (int& j : a.index) j = columnOfStep_[j];
+    a = a.adjoint();
+    return adjoint ? a.adjoint() : a;
+  }
+
+  /// Factorizes Aᴴ W² A + diag(shift), without the dense rows. The shift may be empty.
+  void factorize(Vector<Real> weights, const Vector<Real>& shift, const PivotRule<Real>& rule,
                  LdlFactor<Scalar>& factor, const Monitor& monitor) const {
     for (const int i : dense_) weights[i] = 0;
     const ColumnSource<Scalar> source = [&](int step, Scalar* column, const int* place) {
       const int* index = rows_.index.data();
       const Scalar* value = rows_.value.data();
-      Real diagonal = shift;
+      Real diagonal = shift.size() > 0 ? shift[step] : 0;
       for (int p = placeStart_[step]; p < placeStart_[step + 1]; ++p) {
         const auto [i, first] = places_[p];
         if (weights[i] == 0) continue;

@@ -12,6 +12,25 @@
 
 namespace basisprec::detail {
 
+/// The entries of a stored column, or without an index the single 1 of a unit column. It is its own
+/// iterator.
+template <class Scalar>
+struct EntryRange {
+  const int* index;
+  const Scalar* value;
+  int left;
+  int unitRow;
+
+  EntryRange begin() const { return *this; }
+  int end() const { return 0; }
+  bool operator!=(int end) const { return left != end; }
+  void operator++() { --left; }
+  std::pair<int, Scalar> operator*() const {
+    if (index == nullptr) return {unitRow, Scalar(1)};
+    return {index[left - 1], value[left - 1]};
+  }
+};
+
 template <class Scalar>
 struct Compressed {
   using Real = RealOf<Scalar>;
@@ -29,6 +48,11 @@ struct Compressed {
   int begin(int j) const { return start[j]; }
   int end(int j) const { return start[j + 1]; }
   int length(int j) const { return start[j + 1] - start[j]; }
+
+  /// Column j as a range of (row, value).
+  EntryRange<Scalar> entriesOf(int j) const {
+    return {index.data() + begin(j), value.data() + begin(j), length(j), 0};
+  }
 
   void reserve(std::size_t columns, std::size_t count) {
     start.reserve(columns + 1);
@@ -100,20 +124,20 @@ struct Compressed {
     value.resize(kept);
   }
 
-  /// The transpose, with sorted columns.
-  Compressed transposed() const {
+  /// The transpose, with sorted columns; or only its pattern.
+  Compressed transposed(bool withValues = true) const {
     Compressed t(cols());
     t.start.assign(static_cast<std::size_t>(rows) + 1, 0);
     for (const int i : index) ++t.start[i + 1];
     std::partial_sum(t.start.begin(), t.start.end(), t.start.begin());
     t.index.resize(index.size());
-    t.value.resize(value.size());
+    t.value.resize(withValues ? value.size() : 0);
     std::vector<int> next(t.start.begin(), t.start.end() - 1);
     for (int j = 0; j < cols(); ++j) {
       for (int p = begin(j); p < end(j); ++p) {
         const int q = next[index[p]]++;
         t.index[q] = j;
-        t.value[q] = value[p];
+        if (withValues) t.value[q] = value[p];
       }
     }
     return t;

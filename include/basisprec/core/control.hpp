@@ -30,6 +30,10 @@ struct Interrupted {
   Status status;
 };
 
+/// Work is counted in entries that a sparse solve passes, each of which takes about a nanosecond.
+/// Unlike the time it is the same in every run, so choices may rest on it.
+using WorkMeter = std::function<void(double work)>;
+
 /// The clock of one public call. The Control must outlive it.
 class Monitor {
  public:
@@ -41,8 +45,18 @@ class Monitor {
 
   double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
 
-  /// Throws Interrupted once the time is up or the callback cancels.
-  void poll(const char* phase) const {
+  /// The same clock, which also tells `meter` of all work that is polled. The meter may throw, and
+  /// must outlive the result.
+  Monitor metered(const WorkMeter& meter) const {
+    Monitor copy = *this;
+    copy.meter_ = &meter;
+    return copy;
+  }
+
+  /// Throws Interrupted once the time is up or the callback cancels. `work` is what was done since
+  /// the last poll, or is about to be.
+  void poll(const char* phase, double work = 0) const {
+    if (meter_ != nullptr) (*meter_)(work);
     if (control_ == nullptr || (!control_->progress && isInf(control_->timeLimit))) return;
     const double now = seconds();
     if (now >= control_->timeLimit) throw Interrupted{Status::TimeLimit};
@@ -66,6 +80,7 @@ class Monitor {
  private:
   using Clock = std::chrono::steady_clock;
   const Control* control_ = nullptr;
+  const WorkMeter* meter_ = nullptr;
   Clock::time_point start_ = Clock::now();
 };
 

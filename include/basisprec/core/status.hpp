@@ -47,7 +47,7 @@ inline const char* toString(Status status) {
 /// Thrown when a time limit or a cancellation stops a call that has no report to say so in.
 class InterruptedError : public std::runtime_error {
  public:
-  /// `status` is TimeLimit or Cancelled.
+  /// `status` is TimeLimit or Cancelled, or Breakdown if no block of the known rank was found.
   explicit InterruptedError(Status status)
       : std::runtime_error(toString(status)), status_(status) {}
   /// Why the call stopped.

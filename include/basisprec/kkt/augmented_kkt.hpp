@@ -14,7 +14,7 @@ namespace basisprec {
 
 /// Direct steps, then the indefinite iteration: once the relative gap is at most 0.01 and at least
 /// 3m/4 entries of G are at most 0.01. It stops and fails like BasisKkt.
-template <class Real = double, class Cholesky = EigenCholesky<Real>>
+template <class Real = double, class Cholesky = SparseCholesky<Eigen::SparseMatrix<Real>>>
 class AugmentedKkt final : public BasisKkt<Real> {
  public:
   /// Chooses the basis of maximum weight, as the paper does.

@@ -7,6 +7,7 @@
 
 #include <Eigen/SparseCholesky>
 
+#include "basisprec/cholesky/sparse_cholesky.hpp"
 #include "basisprec/core/dense_columns.hpp"
 #include "basisprec/kkt/normal_kkt.hpp"
 #include "basisprec/krylov/cholesky.hpp"
@@ -20,9 +21,10 @@ struct EigenCholesky : Eigen::SimplicialLLT<Eigen::SparseMatrix<Real>> {
   Index factorNonZeros() const { return this->m_matrix.nonZeros(); }
 };
 
-/// The fastest solver where the Cholesky factor is sparse. A factorization cannot be interrupted:
-/// limits are checked before and after it. update() fails with Breakdown if no shift helps.
-template <class Real = double, class Cholesky = EigenCholesky<Real>>
+/// The fastest solver where the Cholesky factor is sparse. update() fails with Breakdown if no
+/// shift helps. Only the default factorization can be interrupted; others are polled before and
+/// after.
+template <class Real = double, class Cholesky = SparseCholesky<Eigen::SparseMatrix<Real>>>
 class DirectKkt final : public detail::NormalKkt<Real> {
  public:
   /// It asks for Gondzio's centrality correctors.
@@ -62,16 +64,32 @@ class DirectKkt final : public detail::NormalKkt<Real> {
          shift *= 30) {
       monitor.poll("factorize");
       const Sparse shifted = normal + shift * identity;
-      // Either call may run out of memory, and then leaves no analysis to build on.
-      if (!std::exchange(analyzed_, false)) cholesky_.analyzePattern(shifted);
-      cholesky_.factorize(shifted);
-      analyzed_ = true;
-      if (cholesky_.info() != Eigen::Success) continue;
+      if (!factorize(shifted, monitor)) continue;
       this->count(0, cholesky_.factorNonZeros());
       prepareDenseColumns(monitor);
       return Status::Success;
     }
     return Status::Breakdown;
+  }
+
+  bool factorize(const Sparse& normal, const detail::Monitor& monitor) {
+    // Either call may run out of memory, and then leaves no analysis to build on.
+    if (!std::exchange(analyzed_, false))
+      limited(monitor, [&] { cholesky_.analyzePattern(normal); });
+    limited(monitor, [&] { cholesky_.factorize(normal); });
+    analyzed_ = true;
+    return cholesky_.info() == Eigen::Success;
+  }
+
+  template <class Call>
+  void limited([[maybe_unused]] const detail::Monitor& monitor, const Call& call) {
+    constexpr bool isOurs = std::is_same_v<Cholesky, SparseCholesky<Sparse>>;
+    if constexpr (isOurs) {
+      cholesky_.options() = detail::limitedBy<CholeskyOptions>(monitor);
+      cholesky_.options().pivotTolerance = 0;  // the shift takes care of small ones
+    }
+    call();
+    if constexpr (isOurs) detail::uninterrupted(cholesky_.status());
   }
 
   void prepareDenseColumns(const detail::Monitor& monitor) {

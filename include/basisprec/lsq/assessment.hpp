@@ -9,10 +9,7 @@
 #pragma once
 
 #include "basisprec/basis/preconditioned_operator.hpp"
-#include "basisprec/core/running_norm.hpp"
-#include "basisprec/core/wide.hpp"
-#include "basisprec/lsq/parts.hpp"
-#include "basisprec/lsq/stopping_rule.hpp"
+#include "basisprec/lsq/part_accuracy.hpp"
 
 namespace basisprec::detail {
 
@@ -40,33 +37,13 @@ struct Approximation {
 };
 
 template <class Scalar>
-struct Assessment {
+struct Assessment : PartAccuracy<RealOf<Scalar>> {
   using Real = RealOf<Scalar>;
 
   Vector<Scalar> delta;
   /// By step: what turns an entry of δ into the distance by which x misses that row.
   Vector<Real> toDistance;
-  std::vector<Accuracy<Real>> scaled;  ///< By part; its error also answers for that of `user`.
-  std::vector<Accuracy<Real>> user;    ///< By part: size, error and resolution in the user's units.
-  Real fitError = 0;                   ///< Over all parts.
-};
-
-/// c - aᴴy for the column a of a variable, and the sizes that went into it.
-template <class Scalar, int Words = 2>
-struct RowResidual {
-  Wide<Scalar, Words> value;
-  RealOf<Scalar> terms;
-  RealOf<Scalar> largestEntry = 0;
-
-  EIGEN_ALWAYS_INLINE RowResidual(EntryRange<Scalar> entries, Scalar c, const WideVector<Scalar>& y)
-      : value(c), terms(roughAbs(c)) {
-    for (const auto [i, entry] : entries) {
-      value.addProduct(-conj(entry), y.high[i]);
-      value.addSmallProduct(-conj(entry), y.low[i]);
-      terms += roughAbs(entry) * roughAbs(y.high[i]);
-      largestEntry = std::max(largestEntry, roughAbs(entry));
-    }
-  }
+  Real fitError = 0;  ///< Over all parts.
 };
 
 template <class Scalar>
@@ -117,67 +94,31 @@ class Assessor {
     RunningNorm<Real> fitError;
     for (const int k : steps_) {
       if (s[k] == 0) continue;
-      totals_[partAt(k)].delta.add(std::abs(result.delta[k]));
+      totals_[partAt(k)].fitError.add(std::abs(result.delta[k]));
       fitError.add(std::abs(result.delta[k]) + std::abs(mismatch[k]) / s[k]);
     }
     result.fitError = fitError.value();
     // The step that C = I would take. Since C >= I, it tends to be longer than the true one.
-    summarize(at.y, op_.solveAdjoint(mismatch + s.cwiseProduct(result.delta)), result);
+    const Vec step = op_.solveAdjoint(mismatch + s.cwiseProduct(result.delta));
+    Vec x = at.y.high;
+    if (stage_.removesKernel) x = stage_.c.tail(x.size()) - x;
+    result.assign(totals_, stage_.parts, stage_.columnScale, x, step);
     return result;
   }
 
  private:
-  /// Sums over the rows of one part.
-  struct Totals {
-    RunningNorm<Real> residual;
-    RunningNorm<Real> delta;
-    Real scatter = 0;
-    Real heaviestEntry = 0;
-    Index exponents = 0;  // of the rows' weighted terms; their mean ignores a few heavy rows
-    Index rows = 0;
-
-    template <class Row>
-    EIGEN_ALWAYS_INLINE void add(const Row& row, Real size, Real weight) {
-      residual.add(size * weight);
-      if (size > scatter * row.largestEntry) scatter = size / row.largestEntry;
-      heaviestEntry = std::max(heaviestEntry, row.largestEntry * weight);
-      if (row.terms == 0) return;
-      exponents += binaryExponent(static_cast<double>(row.terms * weight));
-      ++rows;
-    }
-
-    Real rounding() const {
-      if (rows == 0) return 0;
-      return std::ldexp(epsilon<Real> * std::sqrt(static_cast<Real>(rows)),
-                        static_cast<int>(exponents / rows));
-    }
-  };
-
-  EntryRange<Scalar> entriesAt(int step) const {
-    return {basic_.index.data() + basic_.begin(step), basic_.value.data() + basic_.begin(step),
-            basic_.length(step), 0};
-  }
-
   /// c - S u - Bᴴy by step. `visit(step, row)` sees each basic row.
   template <int Words, class Visit>
   Vec basicMismatch(const Approximation<Scalar>& at, const Visit& visit) const {
     Vec mismatch = Vec::Zero(op_.size());
     for (const int k : steps_) {
-      RowResidual<Scalar, Words> row(entriesAt(k), basicC_[k], at.y);
+      RowResidual<Scalar, Words> row(basic_.entriesOf(k), basicC_[k], at.y);
       row.value.addProduct(Scalar(-op_.inverseWeight()[k]), at.u.high[k]);
       row.value.addSmallProduct(Scalar(-op_.inverseWeight()[k]), at.u.low[k]);
       mismatch[k] = row.value.value();
       visit(k, row);
     }
     return mismatch;
-  }
-
-  template <int Words>
-  static Wide<Scalar, Words> weighted(Real weight, const Wide<Scalar, Words>& x) {
-    Wide<Scalar, Words> product;
-    product.addProduct(Scalar(weight), x.value());
-    product.addSmallProduct(Scalar(weight), x.remainder());
-    return product;
   }
 
   /// N D² r, with its rounding error drawn at random.
@@ -216,7 +157,7 @@ class Assessor {
     Vec residual = Vec::Zero(op_.size());
     for (const int k : steps_) {
       const Real change = epsilon<Real> * roughAbs(x[k]);
-      for (const auto [i, entry] : entriesAt(k)) residual[i] += roughAbs(entry) * change;
+      for (const auto [i, entry] : basic_.entriesOf(k)) residual[i] += roughAbs(entry) * change;
     }
     for (Scalar& entry : residual) entry *= random_.probe<Scalar>();
     return op_.solve(residual);
@@ -234,7 +175,7 @@ class Assessor {
       for (const int k : steps_) {
         delta[k].addProduct(Scalar(op_.inverseWeight()[k]), word[k]);
         if (round == Words) continue;
-        for (const auto [i, entry] : entriesAt(k)) rest[i].addProduct(-entry, word[k]);
+        for (const auto [i, entry] : basic_.entriesOf(k)) rest[i].addProduct(-entry, word[k]);
       }
     }
     if (Words > 1) {
@@ -254,42 +195,6 @@ class Assessor {
     return word;
   }
 
-  void summarize(const WideVector<Scalar>& y, const Vec& step, Assessment<Scalar>& result) const {
-    const Real resolution = epsilonPower<Real>(1.5);
-    result.scaled.resize(totals_.size());
-    result.user.resize(totals_.size());
-    for (int p = 0; p < sizeOf(totals_); ++p) {
-      const Totals& totals = totals_[p];
-      Accuracy<Real>& a = result.scaled[p];
-      a.residual = totals.residual.value();
-      a.fitError = std::min(totals.delta.value(), a.residual);
-      a.rounding = totals.rounding();
-      a.scatter = totals.scatter;
-      if (a.residual > 0) a.resolution = resolution * a.residual / totals.heaviestEntry;
-    }
-    for (int i = 0; i < op_.size(); ++i) {
-      const int p = stage_.parts.ofUnknown[i];
-      const Scalar x =
-          stage_.removesKernel ? stage_.c[basis_.structurals() + i] - y.high[i] : y.high[i];
-      if (x == Scalar(0) && step[i] == Scalar(0) && isFinite(x + step[i])) continue;
-      const Real error = isFinite(x) && isFinite(step[i]) ? std::abs(step[i])
-                                                          : std::numeric_limits<Real>::infinity();
-      Accuracy<Real>& scaled = result.scaled[p];
-      Accuracy<Real>& user = result.user[p];
-      scaled.size = std::max(scaled.size, std::abs(x));
-      scaled.error = std::max(scaled.error, error);
-      user.size = std::max(user.size, std::abs(x) * stage_.columnScale[i]);
-      user.error = std::max(user.error, error * stage_.columnScale[i]);
-      user.resolution = std::max(user.resolution, scaled.resolution * stage_.columnScale[i]);
-    }
-    for (int p = 0; p < sizeOf(totals_); ++p) {
-      Accuracy<Real>& scaled = result.scaled[p];
-      const Accuracy<Real>& user = result.user[p];
-      if (user.size > 0)
-        scaled.error = std::max(scaled.error, user.error / user.size * scaled.size);
-    }
-  }
-
   const Stage<Scalar>& stage_;
   const BasisCore<Scalar>& basis_;
   const PreconditionedOperator<Scalar>& op_;
@@ -298,7 +203,7 @@ class Assessor {
   Compressed<Scalar> basic_;
   Vec basicC_;
   Vector<Real> basicWeight_;
-  std::vector<Totals> totals_;
+  std::vector<PartTotals<Real>> totals_;
   Random random_;
 };
 

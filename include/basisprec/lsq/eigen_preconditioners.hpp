@@ -25,7 +25,7 @@ class BasisPreconditioner {
     compute(a);
   }
 
-  /// The options of the next compute().
+  /// The options of the next compute(). The route is always the basis.
   LeastSquaresOptions& options() { return solver_.options(); }
 
   /// Does nothing: the basis depends on the values.
@@ -44,6 +44,7 @@ class BasisPreconditioner {
   template <class Matrix>
   BasisPreconditioner& compute(const Matrix& a, const Vector<RealOf<Scalar>>& w = {}) {
     if (w.size() > 0) detail::requireFinite(w, "the weight vector");
+    solver_.options().route = Route::Basis;
     solver_.compute(a, w.size() > 0 ? w : Vector<RealOf<Scalar>>::Ones(a.rows()));
     return *this;
   }
@@ -59,7 +60,7 @@ class BasisPreconditioner {
   Vector<Scalar> solve(const Vector<Scalar>& z) const {
     solver_.requireReady();
     detail::requireSize(z.size(), solver_.cols(), "the preconditioner's argument");
-    return solver_.solver_.precondition(z);
+    return solver_.engine_.precondition(z);
   }
 
   /// Eigen::Success unless compute() was interrupted.

@@ -42,7 +42,10 @@ class HeadStart {
       pace *= std::pow(goal, 1 / steps);
       return best <= goal || best > pace;
     };
-    const auto product = [&](const Vec& x, Vec& y) { normal_.apply(x, y); };
+    const auto product = [&](const Vec& x, Vec& y) {
+      monitor.poll("iterate", 2.0 * (w.entries() + 4.0 * w.rows));
+      normal_.apply(x, y);
+    };
     const auto jacobi = [&](const Vec& r, Vec& z) { z = inverseDiagonal_.cwiseProduct(r); };
     using Map = LinearMap<Scalar>;
     Vec y;

@@ -8,11 +8,11 @@
 // Inconsistent or NotFinite with its best x, or as TimeLimit or Cancelled with x = 0.
 #pragma once
 
-#include "basisprec/lsq/two_stage.hpp"
+#include "basisprec/lsq/engine.hpp"
 
 namespace basisprec {
 
-/// Least squares by a Krylov method on a basis of large volume. It copies the matrix.
+/// Least squares by the route that suits the matrix. It copies the matrix.
 /// One object serves one thread at a time, for solve() too.
 template <class MatrixType, class Factorizer = MarkowitzFactorizer>
 class LeastSquares {
@@ -34,7 +34,8 @@ class LeastSquares {
     compute(a);
   }
 
-  /// The options. rankTolerance, equilibrate, basic, headStart and rho take effect in compute().
+  /// The options. rankTolerance, equilibrate, basic, headStart, rho, route and ordering take effect
+  /// in compute().
   LeastSquaresOptions& options() { return options_; }
 
   /// Sets LeastSquaresOptions::tolerance.
@@ -50,7 +51,7 @@ class LeastSquares {
     return *this;
   }
 
-  /// Finds the rank and the basis of any Eigen matrix or expression with this scalar.
+  /// Finds the rank and the factors of any Eigen matrix or expression with this scalar.
   template <class Derived>
   LeastSquares& compute(const Eigen::EigenBase<Derived>& a) {
     return compute(a, Vector<Real>::Ones(a.rows()));
@@ -66,7 +67,7 @@ class LeastSquares {
     return *this;
   }
 
-  /// Replaces the row weights. The rank stays and the search starts from the current basis, unless
+  /// Replaces the row weights. The rank stays, and the basis or the analysis is used again, unless
   /// other rows are now zero: that costs as much as compute().
   LeastSquares& setWeights(const Vector<Real>& weights) {
     requireReady();
@@ -75,7 +76,8 @@ class LeastSquares {
     return *this;
   }
 
-  /// Appends rows, with weight 1 unless given. Rank and basis are updated from the current ones.
+  /// Appends rows, with weight 1 unless given. A row basis is updated, and a Cholesky factor
+  /// computed anew.
   template <class Derived>
   LeastSquares& addRows(const Eigen::EigenBase<Derived>& newRows,
                         const Vector<Real>& weights = {}) {
@@ -104,8 +106,8 @@ class LeastSquares {
     return solveColumns(b, guess);
   }
 
-  Index rows() const { return solver_.weighted.matrix.rows(); }  ///< Rows of the matrix.
-  Index cols() const { return solver_.weighted.matrix.cols(); }  ///< Columns of the matrix.
+  Index rows() const { return engine_.rows(); }  ///< Rows of the matrix.
+  Index cols() const { return engine_.cols(); }  ///< Columns of the matrix.
 
   /// The outcome of the last call.
   const LeastSquaresReport& report() const {
@@ -115,10 +117,10 @@ class LeastSquares {
 
   /// Eigen::Success if the last call succeeded.
   Eigen::ComputationInfo info() const { return detail::toInfo(report().status); }
-  /// Krylov iterations of the last solve.
+  /// Iterations of the last solve.
   Index iterations() const { return report().iterations; }
 
-  /// The numerical rank. It throws if compute() was interrupted.
+  /// The numerical rank. It throws unless compute() succeeded.
   Index rank() const {
     requireReady();
     return report_.rank;
@@ -128,11 +130,10 @@ class LeastSquares {
   template <class, class>
   friend class BasisPreconditioner;
 
-  const detail::BasisCore<Scalar>& basis() const { return solver_.weighted.basis(); }
-
   void requireReady() const {
     report();
-    detail::require(ready_, "the last compute(), setWeights() or addRows() was interrupted");
+    detail::require(ready_,
+                    "the last compute(), setWeights() or addRows() was interrupted or declined");
   }
 
   void load(detail::Compressed<Scalar> a, const Vector<Real>& weights,
@@ -141,35 +142,19 @@ class LeastSquares {
               const detail::Monitor& monitor);
   void reweigh(const Vector<Real>& weights);
 
-  void reveal(detail::StartFunction<Scalar> start, const detail::Monitor& monitor) {
-    RankOptions rankOptions;
-    rankOptions.tolerance = computedWith_.rankTolerance;
-    constexpr double looseRho = 100;  // a basic solution only has to stay of moderate size
-    solver_.weighted.reveal(rankOptions, start, computedWith_.basic,
-                            computedWith_.basic ? looseRho : computedWith_.rho, monitor);
-    solver_.prepare(weights_, computedWith_, start == nullptr, monitor);
-  }
-
   void setErrors(double value) const {
     report_.residualNorm = report_.errorBound = report_.solutionError = value;
   }
 
   template <class Work>
-  void setUp(Index exchangesBefore, const detail::Monitor& monitor, const Work& work) {
+  void setUp(const detail::Monitor& monitor, const Work& work) {
     computed_ = ready_ = false;
     report_ = {};
-    report_.status = detail::interruptible([&] {
-      work();
-      return Status::Success;
-    });
+    report_.status = detail::interruptible(work);
     computed_ = true;
     ready_ = report_.status == Status::Success;
     if (!ready_) setErrors(detail::infinity);
-    report_.rankReport = solver_.weighted.matrix.report;
-    report_.rank = basis().basicStructurals();
-    if (report_.rank != report_.rankReport.rank) report_.rankReport.clearGap = false;  // a repair
-    report_.exchanges = basis().statistics().exchanges - exchangesBefore;
-    report_.factorNonZeros = basis().lu().entries();
+    engine_.describe(report_);
     report_.computeSeconds = monitor.seconds();
   }
 
@@ -177,9 +162,7 @@ class LeastSquares {
                                    const DenseMatrix<Scalar>& guess) const;
 
   LeastSquaresOptions options_;
-  LeastSquaresOptions computedWith_;
-  detail::TwoStageSolver<Scalar> solver_;
-  Vector<Real> weights_;
+  mutable detail::LeastSquaresEngine<Scalar> engine_;  // a solve may change its route
   mutable LeastSquaresReport report_;
   bool computed_ = false;
   bool ready_ = false;
@@ -194,12 +177,9 @@ void LeastSquares<MatrixType, Factorizer>::load(detail::Compressed<Scalar> a,
                                                 const detail::Monitor& monitor) {
   detail::require(!detail::isNan(options_.rankTolerance), "the rank tolerance is NaN");
   detail::require(detail::isAtLeast(options_.rho, 1), "rho must be at least 1");
-  computedWith_ = options_;
-  weights_ = weights;
-  setUp(0, monitor, [&] {
-    solver_.weighted.load(std::move(a), weights_, options_.equilibrate,
-                          Factorizer::template factorize<Scalar>);
-    reveal(detail::startByCrash<Scalar>, monitor);
+  setUp(monitor, [&] {
+    return engine_.compute(std::move(a), weights, options_, Factorizer::template factorize<Scalar>,
+                           monitor);
   });
 }
 
@@ -207,28 +187,13 @@ template <class MatrixType, class Factorizer>
 void LeastSquares<MatrixType, Factorizer>::append(detail::Compressed<Scalar> a,
                                                   const Vector<Real>& weights,
                                                   const detail::Monitor& monitor) {
-  weights_.conservativeResize(rows() + weights.size());
-  weights_.tail(weights.size()) = weights;
-  setUp(0, monitor, [&] {
-    solver_.weighted.appendRows(std::move(a), weights, computedWith_.equilibrate, monitor);
-    reveal(nullptr, monitor);
-  });
+  setUp(monitor, [&] { return engine_.addRows(std::move(a), weights, monitor); });
 }
 
 template <class MatrixType, class Factorizer>
 void LeastSquares<MatrixType, Factorizer>::reweigh(const Vector<Real>& weights) {
   const detail::Monitor monitor(options_);
-  const bool sameRows = ((weights.array() == 0) == (weights_.array() == 0)).all();
-  weights_ = weights;
-  if (!sameRows) {
-    return setUp(0, monitor, [&] {
-      solver_.weighted.load(solver_.weighted.wholeMatrix(), weights_, computedWith_.equilibrate,
-                            basis().factorizer());
-      reveal(detail::startByCrash<Scalar>, monitor);
-    });
-  }
-  setUp(basis().statistics().exchanges, monitor,
-        [&] { solver_.prepare(weights_, computedWith_, false, monitor); });
+  setUp(monitor, [&] { return engine_.setWeights(weights, monitor); });
 }
 
 template <class MatrixType, class Factorizer>
@@ -248,13 +213,14 @@ auto LeastSquares<MatrixType, Factorizer>::solveColumns(const DenseMatrix<Scalar
   report_.status = detail::interruptible([&] {
     for (Index k = 0; k < b.cols(); ++k) {
       monitor.poll("iterate");
-      x.col(k) = solver_.solve(b.col(k), weights_,
+      x.col(k) = engine_.solve(b.col(k),
                                guess.size() > 0 ? Vector<Scalar>(guess.col(k)) : Vector<Scalar>(),
                                options_, monitor, report_);
     }
     return report_.status;
   });
   if (detail::isInterruption(report_.status)) setErrors(detail::infinity);
+  engine_.describe(report_);
   report_.solveSeconds = monitor.seconds();
   return x;
 }

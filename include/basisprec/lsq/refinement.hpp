@@ -51,7 +51,7 @@ class Refinement {
     Refined<Scalar> best{startingPoint(guess), {}};
     best.assessment = firstAssessment(best.at);
     Status failure = Status::Stagnated;
-    for (int pass = 0; pass < maxPasses && isOpen(best.assessment); ++pass) {
+    for (int pass = 0; pass < maxPasses && best.assessment.isOpen(rule_); ++pass) {
       monitor_.poll("iterate");
       if (best.iterations >= limit_ && failure == Status::IterationLimit) break;
       Approximation<Scalar> next = best.at;
@@ -59,8 +59,8 @@ class Refinement {
       best.iterations += inner.iterations;
       if (best.iterations >= limit_) failure = Status::IterationLimit;
       Assessment<Scalar> assessment = assess(next);
-      const bool gained = anyGained(best.assessment, assessment);
-      if (gained || (failure == Status::IterationLimit && isValid(assessment))) {
+      const bool gained = assessment.gainedOn(best.assessment, rule_);
+      if (gained || (failure == Status::IterationLimit && assessment.isValid())) {
         best.at = std::move(next);
         best.assessment = std::move(assessment);
       } else if (!isRough_ && std::exchange(manyWords_, true)) {
@@ -70,12 +70,10 @@ class Refinement {
       }
       isRough_ = false;
     }
-    const auto& parts = best.assessment.scaled;
-    const auto accepted = [&](const Accuracy<Real>& part) { return rule_.accepts(part); };
     const bool cutShort =
-        failure == Status::IterationLimit && !projector_.isSmall() && isOpen(best.assessment);
-    if (cutShort || !std::all_of(parts.begin(), parts.end(), accepted))
-      best.status = isValid(best.assessment) ? failure : Status::NotFinite;
+        failure == Status::IterationLimit && !projector_.isSmall() && best.assessment.isOpen(rule_);
+    if (cutShort || !best.assessment.isAccepted(rule_))
+      best.status = best.assessment.isValid() ? failure : Status::NotFinite;
     return best;
   }
 
@@ -99,30 +97,11 @@ class Refinement {
       const auto isFarOff = [](const Accuracy<Real>& part) {
         return part.error > epsilonPower<Real>(0.25) * part.size;
       };
-      isRough_ = isOpen(rough) && std::any_of(rough.scaled.begin(), rough.scaled.end(), isFarOff);
+      isRough_ =
+          rough.isOpen(rule_) && std::any_of(rough.scaled.begin(), rough.scaled.end(), isFarOff);
       if (isRough_) return rough;
     }
     return assess(at);
-  }
-
-  static bool isValid(const Assessment<Scalar>& assessment) {
-    return std::all_of(assessment.scaled.begin(), assessment.scaled.end(),
-                       [](const Accuracy<Real>& part) { return part.isValid(); });
-  }
-
-  bool isOpen(const Assessment<Scalar>& assessment) const {
-    return isValid(assessment) &&
-           std::any_of(assessment.scaled.begin(), assessment.scaled.end(),
-                       [&](const Accuracy<Real>& part) { return !rule_.excess(part).passes(); });
-  }
-
-  bool anyGained(const Assessment<Scalar>& before, const Assessment<Scalar>& after) const {
-    for (int p = 0; p < stage_.parts.count; ++p) {
-      if (!rule_.excess(before.scaled[p]).passes() &&
-          rule_.gained(before.scaled[p], after.scaled[p]))
-        return isValid(after);
-    }
-    return false;
   }
 
   /// The point whose basic rows have the residuals of `like`, or none if that is empty. A residual

@@ -25,6 +25,10 @@ struct LeastSquaresOptions : Control {
   Index maxIterations = -1;
   /// The basis search exchanges rows that gain more than this factor in volume; at least 1.
   double rho = 2;
+  /// As RankOptions::route. headStart, method and rho concern only Route::Basis.
+  Route route = Route::Auto;
+  /// As RankOptions::ordering.
+  Ordering ordering = nullptr;
 };
 
 /// What LeastSquares did. Over several right-hand sides, iterations add up and the rest is the
@@ -33,17 +37,18 @@ struct LeastSquaresReport {
   Status status = Status::Success;  ///< Of the last call.
   Index rank = 0;                   ///< The numerical rank.
   RankReport rankReport;            ///< How sure the rank is.
-  Index iterations = 0;             ///< Krylov iterations of the last solve, in all stages.
+  Index iterations = 0;             ///< Krylov or refinement steps of the last solve.
   double residualNorm = 0;          ///< |diag(w)(b - Ax)|, recomputed for the returned x.
   /// Bounds |diag(w) A (x - x*)| for the exact solution x* at this rank (Schork 2018, 3.4), plus a
   /// term for the error along the kernel. Like residualNorm it leaves out rows of infinite weight.
   double errorBound = 0;
   Index exchanges = 0;        ///< Basis exchanges of the last compute(), setWeights() or addRows().
-  Index factorNonZeros = 0;   ///< Entries of the LU factors.
+  Index factorNonZeros = 0;   ///< Entries of the LU or Cholesky factors.
   double computeSeconds = 0;  ///< Time of the last compute(), setWeights() or addRows().
   double solveSeconds = 0;    ///< Time of the last solve.
   /// An estimate, not a bound, of the largest error in an entry of x.
   double solutionError = 0;
+  Route route = Route::Basis;  ///< The route that the last call ended on.
 };
 
 }  // namespace basisprec

@@ -12,6 +12,9 @@
 
 namespace basisprec::detail {
 
+/// With up to this many unknowns further passes cost next to nothing, and the aim is all digits.
+inline constexpr int fewUnknowns = 24;
+
 /// What is known about an approximate solution x of one part, beside the exact solution x*.
 template <class Real>
 struct Accuracy {

@@ -48,7 +48,7 @@ class DenseKernel {
         if (columns_[j].size >= rowThreshold * largest) tryColumn(j, rowThreshold * largest / 2);
         if (done_ - panel_ < panelWidth) continue;
         finishPanel();
-        monitor.poll("factorize");
+        monitor.poll("factorize", workPerUpdate * (a_.rows() - done_) * (live_ - done_));
       }
       finishPanel();
       if (done_ == before) break;  // only NaN or infinity is left
@@ -61,6 +61,7 @@ class DenseKernel {
 
  private:
   static constexpr int panelWidth = 64;
+  static constexpr double workPerUpdate = panelWidth / 6.0;  // of an entry, by one panel
   static constexpr Index parallelSize = 2000000;
 
   struct Column {

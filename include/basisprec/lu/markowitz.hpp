@@ -41,6 +41,7 @@ void eliminateBump(ActiveMatrix<Scalar>& active, const LuOptions<RealOf<Scalar>>
   constexpr double denseFraction = 0.25;
   constexpr int smallestDense = 24;
   constexpr double workBetweenPolls = 1e6;
+  constexpr double workPerUnit = 3;  // the pivot search is not counted
   const bool selecting = options.selectsColumns();
   const auto sweepCost = [&] {
     return static_cast<double>(active.entries + sizeOf(active.columnName) + sizeOf(active.rowName));
@@ -59,8 +60,7 @@ void eliminateBump(ActiveMatrix<Scalar>& active, const LuOptions<RealOf<Scalar>>
       return;
     }
     if (out.work > polledAt + workBetweenPolls) {
-      monitor.poll("factorize");
-      polledAt = out.work;
+      monitor.poll("factorize", workPerUnit * (out.work - std::exchange(polledAt, out.work)));
     }
     const bool swollen =
         active.entries > entriesAtShed + entriesAtShed / 2 || out.work > shedAt + 40 * sweepCost();
@@ -97,7 +97,8 @@ struct MarkowitzFactorizer {
   static detail::Factors<Scalar> factorize(const detail::Compressed<Scalar>& a,
                                            const detail::LuOptions<RealOf<Scalar>>& options,
                                            const detail::Monitor& monitor) {
-    monitor.poll("factorize");
+    constexpr double workPerLine = 50;  // of the passes before and after the elimination
+    monitor.poll("factorize", workPerLine * (a.entries() + 2.0 * a.rows));
     detail::Elimination<Scalar> steps;
     std::vector<int> rows;
     std::vector<int> columns;

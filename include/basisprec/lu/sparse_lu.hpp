@@ -40,6 +40,8 @@ class SparseLu {
   int size() const { return size_; }
   int updates() const { return updates_; }
   double factorWork() const { return factorWork_; }
+  /// The work of all solves since the last call, in the units of WorkMeter.
+  double takeSolveWork() const { return std::exchange(solveWork_, 0); }
   Index entries() const { return entries_ + addedEntries_ + etas_.entries(); }
   const std::vector<int>& stepOfRow() const { return stepOfRow_; }
   const std::vector<int>& positionOfStep() const { return positionOfStep_; }
@@ -135,6 +137,7 @@ class SparseLu {
   /// x = B⁻¹ x in place, where each Value is a scalar or eight lanes.
   template <class Value>
   void solveDense(Value* x) const {
+    countDenseSolve<Value>();
     std::vector<Value> w(size_);
     for (int k = 0; k < size_; ++k) w[k] = x[rowOfStep_[k]];
     for (int k = 0; k < size_; ++k) lower_.addTo(w.data(), k, Value(-w[k]));
@@ -153,6 +156,7 @@ class SparseLu {
   /// x = B⁻ᵀ x in place, without conjugation.
   template <class Value>
   void solveDenseTransposed(Value* x) const {
+    countDenseSolve<Value>();
     std::vector<Value> w(size_);
     for (const auto& slot : upper_.slots) {
       if (slot.row == size_) continue;
@@ -180,6 +184,8 @@ class SparseLu {
   }
 
  private:
+  static constexpr double perSparseEntry = 3;  // with the passes over the result
+
   struct Entries {
     std::vector<int> index;
     std::vector<Scalar> value;
@@ -196,6 +202,13 @@ class SparseLu {
     }
   };
 
+  /// With the product and the vector work that usually come with it.
+  template <class Value>
+  void countDenseSolve() const {
+    constexpr double perEntry = std::is_same_v<Value, Scalar> ? 2 : 6;
+    solveWork_ += perEntry * static_cast<double>(entries() + 10 * Index{size_});
+  }
+
   void buildRows() {
     if (lowerRows_.cols() == size_) return;
     lowerRows_ = lower_.transposed();
@@ -209,7 +222,7 @@ class SparseLu {
     const int* start = lines.start.data();
     const int* index = lines.index.data();
     const Scalar* value = lines.value.data();
-    frontier_.sweep<Ascending>(size_, [&](int i, auto sparse) {
+    const auto cost = frontier_.sweep<Ascending>(size_, [&](int i, auto sparse) {
       const Scalar entry = work[i];
       if (entry == Scalar(0)) return 0;
       const int end = start[i + 1];
@@ -220,6 +233,7 @@ class SparseLu {
       found(i);
       return end - start[i];
     });
+    solveWork_ += perSparseEntry * static_cast<double>(cost);
   }
 
   /// Solves with U or its transpose, emptying work_ into `found(name, value)`.
@@ -244,6 +258,7 @@ class SparseLu {
       found(line, entry);
       return count;
     });
+    solveWork_ += perSparseEntry * static_cast<double>(cost + etas_.entries());
     const double addedShare =
         static_cast<double>(std::max<Index>(addedEntries_, 0)) / static_cast<double>(entries());
     updateWork_ += addedShare * static_cast<double>(cost) + etas_.entries() + 4.0 * etas_.cols();
@@ -255,6 +270,7 @@ class SparseLu {
   Index addedEntries_ = 0;
   double factorWork_ = 0;
   double updateWork_ = 0;
+  mutable double solveWork_ = 0;
   std::vector<int> rowOfStep_;
   std::vector<int> positionOfStep_;
   std::vector<int> stepOfRow_;

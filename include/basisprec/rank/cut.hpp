@@ -29,14 +29,14 @@ class RankCut {
   const CutSurvey<Scalar>& survey() const { return survey_; }
   Real tolerance() const { return survey_.tolerance(); }
 
-  /// Leaves the basis at the cut that it returns.
-  Cut<Real> settle() {
-    if (survey_.largest() == 0) return survey_.decided({});
+  /// Leaves the basis at the cut that it returns. The rank is known to be at least `least`.
+  Cut<Real> settle(int least = 0) {
+    survey_.raiseLowerBound(least);
+    if (survey_.rule().largest() == 0) return survey_.decided({});
     if (const auto cut = settleByBlocks()) return survey_.decided(*cut);
-    constexpr Real closely = Real(1e-4);
-    survey_.estimateLargest(closely);
+    survey_.sharpenTolerance();
     const Cut<Real> first = measure(resistsShrinking(steadyRange * tolerance()));
-    if (survey_.isDecisive(first)) return survey_.decided(first);
+    if (survey_.rule().isDecisive(first)) return survey_.decided(first);
     BasisCore<Scalar> firstBasis = basis_;
     if (const auto cut = settleFromBelow(first)) return survey_.decided(*cut);
     basis_ = std::move(firstBasis);
@@ -83,14 +83,15 @@ class RankCut {
     growBasis(basis_, structurals_, tolerance(), monitor_);
     Cut<Real> cut = survey_.blockBounds();
     for (const double rho : {30.0, 2.0}) {
-      for (int round = 0; round < roundsForEachRho && !survey_.isClear(cut, boundMargin); ++round) {
+      for (int round = 0; round < roundsForEachRho && !survey_.rule().isClear(cut, boundMargin);
+           ++round) {
         const Index exchanges = improveVolume(rho) + shrinkBasis(basis_, tolerance(), monitor_);
         const Index grown = growBasis(basis_, structurals_, tolerance(), monitor_);
         if (exchanges + grown > 0) cut = survey_.blockBounds();
         if (grown == 0) break;
       }
     }
-    return survey_.isClear(cut, boundMargin) ? std::optional(cut) : std::nullopt;
+    return survey_.rule().isClear(cut, boundMargin) ? std::optional(cut) : std::nullopt;
   }
 
   bool resistsShrinking(Real level) {
@@ -112,7 +113,7 @@ class RankCut {
   /// Grows A11 until all that is dropped lies well below the tolerance. Invariant from there on:
   /// the order is at least the rank, and only values found to be below the tolerance are dropped.
   std::optional<Cut<Real>> settleFromBelow(Cut<Real> cut) {
-    const Real noise = epsilon<Real> * survey_.largest();
+    const Real noise = epsilon<Real> * survey_.rule().largest();
     const Real goal = std::max(tolerance() / separation, std::min(noise, tolerance()));
     const Cut<Real> first = cut;
     Real changedAt = tolerance();
@@ -126,7 +127,7 @@ class RankCut {
       } else if (cut.sharp || changedAt < steadyRange * level) {
         continue;
       }
-      if (survey_.isDecisive(cut = measure(changedAt > level))) return cut;
+      if (survey_.rule().isDecisive(cut = measure(changedAt > level))) return cut;
     }
     // If the first cut was near the rank, all that was added since would have to be counted.
     const bool hopeless = first.dropped <= boundMargin * tolerance() &&
@@ -140,7 +141,7 @@ class RankCut {
   bool shrinkingMayPay(const Cut<Real>& first) const {
     constexpr double costlyFactorization = 5e7;
     if (first.kept > boundMargin * tolerance() && first.dropped <= tolerance()) return false;
-    return !survey_.hasDefaultTolerance() || basis_.lu().factorWork() < costlyFactorization;
+    return !survey_.rule().isDefault() || basis_.lu().factorWork() < costlyFactorization;
   }
 
   /// Shrinks A11 until all that is kept lies well above the tolerance. Invariant from there on: the
@@ -148,10 +149,11 @@ class RankCut {
   std::optional<Cut<Real>> settleFromAbove(Cut<Real> cut) {
     const Real step = survey_.isSmall() ? levelStep : separation;  // each step costs factorizations
     for (Real level = tolerance() * step; cut.kept <= separation * tolerance(); level *= step) {
-      if (level > step * survey_.largest()) return std::nullopt;
+      if (level > step * survey_.rule().largest()) return std::nullopt;
       if (shrinkBasis(basis_, level, monitor_) == 0) continue;
       if (survey_.isSmall()) improveVolume(2);
-      if (survey_.isDecisive(cut = measure(resistsShrinking(steadyRange * level)))) return cut;
+      if (survey_.rule().isDecisive(cut = measure(resistsShrinking(steadyRange * level))))
+        return cut;
       if (!cut.sharp) return std::nullopt;
     }
     if (!cut.sharp) return std::nullopt;
@@ -171,7 +173,7 @@ class RankCut {
       if (moved > 0) improveVolume(2);
       if (found.complete && moved == sizeOf(found.rows)) {
         const Cut<Real> cut = measure(true);
-        if (survey_.isDecisive(cut)) return cut;
+        if (survey_.rule().isDecisive(cut)) return cut;
         if (!std::exchange(counted_, true)) remember(cut);
         break;
       }

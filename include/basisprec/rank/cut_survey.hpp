@@ -5,22 +5,10 @@
 // point to a gap.
 #pragma once
 
-#include "basisprec/rank/report.hpp"
 #include "basisprec/rank/sharp_spectrum.hpp"
+#include "basisprec/rank/tolerance.hpp"
 
 namespace basisprec::detail {
-
-/// A dropped singular value this many times the tolerance is no matter of convention any more.
-inline constexpr double farAboveTolerance = 100;
-
-/// An order of A11, with estimates of the singular values of W beside it.
-template <class Real>
-struct Cut {
-  int order = 0;
-  Real kept = 0;       ///< σₖ; infinite for k = 0.
-  Real dropped = 0;    ///< σₖ₊₁; zero at full rank.
-  bool sharp = false;  ///< Else the two are bounds from the blocks.
-};
 
 enum class Direction { Drop, Restore };
 
@@ -29,26 +17,20 @@ class CutSurvey {
  public:
   using Real = RealOf<Scalar>;
 
-  /// Sharp estimates this far apart are good to a few per cent.
-  static constexpr Real separation = 16;
-  /// Covers the rough σ₁ behind a default tolerance, and estimates that stop early.
-  static constexpr Real boundMargin = 4;
+  static constexpr Real separation = RankTolerance<Scalar>::separation;
+  static constexpr Real boundMargin = RankTolerance<Scalar>::boundMargin;
 
   /// A negative tolerance stands for the default.
   CutSurvey(BasisCore<Scalar>& basis, Real tolerance, const Monitor& monitor)
       : basis_(basis),
         monitor_(monitor),
-        relative_(tolerance < 0),
-        tolerance_(tolerance),
-        probe_(basis.random.template probeVector<Scalar>(basis.rows())),
-        upperBound_(fullRank()) {
-    constexpr Real roughly = Real(0.05);
-    estimateLargest(roughly);
-  }
+        rule_(basis.matrix(), tolerance, basis.random.template probeVector<Scalar>(basis.rows()),
+              monitor),
+        upperBound_(rule_.fullRank()) {}
 
-  Real tolerance() const { return tolerance_; }
-  bool hasDefaultTolerance() const { return relative_; }
-  Real largest() const { return largest_; }
+  const RankTolerance<Scalar>& rule() const { return rule_; }
+  void sharpenTolerance() { rule_.sharpen(basis_.matrix(), monitor_); }
+  Real tolerance() const { return rule_.value(); }
   bool knowsRank() const { return lowerBound_ >= upperBound_; }
   void raiseLowerBound(int rank) { lowerBound_ = std::max(lowerBound_, rank); }
 
@@ -57,22 +39,9 @@ class CutSurvey {
   /// Up to here a sharp estimate takes about a tenth of a second.
   bool isSmall() const { return entries() <= 300000; }
 
-  bool isClear(const Cut<Real>& cut, Real margin) const {
-    constexpr Real clearGap = 1000;
-    constexpr Real clearOfTolerance = 10;
-    return cut.kept > margin * tolerance_ && margin * cut.dropped <= tolerance_ &&
-           cut.kept >
-               (cut.order == fullRank() ? clearOfTolerance * tolerance_ : clearGap * cut.dropped);
-  }
-
-  bool isDecisive(const Cut<Real>& cut) const {
-    return cut.kept > tolerance_ && cut.dropped <= tolerance_ &&
-           cut.kept > separation * cut.dropped;
-  }
-
   /// The factor by which the tolerance would have to move to lie in the cut; below 1 if it does.
   Real misfit(const Cut<Real>& cut) const {
-    return std::max(tolerance_ / cut.kept, cut.dropped / tolerance_);
+    return std::max(tolerance() / cut.kept, cut.dropped / tolerance());
   }
 
   Cut<Real> decided(const Cut<Real>& cut) {
@@ -80,28 +49,12 @@ class CutSurvey {
     return cut;
   }
 
-  void estimateLargest(Real accuracy) {
-    const Compressed<Scalar>& w = basis_.matrix();
-    const auto forward = [&](const Vector<Scalar>& y) {
-      monitor_.poll("estimate");
-      return multiplyAdjoint(w, y);
-    };
-    const auto backward = [&](const Vector<Scalar>& x) { return multiply(w, x); };
-    const auto settled = [&](Real estimate, Real previous, int steps) {
-      return steps > 1 && estimate <= previous * (1 + accuracy);
-    };
-    largest_ = std::max(w.maxAbs(), powerIteration(probe_, forward, backward, settled));
-    const auto size = static_cast<Real>(std::max(w.rows, w.cols()));
-    if (relative_) tolerance_ = size * epsilon<Real> * largest_;
-    tolerance_ = std::max(tolerance_, std::sqrt(std::numeric_limits<Real>::min()));
-  }
-
   Cut<Real> blockBounds() {
-    const BlockSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
+    const BlockSpectrum<Scalar> spectrum(basis_, tolerance(), monitor_);
     Cut<Real> cut{basis_.basicStructurals(), spectrum.smallestOfBlock(), 0};
-    if (cut.order == fullRank()) return cut;
+    if (cut.order == rule_.fullRank()) return cut;
     cut.dropped = spectrum.normOfSchur();
-    if (!isClear(cut, boundMargin) && cut.kept > boundMargin * tolerance_)
+    if (!rule_.isClear(cut, boundMargin) && cut.kept > boundMargin * tolerance())
       cut.dropped = spectrum.refinedNormOfSchur();
     return cut;
   }
@@ -111,17 +64,17 @@ class CutSurvey {
   Cut<Real> measure(bool steady) {
     const Cut<Real> bounds = blockBounds();
     Cut<Real> cut = bounds;
-    if (!isClear(bounds, 1) && (isSmall() || steady || hintsAtGap(bounds))) {
-      const SharpSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
+    if (!rule_.isClear(bounds, 1) && (isSmall() || steady || hintsAtGap(bounds))) {
+      const SharpSpectrum<Scalar> spectrum(basis_, tolerance(), monitor_);
       if (cut.order > 0) cut.kept = std::max(cut.kept, spectrum.smallestKept());
-      const bool matters = cut.kept > tolerance_ || cut.dropped > tolerance_ / separation;
+      const bool matters = cut.kept > tolerance() || cut.dropped > tolerance() / separation;
       if (cut.dropped > 0 && matters)
         cut.dropped = std::min(cut.dropped, spectrum.largestDropped());
       cut.sharp = true;
     }
-    if (std::max(bounds.kept, cut.kept / boundMargin) > tolerance_)
+    if (std::max(bounds.kept, cut.kept / boundMargin) > tolerance())
       lowerBound_ = std::max(lowerBound_, cut.order);
-    if (std::min(bounds.dropped, cut.dropped * boundMargin) <= tolerance_)
+    if (std::min(bounds.dropped, cut.dropped * boundMargin) <= tolerance())
       upperBound_ = std::min(upperBound_, cut.order);
     return cut;
   }
@@ -135,7 +88,7 @@ class CutSurvey {
 
   /// Counts misplaced singular values, and narrows the bounds on the rank by them.
   Misplaced findMisplaced(Direction direction, int limit) {
-    const SharpSpectrum<Scalar> spectrum(basis_, tolerance_, monitor_);
+    const SharpSpectrum<Scalar> spectrum(basis_, tolerance(), monitor_);
     const int order = basis_.basicStructurals();
     const bool drops = direction == Direction::Drop;
     Misplaced found = drops ? spectrum.keptInVain(limit) : spectrum.droppedInError(limit);
@@ -150,35 +103,23 @@ class CutSurvey {
   }
 
   /// Singular values are divided by `scale`.
-  void describe(const Cut<Real>& cut, Real scale, RankReport& report) const {
-    report.rank = basis_.basicStructurals();
-    report.rankLowerBound = std::min<Index>(lowerBound_, report.rank);
-    report.rankUpperBound = std::max<Index>(upperBound_, report.rank);
-    report.tolerance = static_cast<double>(tolerance_ / scale);
-    report.largest = static_cast<double>(largest_ / scale);
-    report.smallestKept = report.rank > 0 ? static_cast<double>(cut.kept / scale) : 0;
-    report.largestDropped = static_cast<double>(cut.dropped / scale);
-    report.clearGap =
-        largest_ == 0 || (isClear(cut, 1) && report.rankLowerBound == report.rankUpperBound);
+  void describe(Cut<Real> cut, Real scale, RankReport& report) const {
+    cut.order = basis_.basicStructurals();
+    rule_.describe(cut, lowerBound_, upperBound_, scale, report);
     report.exchanges = basis_.statistics().exchanges;
   }
 
  private:
-  int fullRank() const { return std::min(basis_.rows(), basis_.structurals()); }
-
   /// The bounds lie apart, and σₖ may yet exceed the tolerance: in a basis of large volume it is
   /// rarely more than √k times σₘᵢₙ(A11).
   bool hintsAtGap(const Cut<Real>& bounds) const {
     return bounds.kept > boundMargin * bounds.dropped &&
-           bounds.kept * std::sqrt(static_cast<Real>(bounds.order)) > tolerance_;
+           bounds.kept * std::sqrt(static_cast<Real>(bounds.order)) > tolerance();
   }
 
   BasisCore<Scalar>& basis_;
   const Monitor& monitor_;
-  bool relative_;
-  Real tolerance_;
-  Vector<Scalar> probe_;
-  Real largest_ = 0;
+  RankTolerance<Scalar> rule_;
   int lowerBound_ = 0;
   int upperBound_;
 };

@@ -4,11 +4,12 @@
 //   basisprec::RankRevealing<Eigen::SparseMatrix<double>> rr(a);
 //   if (rr.info() == Eigen::Success && rr.report().clearGap) use(rr.rank(), rr.kernel());
 //
-// Only a time limit or a cancellation keeps it from an answer. rank/cut.hpp has the method.
+// Only a time limit, a cancellation or a forced route keeps it from an answer. The methods are in
+// rank/cut.hpp and rank/column_basis.hpp, and the choice between them in rank/route_race.hpp.
 #pragma once
 
 #include "basisprec/rank/dense_tableau.hpp"
-#include "basisprec/rank/revealed_matrix.hpp"
+#include "basisprec/rank/rank_engine.hpp"
 
 namespace basisprec {
 
@@ -51,36 +52,41 @@ class RankRevealing {
     detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
     const detail::Monitor monitor(options_);
     computed_ = false;
-    matrix_.load(detail::compress<Scalar>(a), options_.equilibrate,
-                 Factorizer::template factorize<Scalar>);
-    matrix_.report.status = detail::interruptible([&] {
-      matrix_.reveal(options_, start, monitor);
-      return matrix_.report.status;
+    detail::Compressed<Scalar> copy = detail::compress<Scalar>(a);
+    RankOptions options = options_;
+    if (!isSparse && options.route == Route::Auto) options.route = Route::Basis;
+    report_ = {};
+    report_.status = detail::interruptible([&] {
+      report_ = engine_.compute(std::move(copy), options, start,
+                                Factorizer::template factorize<Scalar>, monitor);
+      return report_.status;
     });
-    matrix_.report.seconds = monitor.seconds();
+    report_.seconds = monitor.seconds();
     computed_ = true;
     return *this;
   }
 
-  Index rows() const { return matrix_.rows(); }  ///< Rows of the matrix.
-  Index cols() const { return matrix_.cols(); }  ///< Columns of the matrix.
+  Index rows() const { return engine_.rows(); }  ///< Rows of the matrix.
+  Index cols() const { return engine_.cols(); }  ///< Columns of the matrix.
 
   /// The outcome of compute(), with the singular values beside the cut.
   const RankReport& report() const {
     detail::require(computed_, "compute() has not been called");
-    return matrix_.report;
+    return report_;
   }
 
   /// Eigen::Success if the rank was found.
   Eigen::ComputationInfo info() const { return detail::toInfo(report().status); }
 
-  /// The numerical rank. Like all that follows, it throws if compute() was interrupted.
+  /// The numerical rank. Like all that follows, it throws unless compute() succeeded.
   Index rank() const {
-    detail::require(!detail::isInterruption(report().status), "compute() was interrupted");
-    return matrix_.report.rank;
+    detail::require(report().status == Status::Success, "compute() was interrupted or declined");
+    return report_.rank;
   }
 
-  /// Rows of A11, ascending.
+  /// Rows of A11, ascending. After the Cholesky route, the first such call may have to build a row
+  /// basis. If a time limit or cancellation stops it, it throws InterruptedError, as do those
+  /// below.
   std::vector<Index> independentRows() const { return lines(true, true); }
   /// Columns of A11, ascending.
   std::vector<Index> independentColumns() const { return lines(false, true); }
@@ -90,7 +96,7 @@ class RankRevealing {
   std::vector<Index> dependentColumns() const { return lines(false, false); }
 
   /// K with A K ≈ 0. Column k has a 1 in row dependentColumns()[k], and its other entries in the
-  /// independent columns. If a time limit or cancellation stops it, it throws InterruptedError.
+  /// independent columns.
   Eigen::SparseMatrix<Scalar> kernel() const { return nullSpace(false); }
 
   /// K with Kᴴ A ≈ 0, laid out like kernel() over the dependent rows.
@@ -104,80 +110,71 @@ class RankRevealing {
 
  private:
   using Real = RealOf<Scalar>;
+  static constexpr bool isSparse = std::is_same_v<typename MatrixType::StorageKind, Eigen::Sparse>;
 
   static void start(detail::BasisCore<Scalar>& basis, Real tolerance,
                     const detail::Monitor& monitor) {
-    if constexpr (std::is_same_v<typename MatrixType::StorageKind, Eigen::Sparse>) {
+    if constexpr (isSparse) {
       detail::startByCrash(basis, tolerance, monitor);
     } else {
       basis.assign(detail::denseTableauBasis(basis.matrix(), tolerance, monitor), monitor);
     }
   }
 
-  /// Whether the rows (or columns) of A are the structural variables, or else the rows of W.
-  bool areVariables(bool ofRows) const { return ofRows == matrix_.adjoint; }
-
-  bool isIndependent(bool ofRows, int line) const {
-    return areVariables(ofRows) ? matrix_.basis.isBasic(line)
-                                : !matrix_.basis.isBasic(matrix_.basis.structurals() + line);
+  /// Runs `work(monitor)` under the limits of the options.
+  template <class Work>
+  auto limited(const Work& work) const {
+    rank();
+    try {
+      return work(detail::Monitor(options_));
+    } catch (const detail::Interrupted& interrupted) {
+      throw InterruptedError(interrupted.status);
+    }
   }
 
   std::vector<Index> lines(bool ofRows, bool independent) const {
-    const Index size = ofRows ? rows() : cols();
+    const std::vector<char> isIndependent = limited(
+        [&](const detail::Monitor& monitor) { return engine_.independence(ofRows, monitor); });
     std::vector<Index> found;
-    found.reserve(independent ? rank() : size - rank());
-    for (int line = 0; line < size; ++line) {
-      if (isIndependent(ofRows, line) == independent) found.push_back(line);
+    for (int line = 0; line < detail::sizeOf(isIndependent); ++line) {
+      if ((isIndependent[line] != 0) == independent) found.push_back(line);
     }
     return found;
   }
 
-  std::vector<Term> dependency(bool ofRows, Index index) const {
-    rank();
-    detail::requireIndex(index, ofRows ? rows() : cols(), ofRows ? "row" : "column");
-    const int line = static_cast<int>(index);
-    if (isIndependent(ofRows, line)) return {{index, Scalar(1)}};
-    detail::BasisCore<Scalar>& basis = matrix_.basis;
-    const bool variables = areVariables(ofRows);
-    const auto& x = variables ? basis.tableauColumn(line)
-                              : basis.inverseRow(basis.position(basis.structurals() + line));
-    const Vector<Real>& scale = ofRows ? matrix_.scaling.row : matrix_.scaling.column;
-    const Real noise = 16 * detail::epsilon<Real> * x.maxAbs();
-    std::vector<Term> terms;
-    for (const int k : x.pattern) {
-      const int other = variables ? basis.basic()[k] : k;
-      if (other == line || other >= scale.size() || std::abs(x[k]) <= noise) continue;
-      const Scalar coefficient = (variables ? x[k] : -x[k]) * (scale[other] / scale[line]);
-      terms.push_back({other, matrix_.adjoint ? detail::conj(coefficient) : coefficient});
-    }
-    std::sort(terms.begin(), terms.end(),
-              [](const Term& a, const Term& b) { return a.index < b.index; });
-    return terms;
+  std::vector<Term> dependency(bool ofRows, Index line) const {
+    return limited([&](const detail::Monitor& monitor) {
+      detail::requireIndex(line, ofRows ? rows() : cols(), ofRows ? "row" : "column");
+      std::vector<Term> terms;
+      for (const auto& [other, coefficient] :
+           engine_.dependency(ofRows, static_cast<int>(line), monitor))
+        terms.push_back({other, coefficient});
+      return terms;
+    });
   }
 
   Eigen::SparseMatrix<Scalar> nullSpace(bool ofRows) const {
-    const detail::Monitor monitor(options_);
-    detail::Compressed<Scalar> space(static_cast<int>(ofRows ? rows() : cols()));
-    const Status status = detail::interruptible([&] {
-      for (const Index line : lines(ofRows, false)) {
+    return limited([&](const detail::Monitor& monitor) {
+      const std::vector<char> isIndependent = engine_.independence(ofRows, monitor);
+      detail::Compressed<Scalar> space(detail::sizeOf(isIndependent));
+      for (int line = 0; line < space.rows; ++line) {
+        if (isIndependent[line] != 0) continue;
         monitor.poll("null space");
-        std::vector<Term> terms = dependency(ofRows, line);
+        auto terms = engine_.dependency(ofRows, line, monitor);
         terms.insert(std::partition_point(terms.begin(), terms.end(),
-                                          [&](const Term& term) { return term.index < line; }),
+                                          [&](const auto& term) { return term.first < line; }),
                      {line, Scalar(-1)});
-        for (const Term& term : terms)
-          space.push(static_cast<int>(term.index),
-                     -(ofRows ? detail::conj(term.coefficient) : term.coefficient));
+        for (const auto& [other, coefficient] : terms)
+          space.push(other, -(ofRows ? detail::conj(coefficient) : coefficient));
         space.closeColumn();
       }
-      return Status::Success;
+      return Eigen::SparseMatrix<Scalar>(detail::eigenView(space));
     });
-    if (status != Status::Success) throw InterruptedError(status);
-    return detail::eigenView(space);
   }
 
   RankOptions options_;
-  mutable detail::RevealedMatrix<Scalar> matrix_;
+  mutable detail::RankEngine<Scalar> engine_;  // some answers are built on first use
+  RankReport report_;
   bool computed_ = false;
 };
 

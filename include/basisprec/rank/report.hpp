@@ -1,7 +1,9 @@
 // Options and report of the rank computation.
 #pragma once
 
+#include "basisprec/cholesky/ordering.hpp"
 #include "basisprec/core/control.hpp"
+#include "basisprec/rank/route.hpp"
 
 namespace basisprec {
 
@@ -15,12 +17,16 @@ struct RankOptions : Control {
   /// Try to prove the rank at this tolerance without random probes, at a few solves a column. If
   /// RankReport::certified says so, A11 also meets the bounds of Schork's Theorem 2.10 with ρ = 2.
   bool certify = false;
+  /// Forces a route. Only Route::Basis can certify.
+  Route route = Route::Auto;
+  /// For the Cholesky route; null means eigenAmd().
+  Ordering ordering = nullptr;
 };
 
 /// The rank and how sure it is. Singular values are those of the scaled matrix if it was
 /// equilibrated. Where the gap is wide, the two beside the cut are left as bounds.
 struct RankReport {
-  Status status = Status::Success;  ///< The other fields mean nothing after an interruption.
+  Status status = Status::Success;  ///< The other fields mean nothing without Success.
   Index rank = 0;                   ///< The numerical rank r.
   double tolerance = 0;             ///< The tolerance used.
   double largest = 0;               ///< Estimate of σ₁.
@@ -35,7 +41,8 @@ struct RankReport {
   /// Both equal `rank`, unless singular values lie too close to the tolerance to be told from it,
   /// or so many crowd around it that the search gave up. The rank then lies between them.
   Index rankLowerBound = 0;
-  Index rankUpperBound = 0;  ///< See rankLowerBound.
+  Index rankUpperBound = 0;    ///< See rankLowerBound.
+  Route route = Route::Basis;  ///< The route that ran.
 };
 
 }  // namespace basisprec

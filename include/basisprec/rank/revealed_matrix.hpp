@@ -1,10 +1,11 @@
-// A matrix together with a basis that reveals its rank: what RankRevealing and LeastSquares share.
+// A matrix together with a row basis that reveals its rank: what RankRevealing and LeastSquares
+// share on that route.
 #pragma once
 
 #include "basisprec/basis/crash.hpp"
-#include "basisprec/core/scaling.hpp"
 #include "basisprec/rank/certificate.hpp"
 #include "basisprec/rank/cut.hpp"
+#include "basisprec/rank/rank_scaling.hpp"
 
 namespace basisprec::detail {
 
@@ -17,47 +18,76 @@ void startByCrash(BasisCore<Scalar>& basis, RealOf<Scalar> tolerance, const Moni
   crash(basis, blockWeights(basis, 1, 0), tolerance, monitor);
 }
 
-/// The basis is over W = diag(row) A diag(column), or over its adjoint. The rank is found with the
-/// shorter side as W's rows; scaling brings the largest entry near 1 even without equilibration.
+/// Terms of a dependency up to this share of the largest are taken for rounding errors.
+template <class Real>
+inline constexpr Real dependencyNoise = 16 * epsilon<Real>;
+
+/// The basis is over W, which is the scaled A or its adjoint. The rank is found fastest with the
+/// shorter side as W's rows.
 template <class Scalar>
 struct RevealedMatrix {
   using Real = RealOf<Scalar>;
 
   BasisCore<Scalar> basis;
   bool adjoint = false;
-  Scaling<Real> scaling;
-  Real unit = 1;  ///< The part of scaling.column that is not equilibration.
   RankReport report;
 
-  Index rows() const { return scaling.row.size(); }
-  Index cols() const { return scaling.column.size(); }
+  /// Starts from the logical basis.
+  RevealedMatrix(Compressed<Scalar> w, bool isAdjoint, FactorizeFunction<Scalar> factorize)
+      : basis(std::move(w), factorize), adjoint(isAdjoint) {}
 
-  /// Takes the matrix, with the logical basis.
-  void load(Compressed<Scalar> a, bool equilibrated, FactorizeFunction<Scalar> factorize) {
-    if (equilibrated) {
-      scaling = equilibrate(a, Real(2));
-      unit = 1;
-    } else {
-      unit = unitScale(a.maxAbs());
-      scaling = {Vector<Real>::Ones(a.rows), Vector<Real>::Constant(a.cols(), unit)};
-      for (Scalar& x : a.value) x *= unit;
-    }
-    adjoint = a.rows >= a.cols();
-    if (adjoint) a = a.adjoint();
-    basis = BasisCore<Scalar>(std::move(a), factorize);
-    report = {};
+  /// Settles a rank that is known to be at least `least`; without `start`, from the basis as it
+  /// stands. The tolerance is the user's.
+  void reveal(const RankScaling<Real>& scaling, double tolerance, bool certify, int least,
+              StartFunction<Scalar> start, const Monitor& monitor) {
+    RankCut<Scalar> search(basis, scaling.tolerance(tolerance), monitor);
+    if (start != nullptr) start(basis, search.tolerance(), monitor);
+    Cut<Real> cut = search.settle(least);
+    report.certified = certify && certifyRank(basis, search.tolerance(), monitor);
+    if (report.certified) cut = search.adoptProved(cut);
+    search.survey().describe(cut, scaling.unit, report);
   }
 
-  /// Settles the rank; without `start`, from the basis as it stands.
-  void reveal(const RankOptions& options, StartFunction<Scalar> start, const Monitor& monitor) {
-    RankCut<Scalar> search(
-        basis, options.tolerance < 0 ? Real(-1) : static_cast<Real>(options.tolerance) * unit,
-        monitor);
-    if (start != nullptr) start(basis, search.tolerance(), monitor);
-    Cut<Real> cut = search.settle();
-    report.certified = options.certify && certifyRank(basis, search.tolerance(), monitor);
-    if (report.certified) cut = search.adoptProved(cut);
-    search.survey().describe(cut, unit, report);
+  /// Makes all rows of W but the given ones part of A11. They must be independent.
+  void coverAllBut(const std::vector<int>& dependent, Real tolerance, const Monitor& monitor) {
+    constexpr double moderateMultiples = 30;
+    constexpr Real step = 16;
+    Vector<Real> d = blockWeights(basis, 1, 0);
+    for (const int i : dependent)
+      d[basis.structurals() + i] = std::numeric_limits<Real>::infinity();
+    crash(basis, d, tolerance, monitor);
+    repairBasis(basis, d, tolerance, monitor);
+    const SearchWeights<Real> weights(d);
+    improveBasis(basis, weights, moderateMultiples, nearlySettled, monitor);
+    // The best block can be closer to singular than the matrix, by a factor of its size.
+    for (Real level = tolerance; basis.basicStructurals() < basis.rows() - sizeOf(dependent);
+         level /= step) {
+      if (level < epsilon<Real> * tolerance) throw Interrupted{Status::Breakdown};
+      if (growBasis(basis, d, level, monitor) > 0)
+        improveBasis(basis, weights, moderateMultiples, nearlySettled, monitor);
+    }
+  }
+
+  bool isIndependent(bool ofRows, int line) const {
+    return ofRows == adjoint ? basis.isBasic(line) : !basis.isBasic(basis.structurals() + line);
+  }
+
+  /// A line of the scaled A as multiples of independent ones.
+  std::vector<std::pair<int, Scalar>> dependency(bool ofRows, int line) {
+    if (isIndependent(ofRows, line)) return {{line, Scalar(1)}};
+    const bool isVariable = ofRows == adjoint;
+    const auto& x = isVariable ? basis.tableauColumn(line)
+                               : basis.inverseRow(basis.position(basis.structurals() + line));
+    const Real noise = dependencyNoise<Real> * x.maxAbs();
+    std::vector<std::pair<int, Scalar>> terms;
+    for (const int k : x.pattern) {
+      const int other = isVariable ? basis.basic()[k] : k;
+      if (other == line || (isVariable && basis.isLogical(other)) || std::abs(x[k]) <= noise)
+        continue;
+      const Scalar coefficient = isVariable ? x[k] : -x[k];
+      terms.emplace_back(other, adjoint ? conj(coefficient) : coefficient);
+    }
+    return terms;
   }
 
   /// Turns W into its adjoint, with the same A11.

@@ -32,7 +32,7 @@ class CutBlocks {
 
   /// B⁻¹ v, by position: A11⁻¹v₁ at the structurals, and v₂ - A21 A11⁻¹v₁ at the logicals.
   Vec solve(const Vec& v) const {
-    monitor_.poll("estimate");
+    basis_.poll("estimate", monitor_);
     return basis_.lu().solve(v);
   }
 

@@ -1,90 +1,123 @@
-// The minimum-norm solution in two stages (Schork 2018, 3.5): least squares on the independent
-// columns (3.12a), then removal of the component in the kernel (3.12b).
+// Least squares on a row basis. The minimum-norm solution takes two stages (Schork 2018, 3.5):
+// least squares on the independent columns (3.12a), then removal of the component in the kernel
+// (3.12b).
 #pragma once
 
 #include "basisprec/lsq/head_start.hpp"
 #include "basisprec/lsq/refinement.hpp"
-#include "basisprec/lsq/report.hpp"
+#include "basisprec/lsq/solved.hpp"
 #include "basisprec/lsq/weighted_basis.hpp"
 
 namespace basisprec::detail {
 
 template <class Scalar>
-class TwoStageSolver {
+class BasisRoute {
  public:
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  WeightedBasis<Scalar> weighted;
+  /// `w` is the scaled A, or its adjoint. reveal() and prepare() must follow, as they must after
+  /// appendRows().
+  BasisRoute(Compressed<Scalar> w, bool adjoint, FactorizeFunction<Scalar> factorize)
+      : weighted_(std::move(w), adjoint, factorize) {}
 
-  /// Fits the basis to the row weights and packs the operators.
-  void prepare(const Vector<Real>& w, const LeastSquaresOptions& options, bool warm,
-               const Monitor& monitor) {
+  int rank() const { return weighted_.basis().basicStructurals(); }
+  const Compressed<Scalar>& scaledAdjoint() const { return weighted_.allColumns(); }
+
+  void describe(LeastSquaresReport& report) const {
+    report.rankReport = weighted_.report();
+    report.rank = rank();
+    if (report.rank != report.rankReport.rank) report.rankReport.clearGap = false;  // a repair
+    report.exchanges = weighted_.basis().statistics().exchanges - exchangesBefore_;
+    report.factorNonZeros = weighted_.basis().lu().entries();
+  }
+
+  /// Takes further columns of the scaled Aᴴ.
+  void appendRows(const Compressed<Scalar>& columns, const Monitor& monitor) {
+    weighted_.appendRows(columns, monitor);
+  }
+
+  /// Does all that depends on the matrix alone; see WeightedBasis::reveal().
+  void reveal(const RankScaling<Real>& scaling, const LeastSquaresOptions& options, int least,
+              StartFunction<Scalar> start, const Monitor& monitor) {
+    exchangesBefore_ = 0;
+    isPrepared_ = false;
+    weighted_.reveal(scaling, options, least, start, monitor);
+    columnScale_ = weighted_.onUnknowns(scaling.column);
+    parts_ = findParts(weighted_.basis().matrix());
+    hasSecondStage_ = weighted_.hasKernel() && !options.basic;
+    normWeights_ = hasSecondStage_ ? weighted_.normWeights(scaling.column) : Vector<Real>();
+  }
+
+  /// Fits the basis to the user's row weights and packs the operators.
+  void prepare(const Vector<Real>& w, const RankScaling<Real>& scaling,
+               const LeastSquaresOptions& options, bool warm, const Monitor& monitor) {
     constexpr double expectedSolves = 500;
-    BasisCore<Scalar>& basis = weighted.basis();
-    weighted.chooseRows(w, options.rho, warm, monitor);
+    BasisCore<Scalar>& basis = weighted_.basis();
+    if (std::exchange(isPrepared_, true)) exchangesBefore_ = basis.statistics().exchanges;
+    Vector<Real> scaled = w.cwiseQuotient(scaling.row);
+    for (int j = 0; j < w.size(); ++j) {
+      if (isInf(scaled[j]) && !isInf(w[j])) scaled[j] = std::numeric_limits<Real>::max();
+    }
+    weighted_.chooseRows(scaled, options.rho, warm, monitor);
     basis.prepareForSolves(expectedSolves, monitor);
-    weightUnit_ = weighted.weightUnit(w);
-    d_ = weighted.rowWeights(w, weightUnit_);
-    columnScale_ = weighted.onUnknowns(weighted.matrix.scaling.column);
-    parts_ = findParts(basis.matrix());
-    fit_.assign(basis, d_, weighted.apart, monitor);
-    hasSecondStage_ = weighted.hasKernel() && !options.basic;
-    normWeights_ = hasSecondStage_ ? weighted.normWeights() : Vector<Real>();
+    weightUnit_ = weighted_.weightUnit(scaled);
+    d_ = weighted_.rowWeights(scaled, weightUnit_);
+    fit_.assign(basis, d_, weighted_.apart(), monitor);
     if (hasSecondStage_) kernel_.assign(basis, normWeights_, {}, monitor);
     const bool onlyInterpolates =
         basis.basicStructurals() == basis.structurals() && !hasSecondStage_;
     hasHeadStart_ =
-        options.headStart && !onlyInterpolates && !fit_.isDirect() && weighted.exact.empty();
+        options.headStart && !onlyInterpolates && !fit_.isDirect() && weighted_.exact().empty();
     headStart_.reset(!hasSecondStage_);
   }
 
   /// (B D² Bᴴ)⁻¹ z on the independent columns, in the user's scaling.
   Vec precondition(const Vec& z) const {
     const auto scale = columnScale_ * weightUnit_;
-    const Vec reduced = fit_.op().reduce(scale.cwiseProduct(weighted.onUnknowns(z)));
-    return weighted.onAllColumns(scale.cwiseProduct(fit_.op().recover(reduced)));
+    const Vec reduced = fit_.op().reduce(scale.cwiseProduct(weighted_.onUnknowns(z)));
+    return weighted_.onAllColumns(scale.cwiseProduct(fit_.op().recover(reduced)));
   }
 
-  /// w holds the weights of prepare(). Adds its figures to the report.
-  Vec solve(const Vec& b, const Vector<Real>& w, const Vec& guess,
-            const LeastSquaresOptions& options, const Monitor& monitor,
-            LeastSquaresReport& report) const {
-    const BasisCore<Scalar>& basis = weighted.basis();
-    const Scaling<Real>& scaling = weighted.matrix.scaling;
+  /// w and the scaling are those of prepare().
+  Solved<Scalar> solve(const Vec& b, const Vector<Real>& w, const RankScaling<Real>& scaling,
+                       const Vec& guess, const LeastSquaresOptions& options, Index& iterations,
+                       const Monitor& monitor) {
+    const BasisCore<Scalar>& basis = weighted_.basis();
     Vec c = Vec::Zero(basis.variables());
     for (int j = 0; j < b.size(); ++j) {
       if (basis.matrix().length(j) > 0 || isInf(w[j])) c[j] = scaling.row[j] * b[j];
     }
     const Real unit = unitScale(maxNorm(c));
     c *= unit;
-    RefinementOptions<Real> settings{
-        {options.tolerance, condition()}, options.maxIterations, options.method};
+    RefinementOptions<Real> settings{{options.tolerance, conditionOf<Real>(weighted_.report())},
+                                     options.maxIterations,
+                                     options.method};
     Vec start = guess.size() > 0 ? Vec(guess.cwiseQuotient(scaling.column) * unit) : Vec();
     if (hasHeadStart_ && guess.size() == 0) {
-      const Index before = report.iterations;
-      start = headStart_.attempt(weighted.allColumns(), d_, c, options.maxIterations,
-                                 report.iterations, monitor);
+      const Index before = iterations;
+      start = headStart_.attempt(weighted_.allColumns(), d_, c, options.maxIterations, iterations,
+                                 monitor);
       settings.startIsClose = start.size() > 0;
-      if (options.maxIterations >= 0) settings.maxIterations -= report.iterations - before;
+      if (options.maxIterations >= 0) settings.maxIterations -= iterations - before;
     }
-    if (start.size() > 0 && weighted.isNarrowed()) start = basicFormOf(start);
-    Outcome outcome = bothStages(c, start, settings, monitor, report.iterations);
+    if (start.size() > 0 && weighted_.isNarrowed()) start = basicFormOf(start);
+    Outcome outcome = bothStages(c, start, settings, monitor, iterations);
     if (outcome.status == Status::Success && outcome.excess > 1) {
       // The basic solution was so much larger than x that its relative accuracy did not suffice.
       settings.rule = settings.rule.aimingAt(settings.rule.aim() / outcome.excess / 4);
-      outcome = bothStages(c, outcome.y, settings, monitor, report.iterations);
+      outcome = bothStages(c, outcome.y, settings, monitor, iterations);
       if (outcome.status == Status::Success && outcome.excess > 1)
         outcome.status = Status::Stagnated;
     }
-    Vec x = weighted.onAllColumns(columnScale_.cwiseProduct(outcome.y / unit));
-    const bool underflows = maxNorm(outcome.y) > 0 && maxNorm(x) < std::numeric_limits<Real>::min();
-    if (outcome.status == Status::Success && (underflows || rankIsInDoubt()))
+    // A refactorization may have dropped a column that the rank needs.
+    if (outcome.status == Status::Success && rank() < weighted_.report().rankLowerBound)
       outcome.status = Status::Stagnated;
-    if (!allFinite(x)) outcome.status = Status::NotFinite;
-    if (report.status == Status::Success) report.status = outcome.status;
-    describe(outcome, b, c, w, unit, report);
-    return x;
+    Solved<Scalar> solved{weighted_.onAllColumns(columnScale_.cwiseProduct(outcome.y / unit)),
+                          outcome.status};
+    measureErrors(outcome, b, c, w, scaling, unit, solved);
+    solved.finish(maxNorm(outcome.y), weighted_.report());
+    return solved;
   }
 
  private:
@@ -104,34 +137,21 @@ class TwoStageSolver {
     Vec fitted = Vec::Zero(fit_.op().size());
     for (int k = 0; k < fitted.size(); ++k) {
       const int j = fit_.op().variable(k);
-      if (!weighted.basis().isLogical(j)) fitted[k] = weighted.allColumns().dot(j, y.data());
+      if (!weighted_.basis().isLogical(j)) fitted[k] = weighted_.allColumns().dot(j, y.data());
     }
     return fit_.op().solveAdjoint(fitted);
   }
 
-  Real condition() const {
-    const RankReport& rank = weighted.matrix.report;
-    return static_cast<Real>(rank.rank > 0 ? rank.largest / rank.smallestKept : 1);
-  }
-
-  /// Whether the search for the rank left out a singular value far above the tolerance, or a
-  /// refactorization did later. x then solves a problem that differs from the user's.
-  bool rankIsInDoubt() const {
-    const RankReport& rank = weighted.matrix.report;
-    return rank.largestDropped > farAboveTolerance * rank.tolerance ||
-           weighted.basis().basicStructurals() < rank.rankLowerBound;
-  }
-
   Outcome bothStages(const Vec& c, const Vec& start, const RefinementOptions<Real>& settings,
                      const Monitor& monitor, Index& iterations) const {
-    const BasisCore<Scalar>& basis = weighted.basis();
+    const BasisCore<Scalar>& basis = weighted_.basis();
     const Stage<Scalar> first{basis, parts_, columnScale_, d_, c, false};
     const Refined<Scalar> fit = Refinement<Scalar>(first, fit_, settings, monitor).run(start);
     iterations += fit.iterations;
     Outcome outcome{fit.at.y.high, WideVector<Scalar>(-fit.at.y.low), fit.status,
                     fit.assessment.fitError};
     if (outcome.status == Status::Success)
-      outcome.status = weighted.exact.verdict(first, fit_.op(), fit.at.y);
+      outcome.status = weighted_.exact().verdict(first, fit_.op(), fit.at.y);
     std::vector<Accuracy<Real>> total = fit.assessment.user;
     for (Accuracy<Real>& part : total) part.error += epsilon<Real> * part.size;
     if (hasSecondStage_) {
@@ -161,9 +181,9 @@ class TwoStageSolver {
   }
 
   /// Recomputes the residual for the returned x, and brings the errors to the user's scale.
-  void describe(const Outcome& outcome, const Vec& b, const Vec& c, const Vector<Real>& w,
-                Real unit, LeastSquaresReport& report) const {
-    const BasisCore<Scalar>& basis = weighted.basis();
+  void measureErrors(const Outcome& outcome, const Vec& b, const Vec& c, const Vector<Real>& w,
+                     const RankScaling<Real>& scaling, Real unit, Solved<Scalar>& solved) const {
+    const BasisCore<Scalar>& basis = weighted_.basis();
     RunningNorm<Real> residual;
     RunningNorm<Real> unexplained;  // of the empty rows, and then of all
     RunningNorm<Real> moved;
@@ -174,7 +194,7 @@ class TwoStageSolver {
         unexplained.add(w[j] * std::abs(b[j]));
         continue;
       }
-      const Real weight = w[j] / weighted.matrix.scaling.row[j];
+      const Real weight = w[j] / scaling.row[j];
       residual.add(std::abs(c[j] - basis.dot(j, outcome.y.data())) * weight);
       // A move along the kernel cancels in each row, and its rounding would be all that showed.
       const Scalar change =
@@ -184,31 +204,27 @@ class TwoStageSolver {
       lightest = std::min(lightest, weight);
     }
     unexplained.add(residual.value() / unit);
-    const RankReport& rank = weighted.matrix.report;
     // An error along the kernel moves no fitted value. It counts as if the lightest rows saw it.
-    const Real gain = static_cast<Real>(rank.largest) * weighted.matrix.unit /
-                      maxNorm(weighted.matrix.scaling.column);
+    const Real gain =
+        static_cast<Real>(weighted_.report().largest) * scaling.unit / maxNorm(scaling.column);
     const Real unseen =
         residual.value() + moved.value() > 0 ? outcome.kernelError / unit * gain * lightest : 0;
-    // Which matrix of this rank stands for A is open by the size of what was dropped.
-    const double blur = rank.rank > 0 ? rank.largestDropped / rank.smallestKept : 0;
-    const Real size = maxNorm<Scalar>(columnScale_.cwiseProduct(outcome.y));
-    const auto raise = [](double& worst, Real value) {
-      worst = isNan(value) ? infinity : std::max(worst, static_cast<double>(value));
-    };
-    raise(report.residualNorm, unexplained.value());
-    raise(report.errorBound, outcome.fitError / unit / weightUnit_ + moved.value() / unit + unseen);
-    raise(report.solutionError, (outcome.error + static_cast<Real>(blur) * size) / unit);
+    solved.residualNorm = unexplained.value();
+    solved.errorBound = outcome.fitError / unit / weightUnit_ + moved.value() / unit + unseen;
+    solved.solutionError = outcome.error / unit;
   }
 
+  WeightedBasis<Scalar> weighted_;
   Vector<Real> d_;
   Vector<Real> columnScale_;  // of the unknowns
   Vector<Real> normWeights_;
   Parts parts_;
   Projector<Scalar> fit_;
   Projector<Scalar> kernel_;
-  mutable HeadStart<Scalar> headStart_;
+  HeadStart<Scalar> headStart_;
   Real weightUnit_ = 1;
+  Index exchangesBefore_ = 0;  // the last prepare(), unless that was the first
+  bool isPrepared_ = false;
   bool hasHeadStart_ = false;
   bool hasSecondStage_ = false;
 };

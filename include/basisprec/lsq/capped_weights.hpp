@@ -1,0 +1,173 @@
+// Factorizes the normal matrix under the user's weights.
+//
+// A few very heavy rows would swamp the others in Aᴴ W² A. They enter the factor with a capped
+// weight c, and each gets a multiplier y = w² r for the rest of its weight w, which may be
+// infinite. Each step of lsq/normal_refinement.hpp then shrinks the error in y by
+//
+//   T = S (I - C Aₕ P Aₕᴴ C) S,   S² = I - C² / W²,
+//
+// which is small if the heavy rows Aₕ are independent. A probe checks that, since redundant heavy
+// rows would settle on the compromise of their capped weights, with steps that look converged.
+#pragma once
+
+#include "basisprec/rank/column_basis.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class CappedWeights {
+ public:
+  using Real = RealOf<Scalar>;
+
+  struct Heavy {
+    int row;
+    Real inverseWeight;  ///< Zero for an exact row.
+  };
+
+  /// Keeps what the factor without weights has shown.
+  explicit CappedWeights(const ColumnBasis<Scalar>& basis)
+      : weak_(basis.inverse.weakDirections()), plain_(basis.inverse.quality().contraction) {}
+
+  /// The factor's weights over the given ones, where they are not capped.
+  Real unit() const { return unit_; }
+  /// By ascending row.
+  const std::vector<Heavy>& heavy() const { return heavy_; }
+  /// Bounds the share of the error in the multipliers that a step leaves.
+  Real contraction() const { return contraction_; }
+
+  /// d is zero for the rows that say nothing. Returns false if no factor converges quickly.
+  bool assign(ColumnBasis<Scalar>& basis, const Vector<Real>& d, const Monitor& monitor) {
+    Real lightest = std::numeric_limits<Real>::max();
+    Real heaviest = 0;
+    bool hasExact = false;
+    for (const Real x : d) {
+      hasExact = hasExact || isInf(x);
+      if (x == 0 || isInf(x)) continue;
+      lightest = std::min(lightest, x);
+      heaviest = std::max(heaviest, x);
+    }
+    if (lightest >= heaviest && !hasExact && !isWeighted_) {
+      unit_ = heaviest > 0 ? 1 / heaviest : 1;
+      if (isFinite(unit_)) return true;
+    }
+    isWeighted_ = true;
+    const bool harmless = heaviest * std::sqrt(plain_ / smallContraction) <= lightest;
+    const Real belowGap = harmless ? 0 : heaviestBelowGap(d, basis.rank());
+    return (belowGap > 0 && tryCap(basis, d, belowGap, monitor)) ||
+           tryCap(basis, d, heaviest > 0 ? heaviest : 1, monitor);
+  }
+
+ private:
+  static constexpr Real smallContraction = Real(1e-3);
+
+  /// The weight under the lowest wide gap with at most `rank` rows above it, or zero.
+  static Real heaviestBelowGap(const Vector<Real>& d, int rank) {
+    constexpr Real wideGap = 100;
+    constexpr int lowest =
+        std::numeric_limits<Real>::min_exponent - std::numeric_limits<Real>::digits;
+    struct Binade {
+      int rows = 0;
+      Real heaviest = 0;
+    };
+    std::vector<Binade> binades(std::numeric_limits<Real>::max_exponent - lowest);
+    int above = 0;
+    for (const Real x : d) {
+      above += x > 0 ? 1 : 0;
+      if (x == 0 || isInf(x)) continue;
+      Binade& binade = binades[std::ilogb(x) - lowest];
+      binade = {binade.rows + 1, std::max(binade.heaviest, x)};
+    }
+    Real below = 0;
+    for (const Binade& binade : binades) {
+      if (binade.rows == 0) continue;
+      if (below > 0 && above <= rank && binade.heaviest / wideGap > below) return below;
+      below = binade.heaviest;
+      above -= binade.rows;
+    }
+    return 0;
+  }
+
+  /// Caps the rows that are far heavier than `light`.
+  bool tryCap(ColumnBasis<Scalar>& basis, const Vector<Real>& d, Real light,
+              const Monitor& monitor) {
+    // The factor loses the square of the cap, and the multipliers gain it.
+    const Real cap = std::clamp(std::sqrt(smallContraction / plain_), epsilonPower<Real>(-0.125),
+                                epsilonPower<Real>(-0.25));
+    const Compressed<Scalar>& rows = basis.inverse.matrix().rows();
+    unit_ = unitScale(light);
+    heavy_.clear();
+    Vector<Real> capped = d * unit_;
+    Vector<Real> diagonal;
+    for (int i = 0; i < capped.size(); ++i) {
+      if (isFinite(capped[i]) && capped[i] <= cap) continue;
+      if (diagonal.size() == 0)
+        diagonal = squaredRowNorms<Scalar>(rows, Vector<Real>::Ones(d.size()));
+      Real share = 0;  // of this row in its columns: a small one needs more weight to prevail
+      for (const auto [j, entry] : rows.entriesOf(i)) share += abs2(entry) / diagonal[j];
+      if (!isFinite(share) || share < std::numeric_limits<Real>::min()) return false;
+      const Real own = cap / std::sqrt(std::min(share, Real(1)));
+      if (isFinite(capped[i]) && capped[i] <= own) continue;
+      heavy_.push_back({i, isInf(capped[i]) ? Real(0) : 1 / capped[i]});
+      capped[i] = own;
+    }
+    return factorize(basis, std::move(capped), monitor) &&
+           multipliersConverge(basis.inverse, monitor);
+  }
+
+  /// The columns that the rank set aside stay aside, and its weak directions are fitted anew.
+  bool factorize(ColumnBasis<Scalar>& basis, Vector<Real> weights, const Monitor& monitor) const {
+    constexpr int mostAdded = 2 * ColumnBasis<Scalar>::fewColumns;
+    NormalInverse<Scalar>& inverse = basis.inverse;
+    Vector<Real> floor = squaredRowNorms(inverse.matrix().rows(), weights);
+    const Real largest = std::sqrt(maxNorm(floor));
+    floor *= barelyResolvable<Real>();
+    for (const int step : basis.setAside()) floor[step] = std::numeric_limits<Real>::max();
+    inverse.factorize(std::move(weights), {}, std::move(floor), monitor);
+    std::vector<int> added;
+    const std::vector<int> setAside = inverse.setAside();
+    std::set_difference(setAside.begin(), setAside.end(), basis.setAside().begin(),
+                        basis.setAside().end(), std::back_inserter(added));
+    if (sizeOf(added) > mostAdded || !inverse.verify(monitor)) return false;
+    WeakDirections<Scalar> weak(inverse, largest, monitor);
+    DenseMatrix<Scalar> x = weak.directionsOf(added);
+    x.conservativeResize(x.rows(), x.cols() + weak_.cols());
+    x.rightCols(weak_.cols()) = weak_;
+    return weak.separate(x, 0) && x.cols() == 0;
+  }
+
+  bool multipliersConverge(const NormalInverse<Scalar>& inverse, const Monitor& monitor) {
+    constexpr int powers = 8;
+    const Compressed<Scalar>& rows = inverse.matrix().rows();
+    Random random(5);
+    LaneVector<Scalar> error(heavy_.size());
+    for (Lanes<Scalar>& lanes : error) lanes = random.probeLanes<Scalar>();
+    const auto step = [&](LaneVector<Scalar>& y) {
+      monitor.poll("estimate");
+      const auto slack = [&](const Heavy& h) {
+        return std::sqrt(1 - abs2(inverse.weights()[h.row] * h.inverseWeight));
+      };
+      LaneVector<Scalar> x = zeroLanes<Scalar>(inverse.size());
+      for (int k = 0; k < sizeOf(heavy_); ++k) {
+        const int i = heavy_[k].row;
+        y[k] *= slack(heavy_[k]);
+        addColumn<Scalar>(rows, i, y[k] * inverse.weights()[i], x.data());
+      }
+      inverse.solve(x.data());
+      for (int k = 0; k < sizeOf(heavy_); ++k) {
+        const int i = heavy_[k].row;
+        y[k] = (y[k] - rowTimes(rows, i, x.data()) * inverse.weights()[i]) * slack(heavy_[k]);
+      }
+    };
+    contraction_ = heavy_.empty() ? 0 : contractionOf<Scalar>(error, step, powers);
+    return contraction_ <= quickContraction<Real>;
+  }
+
+  DenseMatrix<Scalar> weak_;
+  Real plain_;  // the contraction without weights
+  bool isWeighted_ = false;
+  Real unit_ = 1;
+  std::vector<Heavy> heavy_;
+  Real contraction_ = 0;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,132 @@
+// Least squares on a column basis: the parts that make up that route, and the way from the user's
+// units to theirs and back.
+#pragma once
+
+#include "basisprec/lsq/normal_refinement.hpp"
+#include "basisprec/lsq/solved.hpp"
+#include "basisprec/rank/rank_scaling.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class CholeskyRoute {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+
+  /// Empty if rounding errors spoil the kernel. prepare() must follow.
+  static std::optional<CholeskyRoute> from(ColumnBasis<Scalar> basis,
+                                           const RankScaling<Real>& scaling, bool basic,
+                                           const Monitor& monitor) {
+    CholeskyRoute route(std::move(basis), scaling);
+    if (!route.kernel_.assign(route.basis_, route.columnScale_, basic, monitor))
+      return std::nullopt;
+    return route;
+  }
+
+  const RankReport& rankReport() const { return rank_; }
+  Index factorEntries() const { return matrix().layout().storedEntries(); }
+  /// The scaled A, or its adjoint.
+  Compressed<Scalar> scaledMatrix(bool adjoint) const { return matrix().original(adjoint); }
+
+  /// Fits the factor to the row weights. Returns false if this route cannot take them.
+  bool prepare(const Vector<Real>& w, const RankScaling<Real>& scaling, const Monitor& monitor) {
+    Vector<Real> d(w.size());
+    for (int i = 0; i < d.size(); ++i)
+      d[i] = isInf(w[i]) ? w[i] : matrix().rows().length(i) > 0 ? w[i] / scaling.row[i] : 0;
+    return weights_.assign(basis_, d, monitor);
+  }
+
+  /// w and the scaling are those of prepare().
+  Solved<Scalar> solve(const Vec& b, const Vector<Real>& w, const RankScaling<Real>& scaling,
+                       const Vec& guess, const LeastSquaresOptions& options, Index& iterations,
+                       const Monitor& monitor) {
+    constexpr Real kernelShare = Real(0.25);  // of the aim
+    const std::vector<int>& columnOf = matrix().columnOfStep();
+    const int n = matrix().unknowns();
+    Vec c = Vec::Zero(b.size());
+    for (int i = 0; i < b.size(); ++i) {
+      if (matrix().rows().length(i) > 0) c[i] = scaling.row[i] * b[i];
+    }
+    const Real unit = unitScale(maxNorm(c));
+    c *= unit;
+    Vec start(guess.size());
+    for (int k = 0; k < start.size(); ++k) start[k] = guess[columnOf[k]] / columnScale_[k] * unit;
+    StoppingRule<Real> rule(options.tolerance, conditionOf<Real>(rank_));
+    if (n <= fewUnknowns) rule = rule.aimingAt(0);
+    kernel_.polish(basis_.inverse, kernelShare * rule.aim(), monitor);
+
+    const NormalProblem<Scalar> problem{basis_.inverse, weights_, kernel_, parts_, columnScale_, c};
+    NormalRefinement<Scalar> refinement(problem);
+    Solved<Scalar> solved;
+    solved.status = refinement.run(start, rule, options.maxIterations, iterations, monitor);
+    Vec y = refinement.x().high;
+    for (const int k : kernel_.zeros()) y[k] = 0;
+    solved.x.resize(n);
+    for (int k = 0; k < n; ++k) solved.x[columnOf[k]] = y[k] / unit * columnScale_[k];
+    for (Accuracy<Real> part : refinement.accuracy().user) {
+      part.error += (epsilon<Real> + kernel_.error()) * part.size;
+      solved.solutionError = std::max(solved.solutionError, part.error / unit);
+      if (solved.status == Status::Success && part.error > rule.acceptableError(part))
+        solved.status = Status::Stagnated;
+    }
+    measureResidual(refinement, y, b, c, w, scaling, unit, solved);
+    if (refinement.accuracy().user.empty() && n > 0)
+      solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
+    solved.finish(maxNorm(y), rank_);
+    return solved;
+  }
+
+ private:
+  CholeskyRoute(ColumnBasis<Scalar> basis, const RankScaling<Real>& scaling)
+      : basis_(std::move(basis)),
+        weights_(basis_),
+        parts_(findParts(matrix().rows())),
+        columnScale_(matrix().unknowns()) {
+    basis_.describe(scaling.unit, rank_);
+    for (int k = 0; k < columnScale_.size(); ++k)
+      columnScale_[k] = scaling.column[matrix().columnOfStep()[k]];
+  }
+
+  const NormalMatrix<Scalar>& matrix() const { return basis_.inverse.matrix(); }
+
+  /// For the returned y, which is the refinement's x after rounding.
+  void measureResidual(const NormalRefinement<Scalar>& refinement, const Vec& y, const Vec& b,
+                       const Vec& c, const Vector<Real>& w, const RankScaling<Real>& scaling,
+                       Real unit, Solved<Scalar>& solved) const {
+    const Compressed<Scalar>& rows = matrix().rows();
+    const auto& heavy = weights_.heavy();
+    const Vec moved = (y - refinement.x().high) - refinement.x().low;
+    RunningNorm<Real> residual;
+    RunningNorm<Real> unexplained;  // of the empty rows, and then of all
+    RunningNorm<Real> error;
+    for (int i = 0, k = 0; i < rows.cols(); ++i) {
+      const bool isHeavy = k < sizeOf(heavy) && heavy[k].row == i;
+      k += isHeavy ? 1 : 0;
+      if (w[i] == 0 || isInf(w[i])) continue;
+      if (rows.length(i) == 0) {
+        unexplained.add(w[i] * std::abs(b[i]));
+        continue;
+      }
+      const Real weight = w[i] / scaling.row[i];
+      residual.add(std::abs(c[i] - rows.dot(i, y.data())) * weight);
+      Scalar change = rows.dot(i, moved.data());
+      if (isHeavy)
+        change += refinement.heavyResidual(k - 1) -
+                  RowResidual<Scalar>(rows.entriesOf(i), c[i], refinement.x()).value.value();
+      error.add(std::abs(change) * weight);
+    }
+    unexplained.add(residual.value() / unit);
+    solved.residualNorm = unexplained.value();
+    solved.errorBound = (refinement.fitError() / weights_.unit() + error.value()) / unit;
+  }
+
+  ColumnBasis<Scalar> basis_;
+  CappedWeights<Scalar> weights_;
+  KernelRemoval<Scalar> kernel_;
+  Parts parts_;
+  Vector<Real> columnScale_;  // by step
+  RankReport rank_;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,192 @@
+// What LeastSquares does, for one scalar. It owns the scaling and the weights, and one of two
+// routes that owns the matrix: lsq/basis_route.hpp or lsq/cholesky_route.hpp.
+//
+// Unless a route is forced, it may change in any call. The Cholesky route can overtake a row basis
+// that works too long (rank/route_race.hpp), and hands over to the row basis if it fails.
+#pragma once
+
+#include "basisprec/lsq/basis_route.hpp"
+#include "basisprec/lsq/cholesky_route.hpp"
+#include "basisprec/lsq/dropped_rows.hpp"
+#include "basisprec/rank/route_race.hpp"
+
+namespace basisprec::detail {
+
+/// A call that sets it up returns Breakdown if a forced Cholesky route declines. After that, or
+/// after an exception from such a call, only compute() may follow.
+template <class Scalar>
+class LeastSquaresEngine {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+
+  Index rows() const { return weights_.size(); }
+  Index cols() const { return scaling_.column.size(); }
+
+  Status compute(Compressed<Scalar> a, Vector<Real> weights, LeastSquaresOptions options,
+                 FactorizeFunction<Scalar> factorize, const Monitor& monitor) {
+    *this = {};
+    options_ = std::move(options);
+    factorize_ = factorize;
+    weights_ = std::move(weights);
+    dropped_.takeFrom(a, weights_, 0);
+    scaling_ = scaleForRank(a, options_.equilibrate);
+    enterRace(std::move(a));
+    if (race_.runAhead(finishing(false, monitor), monitor)) return overtaken();
+    if (options_.route == Route::Cholesky) return Status::Breakdown;
+    return raceWith(false, monitor, [&](const Monitor& metered) {
+      startBasis(race_.handOver(isTall()), basis_, metered);
+    });
+  }
+
+  Status setWeights(const Vector<Real>& weights, const Monitor& monitor) {
+    if (((weights.array() == 0) != (weights_.array() == 0)).any())
+      return compute(wholeAdjoint().adjoint(), weights, options_, factorize_, monitor);
+    weights_ = weights;
+    if (basis_) {
+      return raceWith(true, monitor, [&](const Monitor& metered) {
+        basis_->prepare(weights_, scaling_, options_, false, metered);
+      });
+    }
+    if (cholesky_->prepare(weights_, scaling_, monitor)) return Status::Success;
+    if (options_.route == Route::Cholesky) return Status::Breakdown;
+    fallBack(monitor);
+    return Status::Success;
+  }
+
+  Status addRows(Compressed<Scalar> a, const Vector<Real>& weights, const Monitor& monitor) {
+    const auto before = static_cast<int>(rows());
+    weights_.conservativeResize(before + weights.size());
+    weights_.tail(weights.size()) = weights;
+    if (cholesky_) {
+      Compressed<Scalar> whole = wholeAdjoint();
+      a = a.adjoint();
+      for (int i = 0; i < a.cols(); ++i) whole.appendColumn(a, i);
+      return compute(whole.adjoint(), weights_, options_, factorize_, monitor);
+    }
+    dropped_.takeFrom(a, weights, before);
+    basis_->appendRows(scaleNewRows(std::move(a)), monitor);
+    if (options_.route == Route::Auto) enterRace(basis_->scaledAdjoint().adjoint());
+    return raceWith(false, monitor, [&](const Monitor& metered) {
+      basis_->reveal(scaling_, options_, 0, nullptr, metered);
+      basis_->prepare(weights_, scaling_, options_, true, metered);
+    });
+  }
+
+  /// The options that compute() does not fix are taken from `options`. Adds to the report.
+  Vec solve(const Vec& b, const Vec& guess, const LeastSquaresOptions& options,
+            const Monitor& monitor, LeastSquaresReport& report) {
+    Solved<Scalar> solved;
+    const auto byBasis = [&](const Monitor& metered) {
+      solved = basis_->solve(b, weights_, scaling_, guess, options, report.iterations, metered);
+    };
+    if (basis_) raceWith(true, monitor, byBasis);
+    if (cholesky_) {
+      solved = cholesky_->solve(b, weights_, scaling_, guess, options, report.iterations, monitor);
+      const bool failed = solved.status == Status::Stagnated || solved.status == Status::NotFinite;
+      if (failed && options_.route == Route::Auto) {
+        fallBack(monitor);
+        byBasis(monitor);
+      }
+    }
+    solved.addTo(report);
+    return std::move(solved.x);
+  }
+
+  /// Only on the basis route.
+  Vec precondition(const Vec& z) const { return basis_->precondition(z); }
+
+  /// The route, the rank and the factors as they stand.
+  void describe(LeastSquaresReport& report) const {
+    if (cholesky_) {
+      report.rankReport = cholesky_->rankReport();
+      report.rank = report.rankReport.rank;
+      report.factorNonZeros = cholesky_->factorEntries();
+    } else if (basis_) {
+      basis_->describe(report);
+    } else if (options_.route == Route::Cholesky) {
+      report.rankReport.route = Route::Cholesky;
+    }
+    report.route = report.rankReport.route;
+  }
+
+ private:
+  bool isTall() const { return rows() >= cols(); }
+
+  void enterRace(Compressed<Scalar> a) {
+    // The rows that a basis leaves out slow its iterations. A wide matrix has few of them.
+    constexpr double nearlySquare = 0.9;
+    const bool promising = a.rows >= nearlySquare * a.cols();
+    race_ = RouteRace<Scalar>(
+        std::move(a), options_.route, promising,
+        {scaling_.tolerance(options_.rankTolerance), options_.ordering, !options_.basic});
+  }
+
+  /// What ends the race: a column basis that takes the weights, and keeps a rank already reported.
+  typename RouteRace<Scalar>::Finish finishing(bool keepsRank, const Monitor& monitor) {
+    return [this, keepsRank, &monitor](ColumnBasis<Scalar>&& basis) {
+      if (keepsRank && basis.rank() != basis_->rank()) return false;
+      auto route = CholeskyRoute<Scalar>::from(std::move(basis), scaling_, options_.basic, monitor);
+      if (!route || !route->prepare(weights_, scaling_, monitor)) return false;
+      cholesky_ = std::move(route);
+      return true;
+    };
+  }
+
+  Status raceWith(bool keepsRank, const Monitor& monitor,
+                  const std::function<void(const Monitor&)>& work) {
+    if (race_.overtakes(work, finishing(keepsRank, monitor), monitor)) return overtaken();
+    return Status::Success;
+  }
+
+  Status overtaken() {
+    basis_.reset();
+    race_ = {};
+    return Status::Success;
+  }
+
+  /// `w` is the scaled matrix with its shorter side as rows.
+  void startBasis(Compressed<Scalar> w, std::optional<BasisRoute<Scalar>>& route,
+                  const Monitor& monitor) const {
+    const Index least = cholesky_ ? cholesky_->rankReport().rankLowerBound : race_.rankLowerBound();
+    route.emplace(std::move(w), isTall(), factorize_);
+    route->reveal(scaling_, options_, static_cast<int>(least), startByCrash<Scalar>, monitor);
+    route->prepare(weights_, scaling_, options_, false, monitor);
+  }
+
+  /// If it throws, the Cholesky route stays.
+  void fallBack(const Monitor& monitor) {
+    std::optional<BasisRoute<Scalar>> route;
+    startBasis(cholesky_->scaledMatrix(isTall()), route, monitor);
+    basis_ = std::move(route);
+    cholesky_.reset();
+  }
+
+  Compressed<Scalar> wholeAdjoint() const {
+    return dropped_.restore(cholesky_ ? cholesky_->scaledMatrix(true) : basis_->scaledAdjoint(),
+                            scaling_);
+  }
+
+  /// As columns of the scaled Aᴴ. The scaling grows by them.
+  Compressed<Scalar> scaleNewRows(Compressed<Scalar> a) {
+    Vector<Real> scale = Vector<Real>::Ones(a.rows);
+    applyScaling(a, {scale, scaling_.column});
+    a = a.adjoint();
+    for (int j = 0; j < a.cols() && options_.equilibrate; ++j) scale[j] = unitScale(a.columnMax(j));
+    applyScaling(a, {Vector<Real>::Ones(a.rows), scale});
+    scaling_.row.conservativeResize(rows());
+    scaling_.row.tail(scale.size()) = scale;
+    return a;
+  }
+
+  LeastSquaresOptions options_;  // as compute() got them
+  FactorizeFunction<Scalar> factorize_ = nullptr;
+  Vector<Real> weights_;
+  RankScaling<Real> scaling_;
+  DroppedRows<Scalar> dropped_;
+  RouteRace<Scalar> race_;
+  std::optional<BasisRoute<Scalar>> basis_;  // once set up, exactly one of the two is there
+  std::optional<CholeskyRoute<Scalar>> cholesky_;
+};
+
+}  // namespace basisprec::detail

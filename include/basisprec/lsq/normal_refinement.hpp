@@ -1,0 +1,184 @@
+// Iterative refinement on the Cholesky route: x += P g, for the gradient g = Aᴴ W² (b - A x) in
+// twice the working precision. The factor's errors then only set the pace, and x converges to the
+// exact solution. Since each step is known to remove most of the error, it is also the estimate of
+// it.
+//
+// A heavy row enters g with y + c² (r - y / w²) in place of w² r; see lsq/capped_weights.hpp.
+#pragma once
+
+#include "basisprec/lsq/capped_weights.hpp"
+#include "basisprec/lsq/kernel_removal.hpp"
+
+namespace basisprec::detail {
+
+/// A scaled problem. Unknowns are numbered by the steps of the elimination.
+template <class Scalar>
+struct NormalProblem {
+  const NormalInverse<Scalar>& inverse;
+  const CappedWeights<Scalar>& weights;
+  const KernelRemoval<Scalar>& kernel;
+  const Parts& parts;
+  const Vector<RealOf<Scalar>>& columnScale;  ///< The user's unknowns over ours.
+  const Vector<Scalar>& c;
+};
+
+template <class Scalar>
+class NormalRefinement {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+
+  explicit NormalRefinement(const NormalProblem<Scalar>& problem)
+      : problem_(problem),
+        rows_(problem.inverse.matrix().rows()),
+        w_(problem.inverse.weights()),
+        heavy_(problem.weights.heavy()),
+        x_(Vec::Zero(rows_.rows)),
+        multipliers_(Vec::Zero(sizeOf(heavy_))),
+        mismatch_(sizeOf(heavy_)),
+        columnNorms_(squaredRowNorms(rows_, w_)) {
+    for (Real& x : columnNorms_) x = std::sqrt(x);
+  }
+
+  const WideVector<Scalar>& x() const { return x_; }
+  /// Of the x before the last step.
+  const PartAccuracy<Real>& accuracy() const { return accuracy_; }
+  /// Bounds |W A (x - x*)| over the rows that are not heavy, and |y - y*| / c over the others.
+  Real fitError() const { return fitError_; }
+  /// What is left of heavy row k at the solution.
+  Scalar heavyResidual(int k) const {
+    return multipliers_.high[k] * heavy_[k].inverseWeight * heavy_[k].inverseWeight;
+  }
+
+  /// Adds its steps to `iterations`. A negative limit is none.
+  Status run(const Vec& guess, const StoppingRule<Real>& rule, Index limit, Index& iterations,
+             const Monitor& monitor) {
+    constexpr int maxSteps = 100;  // at the slowest pace that is let pass, for twice the digits
+    const bool fromZero = !startFrom(guess);
+    // The first step brings x in line with the multipliers, and says nothing about those.
+    const int firstJudged = fromZero || !heavy_.empty() ? 1 : 0;
+    int failures = 0;
+    for (int steps = 0; steps < maxSteps; ++steps) {
+      monitor.poll("iterate");
+      if (steps == limit) return Status::IterationLimit;
+      ++iterations;
+      const PartAccuracy<Real> before = std::move(accuracy_);
+      step(steps == 0 && fromZero ? gradientAtZero() : gradient());
+      if (!accuracy_.isValid()) return Status::NotFinite;
+      if (steps < firstJudged) continue;
+      if (!accuracy_.isOpen(rule)) break;
+      // The fit, the multipliers and the kernel disturb each other, so one idle step may happen.
+      if (steps > firstJudged && !accuracy_.gainedOn(before, rule) && ++failures == 2) break;
+    }
+    return accuracy_.isAccepted(rule) ? Status::Success : Status::Stagnated;
+  }
+
+ private:
+  int partOf(int i) const { return problem_.parts.ofUnknown[rows_.index[rows_.begin(i)]]; }
+
+  /// Takes the guess in the parts where it fits better than zero.
+  bool startFrom(Vec guess) {
+    if (guess.size() == 0) return false;
+    for (const int j : problem_.kernel.zeros()) guess[j] = 0;
+    std::vector<Real> gain(problem_.parts.count, 0);
+    for (int i = 0; i < rows_.cols(); ++i) {
+      if (rows_.length(i) == 0) continue;
+      const Scalar c = problem_.c[i];
+      gain[partOf(i)] += abs2(w_[i] * c) - abs2(w_[i] * (c - rows_.dot(i, guess.data())));
+    }
+    for (int j = 0; j < guess.size(); ++j) {
+      const Real own = gain[problem_.parts.ofUnknown[j]];
+      if (isFinite(own) && own > 0) x_.high[j] = guess[j];
+    }
+    return true;
+  }
+
+  Vec gradientAtZero() {
+    totals_.assign(problem_.parts.count, {});
+    for (int k = 0; k < sizeOf(heavy_); ++k) mismatch_[k] = problem_.c[heavy_[k].row];
+    return multiply<Scalar>(rows_, problem_.c.cwiseProduct(w_.cwiseAbs2()));
+  }
+
+  /// Its rounding error is added at random, so that x cannot converge to digits that it lacks.
+  Vec gradient() {
+    totals_.assign(problem_.parts.count, {});
+    std::vector<RunningNorm<Real>> pull(heavy_.empty() ? 0 : problem_.parts.count);
+    WideGradient<Scalar> sums(rows_.rows);
+    for (int i = 0, k = 0; i < rows_.cols(); ++i) {
+      if (rows_.length(i) == 0) continue;
+      const RowResidual<Scalar> row(rows_.entriesOf(i), problem_.c[i], x_);
+      const Real w = w_[i];
+      if (k == sizeOf(heavy_) || heavy_[k].row != i) {
+        totals_[partOf(i)].add(row, std::abs(row.value.value()), w);
+        sums.add(rows_.entriesOf(i), w == 1 ? row.value : weighted(w, weighted(w, row.value)));
+        continue;
+      }
+      Wide<Scalar> y(multipliers_.high[k]);
+      y.add(multipliers_.low[k]);
+      const Real s = heavy_[k].inverseWeight;
+      Wide<Scalar> mismatch = weighted(-s, weighted(s, y));
+      mismatch.add(row.value.value());
+      mismatch.add(row.value.remainder());
+      mismatch_[k++] = mismatch.value();
+      totals_[partOf(i)].add(row, std::abs(row.value.value()), w);
+      totals_[partOf(i)].residual.add(std::abs(y.value()) * s);
+      pull[partOf(i)].add(std::abs(y.value()) / w);
+      y.add(mismatch.value() * w * w);
+      sums.add(rows_.entriesOf(i), y);
+    }
+    Vec gradient = sums.rounded();
+    std::vector<Real> noise(problem_.parts.count);
+    for (int p = 0; p < sizeOf(noise); ++p)
+      noise[p] = abs2(epsilon<Real>) *
+                 (totals_[p].residual.value() + (pull.empty() ? 0 : pull[p].value()));
+    for (int j = 0; j < gradient.size(); ++j)
+      gradient[j] += noise[problem_.parts.ofUnknown[j]] * columnNorms_[j] * random_.probe<Scalar>();
+    return gradient;
+  }
+
+  void step(Vec change) {
+    const Parts& parts = problem_.parts;
+    problem_.inverse.solve(change.data());
+    x_.add(change);
+    Vec doubt;
+    const Vec move = problem_.kernel.step(problem_.inverse, x_, rangeCoefficients_, doubt);
+    x_.add(move);
+    for (int k = 0; k < sizeOf(heavy_); ++k) {
+      const int i = heavy_[k].row;
+      mismatch_[k] -= rows_.dot(i, change.data());
+      multipliers_.add(k, mismatch_[k] * w_[i] * w_[i]);
+      totals_[partOf(i)].fitError.add(std::abs(mismatch_[k]) * w_[i]);
+    }
+    change += move;
+    for (int i = 0; i < rows_.cols(); ++i) {
+      if (rows_.length(i) > 0)
+        totals_[partOf(i)].fitError.add(std::abs(rows_.dot(i, change.data())) * w_[i]);
+    }
+    RunningNorm<Real> fitError;
+    for (const PartTotals<Real>& part : totals_) fitError.add(part.fitError.value());
+    fitError_ = fitError.value();
+    std::vector<RunningNorm<Real>> inKernel(doubt.size() > 0 ? parts.count : 0);
+    for (int j = 0; j < doubt.size(); ++j) inKernel[parts.ofUnknown[j]].add(std::abs(doubt[j]));
+    const Real largestScale = maxNorm(problem_.columnScale);
+    for (int j = 0; j < doubt.size(); ++j)
+      change[j] = std::abs(change[j]) +
+                  inKernel[parts.ofUnknown[j]].value() * largestScale / problem_.columnScale[j];
+    accuracy_.assign(totals_, parts, problem_.columnScale, x_.high, change);
+  }
+
+  const NormalProblem<Scalar>& problem_;
+  const Compressed<Scalar>& rows_;
+  const Vector<Real>& w_;  // capped
+  const std::vector<typename CappedWeights<Scalar>::Heavy>& heavy_;
+  WideVector<Scalar> x_;
+  WideVector<Scalar> multipliers_;
+  Vec mismatch_;  // r - y / w², by heavy row
+  WideVector<Scalar> rangeCoefficients_;
+  Vector<Real> columnNorms_;
+  std::vector<PartTotals<Real>> totals_;
+  PartAccuracy<Real> accuracy_;
+  Real fitError_ = 0;
+  Random random_;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,49 @@
+// What a route returns for one right-hand side, and what both routes do around their solve.
+#pragma once
+
+#include "basisprec/lsq/report.hpp"
+#include "basisprec/rank/tolerance.hpp"
+
+namespace basisprec::detail {
+
+/// In the user's units; the figures are those of LeastSquaresReport.
+template <class Scalar>
+struct Solved {
+  using Real = RealOf<Scalar>;
+
+  Vector<Scalar> x;
+  Status status = Status::Success;
+  Real residualNorm = 0;
+  Real errorBound = 0;
+  Real solutionError = 0;
+
+  /// Judges x once it is unscaled. `scaledSize` is its largest entry before that.
+  void finish(Real scaledSize, const RankReport& rank) {
+    const Real size = maxNorm(x);
+    const bool underflows = scaledSize > 0 && size < std::numeric_limits<Real>::min();
+    // If the search left out a large singular value, x solves a problem that is not the user's.
+    const bool inDoubt = rank.largestDropped > farAboveTolerance * rank.tolerance;
+    if (status == Status::Success && (underflows || inDoubt)) status = Status::Stagnated;
+    if (!allFinite(x)) status = Status::NotFinite;
+    // Which matrix of this rank stands for A is open by the size of what was dropped.
+    if (rank.rank > 0)
+      solutionError += static_cast<Real>(rank.largestDropped / rank.smallestKept) * size;
+  }
+
+  void addTo(LeastSquaresReport& report) const {
+    const auto raise = [](double& worst, Real value) {
+      worst = isNan(value) ? infinity : std::max(worst, static_cast<double>(value));
+    };
+    if (report.status == Status::Success) report.status = status;
+    raise(report.residualNorm, residualNorm);
+    raise(report.errorBound, errorBound);
+    raise(report.solutionError, solutionError);
+  }
+};
+
+template <class Real>
+Real conditionOf(const RankReport& rank) {
+  return static_cast<Real>(rank.rank > 0 ? rank.largest / rank.smallestKept : 1);
+}
+
+}  // namespace basisprec::detail

@@ -1,0 +1,125 @@
+// The Cholesky route to the rank, in three stages whose work is known before each begins: the
+// analysis, the factorization, and the dense work on many columns that were set aside.
+#pragma once
+
+#include <optional>
+
+#include "basisprec/rank/column_basis.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class CholeskyAttempt {
+ public:
+  using Real = RealOf<Scalar>;
+
+  enum class Stage { Analyze, Factorize, Resolve, Settled, Over };
+
+  struct Settings {
+    Real tolerance = -1;  ///< For the rank of the matrix as given; negative for the default.
+    Ordering ordering = nullptr;
+    bool wantsKernel = false;
+  };
+
+  CholeskyAttempt() = default;
+  CholeskyAttempt(Compressed<Scalar> a, const Settings& settings)
+      : settings_(settings), a_(std::move(a)), census_(a_), stage_(Stage::Analyze) {}
+
+  Stage stage() const { return stage_; }
+  bool isOpen() const { return stage_ < Stage::Settled; }
+  const RowCensus& census() const { return census_; }
+  /// What has been shown, even if the attempt is over.
+  int rankLowerBound() const { return lowerBound_; }
+
+  /// A copy of A, or of Aᴴ.
+  Compressed<Scalar> matrix(bool adjoint) const {
+    if (normal_) return normal_->original(adjoint);
+    return adjoint ? a_.adjoint() : a_;
+  }
+
+  /// Of the next stage, in the units of WorkMeter. The factors are from profiles of real fits.
+  double nextWork() const {
+    constexpr double flopsPerUnit = 10;
+    constexpr double perPatternEntry = 100;  // most of it is the ordering's
+    constexpr double perFactorEntry = 40;    // small panels, fresh memory and a few solves
+    constexpr double perProduct = 3;
+    if (stage_ == Stage::Resolve) return basis_->denseFlops() / flopsPerUnit;
+    const double forming = perProduct * census_.products;
+    if (stage_ == Stage::Analyze)
+      return forming + perPatternEntry * std::min(census_.products, abs2(1.0 * a_.cols()));
+    return forming + tree_.flops / flopsPerUnit +
+           perFactorEntry * static_cast<double>(tree_.factorEntries + a_.entries());
+  }
+
+  /// The memory that the next stage will hold.
+  double nextBytes() const {
+    constexpr double blocks = 3;   // the directions, a transposed copy, and a product
+    constexpr double copies = 3;   // of the pattern, with the ordering's
+    constexpr double zeros = 1.2;  // in the panels
+    if (stage_ == Stage::Resolve)
+      return blocks * sizeof(Scalar) * normal_->unknowns() * sizeOf(basis_->dependent());
+    if (stage_ == Stage::Analyze)
+      return copies * sizeof(int) * std::min(census_.products, abs2(1.0 * a_.cols()));
+    return zeros * sizeof(Scalar) * static_cast<double>(tree_.factorEntries);
+  }
+
+  /// Runs the next stage. If it throws, the attempt is over.
+  void advance(const Monitor& monitor) {
+    using Verdict = typename ColumnBasis<Scalar>::Verdict;
+    const Stage stage = std::exchange(stage_, Stage::Over);
+    if (stage == Stage::Analyze) {
+      pattern_ = normalPattern(a_, census_, monitor);
+      tree_ = EliminationTree(pattern_, settings_.ordering, monitor);
+      stage_ = Stage::Factorize;
+      return;
+    }
+    if (stage == Stage::Factorize) {
+      normal_ = std::make_shared<const NormalMatrix<Scalar>>(
+          a_, census_, std::exchange(pattern_, {}), std::move(tree_), monitor);
+      a_ = {};
+      basis_.emplace(normal_);
+    }
+    const Verdict verdict =
+        stage == Stage::Resolve
+            ? basis_->resolve(monitor)
+            : basis_->factorize(settings_.tolerance, settings_.wantsKernel, monitor);
+    lowerBound_ = basis_->rankLowerBound();
+    if (verdict == Verdict::Failed) return giveUp();
+    stage_ = verdict == Verdict::Settled ? Stage::Settled : Stage::Resolve;
+  }
+
+  /// Once it is settled. The attempt is then over.
+  ColumnBasis<Scalar> takeBasis() {
+    ColumnBasis<Scalar> basis = std::move(*basis_);
+    giveUp();
+    return basis;
+  }
+
+  /// Frees all but the matrix.
+  void giveUp() {
+    stage_ = Stage::Over;
+    pattern_ = {};
+    tree_ = {};
+    basis_.reset();
+  }
+
+  /// Frees the matrix too, once the attempt is over.
+  void dropMatrix() {
+    giveUp();
+    a_ = {};
+    normal_.reset();
+  }
+
+ private:
+  Settings settings_;
+  Compressed<Scalar> a_;  // until normal_ holds it
+  RowCensus census_;
+  Stage stage_ = Stage::Over;
+  SymmetricPattern pattern_;
+  EliminationTree tree_;
+  std::shared_ptr<const NormalMatrix<Scalar>> normal_;
+  std::optional<ColumnBasis<Scalar>> basis_;
+  int lowerBound_ = 0;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,257 @@
+// The rank and the kernel from a Cholesky factor of AᴴA that sets weak columns aside.
+//
+// A rank counts as settled only from both sides. From below: a probe with A itself shows that the
+// factor is true to the kept columns, and how far they are from singular. From above: A vanishes on
+// the columns that were set aside, less their fit by the kept ones (Schork 2018, 2.4). For a large
+// kernel, eight random combinations of them show that. Otherwise cholesky/weak_directions.hpp finds
+// their singular values, and restores those above the tolerance.
+#pragma once
+
+#include "basisprec/cholesky/weak_directions.hpp"
+#include "basisprec/rank/tolerance.hpp"
+
+namespace basisprec::detail {
+
+/// It numbers the columns of A by the steps of the elimination.
+template <class Scalar>
+class ColumnBasis {
+ public:
+  using Real = RealOf<Scalar>;
+  using Block = DenseMatrix<Scalar>;
+
+  enum class Verdict { Settled, NeedsDenseWork, Failed };
+
+  /// Up to this many columns are cheap to hold as a dense block.
+  static constexpr int fewColumns = 4 * laneCount;
+
+  NormalInverse<Scalar> inverse;  ///< Least squares factorizes it again under its weights.
+
+  explicit ColumnBasis(std::shared_ptr<const NormalMatrix<Scalar>> matrix)
+      : inverse(std::move(matrix)) {}
+
+  int rank() const { return cut_.order; }
+  int nullity() const { return inverse.size() - rank(); }
+  int rankLowerBound() const { return lowerBound_; }
+  Real largest() const { return tolerance_.largest(); }
+  Real tolerance() const { return tolerance_.value(); }
+  const Cut<Real>& cut() const { return cut_; }
+  /// |A N| for the kernel N, also where the shape of A makes cut().dropped zero.
+  Real dropped() const { return dropped_; }
+  /// Whether more than rounding errors was dropped, so that the kernel is a matter of choice.
+  bool isBlurred() const {
+    constexpr Real manyRoundings = 100;
+    return cut_.dropped > manyRoundings * epsilon<Real> * largest();
+  }
+  /// The steps that the factor set aside.
+  const std::vector<int>& setAside() const { return setAside_; }
+  /// Whether kernel() is at hand; otherwise dependent() is.
+  bool holdsKernel() const { return kernel_.cols() == nullity(); }
+  /// Orthonormal.
+  const Block& kernel() const { return kernel_; }
+  /// Steps without which the others are independent.
+  const std::vector<int>& dependent() const { return dependent_; }
+
+  void describe(Real scale, RankReport& report) const {
+    tolerance_.describe(cut_, lowerBound_, upperBound_, scale, report);
+    report.route = Route::Cholesky;
+  }
+
+  /// A negative tolerance stands for the default. If the kernel is wanted, it is held where that is
+  /// cheap.
+  Verdict factorize(Real given, bool wantsKernel, const Monitor& monitor) {
+    // The factor keeps a quarter of the digits of its weakest direction, so that steps converge.
+    const Real resolvable = epsilonPower<Real>(0.7);
+    constexpr Real aboveTolerance = 32;  // so that θ stands for σ to a per cent, near the tolerance
+    const Compressed<Scalar>& rows = inverse.matrix().rows();
+    tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
+    const Vector<Real> ones = Vector<Real>::Ones(rows.cols());
+    const Vector<Real> floor =
+        resolvable * squaredRowNorms(rows, ones).array() + abs2(aboveTolerance * tolerance());
+    inverse.factorize(ones, {}, floor, monitor);
+    dependent_ = setAside_ = inverse.setAside();
+    if (!inverse.verify(monitor) || !boundKeptColumns(monitor)) return Verdict::Failed;
+    constexpr double negligibleFlops = 1e7;
+    if (sizeOf(setAside_) <= (wantsKernel ? fewColumns : laneCount) ||
+        denseFlops() <= negligibleFlops)
+      return resolve(monitor);
+    if (settleByProbes(monitor)) return Verdict::Settled;
+    return sizeOf(setAside_) <= fewColumns ? resolve(monitor) : Verdict::NeedsDenseWork;
+  }
+
+  /// The flops of resolve().
+  double denseFlops() const {
+    const NormalMatrix<Scalar>& matrix = inverse.matrix();
+    const double count = sizeOf(dependent_);
+    return count * (16.0 * static_cast<double>(matrix.layout().storedEntries()) +
+                    count * (4.0 * matrix.equations() + 12.0 * matrix.unknowns()));
+  }
+
+  /// Finds the singular values of all columns that are still open, and the kernel as a dense block.
+  Verdict resolve(const Monitor& monitor) {
+    WeakDirections<Scalar> weak(inverse, largest(), monitor);
+    kernel_ = weak.directionsOf(dependent_);
+    // The tolerance may yet rise a little. That is cheap to find out beside work on many columns.
+    bool needsSharpTolerance = kernel_.cols() > fewColumns;
+    if (!needsSharpTolerance) {
+      if (!weak.separate(kernel_, boundMargin * tolerance())) return Verdict::Failed;
+      needsSharpTolerance =
+          kernel_.cols() > 0 && boundMargin * weak.dropped().front() > tolerance();
+    }
+    if (needsSharpTolerance) {
+      tolerance_.sharpen(inverse.matrix().rows(), monitor);
+      if (!weak.separate(kernel_, tolerance())) return Verdict::Failed;
+    }
+    const bool wereRestored = !restored_.empty();
+    restored_.insert(restored_.end(), weak.restored().begin(), weak.restored().end());
+    cut_.order = inverse.size() - static_cast<int>(kernel_.cols());
+    dropped_ = kernel_.cols() > 0 ? weak.dropped().front() : 0;
+    cut_.dropped = rank() == tolerance_.fullRank() ? 0 : dropped_;
+    cut_.kept = keptWith(weak.restored());
+    if (wereRestored) cut_.kept = keptAtLeast();
+    if (rank() > 0 && !tolerance_.isClear(cut_, boundMargin))
+      cut_.kept = std::max(cut_.kept, sharpSmallestKept(monitor));
+    lowerBound_ = upperBound_ = rank();
+    if (tolerance_.isDecisive(cut_)) return Verdict::Settled;
+    constexpr Real tooClose = Real(1.3);  // to the tolerance, to be told from it
+    for (const Real value : restored_) lowerBound_ -= value < tooClose * tolerance() ? 1 : 0;
+    for (const Real value : weak.dropped()) upperBound_ += value > tolerance() / tooClose ? 1 : 0;
+    upperBound_ = std::min(upperBound_, tolerance_.fullRank());
+    return Verdict::Settled;
+  }
+
+ private:
+  static constexpr Real boundMargin = RankTolerance<Scalar>::boundMargin;
+
+  /// Whether the kept columns are well above the tolerance.
+  bool boundKeptColumns(const Monitor& monitor) {
+    constexpr Real enough = 8;
+    constexpr Real plenty = 1000;
+    keptSquare_ = inverse.quality().trace;
+    if (keptSquare_ * abs2(plenty * tolerance()) > 1) {
+      const auto root = [&](Vector<Scalar> x) {
+        monitor.poll("estimate");
+        inverse.applyRoot(x.data());
+        return x;
+      };
+      const auto adjointRoot = [&](Vector<Scalar> x) {
+        inverse.applyAdjointRoot(x.data());
+        return x;
+      };
+      keptSquare_ = abs2(normOf(root, adjointRoot));
+    }
+    if (!(keptSquare_ * abs2(enough * tolerance()) <= 1)) return false;
+    lowerBound_ = inverse.size() - sizeOf(setAside_);
+    return true;
+  }
+
+  template <class Forward, class Backward>
+  Real normOf(const Forward& forward, const Backward& backward) const {
+    constexpr int fewestSteps = 4;  // a random start may hold little of the largest direction
+    constexpr Real onePerCent = Real(1.01);
+    Vector<Scalar> start = Random(3).probeVector<Scalar>(inverse.size());
+    return powerIteration(start, forward, backward, [&](Real estimate, Real previous, int steps) {
+      return steps >= fewestSteps && estimate <= onePerCent * previous;
+    });
+  }
+
+  /// A lower bound on σᵣ, for weak directions that are orthogonal to each other.
+  Real keptWith(const std::vector<Real>& values) const {
+    const Real weakest = values.empty() ? 0 : 1 / *std::min_element(values.begin(), values.end());
+    return 1 / std::hypot(std::sqrt(keptSquare_), weakest);
+  }
+
+  /// The same for any.
+  Real keptAtLeast() const {
+    Real squares = keptSquare_;
+    for (const Real value : restored_) squares += 1 / abs2(value);
+    return 1 / std::sqrt(squares);
+  }
+
+  /// The pseudoinverse of AᴴA is P between two projections that remove the kernel.
+  Real sharpSmallestKept(const Monitor& monitor) const {
+    const Real unit = cut_.kept;
+    const auto pseudoinverse = [&](Vector<Scalar> x) {
+      monitor.poll("estimate");
+      x *= unit;
+      removeSpan(kernel_, x.data());
+      inverse.solve(x.data());
+      removeSpan(kernel_, x.data());
+      x *= unit;
+      return x;
+    };
+    return unit / std::sqrt(normOf(pseudoinverse, pseudoinverse));
+  }
+
+  /// Whether A vanishes on the dependent columns less their fit, after a few have been restored.
+  bool settleByProbes(const Monitor& monitor) {
+    constexpr int maxRounds = 4;
+    constexpr Real margin = 16;  // the rough tolerance, times the luck of eight lanes
+    for (int round = 1;; ++round) {
+      WeakDirections<Scalar> weak(inverse, largest(), monitor);
+      Block culprits;
+      cut_ = {inverse.size() - sizeOf(dependent_), keptAtLeast(), probeDependent(weak, culprits)};
+      if (cut_.order == tolerance_.fullRank()) cut_.dropped = 0;
+      if (margin * cut_.dropped <= tolerance()) break;
+      if (round == maxRounds || sizeOf(setAside_) <= fewColumns) return false;
+      if (!restoreSome(weak, std::move(culprits), monitor)) return false;
+    }
+    if (!tolerance_.isClear(cut_, boundMargin)) return false;
+    lowerBound_ = upperBound_ = rank();
+    return true;
+  }
+
+  /// An estimate of |A N|, in the Frobenius norm, for the kernel candidate N that is the identity
+  /// on the dependent columns. `culprits` is large in the rows of the columns that it stems from.
+  Real probeDependent(const WeakDirections<Scalar>& weak, Block& culprits) const {
+    constexpr int maxSteps = 30;
+    constexpr Real mostStays = Real(0.01);
+    Random random(4);
+    LaneVector<Scalar> x = zeroLanes<Scalar>(inverse.size());
+    for (const int j : dependent_) x[j] = random.probeLanes<Scalar>();
+    inverse.completeFromSetAside(x);
+    const Real noise = epsilon<Real> * largest() * std::sqrt(squaredNorms(x).mean());
+    for (int steps = 0; steps < maxSteps; ++steps) {
+      Lanes<Real> before;
+      Lanes<Real> removed;
+      weak.step(x, before, removed);
+      if (!(removed.mean() > mostStays * before.mean() &&
+            removed.mean() * inverse.quality().contraction > noise))
+        break;
+    }
+    Lanes<Real> squares;
+    const LaneVector<Scalar> gradient = inverse.multiply(x, squares);
+    culprits.resize(sizeOf(dependent_), laneCount);
+    for (int k = 0; k < sizeOf(dependent_); ++k) culprits.row(k) = gradient[dependent_[k]];
+    const Real norm = std::sqrt(squares.mean());
+    return isFinite(norm) ? norm : std::numeric_limits<Real>::max();
+  }
+
+  /// Restores whole columns, so that the others stay the dependent ones.
+  bool restoreSome(WeakDirections<Scalar>& weak, Block culprits, const Monitor& monitor) {
+    constexpr Real clearlyIndependent = 1000;
+    if (!allFinite(culprits)) return false;
+    std::vector<int> steps;
+    for (const int k : toEchelonForm(culprits, monitor)) steps.push_back(dependent_[k]);
+    const std::size_t before = restored_.size();
+    for (const int step : steps) {
+      Block x = weak.directionsOf({step});
+      if (!weak.separate(x, clearlyIndependent * tolerance()) || x.cols() > 0) break;
+      restored_.push_back(weak.restored().back());
+      dependent_.erase(std::find(dependent_.begin(), dependent_.end(), step));
+    }
+    return restored_.size() > before;
+  }
+
+  RankTolerance<Scalar> tolerance_;
+  std::vector<int> setAside_;
+  std::vector<int> dependent_;
+  std::vector<Real> restored_;  // θ of the inverse's weak directions
+  Block kernel_;
+  Real keptSquare_ = 0;  // 1 / σₘᵢₙ² of the kept columns, or a bound on it
+  Cut<Real> cut_;
+  Real dropped_ = 0;
+  int lowerBound_ = 0;
+  int upperBound_ = 0;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,122 @@
+// The choice between the two routes.
+//
+// What the Cholesky route costs can be predicted stage by stage. What the row basis costs cannot:
+// it is often close to nothing, and sometimes a hundred times the other. So the row basis runs, and
+// whenever its work reaches a share of the Cholesky route's next stage, that stage runs in between.
+// The first to finish wins, and the loser has cost a bounded multiple of the winner. Stages that
+// cost less than the row basis does at its best run before it starts.
+#pragma once
+
+#include "basisprec/rank/cholesky_attempt.hpp"
+
+namespace basisprec::detail {
+
+/// Whether most entries have one and the same size, as in graphs, designs of dummies and most LPs.
+/// Every pivot is then stable and much fill cancels, so the row basis finds the rank quickly.
+template <class Scalar>
+bool isCombinatorial(const Compressed<Scalar>& a) {
+  constexpr int samples = 255;
+  if (a.entries() == 0) return true;
+  Random random;
+  std::vector<RealOf<Scalar>> sizes(samples);
+  for (auto& size : sizes) size = roughAbs(a.value[random.next() % a.entries()]);
+  std::sort(sizes.begin(), sizes.end());
+  return 2 * std::count(sizes.begin(), sizes.end(), sizes[samples / 2]) > samples;
+}
+
+template <class Scalar>
+class RouteRace {
+ public:
+  using Attempt = CholeskyAttempt<Scalar>;
+  /// Is given a settled column basis, and returns whether that ends the race.
+  using Finish = std::function<bool(ColumnBasis<Scalar>&&)>;
+
+  RouteRace() = default;
+
+  /// `promising` says that the row basis is likely to lose if the factor is sparse.
+  RouteRace(Compressed<Scalar> a, Route route, bool promising,
+            const typename Attempt::Settings& settings)
+      : route_(route),
+        entries_(a.entries()),
+        bestCase_(workPerLine * (entries_ + a.cols())),
+        attempt_(std::move(a), settings) {
+    constexpr double fewEntries = 5000;  // either route takes about a millisecond
+    constexpr double shortRows = 64;     // on average; AᴴA is then cheap to form
+    constexpr double negligibleWork = 1e7;
+    if (route == Route::Basis) attempt_.giveUp();
+    if (route != Route::Auto) return;
+    runsAhead_ =
+        promising && entries_ > fewEntries && attempt_.census().products <= shortRows * entries_;
+    // An analysis in vain is pure loss, so it waits until it is a small part of the whole.
+    due_ = runsAhead_ ? 0 : std::max(negligibleWork, 2 * attempt_.nextWork());
+  }
+
+  /// Runs what is due before the row basis starts. Returns whether that ended the race.
+  bool runAhead(const Finish& finish, const Monitor& monitor) {
+    while (route_ == Route::Cholesky && attempt_.isOpen()) attempt_.advance(monitor);
+    return (route_ == Route::Cholesky || runsAhead_) && catchUp(bestCase_, finish, monitor);
+  }
+
+  /// A or Aᴴ, for the row basis. It can be had only once.
+  Compressed<Scalar> handOver(bool adjoint) {
+    Compressed<Scalar> matrix = attempt_.matrix(adjoint);
+    if (!attempt_.isOpen()) attempt_.dropMatrix();
+    return matrix;
+  }
+
+  /// What the Cholesky route has shown so far.
+  int rankLowerBound() const { return attempt_.rankLowerBound(); }
+
+  /// Runs work of the row basis, unless the other route overtakes it; returns whether that did.
+  bool overtakes(const std::function<void(const Monitor&)>& work, const Finish& finish,
+                 const Monitor& monitor) {
+    struct Overtaken {};
+    double spent = 0;
+    const WorkMeter meter = [&](double more) {
+      if (catchUp(spent += more, finish, monitor)) throw Overtaken{};
+    };
+    try {
+      work(attempt_.isOpen() ? monitor.metered(meter) : monitor);
+    } catch (const Overtaken&) {
+      return true;
+    }
+    if (!attempt_.isOpen()) attempt_.dropMatrix();
+    return false;
+  }
+
+ private:
+  /// The least that the row basis takes, for each entry and column.
+  static constexpr double workPerLine = 500;
+
+  bool catchUp(double spent, const Finish& finish, const Monitor& monitor) {
+    while (attempt_.isOpen() && due_ <= spent) advance(monitor);
+    return attempt_.stage() == Attempt::Stage::Settled && finish(attempt_.takeBasis());
+  }
+
+  void advance(const Monitor& monitor) {
+    // The row basis needs little more memory than A, so a huge factor is no way out.
+    constexpr double affordableBytes = 2e9;
+    constexpr double bytesPerEntry = 400;
+    if (attempt_.nextBytes() > std::max(affordableBytes, bytesPerEntry * entries_))
+      return attempt_.giveUp();
+    try {
+      attempt_.advance(monitor);
+    } catch (const std::bad_alloc&) {
+      return attempt_.giveUp();
+    } catch (const std::length_error&) {
+      return attempt_.giveUp();
+    }
+    // Many tiny singular values are hard on the row basis too, so it gets less time against those.
+    const double share = attempt_.stage() == Attempt::Stage::Resolve ? 1.0 / 16 : 0.5;
+    if (attempt_.isOpen()) due_ += share * attempt_.nextWork();
+  }
+
+  Route route_ = Route::Basis;
+  double entries_ = 0;
+  double bestCase_ = 0;
+  Attempt attempt_;
+  bool runsAhead_ = false;
+  double due_ = 0;  // the work of the row basis at which the next stage runs
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,108 @@
+// The tolerance that defines the numerical rank, and when a cut through the singular values is
+// clear of it.
+#pragma once
+
+#include "basisprec/core/power_iteration.hpp"
+#include "basisprec/core/products.hpp"
+#include "basisprec/rank/report.hpp"
+
+namespace basisprec::detail {
+
+/// A dropped singular value this many times the tolerance is no matter of convention any more.
+inline constexpr double farAboveTolerance = 100;
+
+/// A candidate k for the rank, with estimates of the singular values beside it.
+template <class Real>
+struct Cut {
+  int order = 0;
+  Real kept = 0;       ///< σₖ; infinite for k = 0.
+  Real dropped = 0;    ///< σₖ₊₁; zero at full rank.
+  bool sharp = false;  ///< Else the two are bounds from the blocks.
+};
+
+template <class Scalar>
+class RankTolerance {
+ public:
+  using Real = RealOf<Scalar>;
+
+  /// Sharp estimates this far apart are good to a few per cent.
+  static constexpr Real separation = 16;
+  /// Covers the rough σ₁ behind a default tolerance, and estimates that stop early.
+  static constexpr Real boundMargin = 4;
+
+  RankTolerance() = default;
+
+  /// A negative tolerance stands for the default. `probe` is random, with an entry for each row.
+  RankTolerance(const Compressed<Scalar>& w, Real tolerance, Vector<Scalar> probe,
+                const Monitor& monitor)
+      : relative_(tolerance < 0),
+        tolerance_(tolerance),
+        fullRank_(std::min(w.rows, w.cols())),
+        probe_(std::move(probe)),
+        largest_(w.maxAbs()) {
+    constexpr Real roughly = Real(0.05);
+    estimateLargest(w, roughly, monitor);
+  }
+
+  Real value() const { return tolerance_; }
+  bool isDefault() const { return relative_; }
+  Real largest() const { return largest_; }
+  int fullRank() const { return fullRank_; }
+
+  /// For a decision that the last digits of a default tolerance may sway.
+  void sharpen(const Compressed<Scalar>& w, const Monitor& monitor) {
+    constexpr Real closely = Real(1e-4);
+    estimateLargest(w, closely, monitor);
+  }
+
+  bool isClear(const Cut<Real>& cut, Real margin) const {
+    constexpr Real clearGap = 1000;
+    constexpr Real clearOfTolerance = 10;
+    return cut.kept > margin * tolerance_ && margin * cut.dropped <= tolerance_ &&
+           cut.kept >
+               (cut.order == fullRank_ ? clearOfTolerance * tolerance_ : clearGap * cut.dropped);
+  }
+
+  bool isDecisive(const Cut<Real>& cut) const {
+    return cut.kept > tolerance_ && cut.dropped <= tolerance_ &&
+           cut.kept > separation * cut.dropped;
+  }
+
+  /// Singular values are divided by `scale`.
+  void describe(const Cut<Real>& cut, int lowerBound, int upperBound, Real scale,
+                RankReport& report) const {
+    report.rank = cut.order;
+    report.rankLowerBound = std::min(lowerBound, cut.order);
+    report.rankUpperBound = std::max(upperBound, cut.order);
+    report.tolerance = static_cast<double>(tolerance_ / scale);
+    report.largest = static_cast<double>(largest_ / scale);
+    report.smallestKept = report.rank > 0 ? static_cast<double>(cut.kept / scale) : 0;
+    report.largestDropped = static_cast<double>(cut.dropped / scale);
+    report.clearGap =
+        largest_ == 0 || (isClear(cut, 1) && report.rankLowerBound == report.rankUpperBound);
+  }
+
+ private:
+  void estimateLargest(const Compressed<Scalar>& w, Real accuracy, const Monitor& monitor) {
+    const auto forward = [&](const Vector<Scalar>& y) {
+      monitor.poll("estimate", 2.0 * w.entries());
+      return multiplyAdjoint(w, y);
+    };
+    const auto backward = [&](const Vector<Scalar>& x) { return multiply(w, x); };
+    const auto settled = [&](Real estimate, Real previous, int steps) {
+      return steps > 1 && estimate <= previous * (1 + accuracy);
+    };
+    largest_ = std::max(largest_, powerIteration(probe_, forward, backward, settled));
+    const auto size = static_cast<Real>(std::max(w.rows, w.cols()));
+    if (relative_) tolerance_ = size * epsilon<Real> * largest_;
+    tolerance_ = std::max(tolerance_, std::sqrt(std::numeric_limits<Real>::min()));
+  }
+
+  bool relative_ = true;
+  Real tolerance_ = 0;
+  int fullRank_ = 0;
+  Vector<Scalar> probe_;
+  Real largest_ = 0;
+};
+
+}  // namespace basisprec::detail
