@@ -1,8 +1,7 @@
 // Least squares under hostile weights and scales, against thousands of bits.
 #include <basisprec/lsq/least_squares.hpp>
 
-#include "support/exact.hpp"
-#include "support/tally.hpp"
+#include "support/route_properties.hpp"
 
 namespace test {
 namespace {
@@ -80,11 +79,12 @@ double weightedSize(const MatrixXd& a, const VectorXd& w, const VectorXd& error)
   return finite.cwiseProduct(((a * error).cwiseAbs() - rounding).cwiseMax(0)).norm();
 }
 
-bool fitsRightly(Random& random) {
+bool fitsRightly(Random& random, basisprec::Route route) {
   MatrixXd a = matrixToFit(random);
   const VectorXd w = hostileWeights(random, a.rows());
   const VectorXd b = hostileData(random, a);
   basisprec::LeastSquaresOptions options;
+  options.route = route;
   options.headStart = oneIn(random, 2);
   options.tolerance = oneIn(random, 5) ? pick(random, {1e-3, 1e-6, 1e-13}) : -1;
   options.equilibrate = oneIn(random, 4);
@@ -96,7 +96,9 @@ bool fitsRightly(Random& random) {
 
   basisprec::LeastSquares<Sparse> solver(options);
   if (oneIn(random, 3)) {
-    solver.compute(scale * a, hostileWeights(random, a.rows())).setWeights(weightScale * w);
+    if (solver.compute(scale * a, hostileWeights(random, a.rows())).info() != Eigen::Success)
+      return false;
+    solver.setWeights(weightScale * w);
   } else {
     solver.compute(scale * a, weightScale * w);
   }
@@ -128,7 +130,16 @@ bool fitsRightly(Random& random) {
 }  // namespace
 
 TEST_CASE("least squares never succeeds with a wrong x", "[.properties]") {
-  checkProperty("least squares", 4000, fitsRightly);
+  using basisprec::Route;
+  checkProperty("least squares on the basis route", 4000,
+                [](Random& random) { return fitsRightly(random, Route::Basis); });
+  checkProperty(
+      "least squares on the cholesky route", 4000,
+      [](Random& random) { return fitsRightly(random, Route::Cholesky); }, whereItMay);
+}
+
+TEST_CASE("each route is right or declines in double", "[.properties]") {
+  checkRoute<Sparse>("double", GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky), 600);
 }
 
 }  // namespace test

@@ -29,6 +29,8 @@ template <class Matrix>
 bool ranksRightly(const Matrix& a, const basisprec::RankOptions& options, Index rank) {
   const basisprec::RankRevealing<Matrix> revealed(a, options);
   const basisprec::RankReport& report = revealed.report();
+  if (report.status == Status::Breakdown && options.route == basisprec::Route::Cholesky)
+    return false;
   REQUIRE(report.status == Status::Success);
   CHECK(report.rankLowerBound <= rank);
   CHECK(report.rankUpperBound >= rank);
@@ -37,7 +39,7 @@ bool ranksRightly(const Matrix& a, const basisprec::RankOptions& options, Index 
   return report.rankLowerBound == report.rankUpperBound;
 }
 
-bool ranksInGapRightly(Random& random) {
+bool ranksInGapRightly(Random& random, basisprec::Route route) {
   MatrixXd a;
   VectorXd sigma;
   for (; sigma.size() == 0 || sigma[0] == 0; sigma = preciseSingularValues(a))
@@ -53,6 +55,7 @@ bool ranksInGapRightly(Random& random) {
   const double place = pick(random, {0.0, 1.0, random.uniform(), random.uniform()});
   basisprec::RankOptions options;
   options.tolerance = low * std::pow(high / low, place);
+  options.route = route;
   options.certify = oneIn(random, 4);
   CAPTURE(a.rows(), a.cols(), rank, low, high, place);
   return oneIn(random, 4) ? ranksRightly(a, options, rank)
@@ -62,7 +65,9 @@ bool ranksInGapRightly(Random& random) {
 }  // namespace
 
 TEST_CASE("a wide gap gives the right rank wherever the tolerance lies in it", "[.properties]") {
-  checkProperty("rank", 3000, ranksInGapRightly);
+  const auto route = GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky);
+  checkProperty(std::string("rank on the ") + toString(route) + " route", 3000,
+                [&](Random& random) { return ranksInGapRightly(random, route); });
 }
 
 }  // namespace test

@@ -1,3 +1,4 @@
+#include "support/cholesky_properties.hpp"
 #include "support/pinned_grid.hpp"
 #include "support/rank_properties.hpp"
 
@@ -18,6 +19,11 @@ TEST_CASE("complex double agrees with the SVD") {
 
 TEST_CASE("complex float agrees with the SVD") {
   checkAgainstSvd<Eigen::SparseMatrix<std::complex<float>>>(GENERATE(range(0, 12)));
+}
+
+TEMPLATE_TEST_CASE("Cholesky takes every scalar", "", float, long double, Complex,
+                   std::complex<float>) {
+  checkCholesky<TestType>(GENERATE(range(0, 8)));
 }
 
 TEST_CASE("each Krylov method solves least squares in float and in complex double") {

@@ -8,10 +8,16 @@
 
 namespace test {
 
+/// The share of problems that may be declined. A forced Cholesky route may decline all that the
+/// row basis is there for, such as heavy rows that are redundant.
+inline constexpr double rarely = 0.02;
+inline constexpr double whereItMay = 0.3;
+
 /// Runs `solved(random)` on seeded problems; it checks each answer and returns false for none.
 /// BASISPREC_PROPERTY_SCALE multiplies their number.
 template <class Solved>
-void checkProperty(const std::string& name, int problems, const Solved& solved) {
+void checkProperty(const std::string& name, int problems, const Solved& solved,
+                   double mostDeclined = rarely) {
   if (const char* scale = std::getenv("BASISPREC_PROPERTY_SCALE"))
     problems = static_cast<int>(problems * std::strtod(scale, nullptr));
   int declined = 0;
@@ -22,7 +28,7 @@ void checkProperty(const std::string& name, int problems, const Solved& solved) 
   }
   std::cout << name << ": " << declined << " of " << problems << " declined ("
             << 100.0 * declined / problems << "%)\n";
-  CHECK(50 * declined < problems);
+  CHECK(declined < mostDeclined * problems);
 }
 
 /// Integers from -bound to bound; a share of about `density` is drawn, and the rest is zero.

@@ -1,5 +1,8 @@
 // Products with a column-major block, for blocks too small or too thin for Eigen's general product,
 // which would spend its time on packing them. Each Value is a scalar or eight lanes.
+//
+// Lanes are assigned here and never copy-constructed: GCC copies them in halves of a register, and
+// the next load then waits for both.
 #pragma once
 
 #include <algorithm>
@@ -44,19 +47,17 @@ struct EachRow {
 template <class Scalar, class Value, class Rows, int... K>
 void subtractColumns(BlockView<Scalar> a, int rows, Rows row, const Value* x,
                      Value* EIGEN_RESTRICT y, std::integer_sequence<int, K...> /*columns*/) {
-  const std::array<Value, sizeof...(K)> factor{x[K]...};
-  for (int i = 0; i < rows; ++i) {
-    Value entry = y[row[i]];
-    ((entry -= Scalar(a(i, K)) * factor[K]), ...);
-    y[row[i]] = entry;
-  }
+  std::array<Value, sizeof...(K)> factor;
+  ((factor[K] = x[K]), ...);
+  for (int i = 0; i < rows; ++i) y[row[i]] = (y[row[i]] - ... - (a(i, K) * factor[K]));
 }
 
 /// x[k] -= Σᵢ conj(a(i, k)) y[row[i]].
 template <class Scalar, class Value, class Rows, int... K>
 void subtractDots(BlockView<Scalar> a, int rows, Rows row, const Value* y, Value* x,
                   std::integer_sequence<int, K...> /*columns*/) {
-  std::array<Value, sizeof...(K)> sum{x[K]...};
+  std::array<Value, sizeof...(K)> sum;
+  ((sum[K] = x[K]), ...);
   int i = 0;
   if constexpr (std::is_same_v<Value, Scalar> && std::is_same_v<Rows, EachRow>) {
     // A compiler may not reorder one sum, so each is split into several by hand.
@@ -70,7 +71,7 @@ void subtractDots(BlockView<Scalar> a, int rows, Rows row, const Value* y, Value
     }
   }
   for (; i < rows; ++i) {
-    const Value entry = y[row[i]];
+    const Value& entry = y[row[i]];
     ((sum[K] -= conj(a(i, K)) * entry), ...);
   }
   ((x[K] = sum[K]), ...);
@@ -114,8 +115,8 @@ void subtractTiles(BlockView<Scalar> a, int begin, int end, int depth, const Sca
   for (int i = begin; i < end && end >= rows; i += rows) {
     const int top = std::min(i, end - rows);  // the last tile overlaps the one before
     std::array<Tile, sizeof...(K)> sum;
-    (sum[K].setZero(), ...);
-    for (int l = 0; l < depth; ++l) {
+    ((sum[K] = Eigen::Map<const Tile>(&a(top, 0)) * b[K]), ...);
+    for (int l = 1; l < depth; ++l) {
       const Tile column = Eigen::Map<const Tile>(&a(top, l));
       ((sum[K] += column * b[l * columnsAtOnce + K]), ...);
     }
@@ -123,7 +124,8 @@ void subtractTiles(BlockView<Scalar> a, int begin, int end, int depth, const Sca
       const int at = row[i];
       ((Eigen::Map<Tile>(target[K] + at) -= sum[K]), ...);
     } else {
-      const std::array<Tile, sizeof...(K)> stored = sum;
+      std::array<Tile, sizeof...(K)> stored;  // indexing `sum` would keep it out of the registers
+      ((stored[K] = sum[K]), ...);
       for (int r = i - top; r < rows; ++r) ((target[K][row[top + r]] -= stored[K][r]), ...);
     }
   }

@@ -48,26 +48,32 @@ struct EliminationTree {
 
   int size() const { return sizeOf(columnOfStep); }
 
-  /// Calls visit(step) for each entry in the column of a step.
-  template <class Visit>
-  void forNeighbours(const SymmetricPattern& pattern, int step, const Visit& visit) const {
+  /// Writes the steps of the entries in a step's column that come before it, or those that do not,
+  /// and returns their number. `found` has room for size() + 1. A branch would be mispredicted.
+  template <bool Earlier>
+  int neighbours(const SymmetricPattern& pattern, int step, int* found) const {
     const int j = columnOfStep[step];
-    for (int p = pattern.start[j], end = pattern.start[j + 1]; p < end; ++p)
-      visit(stepOfColumn[pattern.index[p]]);
+    int size = 0;
+    for (int p = pattern.start[j], end = pattern.start[j + 1]; p < end; ++p) {
+      const int other = found[size] = stepOfColumn[pattern.index[p]];
+      size += (other < step) == Earlier ? 1 : 0;
+    }
+    return size;
   }
 
  private:
   void findParents(const SymmetricPattern& pattern) {
     parent.assign(size(), -1);
     std::vector<int> shortcut(size(), size());  // an ancestor found earlier
+    Buffer<int> found(size() + 1);
     for (int k = 0; k < size(); ++k) {
-      forNeighbours(pattern, k, [&](int i) {
-        while (i < k) {
+      for (int p = 0, end = neighbours<true>(pattern, k, found.data()); p < end; ++p) {
+        for (int i = found[p]; i < k;) {
           const int next = std::exchange(shortcut[i], k);
           if (next == size()) parent[i] = k;
           i = next;
         }
-      });
+      }
     }
   }
 
@@ -102,17 +108,17 @@ struct EliminationTree {
     std::vector<int> unfinished = firstBelow;  // leads to the first ancestor not yet passed
     std::vector<int> lastLeaf(size(), -1);
     count.assign(size(), 0);
+    Buffer<int> found(size() + 1);
     for (int k = 0; k < size(); ++k) {
-      forNeighbours(pattern, k, [&](int i) {
-        if (i < k) return;
-        int meeting = std::exchange(lastLeaf[i], k);
-        if (meeting >= firstBelow[k]) return;
+      for (int p = 0, end = neighbours<false>(pattern, k, found.data()); p < end; ++p) {
+        int meeting = std::exchange(lastLeaf[found[p]], k);
+        if (meeting >= firstBelow[k]) continue;
         ++count[k];
-        if (meeting < 0) return;
+        if (meeting < 0) continue;
         while (unfinished[meeting] != meeting)
           meeting = unfinished[meeting] = unfinished[unfinished[meeting]];
         --count[meeting];
-      });
+      }
       if (parent[k] < 0) continue;
       unfinished[k] = parent[k];
       firstBelow[parent[k]] = std::min(firstBelow[parent[k]], firstBelow[k]);

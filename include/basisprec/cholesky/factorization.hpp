@@ -255,10 +255,10 @@ class Factorization {
     const Real size = !rule_.negative.empty() && rule_.negative[step] != 0 ? -pivot : pivot;
     Real floor = std::max(rule_.floor[step], std::numeric_limits<Real>::min());
     if (rule_.countsGrowth) {
-      Lanes<Scalar> sum = growth_[step];
+      Lanes<Scalar>& sum = growth_[step];
       for (int j = 0; j < k; ++j) sum -= l(k, j) * growth_[panel.first + j];
       floor = std::max(sum.abs2().sum(), floor);
-      growth_[step] = isFinite(floor) ? sum : Lanes<Scalar>(Scalar(0));
+      if (!isFinite(floor)) sum.setZero();
     }
     return isFinite(size + floor) && size > floor ? pivot : 0;
   }

@@ -68,7 +68,8 @@ EIGEN_ALWAYS_INLINE void addColumn(const Compressed<Scalar>& a, int i, const Lan
   // Vector stores may alias anything, so all else is read first.
   const int* index = a.index.data();
   const Scalar* value = a.value.data();
-  const Lanes<Scalar> multiple = factor;  // NOLINT(performance-unnecessary-copy-initialization)
+  Lanes<Scalar> multiple;
+  multiple = factor;
   for (int p = a.begin(i), end = a.end(i); p < end; ++p) y[index[p]] += value[p] * multiple;
 }
 

@@ -49,27 +49,32 @@ struct LdlFactor {
   template <class Value>
   void backward(const PanelLayout& layout, Value* x) const {
     Buffer<Value> dense(layout.tallest());
-    for (int p = layout.panelCount() - 1; p >= 0; --p) {
-      const Panel& panel = layout.panels()[p];
-      const BlockView<Scalar> l = block(panel);
-      const int* rows = layout.rowsOf(panel);
-      Value* own = x + panel.first;
-      if (panel.width <= columnsAtOnce) {
-        withColumns(panel.width, [&](auto all) {
-          subtractDots(l.from(panel.width, 0), panel.below, rows, x, own, all);
-        });
-        solveAdjointTriangle(l, panel.width, own);
-        continue;
-      }
-      gather(panel, rows, x, dense.data());
-      for (int k = (panel.width - 1) / columnsAtOnce * columnsAtOnce; k >= 0; k -= columnsAtOnce) {
-        const int next = std::min(k + columnsAtOnce, panel.width);
-        subtractAdjointProduct(l.from(next, k), panel.height() - next, next - k,
-                               dense.data() + next, &dense[k]);
-        solveAdjointTriangle(l.from(k, k), next - k, &dense[k]);
-      }
-      std::copy_n(dense.data(), panel.width, own);
+    for (int p = layout.panelCount() - 1; p >= 0; --p)
+      backwardPanel(layout, layout.panels()[p], x, dense.data());
+  }
+
+  /// One panel's share of that. `dense` has room for its height.
+  template <class Value>
+  EIGEN_ALWAYS_INLINE void backwardPanel(const PanelLayout& layout, const Panel& panel, Value* x,
+                                         Value* dense) const {
+    const BlockView<Scalar> l = block(panel);
+    const int* rows = layout.rowsOf(panel);
+    Value* own = x + panel.first;
+    if (panel.width <= columnsAtOnce) {
+      withColumns(panel.width, [&](auto all) {
+        subtractDots(l.from(panel.width, 0), panel.below, rows, x, own, all);
+      });
+      solveAdjointTriangle(l, panel.width, own);
+      return;
     }
+    gather(panel, rows, x, dense);
+    for (int k = (panel.width - 1) / columnsAtOnce * columnsAtOnce; k >= 0; k -= columnsAtOnce) {
+      const int next = std::min(k + columnsAtOnce, panel.width);
+      subtractAdjointProduct(l.from(next, k), panel.height() - next, next - k, dense + next,
+                             &dense[k]);
+      solveAdjointTriangle(l.from(k, k), next - k, &dense[k]);
+    }
+    std::copy_n(dense, panel.width, own);
   }
 
   /// x = M⁻¹ x, with zeros at the steps that were set aside.

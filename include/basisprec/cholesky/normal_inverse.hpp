@@ -10,7 +10,9 @@
 
 #include "basisprec/cholesky/lane_blocks.hpp"
 #include "basisprec/cholesky/normal_matrix.hpp"
+#include "basisprec/cholesky/null_vectors.hpp"
 #include "basisprec/cholesky/orthogonal.hpp"
+#include "basisprec/core/products.hpp"
 
 namespace basisprec::detail {
 
@@ -41,10 +43,12 @@ class NormalInverse {
   using Real = RealOf<Scalar>;
   using Block = DenseMatrix<Scalar>;
 
-  /// What a probe found out about B, without its weak directions.
+  /// What is known about B, once it has been verified.
   struct Quality {
     Real contraction = 1;  ///< Bounds the share of the error |W A e| that a step leaves.
-    Real trace = 0;        ///< Estimates that of P, which bounds 1 / σ² for each singular value.
+    /// Estimates the diagonal of P. Entry j of an error e is at most |W A e| times its root, and
+    /// its sum bounds 1 / σ² for each singular value.
+    Vector<Real> diagonal;
   };
 
   NormalInverse() = default;
@@ -52,20 +56,27 @@ class NormalInverse {
       : matrix_(std::move(matrix)) {}
 
   const NormalMatrix<Scalar>& matrix() const { return *matrix_; }
-  NormalInverse withoutFactor() const { return NormalInverse(matrix_); }
   int size() const { return matrix_->unknowns(); }
   const Vector<Real>& weights() const { return weights_; }
   const Block& weakDirections() const { return weak_; }
   const Quality& quality() const { return quality_; }
 
+  /// Of M.
+  const Vector<Real>& diagonal() const { return diagonal_; }
+
+  /// factorize() must follow.
+  void setWeights(Vector<Real> weights) {
+    weights_ = std::move(weights);
+    diagonal_ = squaredRowNorms(matrix_->rows(), weights_);
+  }
+
   /// Factorizes M + diag(shift). `floor` is that of PivotRule, with growth counted unless there is
   /// a shift.
-  void factorize(Vector<Real> weights, const Vector<Real>& shift, Vector<Real> floor,
-                 const Monitor& monitor) {
-    weights_ = std::move(weights);
-    matrix_->factorize(weights_, shift, {std::move(floor), {}, shift.size() == 0}, factor_,
+  void factorize(const Vector<Real>& shift, Vector<Real> floor, const Monitor& monitor) {
+    if (factor_.use_count() != 1) factor_ = std::make_shared<LdlFactor<Scalar>>();
+    matrix_->factorize(weights_, shift, {std::move(floor), {}, shift.size() == 0}, *factor_,
                        monitor);
-    inverseRoot_ = factor_.pivot;
+    inverseRoot_ = factor_->pivot;
     for (Real& x : inverseRoot_) x = x > 0 ? 1 / std::sqrt(x) : 0;
     weak_.resize(size(), 0);
     addDenseRows(monitor);
@@ -74,15 +85,22 @@ class NormalInverse {
   std::vector<int> setAside() const {
     std::vector<int> steps;
     for (int k = 0; k < size(); ++k) {
-      if (factor_.pivot[k] == 0) steps.push_back(k);
+      if (factor_->pivot[k] == 0) steps.push_back(k);
     }
     return steps;
   }
 
-  /// The columns of W A v must be orthonormal, and orthogonal to those of W A B.
-  void addWeakDirections(const Block& v) {
+  /// The columns of W A v must be orthonormal, and orthogonal to those of W A B, to within `error`.
+  void addWeakDirections(const Block& v, Real error) {
+    quality_.contraction += error;
+    for (Index k = 0; k < v.cols(); ++k) quality_.diagonal += v.col(k).cwiseAbs2();
     weak_.conservativeResize(size(), weak_.cols() + v.cols());
     weak_.rightCols(v.cols()) = v;
+  }
+
+  void dropWeakDirections() {
+    weak_.resize(size(), 0);
+    quality_ = verified_;
   }
 
   /// x = P x, for scalars or lanes.
@@ -101,13 +119,13 @@ class NormalInverse {
   void applyRoot(Value* x) const {
     removeSpan(shrink_, x);
     for (int k = 0; k < size(); ++k) x[k] *= inverseRoot_[k];
-    factor_.backward(matrix_->layout(), x);
+    factor_->backward(matrix_->layout(), x);
   }
 
   /// x = Bᴴ x, likewise.
   template <class Value>
   void applyAdjointRoot(Value* x) const {
-    factor_.forward(matrix_->layout(), x);
+    factor_->forward(matrix_->layout(), x);
     for (int k = 0; k < size(); ++k) x[k] *= inverseRoot_[k];
     removeSpan(shrink_, x);
   }
@@ -115,7 +133,13 @@ class NormalInverse {
   /// Takes x that is zero but on steps that were set aside, and fills in the others so that W A x
   /// is small: each such column gets its fit by the kept ones before it.
   void completeFromSetAside(LaneVector<Scalar>& x) const {
-    factor_.backward(matrix_->layout(), x.data());
+    factor_->backward(matrix_->layout(), x.data());
+  }
+
+  /// The same for single steps, as sparse vectors; see sparseNullVectors().
+  Compressed<Scalar> nullVectors(const std::vector<int>& steps, Real drop, double budget,
+                                 const Monitor& monitor) const {
+    return sparseNullVectors(matrix_->layout(), *factor_, steps, drop, budget, monitor);
   }
 
   /// M x. It also gives |W A x|² for each lane.
@@ -141,19 +165,22 @@ class NormalInverse {
     for (int k = 0; k < size(); ++k) {
       if (inverseRoot_[k] != 0) error[k] = random.probeLanes<Scalar>();
     }
+    quality_.diagonal.resize(size());
     bool isFirst = true;
     const auto step = [&](LaneVector<Scalar>& e) {
       monitor.poll("estimate");
       LaneVector<Scalar> x = e;
       applyRoot(x.data());
-      if (std::exchange(isFirst, false)) quality_.trace = squaredNorms(x).mean();
+      for (int k = 0; k < size() && isFirst; ++k) quality_.diagonal[k] = x[k].abs2().mean();
+      isFirst = false;
       Lanes<Real> unused;
       x = multiply(x, unused);
       applyAdjointRoot(x.data());
       for (int k = 0; k < size(); ++k) e[k] -= x[k];
     };
     quality_.contraction = contractionOf<Scalar>(error, step, powers);
-    return quality_.contraction <= quickContraction<Real> && isFinite(quality_.trace);
+    verified_ = quality_;
+    return quality_.contraction <= quickContraction<Real> && isFinite(quality_.diagonal.sum());
   }
 
  private:
@@ -180,11 +207,13 @@ class NormalInverse {
 
   std::shared_ptr<const NormalMatrix<Scalar>> matrix_;
   Vector<Real> weights_;
-  LdlFactor<Scalar> factor_;
-  Vector<Real> inverseRoot_;  // of D, and zero where a step was set aside
+  Vector<Real> diagonal_;
+  std::shared_ptr<LdlFactor<Scalar>> factor_;  // copies share it until one of them factorizes
+  Vector<Real> inverseRoot_;                   // of D, and zero where a step was set aside
   Block shrink_;
   Block weak_;
   Quality quality_;
+  Quality verified_;  // before the weak directions
 };
 
 }  // namespace basisprec::detail

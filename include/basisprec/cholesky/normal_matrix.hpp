@@ -81,7 +81,8 @@ SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const RowCensu
   return pattern;
 }
 
-/// It numbers the unknowns by the steps of the elimination.
+/// It numbers the unknowns by the steps of the elimination, and the rows by their first unknown, so
+/// that each pass over them reads memory nearly in order.
 template <class Scalar>
 class NormalMatrix {
  public:
@@ -96,9 +97,8 @@ class NormalMatrix {
         flops_(tree.flops),
         dense_(census.dense),
         rows_(columns.cols()) {
-    rows_.start.assign(static_cast<std::size_t>(columns.rows) + 1, 0);
-    for (const int i : columns.index) ++rows_.start[i + 1];
-    std::partial_sum(rows_.start.begin(), rows_.start.end(), rows_.start.begin());
+    const std::vector<int> renamed = numberRows(columns);
+    for (int& i : dense_) i = renamed[i];
     rows_.index.resize(columns.entries());
     rows_.value.resize(columns.entries());
     places_.resize(columns.entries());
@@ -108,7 +108,7 @@ class NormalMatrix {
     for (int step = 0; step < unknowns(); ++step) {
       const int j = columnOfStep_[step];
       for (int p = columns.begin(j); p < columns.end(j); ++p) {
-        const int i = columns.index[p];
+        const int i = renamed[columns.index[p]];
         const int q = next[i]++;
         rows_.index[q] = step;
         rows_.value[q] = conj(columns.value[p]);
@@ -124,12 +124,23 @@ class NormalMatrix {
   const Compressed<Scalar>& rows() const { return rows_; }
   const std::vector<int>& denseRows() const { return dense_; }
   const std::vector<int>& columnOfStep() const { return columnOfStep_; }
+
+  /// From the rows of A to ours.
+  template <class Value>
+  Vector<Value> byOwnRow(const Vector<Value>& x) const {
+    Vector<Value> ordered(x.size());
+    for (int i = 0; i < x.size(); ++i) ordered[i] = x[originalRow_[i]];
+    return ordered;
+  }
+
   const PanelLayout& layout() const { return layout_; }
   double flops() const { return flops_; }
 
   /// A as the constructor got it, or its adjoint.
   Compressed<Scalar> original(bool adjoint) const {
-    Compressed<Scalar> a = rows_;
+    std::vector<int> own(equations());
+    for (int i = 0; i < equations(); ++i) own[originalRow_[i]] = i;
+    Compressed<Scalar> a = rows_.select(own);
     for (int& j : a.index) j = columnOfStep_[j];
     a = a.adjoint();
     return adjoint ? a.adjoint() : a;
@@ -164,9 +175,31 @@ class NormalMatrix {
     int entry;
   };
 
+  /// Fills originalRow_ and the starts of rows_. Returns our number for each row of A.
+  std::vector<int> numberRows(const Compressed<Scalar>& columns) {
+    std::vector<int> length(columns.rows, 0);
+    originalRow_.resize(static_cast<std::size_t>(columns.rows) + 1);
+    int count = 0;
+    for (const int j : columnOfStep_) {
+      for (int p = columns.begin(j); p < columns.end(j); ++p) {
+        originalRow_[count] = columns.index[p];
+        count += length[columns.index[p]]++ == 0 ? 1 : 0;
+      }
+    }
+    for (int i = 0; count < columns.rows; ++i) {
+      if (length[i] == 0) originalRow_[count++] = i;
+    }
+    originalRow_.pop_back();
+    rows_.start.resize(static_cast<std::size_t>(count) + 1);
+    for (int i = 0; i < count; ++i)
+      rows_.start[i + 1] = rows_.start[i] + std::exchange(length[originalRow_[i]], i);
+    return length;
+  }
+
   PanelLayout layout_;
   Schedule schedule_;
   std::vector<int> columnOfStep_;
+  std::vector<int> originalRow_;
   double flops_;
   std::vector<int> dense_;
   Compressed<Scalar> rows_;

@@ -22,6 +22,13 @@ ColumnsOf<Scalar> columnsOf(const DenseMatrix<Scalar>& a, Index first = 0, Index
           Eigen::OuterStride<>(std::max<Index>(a.rows(), 1))};
 }
 
+template <class Scalar>
+DenseMatrix<Scalar> selectColumns(const DenseMatrix<Scalar>& a, const std::vector<int>& columns) {
+  DenseMatrix<Scalar> chosen(a.rows(), sizeOf(columns));
+  for (int k = 0; k < sizeOf(columns); ++k) chosen.col(k) = a.col(columns[k]);
+  return chosen;
+}
+
 /// A B. All large products go through these two functions, since each further form compiles slowly.
 template <class Scalar>
 DenseMatrix<Scalar> times(const ColumnsOf<Scalar>& a, const ColumnsOf<Scalar>& b) {
@@ -54,9 +61,10 @@ void removeSpan(const DenseMatrix<Scalar>& q, Value* x) {
 }
 
 /// Gram-Schmidt in blocks, repeated where it cancels. A column that depends on the earlier ones to
-/// within rounding becomes zero; the result says whether none did.
+/// within rounding becomes zero; the result says whether none did. The first `done` columns are
+/// orthonormal already.
 template <class Scalar>
-bool orthonormalize(DenseMatrix<Scalar>& x, const Monitor& monitor) {
+bool orthonormalize(DenseMatrix<Scalar>& x, const Monitor& monitor, int done = 0) {
   using Real = RealOf<Scalar>;
   constexpr int blockWidth = 48;
   constexpr int rounds = 3;  // two are enough unless the first leaves only rounding errors
@@ -68,7 +76,7 @@ bool orthonormalize(DenseMatrix<Scalar>& x, const Monitor& monitor) {
     return norm;
   };
   bool independent = true;
-  for (int first = 0; first < x.cols(); first += blockWidth) {
+  for (int first = done; first < x.cols(); first += blockWidth) {
     const int width = std::min(blockWidth, static_cast<int>(x.cols()) - first);
     for (int j = first; j < first + width; ++j) normalize(j);
     for (int round = 1, cancelled = 1; round <= rounds && cancelled > 0; ++round) {

@@ -54,6 +54,12 @@ class PanelLayout {
   Index storedEntries() const { return storedEntries_; }
   int tallest() const { return tallest_; }
 
+  int panelOf(int step) const {
+    const auto isBefore = [&](const Panel& panel) { return panel.end() <= step; };
+    return static_cast<int>(std::partition_point(panels_.begin(), panels_.end(), isBefore) -
+                            panels_.begin());
+  }
+
   /// The steps of the rows under the square, ascending.
   const int* rowsOf(const Panel& panel) const { return rows_.data() + panel.rowStart; }
 
@@ -111,21 +117,21 @@ class PanelLayout {
       int rows = 0;
     };
     std::vector<Visit> visits(panels_.size());
+    Buffer<int> found(size_ + 1);
     if (size_ > 0) rows_.resize(panels_.back().rowStart);
     for (int target = 0; target < panelCount(); ++target) {
       if (target % panelsBetweenPolls == 0) monitor.poll("analyze");
       const Panel& own = panels_[target];
       for (int i = own.first; i < own.end(); ++i) {
-        tree.forNeighbours(pattern, i, [&](int j) {
-          if (j >= own.first) return;
-          for (int p = panelOfStep[j]; p != target && visits[p].lastRow != i;
+        for (int q = 0, end = tree.neighbours<true>(pattern, i, found.data()); q < end; ++q) {
+          for (int p = panelOfStep[found[q]]; p != target && visits[p].lastRow != i;
                p = panels_[p].parent) {
             Visit& visit = visits[p];
             if (std::exchange(visit.lastRow, i) < own.first)
               contributions_.push_back({p, visit.rows, 0});
             rows_[panels_[p].rowStart + visit.rows++] = i;
           }
-        });
+        }
       }
       for (auto c = contributions_.begin() + contributionStart_.back(); c != contributions_.end();
            ++c)

@@ -42,88 +42,142 @@ class WeakDirections {
     return x;
   }
 
-  /// One step x -= P M x. Gives |W A x| before it, and the part of that which it removed.
-  void step(LaneVector<Scalar>& x, Lanes<Real>& before, Lanes<Real>& removed) const {
+  /// Squared norms, by lane.
+  struct Step {
+    Lanes<Real> before;   ///< Of W A x.
+    Lanes<Real> removed;  ///< Of the part of that which the step took out.
+    Lanes<Real> change;   ///< Of the change in x.
+  };
+
+  /// x -= P M x.
+  Step step(LaneVector<Scalar>& x) const {
     monitor_.poll("null space");
-    const LaneVector<Scalar> gradient = inverse_.multiply(x, before);
+    Step taken;
+    const LaneVector<Scalar> gradient = inverse_.multiply(x, taken.before);
     LaneVector<Scalar> change = gradient;
     inverse_.solve(change.data());
-    removed.setZero();
+    taken.removed.setZero();
     for (int k = 0; k < sizeOf(x); ++k) {
-      removed += (gradient[k].conjugate() * change[k]).real();
+      taken.removed += (gradient[k].conjugate() * change[k]).real();
       x[k] -= change[k];
     }
-    for (int k = 0; k < laneCount; ++k) {
-      before[k] = std::sqrt(before[k]);
-      removed[k] = std::sqrt(std::abs(removed[k]));
-    }
+    taken.change = squaredNorms(change);
+    return taken;
   }
 
   /// Makes x orthonormal, and moves the directions whose θ exceeds the tolerance from it to the
   /// inverse. Returns false if rounding errors leave that in doubt.
+  ///
+  /// Each round improves X by one step, and restores the values that stand well above what is still
+  /// wrong with it.
   bool separate(Block& x, Real tolerance) {
+    constexpr int maxRounds = 40;  // enough at the slowest contraction that verify() lets pass
+    constexpr Real onePerCent = Real(0.01);
+    constexpr Real farAbove = 1000;
     dropped_.clear();
-    while (x.cols() > 0) {
-      if (!makeOrthonormalAndOrthogonal(x, tolerance)) return false;
-      const SingularVectors<Scalar> ritz = largestValues(x, tolerance);
-      if (!allFinite(ritz.values)) return false;
-      // A Gram matrix holds only the upper half of the digits. Smaller values wait for the next
-      // round.
-      const Real least = std::max(tolerance, epsilonPower<Real>(0.3) * maxNorm(ritz.values));
-      const Index count = (ritz.values.array() > least).count();
-      if (count == 0) {
-        dropped_.assign(ritz.values.data(), ritz.values.data() + ritz.values.size());
-        if (dropped_.empty()) dropped_.push_back(rest_);
-        return true;
-      }
-      if (ritz.values[count - 1] < aboveNoise * noise_) return false;
-      if (!restore(x, ritz, count)) return false;
+    if (!allFinite(x)) return false;
+    Block open = takeOpenColumns(x, tolerance);
+    // Orthogonalization would magnify the errors of a first X. And often one step is all it needs.
+    if (open.cols() > 0 && improve(open).moved <= onePerCent) {
+      append(x, open);
+      open = takeOpenColumns(x, tolerance);
     }
+    for (int round = 0; open.cols() > 0; ++round) {
+      if (round == maxRounds || !allFinite(open) || !orthonormalizeBeside(x, open)) return false;
+      const Improvement last = improve(open);
+      const SingularVectors<Scalar> ritz = largestValues(open, tolerance);
+      if (!allFinite(ritz.values) || !isFinite(last.error + last.moved)) return false;
+      // A Gram matrix holds only the upper half of the digits.
+      Real least = std::max(tolerance, epsilonPower<Real>(0.3) * maxNorm(ritz.values));
+      const Real largestBelow =
+          maxNorm<Real>((ritz.values.array() > tolerance).select(0, ritz.values));
+      const bool isExact =
+          last.moved <= onePerCent && last.error <= std::max(noise_, onePerCent * largestBelow);
+      if (!isExact) {
+        least = std::max({least, last.error * epsilonPower<Real>(-0.2),
+                          farAbove * tolerance * (1 + last.moved)});
+      }
+      const Index count = (ritz.values.array() > least).count();
+      if (count > 0 && !restore(open, ritz, count, last.error)) return false;
+      if (!isExact || least > tolerance || (count > 0 && count == ritz.values.size())) continue;
+      dropped_.assign(ritz.values.data() + count, ritz.values.data() + ritz.values.size());
+      if (dropped_.empty()) dropped_.push_back(rest_);
+      if (last.moved > epsilonPower<Real>(0.5) && !orthonormalizeBeside(x, open)) return false;
+      break;
+    }
+    if (dropped_.empty()) dropped_.push_back(0);
+    dropped_.front() = std::hypot(dropped_.front(), vanishing_);
+    append(x, open);
     return true;
   }
 
  private:
-  /// A weak direction this far above the rounding errors of W A x is good to a digit or two.
-  static constexpr Real aboveNoise = 32;
+  /// What a step did to orthonormal columns.
+  struct Improvement {
+    Real moved = 0;  ///< The Frobenius norm of the change.
+    Real error = 0;  ///< Bounds the part of W A x that further steps would remove, in any column.
+  };
 
-  /// Steps until what is left to remove is lost in rounding, or small beside what stays. Returns
-  /// the largest relative change of a column.
-  Real refine(Block& x, Real tolerance) const {
-    constexpr int maxSteps = 30;  // enough at the slowest contraction that verify() lets pass
-    const Real contraction = inverse_.quality().contraction;
-    const Real smallShare = epsilonPower<Real>(0.25);
-    Real moved = 0;
-    std::vector<int> open;
-    // A direction that vanishes already needs no solve.
+  static void append(Block& x, const Block& more) {
+    x.conservativeResize(Eigen::NoChange, x.cols() + more.cols());
+    x.rightCols(more.cols()) = more;
+  }
+
+  /// Moves the columns of x on which W A does not vanish yet to the end of `open`.
+  void keepVanishing(Block& x, Block& open, Real floor) {
+    std::vector<int> kept;
+    std::vector<int> moved;
+    vanishing_ = 0;
     forEachEight(firstIndices(x.cols()), [&](const int* columns, int count) {
       const Lanes<Real> squares = squaresOfFit(toLanes(x, columns, count));
       for (int k = 0; k < count; ++k) {
-        const Real floor = std::min(noise_, smallShare * tolerance);
-        if (std::sqrt(squares[k]) > floor * x.col(columns[k]).norm()) open.push_back(columns[k]);
+        const Real size = std::sqrt(squares[k]) / safeNorm<Scalar>(x.col(columns[k]));
+        const bool vanishes = isFinite(size) && size <= floor;
+        (vanishes ? kept : moved).push_back(columns[k]);
+        if (vanishes) vanishing_ = std::hypot(vanishing_, size);
       }
     });
-    for (int steps = 0; steps < maxSteps && !open.empty(); ++steps) {
-      std::vector<int> next;
-      forEachEight(open, [&](const int* columns, int count) {
-        LaneVector<Scalar> lanes = toLanes(x, columns, count);
-        LaneVector<Scalar> change = lanes;
-        Lanes<Real> before;
-        Lanes<Real> removed;
-        step(lanes, before, removed);
-        fromLanes(lanes, x, columns, count);
-        for (int i = 0; i < sizeOf(lanes); ++i) change[i] -= lanes[i];
-        const Lanes<Real> changes = squaredNorms(change);
-        const Lanes<Real> sizes = squaredNorms(lanes);
-        for (int k = 0; k < count; ++k) {
-          moved = std::max(moved, std::sqrt(changes[k] / sizes[k]));
-          const Real stays = std::sqrt(std::max(Real(0), abs2(before[k]) - abs2(removed[k])));
-          if (contraction * removed[k] > std::max(noise_ * std::sqrt(sizes[k]), smallShare * stays))
-            next.push_back(columns[k]);
-        }
-      });
-      open.swap(next);
+    append(open, selectColumns(x, moved));
+    if (!moved.empty()) x = selectColumns(x, kept);
+  }
+
+  /// Most null vectors are exact from the start, and need no solve. They stay in x, orthonormal.
+  Block takeOpenColumns(Block& x, Real tolerance) {
+    constexpr Real farBelow = 16;
+    const Real floor =
+        std::min(noise_, tolerance / farBelow / std::sqrt(static_cast<Real>(1 + x.cols())));
+    Block open(x.rows(), 0);
+    keepVanishing(x, open, floor);
+    if (x.cols() == 0) return open;
+    Block orthonormal = x;
+    if (!orthonormalize(orthonormal, monitor_)) {
+      append(open, std::exchange(x, Block(x.rows(), 0)));
+      return open;
     }
-    return moved;
+    x.swap(orthonormal);
+    if (x.cols() > 1) keepVanishing(x, open, floor);
+    return open;
+  }
+
+  bool orthonormalizeBeside(const Block& x, Block& open) const {
+    Block both = x;
+    append(both, open);
+    const bool independent = orthonormalize(both, monitor_, static_cast<int>(x.cols()));
+    open = both.rightCols(open.cols());
+    return independent;
+  }
+
+  Improvement improve(Block& x) const {
+    Improvement result;
+    forEachEight(firstIndices(x.cols()), [&](const int* columns, int count) {
+      LaneVector<Scalar> lanes = toLanes(x, columns, count);
+      const Step taken = step(lanes);
+      fromLanes(lanes, x, columns, count);
+      result.moved = std::hypot(result.moved, std::sqrt(taken.change.sum()));
+      result.error = std::max(result.error, std::sqrt(taken.removed.abs().maxCoeff()));
+    });
+    result.error *= inverse_.quality().contraction;
+    return result;
   }
 
   Lanes<Real> squaresOfFit(const LaneVector<Scalar>& x) const {
@@ -152,6 +206,7 @@ class WeakDirections {
     constexpr Real farBelow = Real(1) / 32;
     const Compressed<Scalar>& rows = inverse_.matrix().rows();
     const Real unit = 1 / std::sqrt(noise_);  // keeps all squares in range
+    const Index half = x.cols() / 2;
     const Block byRows = x.transpose();
     Block gram = Block::Zero(x.cols(), x.cols());
     for (int first = 0; first < rows.cols(); first += rowsAtOnce) {
@@ -164,8 +219,15 @@ class WeakDirections {
       }
       const Block transposed = fitted.transpose();
       fitted = fitted.conjugate();
-      gram += times(columnsOf(fitted), columnsOf(transposed));
+      // The block above the diagonal is left to the symmetry.
+      gram.leftCols(half) += times(columnsOf(fitted), columnsOf(transposed, 0, half));
+      const ColumnsOf<Scalar> lower(fitted.data() + half, x.cols() - half, fitted.cols(),
+                                    Eigen::OuterStride<>(x.cols()));
+      gram.bottomRightCorner(lower.rows(), lower.rows()) +=
+          times(lower, columnsOf(transposed, half));
     }
+    for (Index j = half; j < x.cols(); ++j)
+      gram.col(j).head(half) = gram.row(j).head(half).adjoint();
     const Real trace = gram.diagonal().real().sum();
     rest_ = std::sqrt(trace) / unit;
     if (!isFinite(trace)) return {Block(), Vector<Real>::Constant(1, trace)};
@@ -177,7 +239,11 @@ class WeakDirections {
   }
 
   /// Leaves in x an orthonormal basis of what is not restored.
-  bool restore(Block& x, const SingularVectors<Scalar>& ritz, Index count) {
+  bool restore(Block& x, const SingularVectors<Scalar>& ritz, Index count, Real error) {
+    // A weak direction this far above the rounding errors of W A x is good to a digit or two.
+    constexpr Real aboveNoise = 32;
+    const Real weakest = ritz.values[count - 1];
+    if (weakest < aboveNoise * noise_) return false;
     Block echelon = ritz.vectors.leftCols(count);
     std::vector<char> taken(x.cols(), 0);
     for (const int j : toEchelonForm(echelon, monitor_)) taken[j] = 1;
@@ -191,7 +257,9 @@ class WeakDirections {
       rotation.col(k) *= 1 / ritz.values[k];
       restored_.push_back(ritz.values[k]);
     }
-    inverse_.addWeakDirections(times(columnsOf(x), columnsOf(rotation, 0, count)));
+    inverse_.addWeakDirections(
+        times(columnsOf(x), columnsOf(rotation, 0, count)),
+        std::max(noise_, error) / weakest + epsilon<Real> * abs2(ritz.values[0] / weakest));
     x = times(columnsOf(x), columnsOf(rotation, count));
     return true;
   }
@@ -201,7 +269,8 @@ class WeakDirections {
   const Monitor& monitor_;
   std::vector<Real> restored_;
   std::vector<Real> dropped_;
-  Real rest_ = 0;  // the Frobenius norm of the last W A x
+  Real vanishing_ = 0;  // the Frobenius norm of W A x on the columns that needed no step
+  Real rest_ = 0;       // the Frobenius norm of the last W A x
 };
 
 }  // namespace basisprec::detail

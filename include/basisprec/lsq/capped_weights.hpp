@@ -21,15 +21,28 @@ class CappedWeights {
 
   struct Heavy {
     int row;
-    Real inverseWeight;  ///< Zero for an exact row.
+    Real inverseWeight = 0;  ///< Zero for an exact row.
+    Real roundoff = 0;       ///< By how much of itself that is too large.
+
+    Heavy(int i, Real weight) : row(i) {
+      if (!isFinite(weight * epsilonPower<Real>(-1))) return;
+      inverseWeight = 1 / weight;
+      Wide<Real> product(-1);
+      product.addProduct(weight, inverseWeight);
+      roundoff = product.value();
+    }
   };
 
   /// Keeps what the factor without weights has shown.
   explicit CappedWeights(const ColumnBasis<Scalar>& basis)
-      : weak_(basis.inverse.weakDirections()), plain_(basis.inverse.quality().contraction) {}
+      : weak_(basis.inverse.weakDirections()),
+        diagonal_(basis.inverse.diagonal()),
+        plain_(basis.inverse.quality().contraction) {}
 
   /// The factor's weights over the given ones, where they are not capped.
   Real unit() const { return unit_; }
+  /// Whether the factor is no longer the one without weights.
+  bool isWeighted() const { return isWeighted_; }
   /// By ascending row.
   const std::vector<Heavy>& heavy() const { return heavy_; }
   /// Bounds the share of the error in the multipliers that a step leaves.
@@ -97,17 +110,14 @@ class CappedWeights {
     unit_ = unitScale(light);
     heavy_.clear();
     Vector<Real> capped = d * unit_;
-    Vector<Real> diagonal;
     for (int i = 0; i < capped.size(); ++i) {
       if (isFinite(capped[i]) && capped[i] <= cap) continue;
-      if (diagonal.size() == 0)
-        diagonal = squaredRowNorms<Scalar>(rows, Vector<Real>::Ones(d.size()));
       Real share = 0;  // of this row in its columns: a small one needs more weight to prevail
-      for (const auto [j, entry] : rows.entriesOf(i)) share += abs2(entry) / diagonal[j];
+      for (const auto [j, entry] : rows.entriesOf(i)) share += abs2(entry) / diagonal_[j];
       if (!isFinite(share) || share < std::numeric_limits<Real>::min()) return false;
       const Real own = cap / std::sqrt(std::min(share, Real(1)));
       if (isFinite(capped[i]) && capped[i] <= own) continue;
-      heavy_.push_back({i, isInf(capped[i]) ? Real(0) : 1 / capped[i]});
+      heavy_.emplace_back(i, capped[i]);
       capped[i] = own;
     }
     return factorize(basis, std::move(capped), monitor) &&
@@ -118,11 +128,11 @@ class CappedWeights {
   bool factorize(ColumnBasis<Scalar>& basis, Vector<Real> weights, const Monitor& monitor) const {
     constexpr int mostAdded = 2 * ColumnBasis<Scalar>::fewColumns;
     NormalInverse<Scalar>& inverse = basis.inverse;
-    Vector<Real> floor = squaredRowNorms(inverse.matrix().rows(), weights);
-    const Real largest = std::sqrt(maxNorm(floor));
-    floor *= barelyResolvable<Real>();
+    inverse.setWeights(std::move(weights));
+    const Real largest = std::sqrt(maxNorm(inverse.diagonal()));
+    Vector<Real> floor = barelyResolvable<Real>() * inverse.diagonal();
     for (const int step : basis.setAside()) floor[step] = std::numeric_limits<Real>::max();
-    inverse.factorize(std::move(weights), {}, std::move(floor), monitor);
+    inverse.factorize({}, std::move(floor), monitor);
     std::vector<int> added;
     const std::vector<int> setAside = inverse.setAside();
     std::set_difference(setAside.begin(), setAside.end(), basis.setAside().begin(),
@@ -162,8 +172,10 @@ class CappedWeights {
     return contraction_ <= quickContraction<Real>;
   }
 
+  // Without weights: the weak directions, the diagonal of M, and the contraction.
   DenseMatrix<Scalar> weak_;
-  Real plain_;  // the contraction without weights
+  Vector<Real> diagonal_;
+  Real plain_;
   bool isWeighted_ = false;
   Real unit_ = 1;
   std::vector<Heavy> heavy_;

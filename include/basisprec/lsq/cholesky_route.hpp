@@ -16,11 +16,13 @@ class CholeskyRoute {
 
   /// Empty if rounding errors spoil the kernel. prepare() must follow.
   static std::optional<CholeskyRoute> from(ColumnBasis<Scalar> basis,
-                                           const RankScaling<Real>& scaling, bool basic,
+                                           const RankScaling<Real>& scaling,
+                                           const LeastSquaresOptions& options,
                                            const Monitor& monitor) {
     CholeskyRoute route(std::move(basis), scaling);
-    if (!route.kernel_.assign(route.basis_, route.columnScale_, basic, monitor))
+    if (!route.kernel_.assign(route.basis_, route.columnScale_, options.basic, monitor))
       return std::nullopt;
+    route.polishKernel(route.ruleFor(options), monitor);
     return route;
   }
 
@@ -31,30 +33,30 @@ class CholeskyRoute {
 
   /// Fits the factor to the row weights. Returns false if this route cannot take them.
   bool prepare(const Vector<Real>& w, const RankScaling<Real>& scaling, const Monitor& monitor) {
-    Vector<Real> d(w.size());
-    for (int i = 0; i < d.size(); ++i)
-      d[i] = isInf(w[i]) ? w[i] : matrix().rows().length(i) > 0 ? w[i] / scaling.row[i] : 0;
+    rowScale_ = matrix().byOwnRow(scaling.row);
+    given_ = matrix().byOwnRow(w);
+    Vector<Real> d = given_.cwiseQuotient(rowScale_);
+    for (int i = 0; i < d.size(); ++i) {
+      if (matrix().rows().length(i) == 0 && !isInf(given_[i])) d[i] = 0;
+    }
     return weights_.assign(basis_, d, monitor);
   }
 
-  /// w and the scaling are those of prepare().
-  Solved<Scalar> solve(const Vec& b, const Vector<Real>& w, const RankScaling<Real>& scaling,
-                       const Vec& guess, const LeastSquaresOptions& options, Index& iterations,
-                       const Monitor& monitor) {
-    constexpr Real kernelShare = Real(0.25);  // of the aim
+  Solved<Scalar> solve(const Vec& rhs, const Vec& guess, const LeastSquaresOptions& options,
+                       Index& iterations, const Monitor& monitor) {
+    const Vec b = matrix().byOwnRow(rhs);
     const std::vector<int>& columnOf = matrix().columnOfStep();
     const int n = matrix().unknowns();
     Vec c = Vec::Zero(b.size());
     for (int i = 0; i < b.size(); ++i) {
-      if (matrix().rows().length(i) > 0) c[i] = scaling.row[i] * b[i];
+      if (matrix().rows().length(i) > 0) c[i] = rowScale_[i] * b[i];
     }
     const Real unit = unitScale(maxNorm(c));
     c *= unit;
     Vec start(guess.size());
     for (int k = 0; k < start.size(); ++k) start[k] = guess[columnOf[k]] / columnScale_[k] * unit;
-    StoppingRule<Real> rule(options.tolerance, conditionOf<Real>(rank_));
-    if (n <= fewUnknowns) rule = rule.aimingAt(0);
-    kernel_.polish(basis_.inverse, kernelShare * rule.aim(), monitor);
+    const StoppingRule<Real> rule = ruleFor(options);
+    polishKernel(rule, monitor);
 
     const NormalProblem<Scalar> problem{basis_.inverse, weights_, kernel_, parts_, columnScale_, c};
     NormalRefinement<Scalar> refinement(problem);
@@ -70,7 +72,7 @@ class CholeskyRoute {
       if (solved.status == Status::Success && part.error > rule.acceptableError(part))
         solved.status = Status::Stagnated;
     }
-    measureResidual(refinement, y, b, c, w, scaling, unit, solved);
+    measureResidual(refinement, y, b, c, unit, solved);
     if (refinement.accuracy().user.empty() && n > 0)
       solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
     solved.finish(maxNorm(y), rank_);
@@ -90,11 +92,23 @@ class CholeskyRoute {
 
   const NormalMatrix<Scalar>& matrix() const { return basis_.inverse.matrix(); }
 
+  StoppingRule<Real> ruleFor(const LeastSquaresOptions& options) const {
+    const StoppingRule<Real> rule(options.tolerance, conditionOf<Real>(rank_));
+    return matrix().unknowns() <= fewUnknowns ? rule.aimingAt(0) : rule;
+  }
+
+  /// Weights would magnify the rounding errors of the kernel, so it takes the factor without them.
+  void polishKernel(const StoppingRule<Real>& rule, const Monitor& monitor) {
+    constexpr Real shareOfAim = Real(0.5);
+    if (!weights_.isWeighted())
+      kernel_.polish(basis_.inverse, shareOfAim * rule.solutionAim(), monitor);
+  }
+
   /// For the returned y, which is the refinement's x after rounding.
   void measureResidual(const NormalRefinement<Scalar>& refinement, const Vec& y, const Vec& b,
-                       const Vec& c, const Vector<Real>& w, const RankScaling<Real>& scaling,
-                       Real unit, Solved<Scalar>& solved) const {
+                       const Vec& c, Real unit, Solved<Scalar>& solved) const {
     const Compressed<Scalar>& rows = matrix().rows();
+    const Vector<Real>& w = given_;
     const auto& heavy = weights_.heavy();
     const Vec moved = (y - refinement.x().high) - refinement.x().low;
     RunningNorm<Real> residual;
@@ -108,13 +122,14 @@ class CholeskyRoute {
         unexplained.add(w[i] * std::abs(b[i]));
         continue;
       }
-      const Real weight = w[i] / scaling.row[i];
+      const Real weight = w[i] / rowScale_[i];
       residual.add(std::abs(c[i] - rows.dot(i, y.data())) * weight);
-      Scalar change = rows.dot(i, moved.data());
-      if (isHeavy)
-        change += refinement.heavyResidual(k - 1) -
-                  RowResidual<Scalar>(rows.entriesOf(i), c[i], refinement.x()).value.value();
-      error.add(std::abs(change) * weight);
+      Real change = std::abs(rows.dot(i, moved.data()));
+      if (isHeavy) {
+        const RowResidual<Scalar> row(rows.entriesOf(i), c[i], refinement.x());
+        change += std::abs(refinement.mismatch(k - 1, row.value));
+      }
+      error.add(change * weight);
     }
     unexplained.add(residual.value() / unit);
     solved.residualNorm = unexplained.value();
@@ -126,6 +141,8 @@ class CholeskyRoute {
   KernelRemoval<Scalar> kernel_;
   Parts parts_;
   Vector<Real> columnScale_;  // by step
+  Vector<Real> rowScale_;     // by the matrix's own rows, like the next
+  Vector<Real> given_;        // the user's weights
   RankReport rank_;
 };
 

@@ -25,7 +25,9 @@ class LeastSquaresEngine {
 
   Status compute(Compressed<Scalar> a, Vector<Real> weights, LeastSquaresOptions options,
                  FactorizeFunction<Scalar> factorize, const Monitor& monitor) {
-    *this = {};
+    basis_.reset();
+    cholesky_.reset();
+    dropped_ = {};
     options_ = std::move(options);
     factorize_ = factorize;
     weights_ = std::move(weights);
@@ -82,7 +84,7 @@ class LeastSquaresEngine {
     };
     if (basis_) raceWith(true, monitor, byBasis);
     if (cholesky_) {
-      solved = cholesky_->solve(b, weights_, scaling_, guess, options, report.iterations, monitor);
+      solved = cholesky_->solve(b, guess, options, report.iterations, monitor);
       const bool failed = solved.status == Status::Stagnated || solved.status == Status::NotFinite;
       if (failed && options_.route == Route::Auto) {
         fallBack(monitor);
@@ -126,7 +128,7 @@ class LeastSquaresEngine {
   typename RouteRace<Scalar>::Finish finishing(bool keepsRank, const Monitor& monitor) {
     return [this, keepsRank, &monitor](ColumnBasis<Scalar>&& basis) {
       if (keepsRank && basis.rank() != basis_->rank()) return false;
-      auto route = CholeskyRoute<Scalar>::from(std::move(basis), scaling_, options_.basic, monitor);
+      auto route = CholeskyRoute<Scalar>::from(std::move(basis), scaling_, options_, monitor);
       if (!route || !route->prepare(weights_, scaling_, monitor)) return false;
       cholesky_ = std::move(route);
       return true;

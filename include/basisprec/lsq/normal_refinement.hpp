@@ -36,8 +36,14 @@ class NormalRefinement {
         x_(Vec::Zero(rows_.rows)),
         multipliers_(Vec::Zero(sizeOf(heavy_))),
         mismatch_(sizeOf(heavy_)),
-        columnNorms_(squaredRowNorms(rows_, w_)) {
-    for (Real& x : columnNorms_) x = std::sqrt(x);
+        reach_(problem.inverse.quality().diagonal),
+        condition_(problem.parts.count, 0) {
+    const Vector<Real>& squares = problem.inverse.diagonal();
+    for (int j = 0; j < reach_.size(); ++j) {
+      condition_[problem.parts.ofUnknown[j]] += squares[j] * reach_[j];
+      reach_[j] = std::sqrt(reach_[j]);
+    }
+    for (Real& x : condition_) x = std::sqrt(x);
   }
 
   const WideVector<Scalar>& x() const { return x_; }
@@ -45,9 +51,15 @@ class NormalRefinement {
   const PartAccuracy<Real>& accuracy() const { return accuracy_; }
   /// Bounds |W A (x - x*)| over the rows that are not heavy, and |y - y*| / c over the others.
   Real fitError() const { return fitError_; }
-  /// What is left of heavy row k at the solution.
-  Scalar heavyResidual(int k) const {
-    return multipliers_.high[k] * heavy_[k].inverseWeight * heavy_[k].inverseWeight;
+
+  /// r - y / w² for heavy row k, whose residual is r.
+  Scalar mismatch(int k, const Wide<Scalar>& residual) const {
+    const Real s = heavy_[k].inverseWeight;
+    Wide<Scalar> sum = weighted(-s, weighted(s, multiplier(k)));
+    sum.add(sum.value() * (-2 * heavy_[k].roundoff));
+    sum.add(residual.value());
+    sum.add(residual.remainder());
+    return sum.value();
   }
 
   /// Adds its steps to `iterations`. A negative limit is none.
@@ -57,13 +69,14 @@ class NormalRefinement {
     const bool fromZero = !startFrom(guess);
     // The first step brings x in line with the multipliers, and says nothing about those.
     const int firstJudged = fromZero || !heavy_.empty() ? 1 : 0;
+    range_.wantsStep = problem_.kernel.needsRange(rule.solutionAim());
     int failures = 0;
     for (int steps = 0; steps < maxSteps; ++steps) {
       monitor.poll("iterate");
       if (steps == limit) return Status::IterationLimit;
       ++iterations;
       const PartAccuracy<Real> before = std::move(accuracy_);
-      step(steps == 0 && fromZero ? gradientAtZero() : gradient());
+      step(steps == 0 && fromZero ? gradientAtZero() : gradient(), rule, monitor);
       if (!accuracy_.isValid()) return Status::NotFinite;
       if (steps < firstJudged) continue;
       if (!accuracy_.isOpen(rule)) break;
@@ -75,6 +88,12 @@ class NormalRefinement {
 
  private:
   int partOf(int i) const { return problem_.parts.ofUnknown[rows_.index[rows_.begin(i)]]; }
+
+  Wide<Scalar> multiplier(int k) const {
+    Wide<Scalar> y(multipliers_.high[k]);
+    y.add(multipliers_.low[k]);
+    return y;
+  }
 
   /// Takes the guess in the parts where it fits better than zero.
   bool startFrom(Vec guess) {
@@ -99,10 +118,9 @@ class NormalRefinement {
     return multiply<Scalar>(rows_, problem_.c.cwiseProduct(w_.cwiseAbs2()));
   }
 
-  /// Its rounding error is added at random, so that x cannot converge to digits that it lacks.
   Vec gradient() {
     totals_.assign(problem_.parts.count, {});
-    std::vector<RunningNorm<Real>> pull(heavy_.empty() ? 0 : problem_.parts.count);
+    pull_.assign(heavy_.empty() ? 0 : problem_.parts.count, {});
     WideGradient<Scalar> sums(rows_.rows);
     for (int i = 0, k = 0; i < rows_.cols(); ++i) {
       if (rows_.length(i) == 0) continue;
@@ -110,38 +128,32 @@ class NormalRefinement {
       const Real w = w_[i];
       if (k == sizeOf(heavy_) || heavy_[k].row != i) {
         totals_[partOf(i)].add(row, std::abs(row.value.value()), w);
-        sums.add(rows_.entriesOf(i), w == 1 ? row.value : weighted(w, weighted(w, row.value)));
+        sums.addWeighted(rows_.entriesOf(i), w, row.value);
         continue;
       }
-      Wide<Scalar> y(multipliers_.high[k]);
-      y.add(multipliers_.low[k]);
-      const Real s = heavy_[k].inverseWeight;
-      Wide<Scalar> mismatch = weighted(-s, weighted(s, y));
-      mismatch.add(row.value.value());
-      mismatch.add(row.value.remainder());
-      mismatch_[k++] = mismatch.value();
+      Wide<Scalar> y = multiplier(k);
+      mismatch_[k] = mismatch(k, row.value);
       totals_[partOf(i)].add(row, std::abs(row.value.value()), w);
-      totals_[partOf(i)].residual.add(std::abs(y.value()) * s);
-      pull[partOf(i)].add(std::abs(y.value()) / w);
-      y.add(mismatch.value() * w * w);
+      totals_[partOf(i)].residual.add(std::abs(y.value()) * heavy_[k].inverseWeight);
+      pull_[partOf(i)].add(std::abs(y.value()) / w);
+      y.add(mismatch_[k++] * w * w);
       sums.add(rows_.entriesOf(i), y);
     }
-    Vec gradient = sums.rounded();
-    std::vector<Real> noise(problem_.parts.count);
-    for (int p = 0; p < sizeOf(noise); ++p)
-      noise[p] = abs2(epsilon<Real>) *
-                 (totals_[p].residual.value() + (pull.empty() ? 0 : pull[p].value()));
-    for (int j = 0; j < gradient.size(); ++j)
-      gradient[j] += noise[problem_.parts.ofUnknown[j]] * columnNorms_[j] * random_.probe<Scalar>();
-    return gradient;
+    return sums.rounded();
   }
 
-  void step(Vec change) {
+  /// What the rounding error of the gradient may add to the error of a part's fit.
+  Real roundingInFit(int part) const {
+    const Real terms = totals_[part].residual.value() + (pull_.empty() ? 0 : pull_[part].value());
+    return epsilon<Real> * condition_[part] * epsilon<Real> * terms;
+  }
+
+  void step(Vec change, const StoppingRule<Real>& rule, const Monitor& monitor) {
     const Parts& parts = problem_.parts;
     problem_.inverse.solve(change.data());
     x_.add(change);
     Vec doubt;
-    const Vec move = problem_.kernel.step(problem_.inverse, x_, rangeCoefficients_, doubt);
+    const Vec move = problem_.kernel.step(x_, range_, doubt, monitor);
     x_.add(move);
     for (int k = 0; k < sizeOf(heavy_); ++k) {
       const int i = heavy_[k].row;
@@ -154,16 +166,33 @@ class NormalRefinement {
       if (rows_.length(i) > 0)
         totals_[partOf(i)].fitError.add(std::abs(rows_.dot(i, change.data())) * w_[i]);
     }
+    // What a step leaves is small in the fit, but may lie along the weakest direction, where the
+    // size of the step does not show it.
+    std::vector<Real> hidden(parts.count);
     RunningNorm<Real> fitError;
-    for (const PartTotals<Real>& part : totals_) fitError.add(part.fitError.value());
+    for (int p = 0; p < parts.count; ++p) {
+      const Real inFit = totals_[p].fitError.value();
+      hidden[p] = problem_.inverse.quality().contraction * inFit + roundingInFit(p);
+      fitError.add(inFit + roundingInFit(p));
+    }
     fitError_ = fitError.value();
     std::vector<RunningNorm<Real>> inKernel(doubt.size() > 0 ? parts.count : 0);
     for (int j = 0; j < doubt.size(); ++j) inKernel[parts.ofUnknown[j]].add(std::abs(doubt[j]));
     const Real largestScale = maxNorm(problem_.columnScale);
-    for (int j = 0; j < doubt.size(); ++j)
-      change[j] = std::abs(change[j]) +
-                  inKernel[parts.ofUnknown[j]].value() * largestScale / problem_.columnScale[j];
+    for (int j = 0; j < change.size(); ++j) {
+      const int p = parts.ofUnknown[j];
+      Real error = std::abs(change[j]) + hidden[p] * reach_[j];
+      if (doubt.size() > 0) error += inKernel[p].value() * largestScale / problem_.columnScale[j];
+      change[j] = error;
+    }
     accuracy_.assign(totals_, parts, problem_.columnScale, x_.high, change);
+    range_.wantsStep = false;
+    for (int p = 0; p < sizeOf(inKernel); ++p) {
+      Accuracy<Real> part = accuracy_.scaled[p];
+      if (part.size > 0)
+        part.error = 2 * inKernel[p].value() * largestScale / accuracy_.user[p].size * part.size;
+      range_.wantsStep = range_.wantsStep || rule.excess(part).solution > 1;
+    }
   }
 
   const NormalProblem<Scalar>& problem_;
@@ -173,12 +202,13 @@ class NormalRefinement {
   WideVector<Scalar> x_;
   WideVector<Scalar> multipliers_;
   Vec mismatch_;  // r - y / w², by heavy row
-  WideVector<Scalar> rangeCoefficients_;
-  Vector<Real> columnNorms_;
+  Range<Scalar> range_;
+  Vector<Real> reach_;           // the most that an unknown moves for each unit of the fit
+  std::vector<Real> condition_;  // by part: of W A with unit columns, in the Frobenius norm
   std::vector<PartTotals<Real>> totals_;
+  std::vector<RunningNorm<Real>> pull_;  // by part: y / c over the heavy rows
   PartAccuracy<Real> accuracy_;
   Real fitError_ = 0;
-  Random random_;
 };
 
 }  // namespace basisprec::detail

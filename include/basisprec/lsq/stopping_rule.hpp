@@ -71,6 +71,8 @@ class StoppingRule {
   }
 
   Real aim() const { return aim_; }
+  /// For the error in x, relative to its size.
+  Real solutionAim() const { return solutionAim_; }
 
   /// The error in x that Success allows for a solution of this size.
   Real acceptableError(const Accuracy<Real>& a) const {

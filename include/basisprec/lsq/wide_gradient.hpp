@@ -8,7 +8,9 @@ namespace basisprec::detail {
 template <class Scalar>
 class WideGradient {
  public:
-  explicit WideGradient(int size) : sums_(size) {}
+  explicit WideGradient(int size = 0) : sums_(size) {}
+
+  int size() const { return sizeOf(sums_); }
 
   /// `row` holds the conjugated entries of a row of A.
   EIGEN_ALWAYS_INLINE void add(EntryRange<Scalar> row, const Wide<Scalar>& y) {
@@ -20,7 +22,13 @@ class WideGradient {
     }
   }
 
-  Wide<Scalar>& operator[](int j) { return sums_[j]; }
+  /// With y = weight² residual.
+  EIGEN_ALWAYS_INLINE void addWeighted(EntryRange<Scalar> row, RealOf<Scalar> weight,
+                                       const Wide<Scalar>& residual) {
+    add(row, weight == 1 ? residual : weighted(weight, weighted(weight, residual)));
+  }
+
+  const Wide<Scalar>& operator[](int j) const { return sums_[j]; }
 
   Vector<Scalar> rounded() const {
     Vector<Scalar> sums(sums_.size());

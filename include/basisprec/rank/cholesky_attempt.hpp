@@ -57,7 +57,7 @@ class CholeskyAttempt {
     constexpr double copies = 3;   // of the pattern, with the ordering's
     constexpr double zeros = 1.2;  // in the panels
     if (stage_ == Stage::Resolve)
-      return blocks * sizeof(Scalar) * normal_->unknowns() * sizeOf(basis_->dependent());
+      return blocks * sizeof(Scalar) * normal_->unknowns() * sizeOf(basis_->setAside());
     if (stage_ == Stage::Analyze)
       return copies * sizeof(int) * std::min(census_.products, abs2(1.0 * a_.cols()));
     return zeros * sizeof(Scalar) * static_cast<double>(tree_.factorEntries);

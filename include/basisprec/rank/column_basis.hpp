@@ -8,6 +8,7 @@
 #pragma once
 
 #include "basisprec/cholesky/weak_directions.hpp"
+#include "basisprec/core/scaling.hpp"
 #include "basisprec/rank/tolerance.hpp"
 
 namespace basisprec::detail {
@@ -64,10 +65,9 @@ class ColumnBasis {
     constexpr Real aboveTolerance = 32;  // so that θ stands for σ to a per cent, near the tolerance
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
-    const Vector<Real> ones = Vector<Real>::Ones(rows.cols());
-    const Vector<Real> floor =
-        resolvable * squaredRowNorms(rows, ones).array() + abs2(aboveTolerance * tolerance());
-    inverse.factorize(ones, {}, floor, monitor);
+    inverse.setWeights(Vector<Real>::Ones(rows.cols()));
+    inverse.factorize(
+        {}, resolvable * inverse.diagonal().array() + abs2(aboveTolerance * tolerance()), monitor);
     dependent_ = setAside_ = inverse.setAside();
     if (!inverse.verify(monitor) || !boundKeptColumns(monitor)) return Verdict::Failed;
     constexpr double negligibleFlops = 1e7;
@@ -81,15 +81,16 @@ class ColumnBasis {
   /// The flops of resolve().
   double denseFlops() const {
     const NormalMatrix<Scalar>& matrix = inverse.matrix();
-    const double count = sizeOf(dependent_);
-    return count * (16.0 * static_cast<double>(matrix.layout().storedEntries()) +
-                    count * (4.0 * matrix.equations() + 12.0 * matrix.unknowns()));
+    const double count = sizeOf(setAside_);
+    return count * (12.0 * static_cast<double>(matrix.layout().storedEntries()) +
+                    count * (2.0 * matrix.equations() + 8.0 * matrix.unknowns()));
   }
 
-  /// Finds the singular values of all columns that are still open, and the kernel as a dense block.
+  /// Finds the singular values of all columns that were set aside, and the kernel as a dense block.
   Verdict resolve(const Monitor& monitor) {
     WeakDirections<Scalar> weak(inverse, largest(), monitor);
-    kernel_ = weak.directionsOf(dependent_);
+    inverse.dropWeakDirections();
+    kernel_ = weak.directionsOf(setAside_);
     // The tolerance may yet rise a little. That is cheap to find out beside work on many columns.
     bool needsSharpTolerance = kernel_.cols() > fewColumns;
     if (!needsSharpTolerance) {
@@ -101,13 +102,11 @@ class ColumnBasis {
       tolerance_.sharpen(inverse.matrix().rows(), monitor);
       if (!weak.separate(kernel_, tolerance())) return Verdict::Failed;
     }
-    const bool wereRestored = !restored_.empty();
-    restored_.insert(restored_.end(), weak.restored().begin(), weak.restored().end());
+    restored_ = weak.restored();
     cut_.order = inverse.size() - static_cast<int>(kernel_.cols());
     dropped_ = kernel_.cols() > 0 ? weak.dropped().front() : 0;
     cut_.dropped = rank() == tolerance_.fullRank() ? 0 : dropped_;
     cut_.kept = keptWith(weak.restored());
-    if (wereRestored) cut_.kept = keptAtLeast();
     if (rank() > 0 && !tolerance_.isClear(cut_, boundMargin))
       cut_.kept = std::max(cut_.kept, sharpSmallestKept(monitor));
     lowerBound_ = upperBound_ = rank();
@@ -126,7 +125,7 @@ class ColumnBasis {
   bool boundKeptColumns(const Monitor& monitor) {
     constexpr Real enough = 8;
     constexpr Real plenty = 1000;
-    keptSquare_ = inverse.quality().trace;
+    keptSquare_ = inverse.quality().diagonal.sum();
     if (keptSquare_ * abs2(plenty * tolerance()) > 1) {
       const auto root = [&](Vector<Scalar> x) {
         monitor.poll("estimate");
@@ -184,16 +183,23 @@ class ColumnBasis {
 
   /// Whether A vanishes on the dependent columns less their fit, after a few have been restored.
   bool settleByProbes(const Monitor& monitor) {
-    constexpr int maxRounds = 4;
+    // A round restores up to eight columns, for a small share of what resolve() would cost.
+    constexpr int columnsForEachRound = 400;
+    constexpr int mostRounds = 16;
+    const int count = sizeOf(setAside_);
+    const int rounds =
+        count <= fewColumns
+            ? 0
+            : std::min(mostRounds, 1 + count / columnsForEachRound +
+                                       sizeOf(inverse.matrix().denseRows()) / laneCount);
     constexpr Real margin = 16;  // the rough tolerance, times the luck of eight lanes
-    for (int round = 1;; ++round) {
+    for (int round = 0;; ++round) {
       WeakDirections<Scalar> weak(inverse, largest(), monitor);
       Block culprits;
       cut_ = {inverse.size() - sizeOf(dependent_), keptAtLeast(), probeDependent(weak, culprits)};
       if (cut_.order == tolerance_.fullRank()) cut_.dropped = 0;
       if (margin * cut_.dropped <= tolerance()) break;
-      if (round == maxRounds || sizeOf(setAside_) <= fewColumns) return false;
-      if (!restoreSome(weak, std::move(culprits), monitor)) return false;
+      if (round == rounds || !restoreSome(weak, std::move(culprits), monitor)) return false;
     }
     if (!tolerance_.isClear(cut_, boundMargin)) return false;
     lowerBound_ = upperBound_ = rank();
@@ -211,11 +217,10 @@ class ColumnBasis {
     inverse.completeFromSetAside(x);
     const Real noise = epsilon<Real> * largest() * std::sqrt(squaredNorms(x).mean());
     for (int steps = 0; steps < maxSteps; ++steps) {
-      Lanes<Real> before;
-      Lanes<Real> removed;
-      weak.step(x, before, removed);
-      if (!(removed.mean() > mostStays * before.mean() &&
-            removed.mean() * inverse.quality().contraction > noise))
+      const auto taken = weak.step(x);
+      const Real removed = std::sqrt(taken.removed.abs().mean());
+      if (!(removed > mostStays * std::sqrt(taken.before.mean()) &&
+            removed * inverse.quality().contraction > noise))
         break;
     }
     Lanes<Real> squares;
@@ -228,18 +233,21 @@ class ColumnBasis {
 
   /// Restores whole columns, so that the others stay the dependent ones.
   bool restoreSome(WeakDirections<Scalar>& weak, Block culprits, const Monitor& monitor) {
-    constexpr Real clearlyIndependent = 1000;
+    constexpr Real clearlyIndependent = RankTolerance<Scalar>::separation;
     if (!allFinite(culprits)) return false;
+    culprits *= unitScale(culprits.cwiseAbs().maxCoeff());
+    SingularVectors<Scalar> shown = singularVectors(std::move(culprits), monitor);
+    const Real aboveNoise = epsilonPower<Real>(0.25) * maxNorm(shown.values);
+    shown.vectors.conservativeResize(Eigen::NoChange, (shown.values.array() > aboveNoise).count());
     std::vector<int> steps;
-    for (const int k : toEchelonForm(culprits, monitor)) steps.push_back(dependent_[k]);
-    const std::size_t before = restored_.size();
-    for (const int step : steps) {
-      Block x = weak.directionsOf({step});
-      if (!weak.separate(x, clearlyIndependent * tolerance()) || x.cols() > 0) break;
-      restored_.push_back(weak.restored().back());
+    for (const int k : toEchelonForm(shown.vectors, monitor)) steps.push_back(dependent_[k]);
+    Block x = weak.directionsOf(steps);
+    if (steps.empty() || !weak.separate(x, clearlyIndependent * tolerance()) || x.cols() > 0)
+      return false;
+    restored_.insert(restored_.end(), weak.restored().begin(), weak.restored().end());
+    for (const int step : steps)
       dependent_.erase(std::find(dependent_.begin(), dependent_.end(), step));
-    }
-    return restored_.size() > before;
+    return true;
   }
 
   RankTolerance<Scalar> tolerance_;

@@ -23,7 +23,10 @@ class RankEngine {
   /// Status::Breakdown means that a forced Cholesky route declined.
   RankReport compute(Compressed<Scalar> a, const RankOptions& options, StartFunction<Scalar> start,
                      FactorizeFunction<Scalar> factorize, const Monitor& monitor) {
-    *this = {};
+    rows_.reset();
+    columns_.reset();
+    kernel_.reset();
+    polished_ = false;
     factorize_ = factorize;
     scaling_ = scaleForRank(a, options.equilibrate);
     const bool tall = rows() >= cols();

@@ -107,7 +107,7 @@ class RouteRace {
       return attempt_.giveUp();
     }
     // Many tiny singular values are hard on the row basis too, so it gets less time against those.
-    const double share = attempt_.stage() == Attempt::Stage::Resolve ? 1.0 / 16 : 0.5;
+    const double share = attempt_.stage() == Attempt::Stage::Resolve ? 1.0 / 32 : 0.5;
     if (attempt_.isOpen()) due_ += share * attempt_.nextWork();
   }
 

@@ -1,0 +1,161 @@
+// Removes the part of x in a kernel that is too large to hold as a dense block.
+//
+// x has the least |ν ∘ x| if ν² x = M z for some z. So z is refined along with x, until what is
+// left, t = ν² x - M z, is zero but on the dependent columns. The part of x in the kernel is at
+// most |t / ν|, and it equals N (Nᴴ ν² N)⁻¹ t for the null vectors N that are the identity there.
+//
+// The factor gives a sparse approximation of N, whose small normal matrix gets a factor of its own.
+// As a rule that is good enough for a step. Otherwise it preconditions conjugate gradients.
+#pragma once
+
+#include "basisprec/krylov/krylov.hpp"
+#include "basisprec/lsq/wide_gradient.hpp"
+#include "basisprec/rank/column_basis.hpp"
+
+namespace basisprec::detail {
+
+/// What carries over between the steps for one x.
+template <class Scalar>
+struct Range {
+  WideGradient<Scalar> minusMz;
+  bool wantsStep =
+      false;  ///< Whether z is to be improved, as it need not be while the doubt is small.
+};
+
+template <class Scalar>
+class LargeKernel {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+
+  /// The basis must still have its factor without weights.
+  LargeKernel(const ColumnBasis<Scalar>& basis, Vector<Real> nu, const Monitor& monitor)
+      : inverse_(basis.inverse), nu_(std::move(nu)) {
+    constexpr double factorizations = 4;  // what N and its factor may each cost
+    constexpr double negligibleWork = 1e7;
+    const double budget =
+        negligibleWork +
+        factorizations * (inverse_.matrix().flops() / 10 +
+                          10 * static_cast<double>(inverse_.matrix().layout().storedEntries()));
+    const Real drop = std::clamp(inverse_.quality().contraction, epsilonPower<Real>(0.6),
+                                 epsilonPower<Real>(0.4));
+    if (!factorizeGram(inverse_.nullVectors(basis.dependent(), drop, budget, monitor), budget,
+                       monitor))
+      factorizeGram(inverse_.nullVectors(basis.dependent(), drop, 0, monitor), budget, monitor);
+    // Random combinations of an orthonormal basis show how far its span is from the kernel.
+    constexpr Real luck = 4;
+    LaneVector<Scalar> shares(vectors_.cols());
+    Random random(6);
+    for (Lanes<Scalar>& lanes : shares) lanes = random.probeLanes<Scalar>();
+    gram_.applyRoot(shares.data());
+    LaneVector<Scalar> x = zeroLanes<Scalar>(nu_.size());
+    for (int k = 0; k < vectors_.cols(); ++k) addColumn(vectors_, k, shares[k], x.data());
+    Lanes<Real> unused;
+    x = inverse_.multiply(x, unused);
+    inverse_.solve(x.data());
+    for (int j = 0; j < nu_.size(); ++j) x[j] *= nu_[j];
+    const Real distance = luck * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
+    if (distance <= epsilonPower<Real>(0.15) && gram_.verify(monitor)) inaccuracy_ = distance;
+  }
+
+  /// Whether a step needs z at all to get within this share of x.
+  bool needsRange(Real aim) const {
+    return inaccuracy_ * std::sqrt(static_cast<Real>(nu_.size())) > aim;
+  }
+
+  /// The step from x towards the least norm. The 2-norm of `doubt` bounds what it may miss.
+  Vec step(const WideVector<Scalar>& x, Range<Scalar>& range, Vec& doubt,
+           const Monitor& monitor) const {
+    if (range.minusMz.size() == 0)
+      range.minusMz = WideGradient<Scalar>(static_cast<int>(nu_.size()));
+    Vec t = unexplained(x, range);
+    if (range.wantsStep) {
+      inverse_.solve(t.data());
+      const WideVector<Scalar> change(std::move(t));
+      const Compressed<Scalar>& rows = inverse_.matrix().rows();
+      for (int i = 0; i < rows.cols(); ++i)
+        range.minusMz.add(rows.entriesOf(i),
+                          RowResidual<Scalar>(rows.entriesOf(i), 0, change).value);
+      t = unexplained(x, range);
+    }
+    doubt = t.cwiseQuotient(nu_) * inaccuracy_;
+    Vec shares = -multiplyAdjoint(vectors_, t);
+    if (inaccuracy_ == 1) return exactCombination(shares, monitor);
+    gram_.solve(shares.data());
+    return multiply(vectors_, shares);
+  }
+
+ private:
+  /// Keeps the vectors in the order of the new factor's steps. Returns false if that costs too
+  /// much.
+  bool factorizeGram(const Compressed<Scalar>& vectors, double budget, const Monitor& monitor) {
+    const RowCensus census(vectors);
+    if (census.products > budget) return false;
+    const SymmetricPattern pattern = normalPattern(vectors, census, monitor);
+    EliminationTree tree(pattern, nullptr, monitor);
+    if (tree.flops / 10 > budget) return false;
+    vectors_ = vectors.select(tree.columnOfStep);
+    gram_ = NormalInverse<Scalar>(std::make_shared<const NormalMatrix<Scalar>>(
+        vectors, census, pattern, std::move(tree), monitor));
+    gram_.setWeights(gram_.matrix().byOwnRow(nu_));
+    gram_.factorize(barelyResolvable<Real>() * gram_.diagonal(), Vector<Real>::Zero(gram_.size()),
+                    monitor);
+    return gram_.setAside().empty();
+  }
+
+  Vec multiplyByNormal(const Vec& x) const {
+    const Compressed<Scalar>& rows = inverse_.matrix().rows();
+    Vec y = Vec::Zero(x.size());
+    for (int i = 0; i < rows.cols(); ++i) rows.addTo(y.data(), i, rows.dot(i, x.data()));
+    return y;
+  }
+
+  /// t = ν² x - M z.
+  Vec unexplained(const WideVector<Scalar>& x, const Range<Scalar>& range) const {
+    Vec t(nu_.size());
+    for (int j = 0; j < t.size(); ++j) {
+      Wide<Scalar> sum = range.minusMz[j];
+      sum.add(x.high[j] * abs2(nu_[j]));
+      t[j] = sum.value() + x.low[j] * abs2(nu_[j]);
+    }
+    return t;
+  }
+
+  /// N (Nᴴ ν² N)⁻¹ shares, with each product with the sparse N corrected by a solve.
+  Vec exactCombination(const Vec& shares, const Monitor& monitor) const {
+    constexpr Index mostIterations = 500;
+    const auto combine = [&](const Vec& coefficients) {
+      const Vec x = multiply(vectors_, coefficients);
+      Vec wrong = multiplyByNormal(x);
+      inverse_.solve(wrong.data());
+      return Vec(x - wrong);
+    };
+    const auto product = [&](const Vec& in, Vec& out) {
+      Vec t = combine(in).cwiseProduct(nu_.cwiseAbs2());
+      Vec explained = t;
+      inverse_.solve(explained.data());
+      out = multiplyAdjoint<Scalar>(vectors_, t - multiplyByNormal(explained));
+    };
+    const auto precondition = [&](const Vec& in, Vec& out) {
+      out = in;
+      gram_.solve(out.data());
+    };
+    KrylovOptions<Scalar> options;
+    options.tolerance = epsilonPower<Real>(0.4);
+    options.maxIterations = mostIterations;
+    KrylovWorkspace<Scalar> workspace;
+    Vec coefficients;
+    iterate(sweepOf<Scalar>(KrylovMethod::ConjugateGradient), LinearMap<Scalar>::product(product),
+            LinearMap<Scalar>::inverse(precondition), shares, coefficients, options, workspace,
+            monitor);
+    return combine(coefficients);
+  }
+
+  NormalInverse<Scalar> inverse_;  // without weights, which would only add rounding errors
+  Vector<Real> nu_;
+  Compressed<Scalar> vectors_;  // the sparse N
+  NormalInverse<Scalar> gram_;  // of ν N
+  Real inaccuracy_ = 1;         // of the sparse N; 1 if a step cannot rest on it
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,127 @@
+#include <Eigen/SparseCholesky>
+
+#include "support/cholesky_properties.hpp"
+
+namespace test {
+namespace {
+
+using Ldl = basisprec::SparseCholesky<Sparse>;
+
+Sparse gridLaplacian(int side, double shift) {
+  const Sparse a = gridNetwork(side);
+  Sparse identity(a.cols(), a.cols());
+  identity.setIdentity();
+  return a.transpose() * a + shift * identity;
+}
+
+void naturalOrder(int size, const int* /*start*/, const int* /*index*/, int* order) {
+  std::iota(order, order + size, 0);
+}
+
+}  // namespace
+
+TEST_CASE("Cholesky solves definite and quasi-definite systems") {
+  checkCholesky<double>(GENERATE(range(0, 60)));
+}
+
+TEST_CASE("the analysis counts the entries that Eigen's factor has in the same order") {
+  Random random(GENERATE(range(0, 20)));
+  const Index n = 1 + below(random, 80);
+  const MatrixXd half = randomDense(random, n, n, 2 * random.uniform() / static_cast<double>(n));
+  const Sparse m = (half + half.transpose() + 100 * MatrixXd::Identity(n, n)).sparseView();
+  const Sparse l =
+      Eigen::SimplicialLLT<Sparse, Eigen::Lower, Eigen::NaturalOrdering<int>>(m).matrixL();
+  double flops = 0;
+  for (Index j = 0; j < n; ++j) flops += std::pow(l.col(j).nonZeros(), 2);
+  Ldl ldl;
+  ldl.options().ordering = naturalOrder;
+  ldl.analyzePattern(m);
+  CHECK(ldl.factorNonZeros() == l.nonZeros());
+  CHECK(ldl.flops() == flops);
+}
+
+TEST_CASE("one analysis serves new values, stored zeros and fewer entries") {
+  const Sparse m = gridLaplacian(12, 1);
+  const VectorXd b = VectorXd::LinSpaced(m.rows(), 0, 1);
+  Ldl ldl;
+  ldl.analyzePattern(0 * m);
+  CHECK((m * ldl.factorize(m.triangularView<Eigen::Lower>()).solve(b)).isApprox(b, 1e-13));
+  const Sparse diagonal = MatrixXd(m.diagonal().asDiagonal()).sparseView();
+  CHECK((diagonal * ldl.factorize(diagonal).solve(b)).isApprox(b, 1e-14));
+  ldl.analyzePattern(diagonal);
+  CHECK(mentions(refusal([&] { ldl.factorize(m); }), "outside the analyzed pattern"));
+  CHECK(mentions(refusal([&] { ldl.solve(b); }), "factorize()"));
+}
+
+TEST_CASE("a semidefinite matrix has one unknown set aside for each null vector") {
+  const Sparse m = gridLaplacian(30, 0);
+  const Ldl ldl(m);
+  CHECK(ldl.status() == Status::Breakdown);
+  REQUIRE(ldl.setAside().size() == 1);
+  const VectorXd b = m * VectorXd::LinSpaced(m.rows(), 0, 1);
+  const VectorXd x = ldl.solve(b);
+  CHECK(x[ldl.setAside()[0]] == 0);
+  CHECK((m * x).isApprox(b, 1e-11));
+}
+
+TEST_CASE("a singular value that no pivot shows is set aside too") {
+  const MatrixXd triangle = petersWilkinson(40);
+  const MatrixXd m = triangle.transpose() * triangle;  // each pivot is exactly 1
+  basisprec::CholeskyOptions options;
+  options.ordering = naturalOrder;
+  const Ldl ldl(m.sparseView(), options);
+  std::vector<Index> kept;
+  for (Index j = 0; j < m.cols(); ++j) {
+    if (ldl.vectorD()[j] != 0) kept.push_back(j);
+  }
+  CHECK(singularValues(triangle).minCoeff() < 1e-11);
+  CHECK(singularValues(triangle(Eigen::all, kept)).minCoeff() > 1e-7);
+  CHECK(kept.size() > 20);
+}
+
+TEST_CASE("a pivot of the wrong sign is never a success") {
+  const Sparse m = gridLaplacian(4, 1);
+  CHECK(Ldl(-m).setAside().size() == 16);
+  Ldl ldl;
+  CHECK(ldl.setSigns(-VectorXd::Ones(16)).compute(m).info() == Eigen::NumericalIssue);
+  CHECK(ldl.compute(-m).info() == Eigen::Success);
+}
+
+TEST_CASE("Cholesky refuses misuse, takes an empty matrix, and can be cancelled at any poll") {
+  Ldl ldl;
+  CHECK(mentions(refusal([&] { ldl.factorize(gridLaplacian(2, 1)); }), "analyzePattern"));
+  CHECK(mentions(refusal([&] { ldl.compute(gridNetwork(3)); }), "size"));
+  CHECK(mentions(refusal([&] { ldl.compute(gridLaplacian(2, NAN)); }), "NaN"));
+  CHECK(ldl.compute(Sparse(0, 0)).solve(VectorXd()).size() == 0);
+  ldl.options().ordering = [](int size, const int*, const int*, int* order) {
+    std::fill_n(order, size, 0);
+  };
+  CHECK(mentions(refusal([&] { ldl.compute(gridLaplacian(2, 1)); }), "permutation"));
+  ldl.options().ordering = nullptr;
+  const Sparse m = gridLaplacian(10, 1);
+  int polls = 0;
+  do {
+    ldl.options().progress = cancelAt(++polls);
+  } while (ldl.compute(m).status() == Status::Cancelled);
+  CHECK(polls > 3);
+  CHECK((m * ldl.solve(VectorXd::Ones(100))).isOnes(1e-13));
+}
+
+TEST_CASE("a factor that is shared between two threads has the bits of one") {
+  Random random(1);
+  MatrixXd dense = MatrixXd::Identity(900, 900) * 1000;
+  for (const int first : {0, 200})  // two subtrees under a large root
+    dense.block(first, first, 200, 200) += randomDense(random, 200, 200, 0.05);
+  dense.bottomRows(500) += randomDense(random, 500, 900, 0.05);
+  const Sparse m = MatrixXd(dense.selfadjointView<Eigen::Lower>()).sparseView();
+  const VectorXd b = randomDense(random, 900, 1);
+  const int threads = Eigen::nbThreads();
+  Eigen::setNbThreads(1);
+  const VectorXd x = Ldl(m).solve(b);
+  Eigen::setNbThreads(2);
+  CHECK(Ldl(m).solve(b) == x);
+  Eigen::setNbThreads(threads);
+  CHECK((m * x).isApprox(b, 1e-13));
+}
+
+}  // namespace test

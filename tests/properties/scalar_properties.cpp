@@ -1,0 +1,15 @@
+// Both routes for every scalar but double, which has tests/properties/lsq_properties.cpp.
+#include "support/route_properties.hpp"
+
+namespace test {
+
+TEST_CASE("each route is right or declines in every scalar", "[.properties]") {
+  const auto route = GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky);
+  checkRoute<Eigen::SparseMatrix<float, Eigen::RowMajor>>("float", route, 400);
+  checkRoute<Eigen::SparseMatrix<long double, Eigen::ColMajor, std::int64_t>>("long double", route,
+                                                                              200);
+  checkRoute<Eigen::SparseMatrix<Complex>>("complex double", route, 200);
+  checkRoute<Eigen::SparseMatrix<std::complex<float>>>("complex float", route, 200);
+}
+
+}  // namespace test
