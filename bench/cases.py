@@ -3,7 +3,7 @@
 import csv
 import random
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 WEIGHTED = ["degen2", "nug07", "ship04s", "cre_b", "dfl001", "ken_13", "pds_20", "nug12"]
@@ -16,6 +16,7 @@ class Case:
     rank: int | None = None  # published, where the gap is clear
     status: str = "optimal"
     objective: float | None = None
+    kind: str = ""  # of its right-hand side and weights; see solve.cpp
 
     def accepts(self, status: object, objective: object) -> bool:
         if status != self.status or self.objective is None:
@@ -27,6 +28,12 @@ class Case:
 def grid(dimensions: int, side: int) -> Case:
     name = "x".join([str(side)] * dimensions)
     return Case(f"grid {name}", f"grid:{dimensions}:{side}", side**dimensions - 1)
+
+
+def growing_problems() -> list[Case]:
+    grids = [replace(grid(2, side), kind="weighted") for side in (100, 316, 1000)]
+    sizes = (10_000, 100_000, 1_000_000)
+    return grids + [Case(f"{k} {n:,}", f"{k}:{n}") for k in ("chain", "panel") for n in sizes]
 
 
 def write_covering_model(path: Path, rows: int) -> None:
@@ -51,8 +58,13 @@ class Collection:
             return list(csv.DictReader(file, delimiter="\t"))
 
     def matrix(self, row: dict[str, str]) -> Case:
-        rank = int(row["rank"]) if row["rank"] and float(row["gap"]) > 1e3 else None
+        rank = int(row["rank"]) if row["rank"] and float(row["gap"] or "inf") > 1e3 else None
         return Case(Path(row["file"]).name.split(".")[0], str(self.data / row["file"]), rank)
+
+    def field_problems(self) -> list[Case]:
+        if not (self.data / "field.tsv").exists():
+            return [Case(name, name) for name in ("chain:30000", "panel:30000", "grid:2:200")]
+        return [replace(self.matrix(row), kind="given") for row in self.table("field.tsv")]
 
     def large_matrices(self) -> list[Case]:
         if not self.public:
@@ -63,7 +75,8 @@ class Collection:
     def weighted_matrices(self) -> list[Case]:
         listed = map(self.matrix, self.table("matrices.tsv") if self.public else [])
         chosen = [case for case in listed if case.name.removeprefix("lp_") in WEIGHTED]
-        return [grid(3, 5), grid(3, 9), grid(3, 35), *chosen]
+        cases = [grid(3, 5), grid(3, 9), grid(3, 35), *chosen]
+        return [replace(case, kind="weighted") for case in cases]
 
     def models(self, pattern: str = "") -> list[Case]:
         if not self.public:

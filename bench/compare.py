@@ -10,8 +10,8 @@ from pathlib import Path
 
 import tables
 from cases import Collection
-from measure import Bench, Run
-from suites import CAP, Row, Suites
+from measure import Bench
+from suites import CAP, DEFAULT, Row, Suites
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -20,12 +20,6 @@ def kernels(build: Path) -> list[Row]:
     command = [str(build / "bench" / "bench_kernels"), "--benchmark_format=json"]
     rows: list[Row] = json.loads(subprocess.check_output(command))["benchmarks"]
     return rows
-
-
-def saved_runs(folder: Path, solvers: list[str]) -> dict[tuple[str, str], Run]:
-    paths = (folder / f"{suite}.json" for suite in ("matrices", "lp"))
-    rows = [row for path in paths if path.exists() for row in json.loads(path.read_text())]
-    return {(r["name"], k): Run(**r["runs"][k]) for r in rows for k in solvers if k in r["runs"]}
 
 
 def publish(results: dict[str, list[Row]], folder: Path) -> None:
@@ -39,7 +33,7 @@ def publish(results: dict[str, list[Row]], folder: Path) -> None:
     draft = page.with_suffix(".new")
     draft.write_text(text)
     draft.replace(page)
-    if {"matrices", "lp"} <= results.keys():
+    if {"field", "matrices"} <= results.keys():
         import profiles  # late: its memory would count towards each solver's peak
 
         profiles.draw(results, folder / "profiles.png")
@@ -48,16 +42,14 @@ def publish(results: dict[str, list[Row]], folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"of {', '.join(tables.BY_SUITE)}; default all")
+    names = f"of {', '.join(tables.BY_SUITE)}; default {', '.join(DEFAULT)}"
+    parser.add_argument("suites", nargs="*", help=names)
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
     parser.add_argument("--build", type=Path, default=ROOT / "build")
-    parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--peer-cap", type=float, default=CAP, help="seconds for a peer")
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--cap", type=float, default=CAP, help="seconds for any solver")
     parser.add_argument("--kkt-models", type=int, default=98, help="the smallest of Netlib")
-    parser.add_argument("--lp-models", default="", help="a pattern for the models' paths")
-    parser.add_argument(
-        "--keep", default="", help="peers whose last results stand, such as ipx,highs,cholmod"
-    )
+    parser.add_argument("--only", default="", help="a pattern for the cases; keeps the manual")
     parser.add_argument("--tables-only", action="store_true", help="use the last results")
     args = parser.parse_args()
     if unknown := set(args.suites) - set(tables.BY_SUITE):
@@ -65,19 +57,19 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as scratch:
         cases = Collection(args.data, Path(scratch))
-        saved = args.build / ("results" if cases.public else "results-generated")
+        whole = cases.public and not args.only
+        saved = args.build / ("results" if whole else "results-trial")
         saved.mkdir(exist_ok=True)
-        bench, kept = Bench(args.build, args.threads), saved_runs(saved, args.keep.split(","))
-        limits = args.peer_cap, args.kkt_models, args.lp_models
-        suites = Suites(bench, cases, *limits, kept).by_name()
-        for name in [] if args.tables_only else args.suites or tables.BY_SUITE:
+        bench = Bench(args.build, args.threads)
+        suites = Suites(bench, cases, args.cap, args.kkt_models, args.only).by_name()
+        for name in [] if args.tables_only else args.suites or DEFAULT:
             rows = kernels(args.build) if name == "kernels" else suites[name]()
             (saved / f"{name}.json").write_text(json.dumps(rows))
 
-    if not cases.public:  # the manual's figures are those of the public data
+    if not whole:  # the manual's figures are those of all public data
         shutil.copy(ROOT / "docs" / "performance.md", saved)
     results = {path.stem: json.loads(path.read_text()) for path in saved.glob("*.json")}
-    publish(results, ROOT / "docs" if cases.public else saved)
+    publish(results, ROOT / "docs" if whole else saved)
 
 
 if __name__ == "__main__":

@@ -1,20 +1,10 @@
-// Eigen's SparseQR and least-squares CG.
+// Eigen's least-squares CG.
 #include <Eigen/IterativeLinearSolvers>
-#include <Eigen/SparseQR>
 #include <basisprec/core/control.hpp>
 
 #include "solvers.hpp"
 
 namespace bench {
-
-Outcome eigenQrSolution(const Problem& problem) {
-  const Matrix a = problem.w.asDiagonal() * problem.a;
-  const basisprec::detail::Monitor clock;
-  const Eigen::SparseQR<Matrix, Eigen::COLAMDOrdering<int>> qr(a);
-  if (qr.info() != Eigen::Success) return {};
-  VectorXd x = qr.solve(problem.w.cwiseProduct(problem.b));
-  return {true, clock.seconds(), qr.rank(), 0, 0, std::move(x)};
-}
 
 /// Its tolerance is the loosest that can give a backward error of 1e-8; it is tightened if it does
 /// not.

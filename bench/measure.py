@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,7 +19,7 @@ HIGHS = Path(__file__).with_name("run_highs.py")
 
 @dataclass
 class Run:
-    """A run that fails or is cut off counts as taking the cap."""
+    """`ok` says that the answer is right. A run without an answer counts as taking the cap."""
 
     ok: bool
     seconds: float
@@ -29,7 +30,10 @@ def json_of(command: list[str], cap: float, threads: int) -> dict[str, object]:
     """The JSON that a command prints, with its peak memory; empty if it was cut off."""
     reading = 2  # seconds allowed beside the cap
     variables = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-    environment = os.environ | dict.fromkeys(variables, str(threads))
+    # A forced OpenBLAS kernel would slow the peers.
+    forced = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+    environment = {key: value for key, value in os.environ.items() if key not in forced}
+    environment |= dict.fromkeys(variables, str(threads))
     with tempfile.TemporaryFile() as output:
         process = subprocess.Popen(command, stdout=output, env=environment)
         deadline = time.monotonic() + cap + reading
@@ -43,10 +47,28 @@ def json_of(command: list[str], cap: float, threads: int) -> dict[str, object]:
     return {"peak_mb": ended[2].ru_maxrss * 1024 / 1e6} | (json.loads(text) if text else {})
 
 
-def run_of(answer: dict[str, object], ok: bool, cap: float) -> Run:
+def run_of(answer: dict[str, object], answered: bool, right: bool, cap: float) -> Run:
     facts = {key: float(value) for key, value in answer.items() if isinstance(value, int | float)}
-    ok = ok and facts["seconds"] <= cap
-    return Run(ok, facts["seconds"] if ok else cap, facts)
+    answered = answered and facts["seconds"] <= cap
+    return Run(answered and right, facts["seconds"] if answered else cap, facts)
+
+
+def lp_run(answer: dict[str, object], case: Case, cap: float) -> Run:
+    return run_of(answer, case.accepts(answer.get("status"), answer.get("objective")), True, cap)
+
+
+def interleaved(solvers: dict[str, Callable[[], Run]], rounds: int) -> dict[str, Run]:
+    """The solvers take turns, so that all meet the same noise. Each gets its median run.
+
+    A case on which one of them is slow has a single round.
+    """
+    slow = 1.0  # seconds
+    runs = {name: [run()] for name, run in solvers.items()}
+    if all(first.seconds < slow for [first] in runs.values()):
+        for _ in range(rounds - 1):
+            for name, run in solvers.items():
+                runs[name].append(run())
+    return {k: sorted(v, key=lambda run: run.seconds)[len(v) // 2] for k, v in runs.items()}
 
 
 def compile_time(compiler: str, header: str, solver: str) -> Run:
@@ -66,17 +88,17 @@ def compile_time(compiler: str, header: str, solver: str) -> Run:
 @dataclass
 class Bench:
     build: Path
-    threads: int = 2
+    threads: int = 1
 
-    def matrix(self, solver: str, case: Case, cap: float, weighted: bool = False) -> Run:
-        command = [str(self.build / "bench" / "bench_solve"), solver, case.source]
-        answer = json_of(command + ["weighted"] * weighted, cap, self.threads)
-        return run_of(answer, answer.get("ok") is True, cap)
+    def matrix(self, solver: str, case: Case, cap: float) -> Run:
+        command = [str(self.build / "bench" / "bench_solve"), solver, case.source, case.kind]
+        answer = json_of(command, cap, self.threads)
+        return run_of(answer, answer.get("finished") is True, answer.get("accurate") is True, cap)
 
     def lp(self, case: Case, cap: float, *options: str) -> Run:
         command = [str(self.build / "basisprec"), "lp", case.source, "--json", "--quiet"]
         answer = json_of([*command, "--time-limit", str(cap + 1), *options], cap, self.threads)
-        return run_of(answer, case.accepts(answer.get("status"), answer.get("objective")), cap)
+        return lp_run(answer, case, cap)
 
     def highs(self, case: Case, cap: float, presolve: bool) -> Run:
         opener = gzip.open if case.source.endswith(".gz") else open
@@ -85,4 +107,4 @@ class Bench:
             copy.flush()
             command = [sys.executable, str(HIGHS), copy.name, "on" if presolve else "off"]
             answer = json_of(command, cap, self.threads)
-        return run_of(answer, case.accepts(answer.get("status"), answer.get("objective")), cap)
+        return lp_run(answer, case, cap)

@@ -4,16 +4,20 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 from suites import Row
-from tables import QUICK, seconds
+from tables import FIELD_ERROR, QUICK, judged, seconds
 
 PANELS = [
+    (
+        "Field problems",
+        "field",
+        {"min-norm": "basisprec", "spqr-lsq": "SuiteSparseQR", "cholmod": "CHOLMOD, normal equations"},
+    ),
     ("Rank", "matrices", {"rank": "basisprec", "spqr-rank": "SuiteSparseQR"}),
     (
         "Least squares",
         "matrices",
         {"lsq": "basisprec", "spqr-lsq": "SuiteSparseQR", "cholmod": "CHOLMOD, normal equations"},
     ),
-    ("Linear programs", "lp", {"lp": "basisprec", "ipx": "IPX", "highs": "HiGHS with presolve"}),
 ]
 WIDEST = 1000.0
 
@@ -28,7 +32,8 @@ def factors(rows: list[Row], solver: str, solvers: list[str]) -> list[float]:
 def draw(results: dict[str, list[Row]], path: Path) -> None:
     figure, panels = plt.subplots(1, len(PANELS), figsize=(11, 3.8), sharey=True)
     for axes, (title, suite, names) in zip(panels, PANELS, strict=True):
-        rows = [row for row in results[suite] if max(seconds(row, k) for k in names) > QUICK]
+        rows = judged(results[suite], FIELD_ERROR)
+        rows = [row for row in rows if max(seconds(row, k) for k in names) > QUICK]
         for (solver, name), style in zip(names.items(), ("-", "--", ":"), strict=False):
             steps = [factor for factor in factors(rows, solver, list(names)) if factor < WIDEST]
             shares = [k / len(rows) for k in (*range(len(steps) + 1), len(steps))]

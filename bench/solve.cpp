@@ -68,7 +68,6 @@ int main(int argc, char** argv) {
       {"spqr-rank", bench::spqrRank},
       {"spqr-lsq", bench::spqrSolution},
       {"cholmod", bench::cholmodSolution},
-      {"eigen-qr", bench::eigenQrSolution},
       {"eigen-cg", bench::eigenCgSolution}};
   if (argc < 3 || solvers.count(argv[1]) == 0) {
     std::fputs("usage: bench_solve SOLVER PROBLEM [weighted|given]\n", stderr);

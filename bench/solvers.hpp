@@ -35,7 +35,6 @@ Outcome ourAccuracy(int side, double spread);
 Outcome spqrRank(const Problem& problem);
 Outcome spqrSolution(const Problem& problem);
 Outcome cholmodSolution(const Problem& problem);
-Outcome eigenQrSolution(const Problem& problem);
 Outcome eigenCgSolution(const Problem& problem);
 
 /// min(|Aᵀr| / |A||r|, |r| / (|A||x| + |b|)) for the weighted problem, with the Frobenius norm.

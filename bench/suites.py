@@ -1,17 +1,17 @@
 """The experiments. Each returns rows of plain data: a case's name and a run for each solver."""
 
+import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cases import Case, Collection, grid
-from measure import Bench, Run, compile_time
+from cases import Case, Collection, growing_problems
+from measure import Bench, Run, compile_time, interleaved
 
-CAP = 60.0
-EIGEN_QR_CAP = 2.0  # it rarely finishes a matrix that it does not finish at once
-CHOLMOD_CAP = 15.0
+CAP = 20.0
+DEFAULT = ("field", "matrices", "weighted", "scaling")
 KKT_CAP = 2.0
 KKT_SOLVERS = ("basis", "direct", "augmented", "cgne", "mrne", "abgmres")
 RHOS = ("1.1", "2", "4", "10")
@@ -28,45 +28,50 @@ def row(case: Case, runs: dict[str, Run]) -> Row:
 class Suites:
     bench: Bench
     cases: Collection
-    peer_cap: float
+    cap: float
     kkt_models: int
-    lp_models: str
-    kept: dict[tuple[str, str], Run]  # by case and solver: runs that are not repeated
+    only: str  # a pattern for the cases' sources
 
-    def row_of(self, case: Case, solvers: dict[str, Callable[[], Run]]) -> Row:
-        return row(case, {k: self.kept.get((case.name, k)) or run() for k, run in solvers.items()})
+    def chosen(self, cases: list[Case]) -> list[Case]:
+        return [case for case in cases if re.search(self.only, case.source)]
+
+    def compare(self, cases: list[Case], *groups: tuple[str, ...], rounds: int = 3) -> list[Row]:
+        """The solvers of a group do the same work, and are interleaved."""
+
+        def runs(case: Case) -> dict[str, Run]:
+            found: dict[str, Run] = {}
+            for group in groups:
+                solvers = {k: partial(self.bench.matrix, k, case, self.cap) for k in group}
+                found |= interleaved(solvers, rounds)
+            return found
+
+        return [row(case, runs(case)) for case in self.chosen(cases)]
+
+    def field(self) -> list[Row]:
+        groups = ("rank", "spqr-rank"), ("min-norm", "spqr-lsq", "cholmod")
+        return self.compare(self.cases.field_problems(), *groups, rounds=5)
 
     def matrices(self) -> list[Row]:
-        caps = {"rank": CAP, "lsq": CAP, "eigen-qr": EIGEN_QR_CAP}
-        caps |= dict.fromkeys(("spqr-rank", "spqr-lsq"), self.peer_cap) | {"cholmod": CHOLMOD_CAP}
-        return [
-            self.row_of(case, {k: partial(self.bench.matrix, k, case, c) for k, c in caps.items()})
-            for case in self.cases.large_matrices()
-        ]
+        groups = ("rank", "spqr-rank"), ("lsq", "spqr-lsq", "cholmod")
+        return self.compare(self.cases.large_matrices(), *groups)
 
     def weighted(self) -> list[Row]:
-        caps = {"lsq": CAP, "warm": CAP, "eigen-cg": self.peer_cap}
-        return [
-            row(case, {k: self.bench.matrix(k, case, cap, True) for k, cap in caps.items()})
-            for case in self.cases.weighted_matrices()
-        ]
-
-    def lp(self) -> list[Row]:
-        def runs(case: Case) -> dict[str, Callable[[], Run]]:
-            return {
-                "lp": partial(self.bench.lp, case, 2 * CAP),
-                "ipx": partial(self.bench.highs, case, self.peer_cap, presolve=False),
-                "highs": partial(self.bench.highs, case, self.peer_cap, presolve=True),
-            }
-
-        return [self.row_of(case, runs(case)) for case in self.cases.models(self.lp_models)]
+        solvers = ("lsq", "warm", "spqr-lsq", "cholmod", "eigen-cg")
+        return self.compare(self.cases.weighted_matrices(), solvers)
 
     def scaling(self) -> list[Row]:
-        def runs(case: Case) -> dict[str, Run]:
-            rank = self.bench.matrix("rank", case, 10 * CAP)
-            return {"rank": rank, "lsq": self.bench.matrix("lsq", case, 10 * CAP, True)}
+        patient = replace(self, cap=3 * self.cap)  # these have a million unknowns
+        return patient.compare(growing_problems(), ("min-norm", "spqr-lsq"))
 
-        return [row(case, runs(case)) for case in (grid(2, 100), grid(2, 316), grid(2, 1000))]
+    def lp(self) -> list[Row]:
+        def runs(case: Case) -> dict[str, Run]:
+            return {
+                "lp": self.bench.lp(case, self.cap),
+                "ipx": self.bench.highs(case, self.cap, presolve=False),
+                "highs": self.bench.highs(case, self.cap, presolve=True),
+            }
+
+        return [row(case, runs(case)) for case in self.chosen(self.cases.models())]
 
     def kkt(self) -> list[Row]:
         netlib = self.cases.models("/netlib/")
@@ -83,7 +88,7 @@ class Suites:
 
         def runs(case: Case) -> dict[str, Run]:
             return {
-                f"{method} {rho}": self.bench.lp(case, 10 * CAP, "--method", method, "--rho", rho)
+                f"{method} {rho}": self.bench.lp(case, 30 * CAP, "--method", method, "--rho", rho)
                 for rho in RHOS
                 for method in ("heuristic", "sequential")
             }
@@ -104,6 +109,7 @@ class Suites:
 
     def by_name(self) -> dict[str, Callable[[], list[Row]]]:
         suites = (
+            self.field,
             self.matrices,
             self.weighted,
             self.lp,

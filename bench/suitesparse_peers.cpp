@@ -3,6 +3,7 @@
 #include <SuiteSparseQR.hpp>
 #include <basisprec/core/control.hpp>
 
+#include "levelling_network.hpp"
 #include "solvers.hpp"
 
 namespace bench {
@@ -24,6 +25,15 @@ struct Common : cholmod_common {
   }
 };
 
+/// Our default, max(m, n) eps σ₁, in place of SuiteSparseQR's. Finding it is not timed.
+double rankTolerance(const LongMatrix& a) {
+  constexpr int powerSteps = 20;
+  VectorXd x = uniformVector(a.cols(), 1);
+  for (int step = 0; step < powerSteps; ++step) x = (a.transpose() * (a * x)).eval().normalized();
+  return static_cast<double>(std::max(a.rows(), a.cols())) * Eigen::NumTraits<double>::epsilon() *
+         (a * x).norm();
+}
+
 }  // namespace
 
 /// It factorizes the tall orientation, whose R is the smaller.
@@ -31,10 +41,11 @@ Outcome spqrRank(const Problem& problem) {
   LongMatrix tall = problem.a.rows() < problem.a.cols() ? LongMatrix(problem.a.transpose())
                                                         : LongMatrix(problem.a);
   cholmod_sparse a = Eigen::viewAsCholmod(tall);
+  const double tolerance = rankTolerance(tall);
   Common common;
   const basisprec::detail::Monitor clock;
-  const auto rank = SuiteSparseQR<double>(SPQR_ORDERING_DEFAULT, SPQR_DEFAULT_TOL, 0, &a, nullptr,
-                                          nullptr, &common);
+  const auto rank =
+      SuiteSparseQR<double>(SPQR_ORDERING_DEFAULT, tolerance, 0, &a, nullptr, nullptr, &common);
   return common.qrOutcome(rank >= 0, clock.seconds());
 }
 
@@ -43,9 +54,10 @@ Outcome spqrSolution(const Problem& problem) {
   VectorXd rhs = problem.w.cwiseProduct(problem.b);
   cholmod_sparse a = Eigen::viewAsCholmod(weighted);
   cholmod_dense b = Eigen::viewAsCholmod(rhs);
+  const double tolerance = rankTolerance(weighted);
   Common common;
   const basisprec::detail::Monitor clock;
-  cholmod_dense* x = SuiteSparseQR<double>(&a, &b, &common);
+  cholmod_dense* x = SuiteSparseQR<double>(SPQR_ORDERING_DEFAULT, tolerance, &a, &b, &common);
   Outcome outcome = common.qrOutcome(x != nullptr, clock.seconds());
   if (x != nullptr) outcome.x = Eigen::Map<VectorXd>(static_cast<double*>(x->x), problem.a.cols());
   cholmod_l_free_dense(&x, &common);

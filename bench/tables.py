@@ -1,5 +1,7 @@
 """Turns the rows of the experiments into Markdown tables."""
 
+import copy
+import math
 import statistics
 from collections.abc import Iterable
 from typing import Any
@@ -7,6 +9,8 @@ from typing import Any
 from suites import KKT_CAP, KKT_SOLVERS, RHOS, Row
 
 QUICK = 0.1  # a case that both finish within this many seconds is left out of the ratios
+FIELD_ERROR = 1e-6  # in the fitted values, above which a solution counts as wrong
+SPQR = "SuiteSparseQR"
 
 
 def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
@@ -30,67 +34,103 @@ def slow_enough(rows: list[Row], ours: str, peer: str) -> list[Row]:
     return [row for row in rows if max(seconds(row, ours), seconds(row, peer)) > QUICK]
 
 
-def finished_counts(rows: list[Row], ours: str, peer: str) -> str:
+def right_counts(rows: list[Row], ours: str, peer: str) -> str:
     return f"{len(solved(rows, ours))} : {len(solved(rows, peer))} of {len(rows)}"
 
 
-def ratio_line(work: str, peer_name: str, rows: list[Row], ours: str, peer: str) -> list[object]:
-    timed = slow_enough(rows, ours, peer)
+def ratio_line(
+    work: str, peer_name: str, rows: list[Row], timed: list[Row], ours: str, peer: str
+) -> list[object]:
     ratios = sorted((seconds(row, ours) / seconds(row, peer), row["name"]) for row in timed)
     mean = f"**{statistics.geometric_mean(r for r, _ in ratios):.2g}**" if ratios else ""
-    worst = ", ".join(f"{name.split('/')[-1]} {ratio:.3g}" for ratio, name in ratios[:-4:-1])
-    return [work, peer_name, mean, len(ratios), worst, finished_counts(rows, ours, peer)]
+    worst = ", ".join(f"{name.split('/')[-1]} {ratio:.2g}" for ratio, name in ratios[:-4:-1])
+    left_out = f"{len(rows) - len(timed)} of {len(rows)}"
+    return [work, peer_name, mean, left_out, worst, right_counts(rows, ours, peer)]
+
+
+def slow_line(work: str, name: str, rows: list[Row], ours: str, peer: str) -> list[object]:
+    return ratio_line(work, name, rows, slow_enough(rows, ours, peer), ours, peer)
+
+
+def where_right_line(work: str, name: str, rows: list[Row], ours: str, peer: str) -> list[object]:
+    timed = slow_enough(solved(rows, peer), ours, peer)
+    return ratio_line(work, f"{name}, where it is right", rows, timed, ours, peer)
 
 
 def ratio_table(lines: list[list[object]]) -> str:
-    return table(["Work", "Peer", "Ratio", "Cases timed", "Highest ratios", "Finished"], lines)
+    return table(["Work", "Peer", "Ratio", "Left out", "Highest ratios", "Right"], lines)
+
+
+def judged(rows: list[Row], largest_error: float = math.inf) -> list[Row]:
+    """Also takes a rank that differs from a published one, and a large error, for wrong."""
+    rows = copy.deepcopy(rows)
+    for row in rows:
+        for solver, run in row["runs"].items():
+            if row["rank"] is None:
+                continue
+            if solver.endswith("rank"):
+                run["ok"] = run["ok"] and fact(row, solver, "rank") == row["rank"]
+            run["ok"] = run["ok"] and fact(row, solver, "error") <= largest_error
+    return rows
+
+
+def route(row: Row, solver: str) -> str:
+    return "Cholesky" if fact(row, solver, "by_cholesky") else "basis"
+
+
+def duration(row: Row, solver: str) -> str:
+    return f"{seconds(row, solver):.2g}" if fact(row, solver, "finished") else "none"
+
+
+def field(rows: list[Row]) -> dict[str, str]:
+    def detail(row: Row) -> list[object]:
+        cells: list[object] = [row["name"], duration(row, "rank"), duration(row, "spqr-rank")]
+        for solver in ("min-norm", "spqr-lsq", "cholmod"):
+            error = f" ({fact(row, solver, 'error'):.0e})" * bool(fact(row, solver, "finished"))
+            cells.append(duration(row, solver) + error)
+        return cells
+
+    rows = judged(rows, FIELD_ERROR)
+    right = solved(rows, "cholmod")
+    lines = [
+        ratio_line("rank", SPQR, rows, rows, "rank", "spqr-rank"),
+        ratio_line("least squares", SPQR, rows, rows, "min-norm", "spqr-lsq"),
+        ratio_line("least squares", "CHOLMOD, where it is right", rows, right, "min-norm", "cholmod"),
+    ]
+    header = ["Problem", "Our rank", "Its rank", "Our least squares", SPQR, "CHOLMOD"]
+    return {"field": ratio_table(lines), "field-details": table(header, map(detail, rows))}
 
 
 def matrices(rows: list[Row]) -> dict[str, str]:
-    def verdicts(name: str, solver: str) -> list[object]:
-        known = [row for row in rows if row["rank"] is not None]
-        finished = solved(known, solver)
-        right = sum(fact(row, solver, "rank") == row["rank"] for row in finished)
-        return [name, right, len(finished) - right, len(known) - len(finished)]
-
     def memory(row: Row) -> list[object]:
         ours, theirs = fact(row, "rank", "peak_mb"), fact(row, "spqr-rank", "peak_mb")
-        finished = row["runs"]["spqr-rank"]["ok"]
+        finished = fact(row, "spqr-rank", "finished")
         factor = f"{fact(row, 'spqr-rank', 'factor_mb'):.0f}" if finished else "cut off"
         return [row["name"], factor, f"{theirs:.0f}", f"{ours:.0f}", f"{ours / theirs:.2f}"]
 
-    def where_it_finishes(name: str, peer: str) -> list[object]:
-        line = ratio_line(basic, f"{name}, where it finishes", solved(rows, peer), "lsq", peer)
-        return [*line[:-1], finished_counts(rows, "lsq", peer)]
-
     def is_large(row: Row) -> bool:
-        return fact(row, "spqr-rank", "factor_mb") > 100 or not row["runs"]["spqr-rank"]["ok"]
+        return fact(row, "spqr-rank", "factor_mb") > 100 or not fact(row, "spqr-rank", "finished")
 
-    names = {"rank": "basisprec", "spqr-rank": "SuiteSparseQR", "eigen-qr": "Eigen `SparseQR`"}
-    basic = "least squares"
+    rows = judged(rows)
+    lines = [
+        slow_line("rank", SPQR, rows, "rank", "spqr-rank"),
+        slow_line("least squares", SPQR, rows, "lsq", "spqr-lsq"),
+        where_right_line("least squares", "CHOLMOD", rows, "lsq", "cholmod"),
+    ]
+    header = ["Matrix", "Its factor, MB", "Its peak, MB", "Our peak, MB", "Ratio"]
     return {
-        "matrices": ratio_table(
-            [
-                ratio_line("rank", "SuiteSparseQR", rows, "rank", "spqr-rank"),
-                ratio_line(basic, "SuiteSparseQR", rows, "lsq", "spqr-lsq"),
-                where_it_finishes("CHOLMOD", "cholmod"),
-                where_it_finishes("Eigen `SparseQR`", "eigen-qr"),
-            ]
-        ),
-        "ranks": table(
-            ["Solver", "Right", "Wrong", "Unfinished"], (verdicts(v, k) for k, v in names.items())
-        ),
-        "memory": table(
-            ["Matrix", "Its factor, MB", "Its peak, MB", "Our peak, MB", "Ratio"],
-            map(memory, filter(is_large, rows)),
-        ),
+        "matrices": ratio_table(lines),
+        "memory": table(header, map(memory, filter(is_large, rows))),
     }
 
 
 def weighted(rows: list[Row]) -> dict[str, str]:
+    work = "weights over 1e±3"
     lines = [
-        ratio_line("weights over 1e±3", "Eigen's least-squares CG", rows, "lsq", "eigen-cg"),
-        ratio_line("weights changed by up to 2", "our cold solve", rows, "warm", "lsq"),
+        slow_line(work, SPQR, rows, "lsq", "spqr-lsq"),
+        where_right_line(work, "CHOLMOD", rows, "lsq", "cholmod"),
+        slow_line(work, "Eigen's least-squares CG", rows, "lsq", "eigen-cg"),
+        slow_line("weights changed by up to 2", "our cold solve", rows, "warm", "lsq"),
     ]
     return {"weighted": ratio_table(lines)}
 
@@ -105,25 +145,24 @@ def lp(rows: list[Row]) -> dict[str, str]:
         return [row["name"].split("/")[-1], *counts, *times]
 
     peers = {"ipx": "IPX", "highs": "HiGHS with presolve"}
-    counts = ", ".join(f"{name} {len(solved(rows, key))}" for key, name in peers.items())
     longest = sorted(rows, key=lambda row: -seconds(row, "lp"))[:10]
     header = ["Model", "Steps", "CR iterations", "basisprec, s", "IPX, s", "With presolve, s"]
     return {
-        "lp": ratio_table([ratio_line("LP", v, solved(rows, k), "lp", k) for k, v in peers.items()])
-        + f"\nRight answers on all {len(rows)} models: "
-        + f"basisprec {len(solved(rows, 'lp'))}, {counts}. Our longest runs:\n\n"
+        "lp": ratio_table([where_right_line("LP", v, rows, "lp", k) for k, v in peers.items()])
+        + "\nOur longest runs:\n\n"
         + table(header, map(detail, longest))
     }
 
 
 def scaling(rows: list[Row]) -> dict[str, str]:
     def line(row: Row) -> list[object]:
-        cells: list[object] = [row["name"]]
-        for solver in ("rank", "lsq"):
-            cells += [f"{seconds(row, solver):.3g}", f"{fact(row, solver, 'peak_mb'):.0f}"]
-        return [*cells, f"{fact(row, 'lsq', 'iterations'):.0f}"]
+        cells: list[object] = [row["name"], route(row, "min-norm")]
+        cells.append(f"{fact(row, 'min-norm', 'factor_mb'):.3g}")
+        for solver in ("min-norm", "spqr-lsq"):
+            cells += [duration(row, solver), f"{fact(row, solver, 'peak_mb'):.0f}"]
+        return cells
 
-    header = ["Network", "Rank, s", "MB", "Weighted least squares, s", "MB", "Iterations"]
+    header = ["Problem", "Route", "Factor, MB", "Seconds", "Peak, MB", f"{SPQR}, s", "Peak, MB"]
     return {"scaling": table(header, map(line, rows))}
 
 
@@ -198,6 +237,5 @@ def compilation(rows: list[Row]) -> dict[str, str]:
     return {"compilation": table(header, map(line, rows))}
 
 
-BY_SUITE = {
-    f.__name__: f for f in (matrices, weighted, lp, scaling, kkt, searches, kernels, compilation)
-}
+SUITES = (field, matrices, weighted, scaling, lp, kkt, searches, kernels, compilation)
+BY_SUITE = {suite.__name__: suite for suite in SUITES}
