@@ -26,16 +26,11 @@ struct EliminationTree {
 
   /// A null `ordering` stands for the default.
   EliminationTree(const SymmetricPattern& pattern, Ordering ordering, const Monitor& monitor)
-      : columnOfStep(pattern.size()), stepOfColumn(pattern.size(), -1) {
-    if (size() == 0) return;
+      : stepOfColumn(pattern.size()) {
+    if (pattern.size() == 0) return;
     monitor.poll("analyze");
-    (ordering != nullptr ? ordering : eigenAmd)(size(), pattern.start.data(), pattern.index.data(),
-                                                columnOfStep.data());
-    for (int k = 0; k < size(); ++k) {
-      const int j = columnOfStep[k];
-      require(j >= 0 && j < size() && stepOfColumn[j] < 0, "the ordering is not a permutation");
-      stepOfColumn[j] = k;
-    }
+    columnOfStep = eliminationOrder(pattern, ordering);
+    for (int k = 0; k < size(); ++k) stepOfColumn[columnOfStep[k]] = k;
     monitor.poll("analyze");
     findParents(pattern);
     numberBySubtrees();

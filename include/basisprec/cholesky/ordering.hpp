@@ -4,6 +4,7 @@
 
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>
+#include <cstdint>
 
 #include "basisprec/core/buffer.hpp"
 #include "basisprec/core/checks.hpp"
@@ -38,6 +39,51 @@ struct SymmetricPattern {
   int entries() const { return start.back(); }
   void closeColumn() { start.push_back(checkedCount(index.size())); }
 };
+
+/// Orders the columns, with each run of equal ones as a single node: the coordinates of a point or
+/// a pose have one pattern, and the graph of the points is many times smaller. A null `ordering`
+/// stands for the default.
+inline std::vector<int> eliminationOrder(const SymmetricPattern& pattern, Ordering ordering) {
+  const auto orderOf = [&](const SymmetricPattern& graph) {
+    std::vector<int> order(graph.size());
+    (ordering != nullptr ? ordering : eigenAmd)(graph.size(), graph.start.data(),
+                                                graph.index.data(), order.data());
+    std::vector<char> seen(order.size(), 0);
+    for (const int j : order)
+      require(j >= 0 && j < graph.size() && std::exchange(seen[j], 1) == 0,
+              "the ordering is not a permutation");
+    return order;
+  };
+  // Columns that only look equal would cost fill, and nothing else.
+  std::vector<int> nodeOf(pattern.size());
+  std::vector<int> firstOfNode;
+  std::uint64_t previous = 0;
+  for (int j = 0; j < pattern.size(); ++j) {
+    std::uint64_t hash = 0;
+    for (int p = pattern.start[j]; p < pattern.start[j + 1]; ++p)
+      hash += abs2(static_cast<std::uint64_t>(pattern.index[p]) + pattern.size());
+    if (std::exchange(previous, hash) != hash || j == 0) firstOfNode.push_back(j);
+    nodeOf[j] = sizeOf(firstOfNode) - 1;
+  }
+  // The ordering takes all nodes for equally large, which a small saving does not make up for.
+  constexpr double worthMerging = 0.6;
+  if (sizeOf(firstOfNode) > worthMerging * pattern.size()) return orderOf(pattern);
+  SymmetricPattern merged;
+  for (const int j : firstOfNode) {
+    for (int p = pattern.start[j]; p < pattern.start[j + 1]; ++p) {
+      const int node = nodeOf[pattern.index[p]];
+      if (firstOfNode[node] == pattern.index[p]) merged.index.push_back(node);
+    }
+    merged.closeColumn();
+  }
+  std::vector<int> order;
+  order.reserve(pattern.size());
+  for (const int node : orderOf(merged)) {
+    for (int j = firstOfNode[node]; j < pattern.size() && nodeOf[j] == node; ++j)
+      order.push_back(j);
+  }
+  return order;
+}
 
 }  // namespace detail
 }  // namespace basisprec

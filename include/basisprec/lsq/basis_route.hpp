@@ -69,7 +69,7 @@ class BasisRoute {
         basis.basicStructurals() == basis.structurals() && !hasSecondStage_;
     hasHeadStart_ =
         options.headStart && !onlyInterpolates && !fit_.isDirect() && weighted_.exact().empty();
-    headStart_.reset(!hasSecondStage_);
+    headStart_.reset(hasSecondStage_);
   }
 
   /// (B D² Bᴴ)⁻¹ z on the independent columns, in the user's scaling.

@@ -110,7 +110,9 @@ class CholeskyRoute {
     const Compressed<Scalar>& rows = matrix().rows();
     const Vector<Real>& w = given_;
     const auto& heavy = weights_.heavy();
-    const Vec moved = (y - refinement.x().high) - refinement.x().low;
+    const Vec rounding = (y - refinement.x().high) - refinement.x().low;
+    const Vec moved =
+        refinement.lastMove().size() > 0 ? Vec(rounding + refinement.lastMove()) : rounding;
     RunningNorm<Real> residual;
     RunningNorm<Real> unexplained;  // of the empty rows, and then of all
     RunningNorm<Real> error;
@@ -124,7 +126,7 @@ class CholeskyRoute {
       }
       const Real weight = w[i] / rowScale_[i];
       residual.add(std::abs(c[i] - rows.dot(i, y.data())) * weight);
-      Real change = std::abs(rows.dot(i, moved.data()));
+      Real change = std::abs(rows.dot(i, (isHeavy ? rounding : moved).data()));
       if (isHeavy) {
         const RowResidual<Scalar> row(rows.entriesOf(i), c[i], refinement.x());
         change += std::abs(refinement.mismatch(k - 1, row.value));

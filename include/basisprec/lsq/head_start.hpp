@@ -17,9 +17,9 @@ class HeadStart {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  /// Must follow any change of W or D. Without `scaled` columns the result has the minimum norm.
-  void reset(bool scaled) {
-    scaled_ = scaled;
+  /// Must follow any change of W or D. `leastNorm` says that the kernel will have to be removed.
+  void reset(bool leastNorm) {
+    leastNorm_ = leastNorm;
     packed_ = false;
   }
 
@@ -60,13 +60,18 @@ class HeadStart {
  private:
   void pack(const Compressed<Scalar>& w, const Vector<Real>& d) {
     normal_.assign(w, d.data(), {});
-    inverseDiagonal_ = scaled_ ? squaredRowNorms(w, d) : Vector<Real>();
+    inverseDiagonal_ = squaredRowNorms(w, d);
+    const Real largest = maxNorm(inverseDiagonal_);
     for (Real& x : inverseDiagonal_) x = x > std::numeric_limits<Real>::min() ? 1 / x : 0;
+    // Without scaling the result has the least norm already. That is worth more than the scaling
+    // of columns whose norms are within a factor 2.
+    scaled_ = !leastNorm_ || largest * maxNorm(inverseDiagonal_) > 4;
     packed_ = true;
   }
 
   NormalProduct<Scalar> normal_;
   Vector<Real> inverseDiagonal_;
+  bool leastNorm_ = false;
   bool scaled_ = false;
   bool packed_ = false;
 };

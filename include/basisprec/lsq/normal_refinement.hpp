@@ -49,7 +49,10 @@ class NormalRefinement {
   const WideVector<Scalar>& x() const { return x_; }
   /// Of the x before the last step.
   const PartAccuracy<Real>& accuracy() const { return accuracy_; }
-  /// Bounds |W A (x - x*)| over the rows that are not heavy, and |y - y*| / c over the others.
+  /// Along the kernel; it should change no fitted value.
+  const Vec& lastMove() const { return lastMove_; }
+  /// But for that move, bounds |W A (x - x*)| over the rows that are not heavy, and |y - y*| / c
+  /// over the others.
   Real fitError() const { return fitError_; }
 
   /// r - y / w² for heavy row k, whose residual is r.
@@ -148,24 +151,25 @@ class NormalRefinement {
     return epsilon<Real> * condition_[part] * epsilon<Real> * terms;
   }
 
-  void step(Vec change, const StoppingRule<Real>& rule, const Monitor& monitor) {
+  void step(const Vec& gradient, const StoppingRule<Real>& rule, const Monitor& monitor) {
     const Parts& parts = problem_.parts;
+    Vec change = gradient;
     problem_.inverse.solve(change.data());
+    std::vector<Real> squares(parts.count, 0);  // of W A change
+    for (int j = 0; j < change.size(); ++j)
+      squares[parts.ofUnknown[j]] += Eigen::numext::real(conj(gradient[j]) * change[j]);
+    for (int p = 0; p < parts.count; ++p) totals_[p].fitError.add(std::sqrt(std::abs(squares[p])));
     x_.add(change);
     Vec doubt;
-    const Vec move = problem_.kernel.step(x_, range_, doubt, monitor);
-    x_.add(move);
+    lastMove_ = problem_.kernel.step(x_, range_, doubt, monitor);
+    x_.add(lastMove_);
     for (int k = 0; k < sizeOf(heavy_); ++k) {
       const int i = heavy_[k].row;
       mismatch_[k] -= rows_.dot(i, change.data());
       multipliers_.add(k, mismatch_[k] * w_[i] * w_[i]);
       totals_[partOf(i)].fitError.add(std::abs(mismatch_[k]) * w_[i]);
     }
-    change += move;
-    for (int i = 0; i < rows_.cols(); ++i) {
-      if (rows_.length(i) > 0)
-        totals_[partOf(i)].fitError.add(std::abs(rows_.dot(i, change.data())) * w_[i]);
-    }
+    change += lastMove_;
     // What a step leaves is small in the fit, but may lie along the weakest direction, where the
     // size of the step does not show it.
     std::vector<Real> hidden(parts.count);
@@ -202,6 +206,7 @@ class NormalRefinement {
   WideVector<Scalar> x_;
   WideVector<Scalar> multipliers_;
   Vec mismatch_;  // r - y / w², by heavy row
+  Vec lastMove_;
   Range<Scalar> range_;
   Vector<Real> reach_;           // the most that an unknown moves for each unit of the fit
   std::vector<Real> condition_;  // by part: of W A with unit columns, in the Frobenius norm

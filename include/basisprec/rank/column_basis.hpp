@@ -61,7 +61,13 @@ class ColumnBasis {
   /// cheap.
   Verdict factorize(Real given, bool wantsKernel, const Monitor& monitor) {
     // The factor keeps a quarter of the digits of its weakest direction, so that steps converge.
-    const Real resolvable = epsilonPower<Real>(0.7);
+    // Columns longer than a typical sparse factor's gather more rounding errors.
+    constexpr double typicalLength = 64;
+    constexpr double mostRaised = 16;
+    const double length = inverse.matrix().flops() /
+                          static_cast<double>(1 + inverse.matrix().layout().storedEntries());
+    const Real resolvable = epsilonPower<Real>(0.7) *
+                            static_cast<Real>(std::clamp(length / typicalLength, 1.0, mostRaised));
     constexpr Real aboveTolerance = 32;  // so that θ stands for σ to a per cent, near the tolerance
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
