@@ -103,13 +103,18 @@ class NormalInverse {
     quality_ = verified_;
   }
 
-  /// x = P x, for scalars or lanes.
-  template <class Value>
-  void solve(Value* x) const {
+  /// x = P x, for scalars or lanes. `halfway` sees the entries of Bᴴ x, whose squares sum to xᴴ P
+  /// x.
+  template <class Value, class Visit = void (*)(const Value&)>
+  void solve(Value* x, [[maybe_unused]] Visit halfway = nullptr) const {
     const auto count = static_cast<int>(weak_.cols());
     std::vector<Value> shares(count, Value(Scalar(0)));
     subtractAdjointProduct(viewOf(weak_), size(), count, x, shares.data());
     applyAdjointRoot(x);
+    if constexpr (!std::is_pointer_v<Visit>) {
+      std::for_each(shares.begin(), shares.end(), halfway);
+      std::for_each(x, x + size(), halfway);
+    }
     applyRoot(x);
     subtractProduct(viewOf(weak_), size(), count, shares.data(), x);
   }
@@ -160,23 +165,27 @@ class NormalInverse {
   /// Measures I - Bᴴ M B on random lanes, with A itself. Returns whether steps converge quickly.
   bool verify(const Monitor& monitor) {
     constexpr int powers = 3;
-    Random random(2);
+    const auto subtractFromProbe = [&](LaneVector<Scalar>& x) {
+      Random random(2);
+      for (int k = 0; k < size(); ++k) {
+        if (inverseRoot_[k] != 0) x[k] = random.probeLanes<Scalar>() - x[k];
+      }
+    };
     LaneVector<Scalar> error = zeroLanes<Scalar>(size());
-    for (int k = 0; k < size(); ++k) {
-      if (inverseRoot_[k] != 0) error[k] = random.probeLanes<Scalar>();
-    }
+    subtractFromProbe(error);
     quality_.diagonal.resize(size());
     bool isFirst = true;
     const auto step = [&](LaneVector<Scalar>& e) {
       monitor.poll("estimate");
-      LaneVector<Scalar> x = e;
-      applyRoot(x.data());
-      for (int k = 0; k < size() && isFirst; ++k) quality_.diagonal[k] = x[k].abs2().mean();
-      isFirst = false;
+      // The first step is mostly the only one. It draws the probe again, to save its memory.
+      const LaneVector<Scalar> before = isFirst ? LaneVector<Scalar>() : e;
+      applyRoot(e.data());
+      for (int k = 0; k < size() && isFirst; ++k) quality_.diagonal[k] = e[k].abs2().mean();
       Lanes<Real> unused;
-      x = multiply(x, unused);
-      applyAdjointRoot(x.data());
-      for (int k = 0; k < size(); ++k) e[k] -= x[k];
+      e = multiply(e, unused);
+      applyAdjointRoot(e.data());
+      if (std::exchange(isFirst, false)) return subtractFromProbe(e);
+      for (int k = 0; k < size(); ++k) e[k] = before[k] - e[k];
     };
     quality_.contraction = contractionOf<Scalar>(error, step, powers);
     verified_ = quality_;

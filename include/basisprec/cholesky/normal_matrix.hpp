@@ -125,6 +125,9 @@ class NormalMatrix {
   const std::vector<int>& denseRows() const { return dense_; }
   const std::vector<int>& columnOfStep() const { return columnOfStep_; }
 
+  /// The row of A that each of ours is.
+  const std::vector<int>& originalRow() const { return originalRow_; }
+
   /// From the rows of A to ours.
   template <class Value>
   Vector<Value> byOwnRow(const Vector<Value>& x) const {

@@ -53,14 +53,11 @@ class WeakDirections {
   Step step(LaneVector<Scalar>& x) const {
     monitor_.poll("null space");
     Step taken;
-    const LaneVector<Scalar> gradient = inverse_.multiply(x, taken.before);
-    LaneVector<Scalar> change = gradient;
-    inverse_.solve(change.data());
+    LaneVector<Scalar> change = inverse_.multiply(x, taken.before);
     taken.removed.setZero();
-    for (int k = 0; k < sizeOf(x); ++k) {
-      taken.removed += (gradient[k].conjugate() * change[k]).real();
-      x[k] -= change[k];
-    }
+    inverse_.solve(change.data(),
+                   [&](const Lanes<Scalar>& entry) { taken.removed += entry.abs2(); });
+    for (int k = 0; k < sizeOf(x); ++k) x[k] -= change[k];
     taken.change = squaredNorms(change);
     return taken;
   }
@@ -174,7 +171,7 @@ class WeakDirections {
       const Step taken = step(lanes);
       fromLanes(lanes, x, columns, count);
       result.moved = std::hypot(result.moved, std::sqrt(taken.change.sum()));
-      result.error = std::max(result.error, std::sqrt(taken.removed.abs().maxCoeff()));
+      result.error = std::max(result.error, std::sqrt(taken.removed.maxCoeff()));
     });
     result.error *= inverse_.quality().contraction;
     return result;

@@ -33,11 +33,12 @@ class CappedWeights {
     }
   };
 
-  /// Keeps what the factor without weights has shown.
+  /// Keeps what the factor for the rank has shown.
   explicit CappedWeights(const ColumnBasis<Scalar>& basis)
       : weak_(basis.inverse.weakDirections()),
-        diagonal_(basis.inverse.diagonal()),
-        plain_(basis.inverse.quality().contraction) {}
+
+        plain_(basis.inverse.quality().contraction),
+        isWeighted_(basis.isWeighted()) {}
 
   /// The factor's weights over the given ones, where they are not capped.
   Real unit() const { return unit_; }
@@ -58,6 +59,12 @@ class CappedWeights {
       if (x == 0 || isInf(x)) continue;
       lightest = std::min(lightest, x);
       heaviest = std::max(heaviest, x);
+    }
+    if (!std::exchange(wasAssigned_, true) && isWeighted_ && !hasExact) {
+      unit_ = unitScale(heaviest) / 2;
+      // The rank was found under weights, and as a rule they are these.
+      if ((d.array() == 0 || d.array() * unit_ == basis.inverse.weights().array()).all())
+        return true;
     }
     if (lightest >= heaviest && !hasExact && !isWeighted_) {
       unit_ = heaviest > 0 ? 1 / heaviest : 1;
@@ -112,6 +119,8 @@ class CappedWeights {
     Vector<Real> capped = d * unit_;
     for (int i = 0; i < capped.size(); ++i) {
       if (isFinite(capped[i]) && capped[i] <= cap) continue;
+      if (diagonal_.size() == 0)
+        diagonal_ = squaredRowNorms<Scalar>(rows, Vector<Real>::Ones(d.size()));
       Real share = 0;  // of this row in its columns: a small one needs more weight to prevail
       for (const auto [j, entry] : rows.entriesOf(i)) share += abs2(entry) / diagonal_[j];
       if (!isFinite(share) || share < std::numeric_limits<Real>::min()) return false;
@@ -172,11 +181,11 @@ class CappedWeights {
     return contraction_ <= quickContraction<Real>;
   }
 
-  // Without weights: the weak directions, the diagonal of M, and the contraction.
-  DenseMatrix<Scalar> weak_;
-  Vector<Real> diagonal_;
-  Real plain_;
-  bool isWeighted_ = false;
+  DenseMatrix<Scalar> weak_;  // of the factor for the rank
+  Real plain_;                // its contraction
+  bool isWeighted_;
+  bool wasAssigned_ = false;
+  Vector<Real> diagonal_;  // of AᴴA, found on first use
   Real unit_ = 1;
   std::vector<Heavy> heavy_;
   Real contraction_ = 0;

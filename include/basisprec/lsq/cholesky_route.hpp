@@ -33,23 +33,23 @@ class CholeskyRoute {
 
   /// Fits the factor to the row weights. Returns false if this route cannot take them.
   bool prepare(const Vector<Real>& w, const RankScaling<Real>& scaling, const Monitor& monitor) {
-    rowScale_ = matrix().byOwnRow(scaling.row);
-    given_ = matrix().byOwnRow(w);
-    Vector<Real> d = given_.cwiseQuotient(rowScale_);
+    Vector<Real> d = matrix().template byOwnRow<Real>(w.cwiseQuotient(scaling.row));
     for (int i = 0; i < d.size(); ++i) {
-      if (matrix().rows().length(i) == 0 && !isInf(given_[i])) d[i] = 0;
+      if (matrix().rows().length(i) == 0 && !isInf(w[matrix().originalRow()[i]])) d[i] = 0;
     }
     return weights_.assign(basis_, d, monitor);
   }
 
-  Solved<Scalar> solve(const Vec& rhs, const Vec& guess, const LeastSquaresOptions& options,
-                       Index& iterations, const Monitor& monitor) {
-    const Vec b = matrix().byOwnRow(rhs);
+  /// w and the scaling are those of prepare().
+  Solved<Scalar> solve(const Vec& b, const Vector<Real>& w, const RankScaling<Real>& scaling,
+                       const Vec& guess, const LeastSquaresOptions& options, Index& iterations,
+                       const Monitor& monitor) {
+    const std::vector<int>& rowOf = matrix().originalRow();
     const std::vector<int>& columnOf = matrix().columnOfStep();
     const int n = matrix().unknowns();
     Vec c = Vec::Zero(b.size());
     for (int i = 0; i < b.size(); ++i) {
-      if (matrix().rows().length(i) > 0) c[i] = rowScale_[i] * b[i];
+      if (matrix().rows().length(i) > 0) c[i] = scaling.row[rowOf[i]] * b[rowOf[i]];
     }
     const Real unit = unitScale(maxNorm(c));
     c *= unit;
@@ -72,7 +72,7 @@ class CholeskyRoute {
       if (solved.status == Status::Success && part.error > rule.acceptableError(part))
         solved.status = Status::Stagnated;
     }
-    measureResidual(refinement, y, b, c, unit, solved);
+    measureResidual(refinement, y, b, c, w, scaling, unit, solved);
     if (refinement.accuracy().user.empty() && n > 0)
       solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
     solved.finish(maxNorm(y), rank_);
@@ -106,9 +106,9 @@ class CholeskyRoute {
 
   /// For the returned y, which is the refinement's x after rounding.
   void measureResidual(const NormalRefinement<Scalar>& refinement, const Vec& y, const Vec& b,
-                       const Vec& c, Real unit, Solved<Scalar>& solved) const {
+                       const Vec& c, const Vector<Real>& w, const RankScaling<Real>& scaling,
+                       Real unit, Solved<Scalar>& solved) const {
     const Compressed<Scalar>& rows = matrix().rows();
-    const Vector<Real>& w = given_;
     const auto& heavy = weights_.heavy();
     const Vec rounding = (y - refinement.x().high) - refinement.x().low;
     const Vec moved =
@@ -119,12 +119,13 @@ class CholeskyRoute {
     for (int i = 0, k = 0; i < rows.cols(); ++i) {
       const bool isHeavy = k < sizeOf(heavy) && heavy[k].row == i;
       k += isHeavy ? 1 : 0;
-      if (w[i] == 0 || isInf(w[i])) continue;
+      const int original = matrix().originalRow()[i];
+      if (w[original] == 0 || isInf(w[original])) continue;
       if (rows.length(i) == 0) {
-        unexplained.add(w[i] * std::abs(b[i]));
+        unexplained.add(w[original] * std::abs(b[original]));
         continue;
       }
-      const Real weight = w[i] / rowScale_[i];
+      const Real weight = w[original] / scaling.row[original];
       residual.add(std::abs(c[i] - rows.dot(i, y.data())) * weight);
       Real change = std::abs(rows.dot(i, (isHeavy ? rounding : moved).data()));
       if (isHeavy) {
@@ -143,8 +144,6 @@ class CholeskyRoute {
   KernelRemoval<Scalar> kernel_;
   Parts parts_;
   Vector<Real> columnScale_;  // by step
-  Vector<Real> rowScale_;     // by the matrix's own rows, like the next
-  Vector<Real> given_;        // the user's weights
   RankReport rank_;
 };
 

@@ -84,7 +84,7 @@ class LeastSquaresEngine {
     };
     if (basis_) raceWith(true, monitor, byBasis);
     if (cholesky_) {
-      solved = cholesky_->solve(b, guess, options, report.iterations, monitor);
+      solved = cholesky_->solve(b, weights_, scaling_, guess, options, report.iterations, monitor);
       const bool failed = solved.status == Status::Stagnated || solved.status == Status::NotFinite;
       if (failed && options_.route == Route::Auto) {
         fallBack(monitor);
@@ -119,9 +119,24 @@ class LeastSquaresEngine {
     // The rows that a basis leaves out slow its iterations. A wide matrix has few of them.
     constexpr double nearlySquare = 0.9;
     const bool promising = a.rows >= nearlySquare * a.cols();
-    race_ = RouteRace<Scalar>(
-        std::move(a), options_.route, promising,
-        {scaling_.tolerance(options_.rankTolerance), options_.ordering, !options_.basic});
+    race_ = RouteRace<Scalar>(std::move(a), options_.route, promising,
+                              {scaling_.tolerance(options_.rankTolerance), options_.ordering,
+                               !options_.basic, weightsForRank()});
+  }
+
+  /// The scaled weights, if a factor under them could serve the rank too: they differ, but not by
+  /// so much that some would be capped. A stricter tolerance needs a kernel found without them.
+  Vector<Real> weightsForRank() const {
+    if (options_.route == Route::Basis || options_.tolerance >= 0 || options_.equilibrate)
+      return {};
+    Real lightest = std::numeric_limits<Real>::max();
+    for (const Real w : weights_) {
+      if (isInf(w)) return {};
+      if (w > 0) lightest = std::min(lightest, w);
+    }
+    const Real heaviest = maxNorm(weights_);
+    if (lightest >= heaviest || lightest < epsilonPower<Real>(0.45) * heaviest) return {};
+    return weights_ * (unitScale(heaviest) / 2);
   }
 
   /// What ends the race: a column basis that takes the weights, and keeps a rank already reported.

@@ -66,6 +66,7 @@ class WeightedBasis {
     const double rho = options.basic ? looseRho : options.rho;
     matrix_.reveal(scaling, options.rankTolerance, false, least, start, monitor);
     tolerance_ = static_cast<Real>(report().tolerance) * scaling.unit;
+    smallestKept_ = static_cast<Real>(report().smallestKept) * scaling.unit;
     if (options.basic && !matrix_.adjoint) {
       narrow(scaling.column, rho, monitor);
     } else {
@@ -211,7 +212,12 @@ class WeightedBasis {
     const std::vector<int> before = basis().basic();
     const Vector<Real> d = withLogicalsHeld(weights);
     crash(basis(), d, tolerance_, monitor);
-    repairBasis(basis(), d, tolerance_, monitor);
+    // No basis is further from singular than A is, so a repair must not ask for that.
+    constexpr Real room = 100;
+    shrinkBasis(basis(),
+                std::max(tolerance_, std::min(epsilonPower<Real>(0.5), smallestKept_ / room)),
+                monitor);
+    obeyWeights(basis(), d, tolerance_, monitor);
     const bool sameColumns = std::all_of(before.begin(), before.end(), [&](int j) {
       return !basis().isLogical(j) || basis().isBasic(j);
     });
@@ -220,7 +226,8 @@ class WeightedBasis {
   }
 
   RevealedMatrix<Scalar> matrix_;
-  Real tolerance_ = 0;
+  Real tolerance_ = 0;  // of the scaled matrix, like the next
+  Real smallestKept_ = 0;
   std::optional<Narrowed> narrowed_;
   std::vector<int> apart_;
   ExactRows<Scalar> exact_;

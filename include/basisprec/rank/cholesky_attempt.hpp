@@ -19,11 +19,12 @@ class CholeskyAttempt {
     Real tolerance = -1;  ///< For the rank of the matrix as given; negative for the default.
     Ordering ordering = nullptr;
     bool wantsKernel = false;
+    Vector<Real> weights;  ///< Those of ColumnBasis::factorize(), by row of A; may be empty.
   };
 
   CholeskyAttempt() = default;
-  CholeskyAttempt(Compressed<Scalar> a, const Settings& settings)
-      : settings_(settings), a_(std::move(a)), census_(a_), stage_(Stage::Analyze) {}
+  CholeskyAttempt(Compressed<Scalar> a, Settings settings)
+      : settings_(std::move(settings)), a_(std::move(a)), census_(a_), stage_(Stage::Analyze) {}
 
   Stage stage() const { return stage_; }
   bool isOpen() const { return stage_ < Stage::Settled; }
@@ -82,7 +83,7 @@ class CholeskyAttempt {
     const Verdict verdict =
         stage == Stage::Resolve
             ? basis_->resolve(monitor)
-            : basis_->factorize(settings_.tolerance, settings_.wantsKernel, monitor);
+            : basis_->factorize(settings_.tolerance, settings_.wantsKernel, takeWeights(), monitor);
     lowerBound_ = basis_->rankLowerBound();
     if (verdict == Verdict::Failed) return giveUp();
     stage_ = verdict == Verdict::Settled ? Stage::Settled : Stage::Resolve;
@@ -111,6 +112,15 @@ class CholeskyAttempt {
   }
 
  private:
+  /// An attempt under the weights may be in vain, so it is made only where it saves much.
+  Vector<Real> takeWeights() {
+    constexpr double costlyFactor = 500;  // flops for each entry of A
+    const Vector<Real> weights = std::exchange(settings_.weights, Vector<Real>());
+    if (weights.size() == 0 || normal_->flops() < costlyFactor * normal_->rows().entries())
+      return {};
+    return normal_->byOwnRow(weights);
+  }
+
   Settings settings_;
   Compressed<Scalar> a_;  // until normal_ holds it
   RowCensus census_;

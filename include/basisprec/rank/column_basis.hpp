@@ -9,6 +9,7 @@
 
 #include "basisprec/cholesky/weak_directions.hpp"
 #include "basisprec/core/scaling.hpp"
+#include "basisprec/rank/explicit_kernel.hpp"
 #include "basisprec/rank/tolerance.hpp"
 
 namespace basisprec::detail {
@@ -57,9 +58,12 @@ class ColumnBasis {
     report.route = Route::Cholesky;
   }
 
+  /// Whether the factor was found under the weights that factorize() was given.
+  bool isWeighted() const { return isWeighted_; }
+
   /// A negative tolerance stands for the default. If the kernel is wanted, it is held where that is
-  /// cheap.
-  Verdict factorize(Real given, bool wantsKernel, const Monitor& monitor) {
+  /// cheap. Weights, at most 1 and by the matrix's own rows, are those that a solve will want next.
+  Verdict factorize(Real given, bool wantsKernel, Vector<Real> weights, const Monitor& monitor) {
     // The factor keeps a quarter of the digits of its weakest direction, so that steps converge.
     // Columns longer than a typical sparse factor's gather more rounding errors.
     constexpr double typicalLength = 64;
@@ -71,6 +75,9 @@ class ColumnBasis {
     constexpr Real aboveTolerance = 32;  // so that θ stands for σ to a per cent, near the tolerance
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
+    isWeighted_ = weights.size() > 0 && settleUnder(std::move(weights), monitor);
+    if (isWeighted_) return Verdict::Settled;
+    restored_.clear();
     inverse.setWeights(Vector<Real>::Ones(rows.cols()));
     inverse.factorize(
         {}, resolvable * inverse.diagonal().array() + abs2(aboveTolerance * tolerance()), monitor);
@@ -126,6 +133,38 @@ class ColumnBasis {
 
  private:
   static constexpr Real boundMargin = RankTolerance<Scalar>::boundMargin;
+
+  /// Saves least squares a factorization where the gap is wide enough. Weights up to 1 raise no
+  /// singular value, so the bound from below holds for A too. The kernel is tested without them.
+  bool settleUnder(Vector<Real> weights, const Monitor& monitor) {
+    constexpr int polishingSteps = 3;
+    // The kernel's error is at most dropped / kept, and no factor will be there to lower it.
+    const Real accurate = epsilonPower<Real>(0.5) / 8;
+    const Compressed<Scalar>& rows = inverse.matrix().rows();
+    inverse.setWeights(std::move(weights));
+    inverse.factorize({}, barelyResolvable<Real>() * inverse.diagonal(), monitor);
+    dependent_ = setAside_ = inverse.setAside();
+    if (sizeOf(setAside_) > fewColumns || !inverse.verify(monitor)) return false;
+    kernel_ = WeakDirections<Scalar>(inverse, largest(), monitor).directionsOf(setAside_);
+    cut_ = {inverse.size() - sizeOf(setAside_), 1 / std::sqrt(inverse.quality().diagonal.sum()), 0};
+    dropped_ = 0;
+    const Vector<Real> ones = Vector<Real>::Ones(inverse.size());
+    for (int step = 0; step < polishingSteps && kernel_.cols() > 0; ++step) {
+      if (!allFinite(kernel_) || !orthonormalize(kernel_, monitor)) return false;
+      const Real change = polishKernel(inverse, ones, kernel_, monitor);
+      if (change > epsilonPower<Real>(0.25)) continue;
+      if (!orthonormalize(kernel_, monitor)) return false;
+      dropped_ = epsilon<Real> * largest() / 2;  // the least that a product in this precision shows
+      for (Index k = 0; k < kernel_.cols(); ++k)
+        dropped_ = std::hypot(dropped_, safeNorm(multiplyAdjoint<Scalar>(rows, kernel_.col(k))));
+      if (dropped_ <= 4 * epsilon<Real> * largest()) break;
+    }
+    if (kernel_.cols() > 0 && !(dropped_ > 0 && dropped_ <= accurate * cut_.kept)) return false;
+    cut_.dropped = rank() == tolerance_.fullRank() ? 0 : dropped_;
+    if (!tolerance_.isClear(cut_, boundMargin) || isBlurred()) return false;
+    lowerBound_ = upperBound_ = rank();
+    return true;
+  }
 
   /// Whether the kept columns are well above the tolerance.
   bool boundKeptColumns(const Monitor& monitor) {
@@ -224,7 +263,7 @@ class ColumnBasis {
     const Real noise = epsilon<Real> * largest() * std::sqrt(squaredNorms(x).mean());
     for (int steps = 0; steps < maxSteps; ++steps) {
       const auto taken = weak.step(x);
-      const Real removed = std::sqrt(taken.removed.abs().mean());
+      const Real removed = std::sqrt(taken.removed.mean());
       if (!(removed > mostStays * std::sqrt(taken.before.mean()) &&
             removed * inverse.quality().contraction > noise))
         break;
@@ -266,6 +305,7 @@ class ColumnBasis {
   Real dropped_ = 0;
   int lowerBound_ = 0;
   int upperBound_ = 0;
+  bool isWeighted_ = false;
 };
 
 }  // namespace basisprec::detail

@@ -13,18 +13,32 @@ Real polishKernel(const NormalInverse<Scalar>& inverse, const Vector<Real>& scal
                   DenseMatrix<Scalar>& kernel, const Monitor& monitor) {
   const Compressed<Scalar>& rows = inverse.matrix().rows();
   Real largest = 0;
+  const auto note = [&](Real ratio) {
+    largest = isFinite(ratio) ? std::max(largest, ratio) : Real(1);
+  };
+  const auto fittedBy = [&](int i, const auto& entryOf) {
+    Wide<Scalar> sum;
+    for (const auto [j, entry] : rows.entriesOf(i)) sum.addProduct(conj(entry), entryOf(j));
+    return sum.value() * abs2(inverse.weights()[i]);
+  };
+  if (kernel.cols() == 1) {  // the usual case, in which seven lanes would be idle
+    monitor.poll("null space");
+    Vector<Scalar> change = Vector<Scalar>::Zero(kernel.rows());
+    for (int i = 0; i < rows.cols(); ++i)
+      rows.addTo(change.data(), i, fittedBy(i, [&](int j) { return kernel(j, 0); }));
+    inverse.solve(change.data());
+    kernel.col(0) -= change;
+    note(change.cwiseProduct(scale).norm() / kernel.col(0).cwiseProduct(scale).norm());
+    return largest;
+  }
   forEachEight(firstIndices(kernel.cols()), [&](const int* columns, int count) {
     monitor.poll("null space");
     LaneVector<Scalar> x = toLanes(kernel, columns, count);
     LaneVector<Scalar> change = zeroLanes<Scalar>(kernel.rows());
     for (int i = 0; i < rows.cols(); ++i) {
       Lanes<Scalar> fitted(Scalar(0));
-      for (int k = 0; k < count; ++k) {
-        Wide<Scalar> sum;
-        for (const auto [j, entry] : rows.entriesOf(i)) sum.addProduct(conj(entry), x[j][k]);
-        fitted[k] = sum.value();
-      }
-      addColumn<Scalar>(rows, i, fitted * abs2(inverse.weights()[i]), change.data());
+      for (int k = 0; k < count; ++k) fitted[k] = fittedBy(i, [&](int j) { return x[j][k]; });
+      addColumn<Scalar>(rows, i, fitted, change.data());
     }
     inverse.solve(change.data());
     for (int j = 0; j < sizeOf(x); ++j) x[j] -= change[j];
@@ -34,8 +48,7 @@ Real polishKernel(const NormalInverse<Scalar>& inverse, const Vector<Real>& scal
       change[j] *= scale[j];
     }
     const Lanes<Real> ratios = squaredNorms(change) / squaredNorms(x);
-    for (int k = 0; k < count; ++k)
-      largest = isFinite(ratios[k]) ? std::max(largest, std::sqrt(ratios[k])) : Real(1);
+    for (int k = 0; k < count; ++k) note(std::sqrt(ratios[k]));
   });
   return largest;
 }

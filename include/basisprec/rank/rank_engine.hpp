@@ -36,7 +36,7 @@ class RankEngine {
     const Route route =
         options.route == Route::Auto && options.certify ? Route::Basis : options.route;
     RouteRace<Scalar> race(std::move(a), route, promising,
-                           {scaling_.tolerance(options.tolerance), options.ordering, false});
+                           {scaling_.tolerance(options.tolerance), options.ordering, false, {}});
     const auto finish = [&](ColumnBasis<Scalar>&& basis) {
       columns_ = std::move(basis);
       return true;

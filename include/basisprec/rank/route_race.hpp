@@ -34,12 +34,11 @@ class RouteRace {
   RouteRace() = default;
 
   /// `promising` says that the row basis is likely to lose if the factor is sparse.
-  RouteRace(Compressed<Scalar> a, Route route, bool promising,
-            const typename Attempt::Settings& settings)
+  RouteRace(Compressed<Scalar> a, Route route, bool promising, typename Attempt::Settings settings)
       : route_(route),
         entries_(a.entries()),
         bestCase_(workPerLine * (entries_ + a.cols())),
-        attempt_(std::move(a), settings) {
+        attempt_(std::move(a), std::move(settings)) {
     constexpr double fewEntries = 5000;  // either route takes about a millisecond
     constexpr double shortRows = 64;     // on average; AᴴA is then cheap to form
     constexpr double negligibleWork = 1e7;

@@ -1,0 +1,186 @@
+// The choice of route, and the parts of the Cholesky route that small problems do not reach.
+#include <basisprec/lsq/least_squares.hpp>
+#include <basisprec/rank/rank_revealing.hpp>
+
+#include "support/exact.hpp"
+#include "support/matrices.hpp"
+
+namespace test {
+namespace {
+
+using basisprec::Route;
+
+basisprec::LeastSquares<Sparse> solverOn(Route route) {
+  basisprec::LeastSquaresOptions options;
+  options.route = route;
+  return basisprec::LeastSquares<Sparse>(options);
+}
+
+/// A network whose rows have unequal sizes. Constants are its kernel.
+Sparse surveyedGrid(int side) {
+  Random random(1);
+  const Sparse a = gridNetwork(side);
+  return randomWeights(random, a.rows(), 0.3).asDiagonal() * a;
+}
+
+/// Data that x fits exactly, for an x of least norm.
+struct KnownFit {
+  VectorXd x;
+  VectorXd b;
+
+  explicit KnownFit(const Sparse& a) {
+    Random random(2);
+    x = a.transpose() * randomDense(random, a.rows(), 1);
+    b = a * x;
+  }
+
+  void check(const basisprec::LeastSquares<Sparse>& solver, Route route,
+             double error = 1e-9) const {
+    const VectorXd found = solver.solve(b);
+    CHECK(solver.info() == Eigen::Success);
+    CHECK(solver.report().route == route);
+    CHECK((found - x).norm() <= error * x.norm());
+  }
+};
+
+/// Pairs of equal columns on a chain, so the kernel is large, and then the given block.
+Sparse doubledChainWith(const MatrixXd& block, int pairs) {
+  std::vector<Eigen::Triplet<double>> entries;
+  for (int k = 0; k < 2 * pairs; ++k) {
+    entries.emplace_back(k / 2, k, 2);
+    entries.emplace_back(k / 2 + 1, k, -1);
+  }
+  for (Index k = 0; k < block.size(); ++k) {
+    if (block(k) != 0)
+      entries.emplace_back(pairs + 1 + k % block.rows(), 2 * pairs + k / block.rows(), block(k));
+  }
+  Sparse a(pairs + 1 + block.rows(), Index{2} * pairs + block.cols());
+  a.setFromTriplets(entries.begin(), entries.end());
+  return a;
+}
+
+}  // namespace
+
+TEST_CASE("a real fit takes the Cholesky route, and a graph's rank the row basis") {
+  const Sparse a = surveyedGrid(60);
+  KnownFit(a).check(basisprec::LeastSquares<Sparse>(a), Route::Cholesky);
+  const basisprec::RankRevealing<Sparse> survey(a);
+  const basisprec::RankRevealing<Sparse> graph(gridNetwork(60));
+  CHECK(survey.report().route == Route::Cholesky);
+  CHECK(graph.report().route == Route::Basis);
+  CHECK((survey.rank() == 3599 && graph.rank() == 3599));
+  CHECK(MatrixXd(survey.kernel()).isOnes(1e-13));
+  CHECK(survey.independentRows().size() == 3599);
+}
+
+TEST_CASE("the Cholesky route overtakes a row basis that iterates for long") {
+  Sparse a = surveyedGrid(70);
+  a.conservativeResize(a.rows(), 2 * a.rows());  // empty columns make it wide
+  KnownFit(a).check(basisprec::LeastSquares<Sparse>(a), Route::Cholesky);
+}
+
+TEST_CASE("redundant heavy rows make a forced Cholesky route decline, and otherwise fall back") {
+  const Sparse a = surveyedGrid(50);
+  VectorXd w = VectorXd::Ones(a.rows());
+  w.head(300).setConstant(basisprec::detail::infinity);
+  const KnownFit known(a);
+  auto solver = solverOn(Route::Auto);
+  known.check(solver.compute(a), Route::Cholesky);
+  known.check(solver.setWeights(w), Route::Basis);
+  known.check(solver.compute(a, w), Route::Basis);
+  solver = solverOn(Route::Cholesky);
+  CHECK(solver.compute(a, w).report().status == Status::Breakdown);
+  CHECK(solver.solve(known.b).isZero(0));
+  CHECK(mentions(refusal([&] { solver.rank(); }), "declined"));
+}
+
+TEST_CASE("one factor under the weights serves the rank too, and later weights and rows") {
+  Random random(3);
+  MatrixXd dense = randomDense(random, 900, 400, 0.01);
+  dense.col(0) = 2 * dense.col(1);
+  dense.col(2).setZero();
+  const Sparse a = dense.sparseView();
+  const KnownFit known(a);
+  auto solver = solverOn(Route::Cholesky);
+  known.check(solver.compute(a, randomWeights(random, 900, 2)), Route::Cholesky);
+  const Index rank = (singularValues(dense).array() > 1e-10).count();
+  CHECK(solver.rank() == rank);
+  known.check(solver.setWeights(VectorXd::Ones(900)), Route::Cholesky);
+  VectorXd w = VectorXd::Ones(900);
+  w.head(3) << 1e9, basisprec::detail::infinity, 1e9;
+  known.check(solver.setWeights(w), Route::Cholesky);
+  CHECK(solver.addRows(VectorXd::Unit(400, 2).transpose()).rank() == rank + 1);
+}
+
+TEST_CASE("weights do not hide a direction that only light rows determine") {
+  Random random(4);
+  MatrixXd dense = randomDense(random, 900, 400, 0.02);
+  dense.col(0) = dense.col(1);
+  dense(0, 0) += 1e-3;
+  VectorXd w = VectorXd::Ones(900);
+  w[0] = 1e-6;
+  CHECK(solverOn(Route::Cholesky).compute(dense, w).rank() == 400);
+}
+
+TEST_CASE("dense rows stay out of the factor, and fix what the others leave open") {
+  Random random(5);
+  const Sparse grid = surveyedGrid(30);
+  MatrixXd dense(grid.rows() + 3, 900);
+  dense << MatrixXd(grid), MatrixXd::Ones(1, 900), randomDense(random, 2, 900);
+  const Sparse a = dense.sparseView();
+  auto solver = solverOn(Route::Cholesky);
+  KnownFit(a).check(solver.compute(a), Route::Cholesky);
+  CHECK(solver.rank() == 900);
+  CHECK(solver.report().factorNonZeros < 40000);
+}
+
+TEST_CASE("a large kernel is told from a few weak columns, and removed") {
+  MatrixXd block(3, 3);
+  block << 1, 1, 0, 0, 1e-7, 1e-7, 0, 0, 0;  // of rank 2, with a singular value of 1e-7
+  const Sparse a = doubledChainWith(block, 500);
+  auto solver = solverOn(Route::Cholesky);
+  VectorXd b = KnownFit(a).b;
+  VectorXd best = KnownFit(a).x;
+  b.tail(3) << 1, 1e-7, 1;
+  best.tail(3) = exactFit(block, b.tail(3), VectorXd::Ones(3)).x;
+  const VectorXd x = solver.compute(a).solve(b);
+  CHECK(solver.info() == Eigen::Success);
+  CHECK(solver.rank() == 502);
+  CHECK((x - best).norm() <= 1e-9 * best.norm());
+}
+
+TEST_CASE("both routes can be cancelled at any poll, and then start afresh") {
+  const Sparse a = doubledChainWith(petersWilkinson(12), 150);
+  const KnownFit known(a);
+  const Route route = GENERATE(Route::Basis, Route::Cholesky);
+  auto solver = solverOn(route);
+  int polls = 1;
+  for (;; polls += 1 + polls / 8) {
+    solver.options().progress = cancelAt(polls);
+    if (solver.compute(a).info() == Eigen::Success) solver.solve(known.b);
+    if (solver.report().status != Status::Cancelled) break;
+  }
+  CHECK(polls > 5);
+  solver.options().progress = nullptr;
+  known.check(solver, route);
+}
+
+TEST_CASE("plain iterations scale the columns of a design that has a kernel") {
+  Random random(6);
+  std::vector<Eigen::Triplet<double>> entries;
+  for (int row = 0; row < 6000; ++row) {
+    entries.emplace_back(row, row % 1000, 1);
+    entries.emplace_back(row, 1000 + below(random, 1 + below(random, 100)), 1);
+    entries.emplace_back(row, 1100, 100 * random.uniform());
+  }
+  Sparse a(6000, 1101);
+  a.setFromTriplets(entries.begin(), entries.end());
+  auto solver = solverOn(Route::Basis);
+  const VectorXd b = randomDense(random, 6000, 1);
+  const VectorXd x = solver.compute(a).solve(b);
+  CHECK(solver.info() == Eigen::Success);
+  CHECK(solver.iterations() < 100);
+  CHECK((a.transpose() * (b - a * x)).norm() <= 1e-9 * a.norm() * b.norm());
+}
+
+}  // namespace test
