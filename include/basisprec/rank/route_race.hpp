@@ -38,6 +38,7 @@ class RouteRace {
       : route_(route),
         entries_(a.entries()),
         bestCase_(workPerLine * (entries_ + a.cols())),
+        factorShare_(isCombinatorial(a) ? 1.0 / 2 : 1.0 / 8),
         attempt_(std::move(a), std::move(settings)) {
     constexpr double fewEntries = 5000;  // either route takes about a millisecond
     constexpr double shortRows = 64;     // on average; AᴴA is then cheap to form
@@ -106,13 +107,14 @@ class RouteRace {
       return attempt_.giveUp();
     }
     // Many tiny singular values are hard on the row basis too, so it gets less time against those.
-    const double share = attempt_.stage() == Attempt::Stage::Resolve ? 1.0 / 32 : 0.5;
+    const double share = attempt_.stage() == Attempt::Stage::Resolve ? 1.0 / 32 : factorShare_;
     if (attempt_.isOpen()) due_ += share * attempt_.nextWork();
   }
 
   Route route_ = Route::Basis;
   double entries_ = 0;
   double bestCase_ = 0;
+  double factorShare_ = 0;  // of the factorization's work that the row basis may use first
   Attempt attempt_;
   bool runsAhead_ = false;
   double due_ = 0;  // the work of the row basis at which the next stage runs
