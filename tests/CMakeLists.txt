@@ -17,6 +17,7 @@ set(real_tests core/core_test.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp
 set(scalar_tests rank/scalars_test.cpp properties/scalar_properties.cpp)
 if(TARGET basisprec::suitesparse)
   list(APPEND scalar_tests suitesparse/umfpack_test.cpp)
+  list(APPEND real_tests suitesparse/amd_test.cpp)
 endif()
 add_executable(basisprec_tests ${real_tests} ${scalar_tests})
 set_target_properties(basisprec_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

@@ -84,6 +84,23 @@ class Answers(CommandTest):
         self.assertEqual(answer["rank"], 2)
         self.assert_vector(gzip.decompress(out.read_bytes()).decode(), [0.5, 2, 0.5])
 
+    def test_a_route_can_be_forced_and_is_named(self):
+        a, b = self.write("a.mtx", WIDE), self.write("b", "1\n2\n")
+        out = self.folder / "x.mtx"
+        for route in ("basis", "cholesky"):
+            answer = self.answer("rank", a, "--route", route)
+            self.assertEqual((answer["route"], answer["rank"]), (route, 2))
+            self.assertEqual(self.answer("lsq", a, b, "--route", route, "-o", out)["route"], route)
+            self.assert_vector(out.read_text(), [0.5, 2, 0.5])
+        self.refused("--route", "rank", a, "--route", "qr")
+
+    def test_a_forced_route_that_declines_writes_nothing(self):
+        a, out = self.write("a.mtx", BANNER + "2 1 2\n1 1 1\n2 1 1\n"), self.folder / "x.mtx"
+        rest = (self.write("b", "1\n1\n"), "--weights", self.write("w", "inf\ninf\n"), "-o", out)
+        done = self.start("lsq", a, *rest, "--route", "cholesky")
+        self.assertEqual((done.returncode, json.loads(done.stdout)["status"]), (1, "breakdown"))
+        self.assertFalse(out.exists())
+
     def test_weights_give_the_weighted_mean(self):
         a, out = self.write("a.mtx", BANNER + "2 1 2\n1 1 1\n2 1 1\n"), self.folder / "x.mtx"
         w = self.write("w", "1\n2\n")

@@ -15,10 +15,14 @@ namespace {
 
 using Row = std::vector<std::string>;
 
-std::ifstream openData(const std::string& name) {
+std::string dataPath(const std::string& name) {
   const char* folder = std::getenv("BASISPREC_DATA");
   REQUIRE(folder != nullptr);
-  std::ifstream file(std::string(folder) + "/" + name, std::ios::binary);
+  return std::string(folder != nullptr ? folder : "") + "/" + name;
+}
+
+std::ifstream openData(const std::string& name) {
+  std::ifstream file(dataPath(name), std::ios::binary);
   REQUIRE(file.good());
   return file;
 }
@@ -72,6 +76,24 @@ TEST_CASE("published ranks are matched, with optimal least squares", "[.data]") 
     CHECK(solver.report().rankReport.clearGap);
     CHECK(std::min((a.transpose() * r).norm() / (1e-300 + r.norm()), r.norm() / x.norm()) <=
           1e-8 * a.norm());
+  }
+}
+
+TEST_CASE("field problems with a clear gap get their rank and solution", "[.data]") {
+  for (const Row& row : dataTable("field.tsv")) {
+    if (!row[5].empty() && std::stod(row[5]) <= 1e3) continue;
+    CAPTURE(row[0]);
+    const auto beside = [&](const char* suffix) {
+      return std::string(row[0]).insert(row[0].rfind(".mtx"), suffix);
+    };
+    const Sparse a = dataMatrix(row[0]);
+    const bool isWeighted = std::ifstream(dataPath(beside("_w"))).good();
+    basisprec::LeastSquares<Sparse> solver;
+    solver.compute(a, isWeighted ? VectorXd(dataMatrix(beside("_w"))) : VectorXd::Ones(a.rows()));
+    const VectorXd x = solver.solve(VectorXd(dataMatrix(beside("_b"))));
+    CHECK(solver.info() == Eigen::Success);
+    CHECK(solver.rank() == std::stoi(row[4]));
+    CHECK(x.isApprox(VectorXd(dataMatrix(beside("_x"))), 1e-7));
   }
 }
 
