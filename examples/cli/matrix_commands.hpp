@@ -22,7 +22,8 @@ template <class Report>
 Result routedResult(const Arguments& arguments, const Report& report, double seconds) {
   using basisprec::Status;
   Result result = resultOf(report.status, seconds);
-  if (report.status != Status::TimeLimit) result.add("route", std::string(toString(report.route)));
+  if (report.status != Status::TimeLimit || report.rank > 0)  // else none has been chosen yet
+    result.add("route", std::string(toString(report.route)));
   const bool declined = report.status == Status::Breakdown || report.status == Status::Stagnated;
   if (declined && arguments.route == "cholesky")
     warn(arguments, "the Cholesky route declined; --route auto goes on with a row basis");

@@ -7,7 +7,7 @@
 #include <basisprec/suitesparse/cholmod.hpp>
 using Cholesky = basisprec::CholmodCholesky;
 #else
-using Cholesky = basisprec::EigenCholesky<double>;
+using Cholesky = basisprec::SparseCholesky<Eigen::SparseMatrix<double>>;
 #endif
 
 std::unique_ptr<basisprec::KktSolver<>> cli::makeRivalSolver(const std::string& name) {

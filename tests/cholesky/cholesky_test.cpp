@@ -92,6 +92,7 @@ TEST_CASE("Cholesky refuses misuse, takes an empty matrix, and can be cancelled 
   CHECK(mentions(refusal([&] { ldl.factorize(gridLaplacian(2, 1)); }), "analyzePattern"));
   CHECK(mentions(refusal([&] { ldl.compute(gridNetwork(3)); }), "size"));
   CHECK(mentions(refusal([&] { ldl.compute(gridLaplacian(2, NAN)); }), "NaN"));
+  CHECK(ldl.compute(gridLaplacian(2, 1)).info() == Eigen::Success);
   CHECK(ldl.compute(Sparse(0, 0)).solve(VectorXd()).size() == 0);
   ldl.options().ordering = [](int size, const int*, const int*, int* order) {
     std::fill_n(order, size, 0);

@@ -149,6 +149,14 @@ TEST_CASE("a large kernel is told from a few weak columns, and removed") {
   CHECK((x - best).norm() <= 1e-9 * best.norm());
 }
 
+TEST_CASE("a kernel whose null vectors are long leaves the minimum norm to the row basis") {
+  Random random(7);
+  const Sparse left = randomDense(random, 900, 300, 0.006).sparseView();
+  const Sparse a = left * Sparse(randomDense(random, 300, 900, 0.012).sparseView());
+  REQUIRE(a.nonZeros() > 5000);
+  KnownFit(a).check(basisprec::LeastSquares<Sparse>(a), Route::Basis, 1e-7);
+}
+
 TEST_CASE("both routes can be cancelled at any poll, and then start afresh") {
   const Sparse a = doubledChainWith(petersWilkinson(12), 150);
   const KnownFit known(a);

@@ -10,7 +10,7 @@
 namespace basisprec::detail {
 
 /// Entries up to `drop` times the largest so far are taken for rounding errors, and not followed.
-/// Once the budget is spent, in entries of L that were passed, the columns are unit vectors.
+/// It stops early once the budget is spent, in entries of L that were passed.
 template <class Scalar>
 Compressed<Scalar> sparseNullVectors(const PanelLayout& layout, const LdlFactor<Scalar>& factor,
                                      const std::vector<int>& steps, RealOf<Scalar> drop,
@@ -23,12 +23,12 @@ Compressed<Scalar> sparseNullVectors(const PanelLayout& layout, const LdlFactor<
   std::vector<int> queuedFor(panels.size(), -1);
   std::priority_queue<int> due;
   for (const int step : steps) {
+    if (budget <= 0) break;
     monitor.poll("null space");
     const auto first = static_cast<int>(vectors.index.size());
     RealOf<Scalar> largest = 1;
     x[step] = 1;
-    if (budget > 0) due.push(layout.panelOf(step));
-    if (budget <= 0) vectors.push(step, Scalar(1));
+    due.push(layout.panelOf(step));
     while (!due.empty()) {
       const int p = due.top();
       due.pop();

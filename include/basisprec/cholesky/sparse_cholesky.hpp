@@ -180,6 +180,7 @@ class SparseCholesky {
     });
     tree_ = detail::EliminationTree(pattern_, options_.ordering, monitor);
     layout_ = {};  // it can be as large as the factor, so it waits for the first one
+    schedule_ = {};
     isAnalyzed_ = true;
   }
 

@@ -36,7 +36,6 @@ class CappedWeights {
   /// Keeps what the factor for the rank has shown.
   explicit CappedWeights(const ColumnBasis<Scalar>& basis)
       : weak_(basis.inverse.weakDirections()),
-
         plain_(basis.inverse.quality().contraction),
         isWeighted_(basis.isWeighted()) {}
 
@@ -46,8 +45,6 @@ class CappedWeights {
   bool isWeighted() const { return isWeighted_; }
   /// By ascending row.
   const std::vector<Heavy>& heavy() const { return heavy_; }
-  /// Bounds the share of the error in the multipliers that a step leaves.
-  Real contraction() const { return contraction_; }
 
   /// d is zero for the rows that say nothing. Returns false if no factor converges quickly.
   bool assign(ColumnBasis<Scalar>& basis, const Vector<Real>& d, const Monitor& monitor) {
@@ -78,6 +75,7 @@ class CappedWeights {
   }
 
  private:
+  /// What the weights may cost the factor: three digits a step are still quick.
   static constexpr Real smallContraction = Real(1e-3);
 
   /// The weight under the lowest wide gap with at most `rank` rows above it, or zero.
@@ -154,7 +152,7 @@ class CappedWeights {
     return weak.separate(x, 0) && x.cols() == 0;
   }
 
-  bool multipliersConverge(const NormalInverse<Scalar>& inverse, const Monitor& monitor) {
+  bool multipliersConverge(const NormalInverse<Scalar>& inverse, const Monitor& monitor) const {
     constexpr int powers = 8;
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     Random random(5);
@@ -177,8 +175,7 @@ class CappedWeights {
         y[k] = (y[k] - rowTimes(rows, i, x.data()) * inverse.weights()[i]) * slack(heavy_[k]);
       }
     };
-    contraction_ = heavy_.empty() ? 0 : contractionOf<Scalar>(error, step, powers);
-    return contraction_ <= quickContraction<Real>;
+    return heavy_.empty() || contractionOf<Scalar>(error, step, powers) <= quickContraction<Real>;
   }
 
   DenseMatrix<Scalar> weak_;  // of the factor for the rank
@@ -188,7 +185,6 @@ class CappedWeights {
   Vector<Real> diagonal_;  // of AᴴA, found on first use
   Real unit_ = 1;
   std::vector<Heavy> heavy_;
-  Real contraction_ = 0;
 };
 
 }  // namespace basisprec::detail

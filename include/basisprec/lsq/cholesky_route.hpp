@@ -14,7 +14,7 @@ class CholeskyRoute {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  /// Empty if rounding errors spoil the kernel. prepare() must follow.
+  /// Empty if the kernel is of no use. prepare() must follow.
   static std::optional<CholeskyRoute> from(ColumnBasis<Scalar> basis,
                                            const RankScaling<Real>& scaling,
                                            const LeastSquaresOptions& options,

@@ -17,7 +17,7 @@ class KernelRemoval {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  /// Returns false if rounding errors spoil the kernel.
+  /// Returns false if the kernel is of no use.
   bool assign(const ColumnBasis<Scalar>& basis, const Vector<Real>& columnScale, bool basic,
               const Monitor& monitor) {
     if (basis.nullity() == 0) return true;
@@ -36,7 +36,7 @@ class KernelRemoval {
         error_ = std::max(basis.dropped() / basis.cut().kept, epsilon<Real>) / nu_.minCoeff();
       return isUniform() || makeOrthonormal(monitor);
     } else {
-      large_.emplace(basis, nu_, monitor);
+      return large_.emplace(basis, nu_).prepare(basis, monitor);
     }
     return true;
   }
@@ -89,10 +89,12 @@ class KernelRemoval {
 
   /// In the norm that ν weighs.
   bool makeOrthonormal(const Monitor& monitor) {
-    for (Index k = 0; k < kernel_.cols(); ++k) kernel_.col(k).array() *= nu_.array();
-    const bool independent = orthonormalize(kernel_, monitor);
-    for (Index k = 0; k < kernel_.cols(); ++k) kernel_.col(k).array() /= nu_.array();
-    return independent;
+    DenseMatrix<Scalar> scaled = kernel_;
+    for (Index k = 0; k < scaled.cols(); ++k) scaled.col(k).array() *= nu_.array();
+    if (!orthonormalize(scaled, monitor)) return false;
+    for (Index k = 0; k < scaled.cols(); ++k) scaled.col(k).array() /= nu_.array();
+    kernel_.swap(scaled);
+    return true;
   }
 
   Vector<Real> nu_;  // powers of two, the largest of them 1

@@ -28,20 +28,13 @@ class LargeKernel {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  /// The basis must still have its factor without weights.
-  LargeKernel(const ColumnBasis<Scalar>& basis, Vector<Real> nu, const Monitor& monitor)
-      : inverse_(basis.inverse), nu_(std::move(nu)) {
-    constexpr double factorizations = 4;  // what N and its factor may each cost
-    constexpr double negligibleWork = 1e7;
-    const double budget =
-        negligibleWork +
-        factorizations * (inverse_.matrix().flops() / 10 +
-                          10 * static_cast<double>(inverse_.matrix().layout().storedEntries()));
-    const Real drop = std::clamp(inverse_.quality().contraction, epsilonPower<Real>(0.6),
-                                 epsilonPower<Real>(0.4));
-    if (!factorizeGram(inverse_.nullVectors(basis.dependent(), drop, budget, monitor), budget,
-                       monitor))
-      factorizeGram(inverse_.nullVectors(basis.dependent(), drop, 0, monitor), budget, monitor);
+  /// The basis must still have its factor without weights. prepare() must follow.
+  LargeKernel(const ColumnBasis<Scalar>& basis, Vector<Real> nu)
+      : inverse_(basis.inverse), nu_(std::move(nu)) {}
+
+  /// Returns false if the normal matrix of the sparse N has no cheap factor.
+  bool prepare(const ColumnBasis<Scalar>& basis, const Monitor& monitor) {
+    if (!factorizeGram(basis.sparseKernel(), basis.sideBudget(), monitor)) return false;
     // Random combinations of an orthonormal basis show how far its span is from the kernel.
     constexpr Real luck = 4;
     LaneVector<Scalar> shares(vectors_.cols());
@@ -56,6 +49,7 @@ class LargeKernel {
     for (int j = 0; j < nu_.size(); ++j) x[j] *= nu_[j];
     const Real distance = luck * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
     if (distance <= epsilonPower<Real>(0.15) && gram_.verify(monitor)) inaccuracy_ = distance;
+    return true;
   }
 
   /// Whether a step needs z at all to get within this share of x.
@@ -86,11 +80,9 @@ class LargeKernel {
   }
 
  private:
-  /// Keeps the vectors in the order of the new factor's steps. Returns false if that costs too
-  /// much.
+  /// Keeps the vectors in the order of the new factor's steps.
   bool factorizeGram(const Compressed<Scalar>& vectors, double budget, const Monitor& monitor) {
     const RowCensus census(vectors);
-    if (census.products > budget) return false;
     const SymmetricPattern pattern = normalPattern(vectors, census, monitor);
     EliminationTree tree(pattern, nullptr, monitor);
     if (tree.flops / 10 > budget) return false;
@@ -123,7 +115,7 @@ class LargeKernel {
 
   /// N (Nᴴ ν² N)⁻¹ shares, with each product with the sparse N corrected by a solve.
   Vec exactCombination(const Vec& shares, const Monitor& monitor) const {
-    constexpr Index mostIterations = 500;
+    constexpr Index mostIterations = 50;  // the sparse N is wrong in few directions, or of no use
     const auto combine = [&](const Vec& coefficients) {
       const Vec x = multiply(vectors_, coefficients);
       Vec wrong = multiplyByNormal(x);

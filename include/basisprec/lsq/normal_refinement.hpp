@@ -169,7 +169,12 @@ class NormalRefinement {
       multipliers_.add(k, mismatch_[k] * w_[i] * w_[i]);
       totals_[partOf(i)].fitError.add(std::abs(mismatch_[k]) * w_[i]);
     }
-    change += lastMove_;
+    judge(change + lastMove_, doubt, rule);
+  }
+
+  /// Turns the last change in x, and the doubt about its part in the kernel, into error estimates.
+  void judge(Vec change, const Vec& doubt, const StoppingRule<Real>& rule) {
+    const Parts& parts = problem_.parts;
     // What a step leaves is small in the fit, but may lie along the weakest direction, where the
     // size of the step does not show it.
     std::vector<Real> hidden(parts.count);
@@ -190,7 +195,7 @@ class NormalRefinement {
       change[j] = error;
     }
     accuracy_.assign(totals_, parts, problem_.columnScale, x_.high, change);
-    range_.wantsStep = false;
+    range_.wantsStep = false;  // unless the doubt alone keeps some part from its aim
     for (int p = 0; p < sizeOf(inKernel); ++p) {
       Accuracy<Real> part = accuracy_.scaled[p];
       if (part.size > 0)

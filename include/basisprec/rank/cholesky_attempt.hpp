@@ -32,6 +32,9 @@ class CholeskyAttempt {
   /// What has been shown, even if the attempt is over.
   int rankLowerBound() const { return lowerBound_; }
 
+  /// Whether the next stage is dense work on many tiny singular values.
+  bool isIllConditioned() const { return stage_ == Stage::Resolve && basis_->isIllConditioned(); }
+
   /// A copy of A, or of Aᴴ.
   Compressed<Scalar> matrix(bool adjoint) const {
     if (normal_) return normal_->original(adjoint);

@@ -7,9 +7,8 @@
 // their singular values, and restores those above the tolerance.
 #pragma once
 
-#include "basisprec/cholesky/weak_directions.hpp"
-#include "basisprec/core/scaling.hpp"
 #include "basisprec/rank/explicit_kernel.hpp"
+#include "basisprec/rank/kernel_probe.hpp"
 #include "basisprec/rank/tolerance.hpp"
 
 namespace basisprec::detail {
@@ -50,6 +49,8 @@ class ColumnBasis {
   bool holdsKernel() const { return kernel_.cols() == nullity(); }
   /// Orthonormal.
   const Block& kernel() const { return kernel_; }
+  /// If the kernel was wanted and is not held: close to it, and the identity on dependent().
+  const Compressed<Scalar>& sparseKernel() const { return sparseKernel_; }
   /// Steps without which the others are independent.
   const std::vector<int>& dependent() const { return dependent_; }
 
@@ -77,7 +78,7 @@ class ColumnBasis {
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
     isWeighted_ = weights.size() > 0 && settleUnder(std::move(weights), monitor);
     if (isWeighted_) return Verdict::Settled;
-    restored_.clear();
+    kernel_.resize(inverse.size(), 0);
     inverse.setWeights(Vector<Real>::Ones(rows.cols()));
     inverse.factorize(
         {}, resolvable * inverse.diagonal().array() + abs2(aboveTolerance * tolerance()), monitor);
@@ -87,8 +88,22 @@ class ColumnBasis {
     if (sizeOf(setAside_) <= (wantsKernel ? fewColumns : laneCount) ||
         denseFlops() <= negligibleFlops)
       return resolve(monitor);
-    if (settleByProbes(monitor)) return Verdict::Settled;
+    isProbed_ = settleByProbes(monitor);
+    if (isProbed_ && (!wantsKernel || findSparseKernel(monitor))) return Verdict::Settled;
     return sizeOf(setAside_) <= fewColumns ? resolve(monitor) : Verdict::NeedsDenseWork;
+  }
+
+  /// Whether the dense work is due to many tiny singular values, and not to a large tolerance or to
+  /// the size of the kernel.
+  bool isIllConditioned() const {
+    return !isProbed_ && tolerance() < epsilonPower<Real>(0.5) * largest();
+  }
+
+  /// In the units of WorkMeter: a few factorizations, which a step on the side may cost.
+  double sideBudget() const {
+    constexpr double negligibleWork = 1e7;
+    return negligibleWork + inverse.matrix().flops() / 2 +
+           40 * static_cast<double>(inverse.matrix().layout().storedEntries());
   }
 
   /// The flops of resolve().
@@ -240,52 +255,30 @@ class ColumnBasis {
     constexpr Real margin = 16;  // the rough tolerance, times the luck of eight lanes
     for (int round = 0;; ++round) {
       WeakDirections<Scalar> weak(inverse, largest(), monitor);
-      Block culprits;
-      cut_ = {inverse.size() - sizeOf(dependent_), keptAtLeast(), probeDependent(weak, culprits)};
+      const KernelProbe<Scalar> probe(inverse, weak, dependent_, largest());
+      cut_ = {inverse.size() - sizeOf(dependent_), keptAtLeast(), probe.norm()};
       if (cut_.order == tolerance_.fullRank()) cut_.dropped = 0;
       if (margin * cut_.dropped <= tolerance()) break;
-      if (round == rounds || !restoreSome(weak, std::move(culprits), monitor)) return false;
+      if (round == rounds || !restore(weak, probe.culprits(monitor))) return false;
     }
     if (!tolerance_.isClear(cut_, boundMargin)) return false;
     lowerBound_ = upperBound_ = rank();
     return true;
   }
 
-  /// An estimate of |A N|, in the Frobenius norm, for the kernel candidate N that is the identity
-  /// on the dependent columns. `culprits` is large in the rows of the columns that it stems from.
-  Real probeDependent(const WeakDirections<Scalar>& weak, Block& culprits) const {
-    constexpr int maxSteps = 30;
-    constexpr Real mostStays = Real(0.01);
-    Random random(4);
-    LaneVector<Scalar> x = zeroLanes<Scalar>(inverse.size());
-    for (const int j : dependent_) x[j] = random.probeLanes<Scalar>();
-    inverse.completeFromSetAside(x);
-    const Real noise = epsilon<Real> * largest() * std::sqrt(squaredNorms(x).mean());
-    for (int steps = 0; steps < maxSteps; ++steps) {
-      const auto taken = weak.step(x);
-      const Real removed = std::sqrt(taken.removed.mean());
-      if (!(removed > mostStays * std::sqrt(taken.before.mean()) &&
-            removed * inverse.quality().contraction > noise))
-        break;
-    }
-    Lanes<Real> squares;
-    const LaneVector<Scalar> gradient = inverse.multiply(x, squares);
-    culprits.resize(sizeOf(dependent_), laneCount);
-    for (int k = 0; k < sizeOf(dependent_); ++k) culprits.row(k) = gradient[dependent_[k]];
-    const Real norm = std::sqrt(squares.mean());
-    return isFinite(norm) ? norm : std::numeric_limits<Real>::max();
+  /// Returns false if the null vectors of the factor, or their normal matrix, are not sparse.
+  bool findSparseKernel(const Monitor& monitor) {
+    const Real drop =
+        std::clamp(inverse.quality().contraction, epsilonPower<Real>(0.6), epsilonPower<Real>(0.4));
+    Compressed<Scalar> vectors = inverse.nullVectors(dependent_, drop, sideBudget(), monitor);
+    if (vectors.cols() < nullity() || RowCensus(vectors).products > sideBudget()) return false;
+    sparseKernel_ = std::move(vectors);
+    return true;
   }
 
   /// Restores whole columns, so that the others stay the dependent ones.
-  bool restoreSome(WeakDirections<Scalar>& weak, Block culprits, const Monitor& monitor) {
+  bool restore(WeakDirections<Scalar>& weak, const std::vector<int>& steps) {
     constexpr Real clearlyIndependent = RankTolerance<Scalar>::separation;
-    if (!allFinite(culprits)) return false;
-    culprits *= unitScale(culprits.cwiseAbs().maxCoeff());
-    SingularVectors<Scalar> shown = singularVectors(std::move(culprits), monitor);
-    const Real aboveNoise = epsilonPower<Real>(0.25) * maxNorm(shown.values);
-    shown.vectors.conservativeResize(Eigen::NoChange, (shown.values.array() > aboveNoise).count());
-    std::vector<int> steps;
-    for (const int k : toEchelonForm(shown.vectors, monitor)) steps.push_back(dependent_[k]);
     Block x = weak.directionsOf(steps);
     if (steps.empty() || !weak.separate(x, clearlyIndependent * tolerance()) || x.cols() > 0)
       return false;
@@ -300,12 +293,14 @@ class ColumnBasis {
   std::vector<int> dependent_;
   std::vector<Real> restored_;  // θ of the inverse's weak directions
   Block kernel_;
+  Compressed<Scalar> sparseKernel_;
   Real keptSquare_ = 0;  // 1 / σₘᵢₙ² of the kept columns, or a bound on it
   Cut<Real> cut_;
   Real dropped_ = 0;
   int lowerBound_ = 0;
   int upperBound_ = 0;
   bool isWeighted_ = false;
+  bool isProbed_ = false;  // whether random combinations settled the rank
 };
 
 }  // namespace basisprec::detail

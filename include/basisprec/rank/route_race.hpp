@@ -53,7 +53,7 @@ class RouteRace {
 
   /// Runs what is due before the row basis starts. Returns whether that ended the race.
   bool runAhead(const Finish& finish, const Monitor& monitor) {
-    while (route_ == Route::Cholesky && attempt_.isOpen()) attempt_.advance(monitor);
+    while (route_ == Route::Cholesky && attempt_.isOpen()) advance(monitor);
     return (route_ == Route::Cholesky || runsAhead_) && catchUp(bestCase_, finish, monitor);
   }
 
@@ -97,7 +97,12 @@ class RouteRace {
     // The row basis needs little more memory than A, so a huge factor is no way out.
     constexpr double affordableBytes = 2e9;
     constexpr double bytesPerEntry = 400;
-    if (attempt_.nextBytes() > std::max(affordableBytes, bytesPerEntry * entries_))
+    constexpr double mostDenseWork = 2e10;  // about twenty seconds
+    constexpr double denseWorkPerEntry = 5e4;
+    const bool overruns =
+        attempt_.stage() == Attempt::Stage::Resolve &&
+        attempt_.nextWork() > std::max(mostDenseWork, denseWorkPerEntry * entries_);
+    if (overruns || attempt_.nextBytes() > std::max(affordableBytes, bytesPerEntry * entries_))
       return attempt_.giveUp();
     try {
       attempt_.advance(monitor);
@@ -107,7 +112,8 @@ class RouteRace {
       return attempt_.giveUp();
     }
     // Many tiny singular values are hard on the row basis too, so it gets less time against those.
-    const double share = attempt_.stage() == Attempt::Stage::Resolve ? 1.0 / 32 : factorShare_;
+    const bool isDense = attempt_.stage() == Attempt::Stage::Resolve;
+    const double share = attempt_.isIllConditioned() ? 1.0 / 32 : isDense ? 1.0 / 2 : factorShare_;
     if (attempt_.isOpen()) due_ += share * attempt_.nextWork();
   }
 
