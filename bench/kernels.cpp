@@ -160,7 +160,7 @@ void stream(State& state) {
 
 template <bench::Outcome (*Solve)(const bench::Problem&)>
 void weightedGrid(State& state) {
-  bench::Problem problem{levellingNetwork(20, 3), {}, {}};
+  bench::Problem problem{levellingNetwork(20, 3), {}, {}, {}};
   problem.b = uniformVector(problem.a.rows(), 1);
   problem.w = spreadWeights(problem.a.rows(), 1e3, 2);
   repeat(state, [&] { benchmark::DoNotOptimize(Solve(problem)); });

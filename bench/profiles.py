@@ -10,7 +10,11 @@ PANELS = [
     (
         "Field problems",
         "field",
-        {"min-norm": "basisprec", "spqr-lsq": "SuiteSparseQR", "cholmod": "CHOLMOD, normal equations"},
+        {
+            "min-norm": "basisprec",
+            "spqr-lsq": "SuiteSparseQR",
+            "cholmod": "CHOLMOD, normal equations",
+        },
     ),
     ("Rank", "matrices", {"rank": "basisprec", "spqr-rank": "SuiteSparseQR"}),
     (

@@ -95,7 +95,9 @@ def field(rows: list[Row]) -> dict[str, str]:
     lines = [
         ratio_line("rank", SPQR, rows, rows, "rank", "spqr-rank"),
         ratio_line("least squares", SPQR, rows, rows, "min-norm", "spqr-lsq"),
-        ratio_line("least squares", "CHOLMOD, where it is right", rows, right, "min-norm", "cholmod"),
+        ratio_line(
+            "least squares", "CHOLMOD, where it is right", rows, right, "min-norm", "cholmod"
+        ),
     ]
     header = ["Problem", "Our rank", "Its rank", "Our least squares", SPQR, "CHOLMOD"]
     return {"field": ratio_table(lines), "field-details": table(header, map(detail, rows))}

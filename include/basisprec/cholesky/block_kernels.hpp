@@ -38,6 +38,17 @@ EIGEN_ALWAYS_INLINE void withColumns(int count, const Kernel& kernel) {
   kernel(std::make_integer_sequence<int, 3>());
 }
 
+/// x, but for the sign of a zero. GCC would load a plain copy again for each use, and the kernels
+/// are then limited by their loads.
+template <class Value>
+EIGEN_ALWAYS_INLINE auto inRegisters(const Value& x) {
+  if constexpr (std::is_base_of_v<Eigen::EigenBase<Value>, Value>) {
+    return x + typename Value::Scalar(0);
+  } else {
+    return x;
+  }
+}
+
 /// Stands for the list 0, 1, 2, ...
 struct EachRow {
   int operator[](int i) const { return i; }
@@ -71,7 +82,8 @@ void subtractDots(BlockView<Scalar> a, int rows, Rows row, const Value* y, Value
     }
   }
   for (; i < rows; ++i) {
-    const Value& entry = y[row[i]];
+    Value entry;
+    entry = inRegisters(y[row[i]]);
     ((sum[K] -= conj(a(i, K)) * entry), ...);
   }
   ((x[K] = sum[K]), ...);
@@ -117,7 +129,7 @@ void subtractTiles(BlockView<Scalar> a, int begin, int end, int depth, const Sca
     std::array<Tile, sizeof...(K)> sum;
     ((sum[K] = Eigen::Map<const Tile>(&a(top, 0)) * b[K]), ...);
     for (int l = 1; l < depth; ++l) {
-      const Tile column = Eigen::Map<const Tile>(&a(top, l));
+      const Tile column = inRegisters(Eigen::Map<const Tile>(&a(top, l)));
       ((sum[K] += column * b[l * columnsAtOnce + K]), ...);
     }
     if (top == i && row[i + rows - 1] - row[i] == rows - 1) {

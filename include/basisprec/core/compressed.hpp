@@ -25,7 +25,7 @@ struct EntryRange {
   int end() const { return 0; }
   bool operator!=(int end) const { return left != end; }
   void operator++() { --left; }
-  std::pair<int, Scalar> operator*() const {
+  EIGEN_ALWAYS_INLINE std::pair<int, Scalar> operator*() const {
     if (index == nullptr) return {unitRow, Scalar(1)};
     return {index[left - 1], value[left - 1]};
   }

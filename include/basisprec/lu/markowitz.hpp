@@ -41,7 +41,7 @@ void eliminateBump(ActiveMatrix<Scalar>& active, const LuOptions<RealOf<Scalar>>
   constexpr double denseFraction = 0.25;
   constexpr int smallestDense = 24;
   constexpr double workBetweenPolls = 1e6;
-  constexpr double workPerUnit = 3;  // the pivot search is not counted
+  constexpr double workPerUnit = 6;  // the pivot search is not counted
   const bool selecting = options.selectsColumns();
   const auto sweepCost = [&] {
     return static_cast<double>(active.entries + sizeOf(active.columnName) + sizeOf(active.rowName));

@@ -113,7 +113,7 @@ class RouteRace {
     }
     // Many tiny singular values are hard on the row basis too, so it gets less time against those.
     const bool isDense = attempt_.stage() == Attempt::Stage::Resolve;
-    const double share = attempt_.isIllConditioned() ? 1.0 / 32 : isDense ? 1.0 / 2 : factorShare_;
+    const double share = attempt_.isIllConditioned() ? 1.0 / 64 : isDense ? 1.0 / 2 : factorShare_;
     if (attempt_.isOpen()) due_ += share * attempt_.nextWork();
   }
 
