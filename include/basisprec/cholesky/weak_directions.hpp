@@ -96,7 +96,12 @@ class WeakDirections {
       }
       const Index count = (ritz.values.array() > least).count();
       if (count > 0 && !restore(open, ritz, count, last.error)) return false;
-      if (!isExact || least > tolerance || (count > 0 && count == ritz.values.size())) continue;
+      const bool restIsUnseen = count > 0 && count == ritz.values.size();
+      if (isExact && restIsUnseen && x.cols() == 0) {  // it may well vanish
+        x.swap(open);
+        open = takeOpenColumns(x, tolerance);
+      }
+      if (!isExact || least > tolerance || restIsUnseen) continue;
       dropped_.assign(ritz.values.data() + count, ritz.values.data() + ritz.values.size());
       if (dropped_.empty()) dropped_.push_back(rest_);
       if (last.moved > epsilonPower<Real>(0.5) && !orthonormalizeBeside(x, open)) return false;

@@ -5,7 +5,20 @@
 #include <utility>
 #include <vector>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 namespace basisprec::detail {
+
+/// The first touch of small pages can take a tenth of a whole factorization. This is only advice.
+inline void preferLargePages([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) {
+#if defined(__linux__) && defined(MADV_HUGEPAGE)
+  constexpr std::size_t largePage = std::size_t{1} << 21U;
+  if (std::align(largePage, largePage, block, bytes) != nullptr)
+    madvise(block, bytes - bytes % largePage, MADV_HUGEPAGE);
+#endif
+}
 
 /// Leaves new elements uninitialized, so that spare room is never touched and costs no pages.
 template <class T>
@@ -17,6 +30,11 @@ struct UninitializedAllocator : std::allocator<T> {
   UninitializedAllocator() = default;
   template <class U>
   explicit UninitializedAllocator(const UninitializedAllocator<U>& /*other*/) {}
+  T* allocate(std::size_t count) {
+    T* block = std::allocator<T>::allocate(count);
+    preferLargePages(block, count * sizeof(T));
+    return block;
+  }
   template <class U, class... Arguments>
   void construct(U* at, Arguments&&... arguments) {
     if constexpr (sizeof...(Arguments) == 0) {
