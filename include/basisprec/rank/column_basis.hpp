@@ -7,6 +7,7 @@
 // their singular values, and restores those above the tolerance.
 #pragma once
 
+#include "basisprec/core/power_iteration.hpp"
 #include "basisprec/rank/explicit_kernel.hpp"
 #include "basisprec/rank/kernel_probe.hpp"
 #include "basisprec/rank/tolerance.hpp"

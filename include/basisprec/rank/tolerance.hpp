@@ -2,8 +2,7 @@
 // clear of it.
 #pragma once
 
-#include "basisprec/core/power_iteration.hpp"
-#include "basisprec/core/products.hpp"
+#include "basisprec/core/compressed.hpp"
 #include "basisprec/rank/report.hpp"
 
 namespace basisprec::detail {
@@ -83,16 +82,26 @@ class RankTolerance {
   }
 
  private:
+  /// Power iteration, with both products in one pass over W. Its entries are at most about 1.
   void estimateLargest(const Compressed<Scalar>& w, Real accuracy, const Monitor& monitor) {
-    const auto forward = [&](const Vector<Scalar>& y) {
+    constexpr int maxSteps = 100;
+    for (int step = 1; step <= maxSteps && largest_ > 0; ++step) {
       monitor.poll("estimate", 2.0 * w.entries());
-      return multiplyAdjoint(w, y);
-    };
-    const auto backward = [&](const Vector<Scalar>& x) { return multiply(w, x); };
-    const auto settled = [&](Real estimate, Real previous, int steps) {
-      return steps > 1 && estimate <= previous * (1 + accuracy);
-    };
-    largest_ = std::max(largest_, powerIteration(probe_, forward, backward, settled));
+      const Vector<Scalar> x = probe_ * (1 / probe_.norm());
+      Vector<Scalar> image = Vector<Scalar>::Zero(w.rows);
+      double squares = 0;  // a sum of millions needs more digits than float has
+      for (int j = 0; j < w.cols(); ++j) {
+        const Scalar product = w.dot(j, x.data());
+        squares += static_cast<double>(abs2(product));
+        w.addTo(image.data(), j, product);
+      }
+      const auto halfway = static_cast<Real>(std::sqrt(squares));
+      if (!(image.norm() > 0)) break;
+      probe_.swap(image);
+      const Real estimate = probe_.norm() / halfway;
+      largest_ = std::max(largest_, estimate);
+      if (step > 1 && estimate <= halfway * (1 + accuracy)) break;
+    }
     const auto size = static_cast<Real>(std::max(w.rows, w.cols()));
     if (relative_) tolerance_ = size * epsilon<Real> * largest_;
     tolerance_ = std::max(tolerance_, std::sqrt(std::numeric_limits<Real>::min()));
