@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -57,7 +57,7 @@ def lp_run(answer: dict[str, object], case: Case, cap: float) -> Run:
     return run_of(answer, case.accepts(answer.get("status"), answer.get("objective")), True, cap)
 
 
-def interleaved(solvers: dict[str, Callable[[], Run]], rounds: int) -> dict[str, Run]:
+def interleaved(solvers: Mapping[str, Callable[[], Run]], rounds: int) -> dict[str, Run]:
     """The solvers take turns, so that all meet the same noise. Each gets its median run.
 
     A case on which one of them is slow has a single round.

@@ -49,7 +49,7 @@ class TwoHalves {
   static constexpr unsigned yardstickPeriod = 16;
   static constexpr double maxCredit = 0.02;
   unsigned jobs_ = 0;
-  double serialSeconds_ = 0;  // for a job of size 1
+  double serialSeconds_ = 0;       // for a job of size 1
   double credit_ = maxCredit / 4;  // seconds that two threads have saved lately
 };
 
