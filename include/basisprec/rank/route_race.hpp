@@ -38,10 +38,12 @@ class RouteRace {
       : route_(route),
         entries_(a.entries()),
         bestCase_(workPerLine * (entries_ + a.cols())),
-        factorShare_(isCombinatorial(a) ? 1.0 / 2 : 1.0 / 8),
+        isCombinatorial_(isCombinatorial(a)),
         attempt_(std::move(a), std::move(settings)) {
     constexpr double fewEntries = 5000;  // either route takes about a millisecond
-    constexpr double shortRows = 64;     // on average; AᴴA is then cheap to form
+    // On average; AᴴA is then cheap to form. Where the row basis is quick, it must be cheaper
+    // still.
+    const double shortRows = isCombinatorial_ ? 16 : 64;
     constexpr double negligibleWork = 1e7;
     if (route == Route::Basis) attempt_.giveUp();
     if (route != Route::Auto) return;
@@ -111,16 +113,22 @@ class RouteRace {
     } catch (const std::length_error&) {
       return attempt_.giveUp();
     }
+    if (attempt_.isOpen()) due_ += grace();
+  }
+
+  /// The work that the row basis may do before the next stage, which is not the analysis.
+  double grace() const {
+    const double work = attempt_.nextWork();
+    if (attempt_.stage() == Attempt::Stage::Factorize) return work / (isCombinatorial_ ? 2 : 8);
     // Many tiny singular values are hard on the row basis too, so it gets less time against those.
-    const bool isDense = attempt_.stage() == Attempt::Stage::Resolve;
-    const double share = attempt_.isIllConditioned() ? 1.0 / 64 : isDense ? 1.0 / 2 : factorShare_;
-    if (attempt_.isOpen()) due_ += share * attempt_.nextWork();
+    // But dense work never starts before the row basis has had the time of an easy case.
+    return std::max(work / (attempt_.isIllConditioned() ? 8 : 2), std::min(work, 2 * bestCase_));
   }
 
   Route route_ = Route::Basis;
   double entries_ = 0;
   double bestCase_ = 0;
-  double factorShare_ = 0;  // of the factorization's work that the row basis may use first
+  bool isCombinatorial_ = false;
   Attempt attempt_;
   bool runsAhead_ = false;
   double due_ = 0;  // the work of the row basis at which the next stage runs
