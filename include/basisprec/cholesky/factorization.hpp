@@ -10,6 +10,7 @@
 
 #include "basisprec/cholesky/ldl_factor.hpp"
 #include "basisprec/cholesky/schedule.hpp"
+#include "basisprec/core/dense_product.hpp"
 #include "basisprec/core/one_thread.hpp"
 #include "basisprec/core/random.hpp"
 #include "basisprec/core/two_halves.hpp"
@@ -169,19 +170,21 @@ class Factorization {
              Index{steps[j] - target.first} * target.height();
     };
     if (depth >= deep && columns >= wide && end - begin >= wide) {
-      using Block = Eigen::Map<const DenseMatrix<Scalar>, 0, Eigen::OuterStride<>>;
-      Eigen::Map<DenseMatrix<Scalar>> scaled(work.scaled.data(), depth, columns);
+      Scalar* scaled = work.scaled.data();
       for (int k = 0; k < depth; ++k) {
-        for (int j = 0; j < columns; ++j) scaled(k, j) = pivot[k] * conj(l(depth + c.begin + j, k));
+        for (int j = 0; j < columns; ++j)
+          scaled[k + j * depth] = pivot[k] * conj(l(depth + c.begin + j, k));
       }
-      work.product.resize(std::max<std::size_t>(work.product.size(), Index{end - begin} * columns));
-      Eigen::Map<DenseMatrix<Scalar>> product(work.product.data(), end - begin, columns);
+      const Index height = end - begin;
+      work.product.assign(height * columns, Scalar(0));
       const OneThread serial(true);
-      product.noalias() =
-          Block(&l(depth + begin, 0), end - begin, depth, Eigen::OuterStride<>(l.stride)) * scaled;
+      addProduct(work.product.data(), height, Scalar(1),
+                 columnsAt(&l(depth + begin, 0), height, depth, l.stride),
+                 columnsAt<Scalar>(scaled, depth, columns, depth));
       for (int j = 0; j < columns; ++j) {
         Scalar* column = targetColumn(c.begin + j);
-        for (int i = begin; i < end; ++i) column[row[depth + i]] -= product(i - begin, j);
+        const Scalar* product = &work.product[j * height];
+        for (int i = begin; i < end; ++i) column[row[depth + i]] -= product[i - begin];
       }
       return;
     }

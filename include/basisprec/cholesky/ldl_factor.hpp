@@ -2,8 +2,8 @@
 // the order of the steps, and each Value is a scalar or eight lanes.
 #pragma once
 
-#include "basisprec/cholesky/block_kernels.hpp"
 #include "basisprec/cholesky/panel_layout.hpp"
+#include "basisprec/core/block_kernels.hpp"
 
 namespace basisprec::detail {
 

@@ -6,21 +6,13 @@
 
 #include <numeric>
 
-#include "basisprec/cholesky/block_kernels.hpp"
+#include "basisprec/core/block_kernels.hpp"
 #include "basisprec/core/control.hpp"
+#include "basisprec/core/dense_product.hpp"
 #include "basisprec/core/one_thread.hpp"
 #include "basisprec/core/sorting.hpp"
 
 namespace basisprec::detail {
-
-template <class Scalar>
-using ColumnsOf = Eigen::Map<const DenseMatrix<Scalar>, 0, Eigen::OuterStride<>>;
-
-template <class Scalar>
-ColumnsOf<Scalar> columnsOf(const DenseMatrix<Scalar>& a, Index first = 0, Index count = -1) {
-  return {a.data() + first * a.rows(), a.rows(), count < 0 ? a.cols() - first : count,
-          Eigen::OuterStride<>(std::max<Index>(a.rows(), 1))};
-}
 
 template <class Scalar>
 DenseMatrix<Scalar> selectColumns(const DenseMatrix<Scalar>& a, const std::vector<int>& columns) {
@@ -29,21 +21,27 @@ DenseMatrix<Scalar> selectColumns(const DenseMatrix<Scalar>& a, const std::vecto
   return chosen;
 }
 
-/// A B. All large products go through these two functions, since each further form compiles slowly.
+/// C += factor A B, on two threads where that pays.
 template <class Scalar>
-DenseMatrix<Scalar> times(const ColumnsOf<Scalar>& a, const ColumnsOf<Scalar>& b) {
+void addTimes(Scalar* c, Index stride, Scalar factor, const ColumnsOf<Scalar>& a,
+              const ColumnsOf<Scalar>& b) {
   constexpr double flopsForThreads = 1e8;
   const OneThread serial(static_cast<double>(a.size()) * b.cols() < flopsForThreads);
-  DenseMatrix<Scalar> product(a.rows(), b.cols());
-  product.noalias() = a * b;
+  addProduct(c, stride, factor, a, b);
+}
+
+/// A B.
+template <class Scalar>
+DenseMatrix<Scalar> times(const ColumnsOf<Scalar>& a, const ColumnsOf<Scalar>& b) {
+  DenseMatrix<Scalar> product = DenseMatrix<Scalar>::Zero(a.rows(), b.cols());
+  addTimes(product.data(), a.rows(), Scalar(1), a, b);
   return product;
 }
 
 /// Aᴴ B, for a B that is no wider than A.
 template <class Scalar>
 DenseMatrix<Scalar> adjointTimes(const ColumnsOf<Scalar>& a, const ColumnsOf<Scalar>& b) {
-  const DenseMatrix<Scalar> adjoint = b.adjoint();
-  return times(columnsOf(adjoint), a).adjoint();
+  return adjointOf(columnsOf(times(columnsOf(adjointOf(b)), a)));
 }
 
 /// x -= Q Qᴴ x for the first `count` columns of Q, for scalars or lanes.
@@ -84,7 +82,7 @@ bool orthonormalize(DenseMatrix<Scalar>& x, const Monitor& monitor, int done = 0
       if (first > 0) {
         const DenseMatrix<Scalar> shares =
             adjointTimes(columnsOf(x, 0, first), columnsOf(x, first, width));
-        x.middleCols(first, width) -= times(columnsOf(x, 0, first), columnsOf(shares));
+        addTimes(x.col(first).data(), rows, Scalar(-1), columnsOf(x, 0, first), columnsOf(shares));
       }
       cancelled = 0;
       for (int j = first; j < first + width; ++j) {

@@ -209,28 +209,28 @@ class WeakDirections {
     const Compressed<Scalar>& rows = inverse_.matrix().rows();
     const Real unit = 1 / std::sqrt(noise_);  // keeps all squares in range
     const Index half = x.cols() / 2;
-    const Block byRows = x.transpose();
+    const Block byRows = adjointOf(columnsOf(x));
     Block gram = Block::Zero(x.cols(), x.cols());
     for (int first = 0; first < rows.cols(); first += rowsAtOnce) {
       monitor_.poll("null space");
-      Block fitted = Block::Zero(x.cols(), std::min(rowsAtOnce, rows.cols() - first));
+      Block fitted = Block::Zero(x.cols(), std::min(rowsAtOnce, rows.cols() - first));  // (W A x)ᴴ
       for (int k = 0; k < fitted.cols(); ++k) {
+        const Real weight = inverse_.weights()[first + k] * unit;
         for (const auto [j, entry] : rows.entriesOf(first + k))
-          fitted.col(k) += conj(entry) * byRows.col(j);
-        fitted.col(k) *= inverse_.weights()[first + k] * unit;
+          fitted.col(k) += (entry * weight) * byRows.col(j);
       }
-      const Block transposed = fitted.transpose();
-      fitted = fitted.conjugate();
+      const Block adjoint = adjointOf(columnsOf(fitted));
       // The block above the diagonal is left to the symmetry.
-      gram.leftCols(half) += times(columnsOf(fitted), columnsOf(transposed, 0, half));
-      const ColumnsOf<Scalar> lower(fitted.data() + half, x.cols() - half, fitted.cols(),
-                                    Eigen::OuterStride<>(x.cols()));
-      gram.bottomRightCorner(lower.rows(), lower.rows()) +=
-          times(lower, columnsOf(transposed, half));
+      addTimes(gram.data(), x.cols(), Scalar(1), columnsOf(fitted), columnsOf(adjoint, 0, half));
+      addTimes(&gram(half, half), x.cols(), Scalar(1),
+               columnsAt<Scalar>(fitted.data() + half, x.cols() - half, fitted.cols(), x.cols()),
+               columnsOf(adjoint, half));
     }
-    for (Index j = half; j < x.cols(); ++j)
-      gram.col(j).head(half) = gram.row(j).head(half).adjoint();
-    const Real trace = gram.diagonal().real().sum();
+    Real trace = 0;
+    for (Index j = 0; j < x.cols(); ++j) {
+      for (Index i = 0; i < half && j >= half; ++i) gram(i, j) = conj(gram(j, i));
+      trace += Eigen::numext::real(gram(j, j));
+    }
     rest_ = std::sqrt(trace) / unit;
     if (!isFinite(trace)) return {Block(), Vector<Real>::Constant(1, trace)};
     const Real negligible =

@@ -1,4 +1,7 @@
 // Input checks that hold in release builds too.
+//
+// Each message is put together in a function that is never inlined. Otherwise every check would
+// bring the code for joining strings into its caller, which slows the compiler.
 #pragma once
 
 #include <stdexcept>
@@ -8,8 +11,21 @@
 
 namespace basisprec::detail {
 
+[[noreturn]] EIGEN_DONT_INLINE inline void refuse(const char* subject, const char* fault = "") {
+  throw std::invalid_argument(std::string("basisprec: ").append(subject).append(fault));
+}
+
 [[noreturn]] inline void refuse(const std::string& cause) {
-  throw std::invalid_argument("basisprec: " + cause);
+  refuse(cause.c_str());
+}
+
+/// The fault is `before`, a number, `between`, another number and `after`.
+[[noreturn]] EIGEN_DONT_INLINE inline void refuse(const char* subject, const char* before,
+                                                  Index first, const char* between, Index second,
+                                                  const char* after) {
+  std::string fault = before;
+  fault.append(std::to_string(first)).append(between).append(std::to_string(second)).append(after);
+  refuse(subject, fault.c_str());
 }
 
 inline void require(bool holds, const char* cause) {
@@ -17,20 +33,16 @@ inline void require(bool holds, const char* cause) {
 }
 
 inline void requireSize(Index size, Index expected, const char* name) {
-  if (size == expected) return;
-  refuse(std::string(name) + " has size " + std::to_string(size) + ", expected " +
-         std::to_string(expected));
+  if (size != expected) refuse(name, " has size ", size, ", expected ", expected, "");
 }
 
 inline void requireIndex(Index index, Index size, const char* name) {
-  if (index >= 0 && index < size) return;
-  refuse(std::string(name) + " " + std::to_string(index) + " is outside [0, " +
-         std::to_string(size) + ")");
+  if (index < 0 || index >= size) refuse(name, " ", index, " is outside [0, ", size, ")");
 }
 
 template <class Derived>
 void requireFinite(const Eigen::DenseBase<Derived>& values, const char* name) {
-  if (!allFinite(values)) refuse(std::string(name) + " holds a NaN or an infinity");
+  if (!allFinite(values)) refuse(name, " holds a NaN or an infinity");
 }
 
 /// Infinity passes.
@@ -38,16 +50,18 @@ template <class Real>
 void requireNonnegative(const Vector<Real>& values, Index size, const char* name) {
   requireSize(values.size(), size, name);
   for (const Real x : values) {
-    if (!isAtLeast(x, 0)) refuse(std::string(name) + " must not be negative or NaN");
+    if (!isAtLeast(x, 0)) refuse(name, " must not be negative or NaN");
   }
+}
+
+[[noreturn]] EIGEN_DONT_INLINE inline void refuseCount() {
+  throw std::length_error("basisprec: a matrix or factor needs 2^31 or more lines or entries");
 }
 
 /// Dimensions and entry counts are 32-bit inside the library, whatever the caller's index type.
 template <class Count>
 int checkedCount(Count count) {
-  if (count > static_cast<Count>(std::numeric_limits<int>::max() - 1)) {
-    throw std::length_error("basisprec: a matrix or factor needs 2^31 or more lines or entries");
-  }
+  if (count > static_cast<Count>(std::numeric_limits<int>::max() - 1)) refuseCount();
   return static_cast<int>(count);
 }
 

@@ -3,16 +3,19 @@
 
 #include <algorithm>
 
+#include "basisprec/core/function_ref.hpp"
 #include "basisprec/core/types.hpp"
 
 namespace basisprec::detail {
 
+template <class Scalar>
+using Product = NonDeduced<FunctionRef<Vector<Scalar>(const Vector<Scalar>&)>>;
+
 /// Estimates |M|₂ from below by power iteration; `forward` applies M and `backward` Mᴴ.
 /// It runs until `settled(estimate, previous, steps)`, and leaves the last right vector in x.
-template <class Scalar, class Forward, class Backward, class Settled>
-RealOf<Scalar> powerIteration(Vector<Scalar>& x, const Forward& forward, const Backward& backward,
-                              const Settled& settled) {
-  using Real = RealOf<Scalar>;
+template <class Scalar, class Real = RealOf<Scalar>>
+Real powerIteration(Vector<Scalar>& x, Product<Scalar> forward, Product<Scalar> backward,
+                    NonDeduced<FunctionRef<bool(Real, Real, int)>> settled) {
   constexpr int maxSteps = 100;
   const auto normalize = [](Vector<Scalar>& v) {
     const Real largest = maxNorm(v);

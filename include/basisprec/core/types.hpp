@@ -36,6 +36,10 @@ using Eigen::numext::conj;
 template <class Scalar>
 inline constexpr RealOf<Scalar> epsilon = std::numeric_limits<RealOf<Scalar>>::epsilon();
 
+/// Keeps a parameter out of template deduction, so that other types convert to it.
+template <class T>
+using NonDeduced = std::enable_if_t<true, T>;
+
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// eps^exponent: how tolerances follow the scalar type.

@@ -4,6 +4,8 @@
 // nearly dependent column waits for the better ones, and a dependent one is dropped.
 #pragma once
 
+#include "basisprec/core/block_kernels.hpp"
+#include "basisprec/core/dense_product.hpp"
 #include "basisprec/core/one_thread.hpp"
 #include "basisprec/core/sorting.hpp"
 #include "basisprec/lu/active_matrix.hpp"
@@ -77,11 +79,17 @@ class DenseKernel {
     std::swap(columns_[i], columns_[j]);
   }
 
+  Real largestBelowPivots(const Scalar* column) const {
+    return Eigen::Map<const Vector<Scalar>>(column + done_, a_.rows() - done_)
+        .cwiseAbs()
+        .maxCoeff();
+  }
+
   /// Returns the largest weighted entry that is left.
   Real dropDependentColumns() {
     Real largest = 0;
     for (int j = live_ - 1; j >= done_; --j) {
-      const Real size = a_.col(j).tail(a_.rows() - done_).cwiseAbs().maxCoeff();
+      const Real size = largestBelowPivots(&a_(0, j));
       if (size > columns_[j].dropLevel) {
         columns_[j].size = size * columns_[j].weight;
         largest = std::max(largest, columns_[j].size);
@@ -108,23 +116,23 @@ class DenseKernel {
 
   /// Brings a copy of column j up to date, and pivots on it if it is large enough.
   void tryColumn(int j, Real threshold) {
-    const Index left = a_.rows() - done_;
-    const Index width = done_ - panel_;
-    work_ = a_.col(j);
+    const auto left = static_cast<int>(a_.rows()) - done_;
+    const int width = done_ - panel_;
+    std::copy_n(&a_(0, j), a_.rows(), work_.data());
     solvePanel(work_.data());
-    work_.tail(left).noalias() -=
-        a_.block(done_, panel_, left, width) * work_.segment(panel_, width);
-    const Real size = work_.tail(left).cwiseAbs().maxCoeff();
+    subtractProduct(viewOf(a_).from(done_, panel_), left, width, &work_[panel_], &work_[done_]);
+    const Real size = largestBelowPivots(work_.data());
     if (!(size > columns_[j].dropLevel && size * columns_[j].weight >= threshold)) return;
     int row = done_;
     while (row + 1 < a_.rows() && !(std::abs(work_[row]) >= Real(0.999) * size)) ++row;
     swapColumns(done_, j);
-    a_.col(done_) = work_;
+    Scalar* column = &a_(0, done_);
+    std::copy_n(work_.data(), a_.rows(), column);
     for (int k = panel_; k <= done_; ++k) std::swap(a_(done_, k), a_(row, k));
     std::swap(rowName_[done_], rowName_[row]);
     swaps_[width] = row;
     const Scalar pivot = a_(done_, done_);
-    a_.col(done_).tail(left - 1) /= pivot;
+    for (int i = done_ + 1; i < done_ + left; ++i) column[i] /= pivot;
     ++done_;
   }
 
@@ -135,8 +143,9 @@ class DenseKernel {
     for (int j = 0; j < panel_; ++j) swapRows(&a_(0, j));
     if (left > 0 && width > 0 && rest > 0) {
       for (int j = done_; j < live_; ++j) solvePanel(&a_(0, j));
-      a_.block(done_, done_, left, rest).noalias() -=
-          a_.block(done_, panel_, left, width) * a_.block(panel_, done_, width, rest);
+      addProduct(&a_(done_, done_), a_.rows(), Scalar(-1),
+                 columnsAt<Scalar>(&a_(done_, panel_), left, width, a_.rows()),
+                 columnsAt<Scalar>(&a_(panel_, done_), width, rest, a_.rows()));
     }
     panel_ = done_;
   }
