@@ -64,7 +64,7 @@ class DirectKkt final : public detail::NormalKkt<Real> {
          shift *= 30) {
       monitor.poll("factorize");
       const Sparse shifted = normal + shift * identity;
-      if (!factorize(shifted, monitor)) continue;
+      if (!factorizeShifted(shifted, monitor)) continue;
       this->count(0, cholesky_.factorNonZeros());
       prepareDenseColumns(monitor);
       return Status::Success;
@@ -72,7 +72,7 @@ class DirectKkt final : public detail::NormalKkt<Real> {
     return Status::Breakdown;
   }
 
-  bool factorize(const Sparse& normal, const detail::Monitor& monitor) {
+  bool factorizeShifted(const Sparse& normal, const detail::Monitor& monitor) {
     // Either call may run out of memory, and then leaves no analysis to build on.
     if (!std::exchange(analyzed_, false))
       limited(monitor, [&] { cholesky_.analyzePattern(normal); });

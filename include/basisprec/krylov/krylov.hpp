@@ -1,7 +1,9 @@
 // Krylov solvers for Ax = b on any operator and any preconditioner.
 //
-// An operator is an Eigen matrix or a callable `(const Vector& x, Vector& y)` that sets y = Ax.
-// A preconditioner is such a callable for M⁻¹, an object with Eigen's `solve`, or NoPreconditioner.
+// An operator is an Eigen matrix, a callable `(const Vector& x, Vector& y)` that sets y = Ax, or
+// one that takes x and returns Ax. A preconditioner is such a callable for M⁻¹, an object with
+// Eigen's `solve`, or NoPreconditioner. x is a vector, or a view of the right size such as a Ref or
+// a column.
 //
 // When the recurred residual passes, the true one is computed. If that fails, the method restarts
 // for as long as it gains, and then reports Stagnated with the best x it checked. The other
@@ -100,6 +102,9 @@ KrylovReport iterate(SweepFunction<Scalar> method, LinearMap<Scalar> op,
   return report;
 }
 
+template <class T>
+using AsObject = std::conditional_t<std::is_function_v<T>, T*, const T&>;
+
 template <class Scalar, class Operator, class Preconditioner>
 KrylovReport checkedKrylov(SweepFunction<Scalar> method, const Operator& op,
                            const Preconditioner& preconditioner, const Vector<Scalar>& b,
@@ -115,16 +120,37 @@ KrylovReport checkedKrylov(SweepFunction<Scalar> method, const Operator& op,
   }
   const Monitor monitor(options);
   KrylovWorkspace<Scalar> own;
+  // A plain function is no object, but a pointer to it is.
+  const AsObject<Operator> product = op;
+  const AsObject<Preconditioner> inverse = preconditioner;
   KrylovReport report =
-      runKrylov(method, LinearMap<Scalar>::product(op), LinearMap<Scalar>::inverse(preconditioner),
-                b, x, options, workspace != nullptr ? *workspace : own, monitor, Verify::Here);
+      runKrylov(method, LinearMap<Scalar>::product(product), LinearMap<Scalar>::inverse(inverse), b,
+                x, options, workspace != nullptr ? *workspace : own, monitor, Verify::Here);
   report.seconds = monitor.seconds();
   return report;
 }
 
-/// Keeps a parameter out of template deduction, so that expressions convert to it.
-template <class T>
-using NonDeduced = std::enable_if_t<true, T>;
+/// The scalar of an x that is not a plain vector.
+template <class View, class Plain = std::decay_t<View>>
+using ScalarOfView = std::enable_if_t<!std::is_base_of_v<Vector<typename Plain::Scalar>, Plain>,
+                                      typename Plain::Scalar>;
+
+/// Runs `solve` on a copy of the view, and copies the result back.
+template <class View, class Solve>
+KrylovReport throughView(View& view, Index size, const Solve& solve) {
+  static_assert(!std::is_const_v<View> && (View::Flags & Eigen::LvalueBit) != 0,
+                "basisprec: x must be writable");
+  require(view.rows() == 1 || view.cols() == 1, "x must be a vector");
+  requireSize(view.size(), size, "x");
+  const auto at = [&](Index k) -> auto& {
+    return view.cols() == 1 ? view(k, 0) : view(0, k);
+  };
+  Vector<typename View::Scalar> x(size);
+  for (Index k = 0; k < size; ++k) x[k] = at(k);
+  KrylovReport report = solve(x);
+  for (Index k = 0; k < size; ++k) at(k) = x[k];
+  return report;
+}
 
 }  // namespace detail
 
@@ -138,6 +164,18 @@ KrylovReport conjugateResidual(const Operator& a, const Preconditioner& precondi
                                        x, options, workspace);
 }
 
+/// The same with a view as x.
+template <class Operator, class Preconditioner, class View,
+          class Scalar = detail::ScalarOfView<View>>
+KrylovReport conjugateResidual(const Operator& a, const Preconditioner& preconditioner,
+                               const detail::NonDeduced<Vector<Scalar>>& b, View&& x,
+                               const KrylovOptions<Scalar>& options = {},
+                               KrylovWorkspace<Scalar>* workspace = nullptr) {
+  return detail::throughView(x, b.size(), [&](Vector<Scalar>& plain) {
+    return conjugateResidual(a, preconditioner, b, plain, options, workspace);
+  });
+}
+
 /// Solves Ax = b by conjugate gradients; A and the preconditioner are positive definite.
 template <class Operator, class Preconditioner, class Scalar>
 KrylovReport conjugateGradient(const Operator& a, const Preconditioner& preconditioner,
@@ -146,6 +184,18 @@ KrylovReport conjugateGradient(const Operator& a, const Preconditioner& precondi
                                KrylovWorkspace<Scalar>* workspace = nullptr) {
   return detail::checkedKrylov<Scalar>(detail::conjugateGradientSweep<Scalar>, a, preconditioner, b,
                                        x, options, workspace);
+}
+
+/// The same with a view as x.
+template <class Operator, class Preconditioner, class View,
+          class Scalar = detail::ScalarOfView<View>>
+KrylovReport conjugateGradient(const Operator& a, const Preconditioner& preconditioner,
+                               const detail::NonDeduced<Vector<Scalar>>& b, View&& x,
+                               const KrylovOptions<Scalar>& options = {},
+                               KrylovWorkspace<Scalar>* workspace = nullptr) {
+  return detail::throughView(x, b.size(), [&](Vector<Scalar>& plain) {
+    return conjugateGradient(a, preconditioner, b, plain, options, workspace);
+  });
 }
 
 /// Solves Ax = b by MINRES; A is Hermitian and the preconditioner positive definite.
@@ -158,6 +208,18 @@ KrylovReport minres(const Operator& a, const Preconditioner& preconditioner,
                                        options, workspace);
 }
 
+/// The same with a view as x.
+template <class Operator, class Preconditioner, class View,
+          class Scalar = detail::ScalarOfView<View>>
+KrylovReport minres(const Operator& a, const Preconditioner& preconditioner,
+                    const detail::NonDeduced<Vector<Scalar>>& b, View&& x,
+                    const KrylovOptions<Scalar>& options = {},
+                    KrylovWorkspace<Scalar>* workspace = nullptr) {
+  return detail::throughView(x, b.size(), [&](Vector<Scalar>& plain) {
+    return minres(a, preconditioner, b, plain, options, workspace);
+  });
+}
+
 /// Solves Ax = b by restarted GMRES with right preconditioning; A is any square operator.
 template <class Operator, class Preconditioner, class Scalar>
 KrylovReport gmres(const Operator& a, const Preconditioner& preconditioner,
@@ -166,6 +228,18 @@ KrylovReport gmres(const Operator& a, const Preconditioner& preconditioner,
                    KrylovWorkspace<Scalar>* workspace = nullptr) {
   return detail::checkedKrylov<Scalar>(detail::gmresSweep<Scalar>, a, preconditioner, b, x, options,
                                        workspace);
+}
+
+/// The same with a view as x.
+template <class Operator, class Preconditioner, class View,
+          class Scalar = detail::ScalarOfView<View>>
+KrylovReport gmres(const Operator& a, const Preconditioner& preconditioner,
+                   const detail::NonDeduced<Vector<Scalar>>& b, View&& x,
+                   const KrylovOptions<Scalar>& options = {},
+                   KrylovWorkspace<Scalar>* workspace = nullptr) {
+  return detail::throughView(x, b.size(), [&](Vector<Scalar>& plain) {
+    return gmres(a, preconditioner, b, plain, options, workspace);
+  });
 }
 
 }  // namespace basisprec

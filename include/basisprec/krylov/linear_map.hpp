@@ -7,6 +7,18 @@
 
 namespace basisprec::detail {
 
+template <class T, class = void>
+struct HasRows : std::false_type {};
+template <class T>
+struct HasRows<T, std::void_t<decltype(std::declval<const T&>().rows())>> : std::true_type {};
+
+template <class T, class Vec, class = void>
+struct CanSolve : std::false_type {};
+template <class T, class Vec>
+struct CanSolve<T, Vec,
+                std::void_t<decltype(std::declval<const T&>().solve(std::declval<const Vec&>()))>>
+    : std::true_type {};
+
 /// Refers to an object that must outlive it; meant as a parameter type.
 template <class Scalar>
 class LinearMap {
@@ -16,32 +28,46 @@ class LinearMap {
   /// The identity.
   LinearMap() = default;
 
-  /// From a callable `(const Vector&, Vector&)` or an Eigen matrix.
+  /// From an Eigen matrix, or a callable that sets its second argument or returns the product.
   template <class Operator>
   static LinearMap product(const Operator& op) {
     return {&op, [](const void* object, const Vec& x, Vec& y) {
               const auto& self = *static_cast<const Operator*>(object);
-              if constexpr (isCallable<Operator>) {
+              if constexpr (isCallable<Operator, const Vec&, Vec&>) {
                 self(x, y);
-              } else {
+              } else if constexpr (isCallable<Operator, const Vec&>) {
+                static_assert(!std::is_void_v<decltype(self(x))>,
+                              "basisprec: a callable with one argument must return the product");
+                y = self(x);
+              } else if constexpr (HasRows<Operator>::value) {
                 requireSize(self.rows(), x.size(), "the operator's column");
                 requireSize(self.cols(), x.size(), "the operator's row");
                 y.noalias() = self * x;
+              } else {
+                static_assert(
+                    HasRows<Operator>::value,
+                    "basisprec: an operator is an Eigen matrix, or a callable that is not "
+                    "mutable and takes (const Vector& x, Vector& y) or (const Vector& x)");
               }
             }};
   }
 
-  /// From a callable, an object with Eigen's `solve`, or NoPreconditioner.
+  /// From such a callable, an object with Eigen's `solve`, or NoPreconditioner.
   template <class Preconditioner>
   static LinearMap inverse(const Preconditioner& preconditioner) {
     if constexpr (std::is_same_v<Preconditioner, NoPreconditioner>) {
       return {};
-    } else if constexpr (isCallable<Preconditioner>) {
-      return product(preconditioner);
-    } else {
+    } else if constexpr (!isCallable<Preconditioner, const Vec&, Vec&> &&
+                         CanSolve<Preconditioner, Vec>::value) {
       return {&preconditioner, [](const void* object, const Vec& x, Vec& y) {
                 y = static_cast<const Preconditioner*>(object)->solve(x);
               }};
+    } else {
+      static_assert(
+          isCallable<Preconditioner, const Vec&, Vec&> || isCallable<Preconditioner, const Vec&>,
+          "basisprec: a preconditioner is NoPreconditioner, has a const solve(), or is a "
+          "callable that is not mutable; wrap a matrix in a lambda");
+      return product(preconditioner);
     }
   }
 
@@ -60,10 +86,10 @@ class LinearMap {
   using Call = void (*)(const void*, const Vec&, Vec&);
 
   /// Eigen matrices have an operator() of their own, for indexing, so they are ruled out first.
-  template <class T>
+  template <class T, class... Arguments>
   static constexpr bool isCallable =
       std::conjunction_v<std::negation<std::is_base_of<Eigen::EigenBase<T>, T>>,
-                         std::is_invocable<const T&, const Vec&, Vec&>>;
+                         std::is_invocable<const T&, Arguments...>>;
 
   LinearMap(const void* object, Call call) : object_(object), call_(call) {}
 
