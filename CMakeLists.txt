@@ -31,7 +31,12 @@ target_link_libraries(basisprec INTERFACE Eigen3::Eigen)
 
 include(cmake/basisprecOptional.cmake)
 basisprec_add_optional_parts(basisprec GLOBAL)
+include(cmake/basisprecCompiled.cmake)
+basisprec_add_compiled(basisprec)
 include(cmake/Programs.cmake)
+if(BASISPREC_CLI OR BASISPREC_EXAMPLES OR BASISPREC_BENCHMARKS)
+  basisprec_program(basisprec_compiled)  # they link it, so it needs their flags
+endif()
 
 if(BASISPREC_CLI)
   add_subdirectory(examples/cli)

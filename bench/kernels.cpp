@@ -1,6 +1,8 @@
 // The kernels, and whole solves, on generated problems.
 #include <benchmark/benchmark.h>
 
+#include <basisprec/core/eigen_input.hpp>
+
 #include <Eigen/SparseLU>
 #include <basisprec/basis/basis.hpp>
 #include <basisprec/basis/preconditioned_operator.hpp>

@@ -11,7 +11,8 @@ configure_package_config_file(cmake/basisprecConfig.cmake.in basisprecConfig.cma
   INSTALL_DESTINATION ${package_dir})
 write_basic_package_version_file(basisprecConfigVersion.cmake
   COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
-install(FILES cmake/basisprecOptional.cmake ${PROJECT_BINARY_DIR}/basisprecConfig.cmake
+install(FILES cmake/basisprecOptional.cmake cmake/basisprecCompiled.cmake
+  ${PROJECT_BINARY_DIR}/basisprecConfig.cmake
   ${PROJECT_BINARY_DIR}/basisprecConfigVersion.cmake DESTINATION ${package_dir})
 if(TARGET basisprec_cli)
   install(TARGETS basisprec_cli)

@@ -12,7 +12,7 @@ basisprec_program(basisprec_cli)
 set_target_properties(basisprec_cli PROPERTIES
   OUTPUT_NAME basisprec RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_compile_definitions(basisprec_cli PRIVATE BASISPREC_VERSION="${PROJECT_VERSION}")
-target_link_libraries(basisprec_cli PRIVATE
+target_link_libraries(basisprec_cli PRIVATE basisprec::compiled
   CLI11::CLI11 nlohmann_json::nlohmann_json ZLIB::ZLIB ${CMAKE_DL_LIBS})
 if(TARGET basisprec::suitesparse)
   target_compile_definitions(basisprec_cli PRIVATE BASISPREC_CLI_SUITESPARSE)

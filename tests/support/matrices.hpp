@@ -3,6 +3,7 @@
 
 #include <Eigen/SparseCore>
 #include <basisprec/core/control.hpp>
+#include <basisprec/core/eigen_input.hpp>
 #include <basisprec/core/random.hpp>
 #include <string>
 
@@ -116,6 +117,9 @@ VectorXd singularValues(const Eigen::MatrixXcd& a);
 Eigen::MatrixXcd pseudoSolve(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b, Index rank);
 /// In long double.
 VectorXd preciseSingularValues(const MatrixXd& a);
+/// (Aᴴ W² A)⁺ by SVDs in long double, for weights that may be zero or infinite, and for an A whose
+/// singular values are either zero or above 1e-10.
+Eigen::MatrixXcd denseCovariance(const Eigen::MatrixXcd& a, const VectorXd& w, Index& freedom);
 MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b);
 
 /// What the std::invalid_argument thrown by `call` says; empty if there was none.

@@ -8,6 +8,7 @@
 #include "basisprec/basis/crash.hpp"
 #include "basisprec/basis/repair.hpp"
 #include "basisprec/basis/search_method.hpp"
+#include "basisprec/core/eigen_input.hpp"
 #include "basisprec/core/scaling.hpp"
 
 namespace basisprec {
@@ -28,6 +29,7 @@ class Basis {
  public:
   using Scalar = typename MatrixType::Scalar;  ///< The matrix's scalar.
   using Real = RealOf<Scalar>;                 ///< The type of weights.
+  static_assert(detail::hasUsableScalar<Scalar>());
 
   /// The logical basis of any Eigen matrix or expression with this scalar.
   template <class Derived>
@@ -210,6 +212,11 @@ class Basis {
   std::vector<Hold> hold_;
   Real unit_ = 1;
 };
+
+/// \cond INTERNAL
+template <class Derived>
+Basis(const Eigen::EigenBase<Derived>&) -> Basis<Eigen::SparseMatrix<typename Derived::Scalar>>;
+/// \endcond
 
 /// Exchanges columns until no entry of the weighted tableau exceeds options.rho (Schork 2018,
 /// Algorithm 2). Each pass costs one solve a column. See Basis::search() for the weights.

@@ -1,6 +1,7 @@
-// Moves columns of a dense block into eight lanes and back, and multiplies lanes by a sparse
-// matrix.
+// Dense blocks of eight columns, held as lanes: moves from and to plain blocks, and products.
 #pragma once
+
+#include <array>
 
 #include "basisprec/core/compressed.hpp"
 #include "basisprec/core/random.hpp"
@@ -49,6 +50,67 @@ Lanes<RealOf<Scalar>> squaredNorms(const LaneVector<Scalar>& x) {
   Lanes<RealOf<Scalar>> sum = Lanes<RealOf<Scalar>>::Zero();
   for (const Lanes<Scalar>& entry : x) sum += entry.abs2();
   return sum;
+}
+
+/// The real part of xᴴ y in each lane.
+template <class Scalar>
+Lanes<RealOf<Scalar>> realDots(const LaneVector<Scalar>& x, const LaneVector<Scalar>& y) {
+  Lanes<RealOf<Scalar>> sum = Lanes<RealOf<Scalar>>::Zero();
+  for (int j = 0; j < sizeOf(x); ++j) sum += (x[j].conjugate() * y[j]).real();
+  return sum;
+}
+
+/// An 8 x 8 matrix, row by row.
+template <class Scalar>
+using LaneSquare = std::array<Lanes<Scalar>, laneCount>;
+
+/// Xᴴ Y.
+template <class Scalar>
+LaneSquare<Scalar> overlaps(const LaneVector<Scalar>& x, const LaneVector<Scalar>& y) {
+  LaneSquare<Scalar> sums;
+  sums.fill(Lanes<Scalar>(Scalar(0)));
+  for (int j = 0; j < sizeOf(x); ++j) {
+    for (int k = 0; k < laneCount; ++k) sums[k] += conj(x[j][k]) * y[j];
+  }
+  return sums;
+}
+
+/// Y += X T.
+template <class Scalar>
+void addCombination(const LaneVector<Scalar>& x, const LaneSquare<Scalar>& t,
+                    LaneVector<Scalar>& y) {
+  for (int j = 0; j < sizeOf(x); ++j) {
+    Lanes<Scalar> sum;
+    sum = y[j];
+    for (int k = 0; k < laneCount; ++k) sum += x[j][k] * t[k];
+    y[j] = sum;
+  }
+}
+
+/// The T that makes lanes with this Gram matrix orthonormal. Those with fewer than half their
+/// digits outside the span of the earlier ones become zero.
+template <class Scalar>
+LaneSquare<Scalar> orthonormalizer(LaneSquare<Scalar> gram) {
+  using Real = RealOf<Scalar>;
+  LaneSquare<Scalar> t;
+  Lanes<Real> floor;
+  for (int k = 0; k < laneCount; ++k) {
+    t[k].setZero();
+    t[k][k] = 1;
+    floor[k] = epsilonPower<Real>(0.5) * std::abs(gram[k][k]) + std::numeric_limits<Real>::min();
+  }
+  for (int k = 0; k < laneCount; ++k) {
+    const Real pivot = Eigen::numext::real(gram[k][k]);
+    const Real scale = pivot > floor[k] ? 1 / std::sqrt(pivot) : 0;
+    Lanes<Scalar> shares = gram[k] * scale;
+    for (int l = 0; l <= k; ++l) shares[l] = 0;
+    for (int l = 0; l < laneCount; ++l) {
+      const Scalar own = t[l][k] *= scale;
+      t[l] -= own * shares;
+      gram[l] -= conj(shares[l]) * shares;
+    }
+  }
+  return t;
 }
 
 /// Row i of A times x, where `rows` is Aᴴ.

@@ -60,6 +60,7 @@ class NormalInverse {
   const Vector<Real>& weights() const { return weights_; }
   const Block& weakDirections() const { return weak_; }
   const Quality& quality() const { return quality_; }
+  const LdlFactor<Scalar>& factor() const { return *factor_; }
 
   /// Of M.
   const Vector<Real>& diagonal() const { return diagonal_; }
@@ -133,6 +134,18 @@ class NormalInverse {
     factor_->forward(matrix_->layout(), x);
     for (int k = 0; k < size(); ++k) x[k] *= inverseRoot_[k];
     removeSpan(shrink_, x);
+  }
+
+  /// V with P = (L D Lᴴ)⁻¹ - V Vᴴ + the part of the weak directions.
+  Block takenByDenseRows() const {
+    Block v = shrink_;
+    for (Index k = 0; k < v.cols(); ++k) {
+      Scalar* column = v.col(k).data();
+      const Real length = std::sqrt(2 - shrink_.col(k).squaredNorm());
+      for (int j = 0; j < v.rows(); ++j) column[j] *= length * inverseRoot_[j];
+      factor_->backward(matrix_->layout(), column);
+    }
+    return v;
   }
 
   /// Takes x that is zero but on steps that were set aside, and fills in the others so that W A x

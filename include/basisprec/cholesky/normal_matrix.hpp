@@ -4,6 +4,8 @@
 // A row with k entries makes a full k x k block, so a few very long rows are left out.
 #pragma once
 
+#include <memory>
+
 #include "basisprec/cholesky/factorization.hpp"
 #include "basisprec/core/compressed.hpp"
 
@@ -81,6 +83,23 @@ SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const RowCensu
   return pattern;
 }
 
+/// All that depends on the pattern of AᴴA alone. Matrices with new values share it.
+struct NormalAnalysis {
+  PanelLayout layout;
+  Schedule schedule;
+  std::vector<int> columnOfStep;
+  double flops;
+
+  /// The tree is that of the pattern.
+  NormalAnalysis(const SymmetricPattern& pattern, EliminationTree tree, const Monitor& monitor)
+      : layout(pattern, tree, monitor),
+        schedule(layout),
+        columnOfStep(std::move(tree.columnOfStep)),
+        flops(tree.flops) {}
+};
+
+using SharedAnalysis = std::shared_ptr<const NormalAnalysis>;
+
 /// It numbers the unknowns by the steps of the elimination, and the rows by their first unknown, so
 /// that each pass over them reads memory nearly in order.
 template <class Scalar>
@@ -88,15 +107,9 @@ class NormalMatrix {
  public:
   using Real = RealOf<Scalar>;
 
-  /// `columns` is A, and the tree is that of `pattern`.
-  NormalMatrix(const Compressed<Scalar>& columns, const RowCensus& census,
-               const SymmetricPattern& pattern, EliminationTree tree, const Monitor& monitor)
-      : layout_(pattern, tree, monitor),
-        schedule_(layout_),
-        columnOfStep_(std::move(tree.columnOfStep)),
-        flops_(tree.flops),
-        dense_(census.dense),
-        rows_(columns.cols()) {
+  /// `columns` is A. An analysis of another matrix with as many columns may be tried: see fits().
+  NormalMatrix(const Compressed<Scalar>& columns, const RowCensus& census, SharedAnalysis analysis)
+      : analysis_(std::move(analysis)), dense_(census.dense), rows_(columns.cols()) {
     const std::vector<int> renamed = numberRows(columns);
     for (int& i : dense_) i = renamed[i];
     rows_.index.resize(columns.entries());
@@ -106,7 +119,7 @@ class NormalMatrix {
     std::vector<int> next(rows_.start.begin(), rows_.start.end() - 1);
     int placed = 0;
     for (int step = 0; step < unknowns(); ++step) {
-      const int j = columnOfStep_[step];
+      const int j = columnOfStep()[step];
       for (int p = columns.begin(j); p < columns.end(j); ++p) {
         const int i = renamed[columns.index[p]];
         const int q = next[i]++;
@@ -123,7 +136,7 @@ class NormalMatrix {
   /// Aᴴ, whose columns are the conjugated rows of A.
   const Compressed<Scalar>& rows() const { return rows_; }
   const std::vector<int>& denseRows() const { return dense_; }
-  const std::vector<int>& columnOfStep() const { return columnOfStep_; }
+  const std::vector<int>& columnOfStep() const { return analysis_->columnOfStep; }
 
   /// The row of A that each of ours is.
   const std::vector<int>& originalRow() const { return originalRow_; }
@@ -136,15 +149,37 @@ class NormalMatrix {
     return ordered;
   }
 
-  const PanelLayout& layout() const { return layout_; }
-  double flops() const { return flops_; }
+  const SharedAnalysis& analysis() const { return analysis_; }
+  const PanelLayout& layout() const { return analysis_->layout; }
+  double flops() const { return analysis_->flops; }
+
+  /// Whether the factor has room for this AᴴA. It does if each row of A lies within the panel of
+  /// its first unknown, since the rows of a panel are all joined in the factor.
+  bool fits() const {
+    std::vector<char> isDense(equations(), 0);
+    for (const int i : dense_) isDense[i] = 1;
+    std::vector<int> heldBy(unknowns(), -1);
+    int i = 0;
+    for (const Panel& panel : layout().panels()) {
+      std::fill_n(&heldBy[panel.first], panel.width, panel.first);
+      for (int k = 0; k < panel.below; ++k) heldBy[layout().rowsOf(panel)[k]] = panel.first;
+      for (; i < equations() && rows_.length(i) > 0 && rows_.index[rows_.begin(i)] < panel.end();
+           ++i) {
+        bool inside = true;
+        for (int p = rows_.begin(i), end = rows_.end(i); p < end; ++p)
+          inside &= heldBy[rows_.index[p]] == panel.first;
+        if (!inside && isDense[i] == 0) return false;
+      }
+    }
+    return true;
+  }
 
   /// A as the constructor got it, or its adjoint.
   Compressed<Scalar> original(bool adjoint) const {
     std::vector<int> own(equations());
     for (int i = 0; i < equations(); ++i) own[originalRow_[i]] = i;
     Compressed<Scalar> a = rows_.select(own);
-    for (int& j : a.index) j = columnOfStep_[j];
+    for (int& j : a.index) j = columnOfStep()[j];
     a = a.adjoint();
     return adjoint ? a.adjoint() : a;
   }
@@ -168,7 +203,7 @@ class NormalMatrix {
       }
       column[place[step]] += diagonal;
     };
-    Factorization<Scalar>(layout_, rule, source, factor).run(schedule_, monitor);
+    Factorization<Scalar>(layout(), rule, source, factor).run(analysis_->schedule, monitor);
   }
 
  private:
@@ -183,7 +218,7 @@ class NormalMatrix {
     std::vector<int> length(columns.rows, 0);
     originalRow_.resize(static_cast<std::size_t>(columns.rows) + 1);
     int count = 0;
-    for (const int j : columnOfStep_) {
+    for (const int j : columnOfStep()) {
       for (int p = columns.begin(j); p < columns.end(j); ++p) {
         originalRow_[count] = columns.index[p];
         count += length[columns.index[p]]++ == 0 ? 1 : 0;
@@ -199,11 +234,8 @@ class NormalMatrix {
     return length;
   }
 
-  PanelLayout layout_;
-  Schedule schedule_;
-  std::vector<int> columnOfStep_;
+  SharedAnalysis analysis_;
   std::vector<int> originalRow_;
-  double flops_;
   std::vector<int> dense_;
   Compressed<Scalar> rows_;
   Buffer<Place> places_;  // column by column

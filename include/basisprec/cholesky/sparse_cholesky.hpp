@@ -269,4 +269,10 @@ class SparseCholesky {
   bool isFactorized_ = false;
 };
 
+/// \cond INTERNAL
+template <class Derived, class... Rest>
+SparseCholesky(const Eigen::EigenBase<Derived>&, Rest...)
+    -> SparseCholesky<Eigen::SparseMatrix<typename Derived::Scalar>>;
+/// \endcond
+
 }  // namespace basisprec

@@ -159,67 +159,6 @@ struct Compressed {
   }
 };
 
-/// Unlike Eigen's eval(), it does not copy a sparse matrix that is stored already.
-template <class Derived>
-decltype(auto) evaluated(const Derived& a) {
-  if constexpr (std::is_base_of_v<Eigen::SparseCompressedBase<Derived>, Derived>) {
-    return a;
-  } else {
-    return a.eval();
-  }
-}
-
-/// Sums the entries of a sorted column that share a row, and drops the zeros that this leaves.
-template <class Scalar>
-void sumDuplicates(Compressed<Scalar>& a) {
-  for (int j = 0; j < a.cols(); ++j) {
-    for (int p = a.begin(j) + 1; p < a.end(j); ++p) {
-      if (a.index[p] != a.index[p - 1]) continue;
-      a.value[p] += std::exchange(a.value[p - 1], Scalar(0));
-      require(isFinite(a.value[p]), "duplicate entries of the matrix add up to infinity");
-    }
-  }
-  a.keepEntries([](int /*i*/, int /*j*/, Scalar x) { return x != Scalar(0); });
-}
-
-/// Copies a sparse or dense Eigen expression without its zeros; refuses NaN and infinity. A Map may
-/// list a line's entries in any order and more than once: the copy has them sorted and summed.
-template <class Scalar, class Derived>
-Compressed<Scalar> compress(const Eigen::EigenBase<Derived>& input) {
-  static_assert(std::is_same_v<Scalar, typename Derived::Scalar>, "the scalar types differ");
-  checkedCount(input.rows() + input.cols());
-  const auto& a = evaluated(input.derived());
-  using Plain = std::decay_t<decltype(a)>;
-  Compressed<Scalar> lines(static_cast<int>(Plain::IsRowMajor ? a.cols() : a.rows()));
-  const Index outerSize = Plain::IsRowMajor ? a.rows() : a.cols();
-  const auto take = [&](Index i, Scalar x) {
-    require(isFinite(x), "the matrix holds a NaN or an infinity");
-    if (x != Scalar(0)) lines.push(static_cast<int>(i), x);
-  };
-  constexpr bool sparse = std::is_base_of_v<Eigen::SparseMatrixBase<Plain>, Plain>;
-  if constexpr (sparse) lines.reserve(outerSize, a.nonZeros());
-  bool ascending = true;
-  for (Index j = 0; j < outerSize; ++j) {
-    if constexpr (sparse) {
-      Index previous = -1;
-      for (typename Plain::InnerIterator it(a, j); it; ++it) {
-        if (it.index() < 0 || it.index() >= lines.rows)
-          requireIndex(it.index(), lines.rows, "the matrix's index");
-        ascending = std::exchange(previous, it.index()) < it.index() && ascending;
-        take(it.index(), it.value());
-      }
-    } else {
-      for (Index i = 0; i < lines.rows; ++i) take(i, Plain::IsRowMajor ? a(j, i) : a(i, j));
-    }
-    lines.closeColumn();
-  }
-  if (Plain::IsRowMajor || !ascending) lines = lines.transposed();
-  if (ascending) return lines;
-  sumDuplicates(lines);
-  if (!Plain::IsRowMajor) return lines.transposed();
-  return lines;
-}
-
 /// A view as an Eigen matrix; the columns must be sorted.
 template <class Scalar>
 Eigen::Map<const Eigen::SparseMatrix<Scalar>> eigenView(const Compressed<Scalar>& a) {

@@ -5,7 +5,7 @@
 #include <Eigen/SparseCore>
 #include <ostream>
 
-#include "basisprec/core/compressed.hpp"
+#include "basisprec/core/eigen_input.hpp"
 #include "basisprec/io/market_parser.hpp"
 
 namespace basisprec {

@@ -1,6 +1,7 @@
 // Two linear programs that always have a solution, and whose solutions are certificates.
 #pragma once
 
+#include "basisprec/core/eigen_input.hpp"
 #include "basisprec/core/scaling.hpp"
 #include "basisprec/ipm/model.hpp"
 

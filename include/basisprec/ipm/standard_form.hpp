@@ -6,6 +6,7 @@
 #include <array>
 #include <tuple>
 
+#include "basisprec/core/eigen_input.hpp"
 #include "basisprec/core/scaling.hpp"
 #include "basisprec/core/sorting.hpp"
 #include "basisprec/ipm/units.hpp"

@@ -1,7 +1,7 @@
 // The check behind Optimal. It sees only the user's model and the proposed point.
 #pragma once
 
-#include "basisprec/core/compressed.hpp"
+#include "basisprec/core/eigen_input.hpp"
 #include "basisprec/core/wide.hpp"
 #include "basisprec/ipm/units.hpp"
 

@@ -11,8 +11,8 @@
 //   kkt.solve(a, b, x, y, options);    // each right-hand side
 #pragma once
 
-#include "basisprec/core/compressed.hpp"
 #include "basisprec/core/control.hpp"
+#include "basisprec/core/eigen_input.hpp"
 #include "basisprec/kkt/residual.hpp"
 
 namespace basisprec {
@@ -66,7 +66,9 @@ class KktSolver {
 
   KktSolver() = default;
   KktSolver(const KktSolver&) = delete;  ///< Solvers hold large state, and are not copied.
-  KktSolver& operator=(const KktSolver&) = delete;  ///< Solvers are not assigned.
+  KktSolver& operator=(const KktSolver&) = delete;  ///< Likewise.
+  KktSolver(KktSolver&&) noexcept = default;        ///< The old object needs setMatrix() again.
+  KktSolver& operator=(KktSolver&&) noexcept = default;  ///< Likewise.
   virtual ~KktSolver() = default;
 
   /// Copies the m x n matrix A, of any rank, and forgets all else.

@@ -2,6 +2,7 @@
 // (Cui et al. 2019, 3.3-3.5). A may have any rank.
 #pragma once
 
+#include "basisprec/core/eigen_input.hpp"
 #include "basisprec/core/long_dot.hpp"
 #include "basisprec/core/products.hpp"
 #include "basisprec/krylov/krylov.hpp"

@@ -3,6 +3,7 @@
 // (3.12b).
 #pragma once
 
+#include "basisprec/lsq/basis_solves.hpp"
 #include "basisprec/lsq/head_start.hpp"
 #include "basisprec/lsq/refinement.hpp"
 #include "basisprec/lsq/solved.hpp"
@@ -17,7 +18,7 @@ class BasisRoute {
   using Vec = Vector<Scalar>;
 
   /// `w` is the scaled A, or its adjoint. reveal() and prepare() must follow, as they must after
-  /// appendRows().
+  /// appendRows() or replaceValues().
   BasisRoute(Compressed<Scalar> w, bool adjoint, FactorizeFunction<Scalar> factorize)
       : weighted_(std::move(w), adjoint, factorize) {}
 
@@ -36,6 +37,19 @@ class BasisRoute {
   void appendRows(const Compressed<Scalar>& columns, const Monitor& monitor) {
     weighted_.appendRows(columns, monitor);
   }
+
+  /// Whether replaceValues() takes the scaled Aᴴ, and not A.
+  bool takesAdjoint() { return weighted_.revealed().adjoint; }
+
+  void replaceValues(Compressed<Scalar> w, const Monitor& monitor) {
+    weighted_.replaceValues(std::move(w), monitor);
+  }
+
+  /// The rank of the rows of infinite weight.
+  int exactRank() const { return sizeOf(weighted_.exact().independent()); }
+
+  /// It refers to this route.
+  BasisSolves<Scalar> normalSolves() { return {weighted_, fit_.op(), weightUnit_}; }
 
   /// Does all that depends on the matrix alone; see WeightedBasis::reveal().
   void reveal(const RankScaling<Real>& scaling, const LeastSquaresOptions& options, int least,

@@ -43,6 +43,8 @@ class CappedWeights {
   Real unit() const { return unit_; }
   /// Whether the factor is no longer the one without weights.
   bool isWeighted() const { return isWeighted_; }
+  /// By how much a heavy row outweighs the light ones in the factor.
+  Real cap() const { return cap_; }
   /// By ascending row.
   const std::vector<Heavy>& heavy() const { return heavy_; }
 
@@ -70,8 +72,14 @@ class CappedWeights {
     isWeighted_ = true;
     const bool harmless = heaviest * std::sqrt(plain_ / smallContraction) <= lightest;
     const Real belowGap = harmless ? 0 : heaviestBelowGap(d, basis.rank());
-    return (belowGap > 0 && tryCap(basis, d, belowGap, monitor)) ||
-           tryCap(basis, d, heaviest > 0 ? heaviest : 1, monitor);
+    // The factor loses the square of the cap, and the multipliers gain it. The light weights may
+    // cost it more digits than the factor for the rank showed, so a low cap gets a second try.
+    const Real lowest = epsilonPower<Real>(-0.125);
+    const Real low = 4 * lowest;
+    const Real best = std::clamp(std::sqrt(smallContraction / plain_), lowest, abs2(lowest));
+    if (belowGap > 0 && tryCap(basis, d, belowGap, best, monitor)) return true;
+    if (belowGap > 0 && best > 2 * low && tryCap(basis, d, belowGap, low, monitor)) return true;
+    return tryCap(basis, d, heaviest > 0 ? heaviest : 1, best, monitor);
   }
 
  private:
@@ -106,11 +114,9 @@ class CappedWeights {
   }
 
   /// Caps the rows that are far heavier than `light`.
-  bool tryCap(ColumnBasis<Scalar>& basis, const Vector<Real>& d, Real light,
+  bool tryCap(ColumnBasis<Scalar>& basis, const Vector<Real>& d, Real light, Real cap,
               const Monitor& monitor) {
-    // The factor loses the square of the cap, and the multipliers gain it.
-    const Real cap = std::clamp(std::sqrt(smallContraction / plain_), epsilonPower<Real>(-0.125),
-                                epsilonPower<Real>(-0.25));
+    cap_ = cap;
     const Compressed<Scalar>& rows = basis.inverse.matrix().rows();
     unit_ = unitScale(light);
     heavy_.clear();
@@ -184,6 +190,7 @@ class CappedWeights {
   bool wasAssigned_ = false;
   Vector<Real> diagonal_;  // of AᴴA, found on first use
   Real unit_ = 1;
+  Real cap_ = 1;
   std::vector<Heavy> heavy_;
 };
 

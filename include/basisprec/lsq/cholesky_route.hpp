@@ -2,6 +2,7 @@
 // units to theirs and back.
 #pragma once
 
+#include "basisprec/lsq/factor_solves.hpp"
 #include "basisprec/lsq/normal_refinement.hpp"
 #include "basisprec/lsq/solved.hpp"
 #include "basisprec/rank/rank_scaling.hpp"
@@ -14,22 +15,32 @@ class CholeskyRoute {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  /// Empty if the kernel is of no use. prepare() must follow.
-  static std::optional<CholeskyRoute> from(ColumnBasis<Scalar> basis,
-                                           const RankScaling<Real>& scaling,
-                                           const LeastSquaresOptions& options,
-                                           const Monitor& monitor) {
-    CholeskyRoute route(std::move(basis), scaling);
-    if (!route.kernel_.assign(route.basis_, route.columnScale_, options.basic, monitor))
-      return std::nullopt;
-    route.polishKernel(route.ruleFor(options), monitor);
-    return route;
+  /// takeKernel() and prepare() must follow.
+  CholeskyRoute(ColumnBasis<Scalar>&& basis, const RankScaling<Real>& scaling)
+      : basis_(std::move(basis)),
+        weights_(basis_),
+        parts_(findParts(matrix().rows())),
+        columnScale_(matrix().unknowns()) {
+    basis_.describe(scaling.unit, rank_);
+    for (int k = 0; k < columnScale_.size(); ++k)
+      columnScale_[k] = scaling.column[matrix().columnOfStep()[k]];
+  }
+
+  /// Returns false if the kernel is of no use.
+  bool takeKernel(const LeastSquaresOptions& options, const Monitor& monitor) {
+    if (!kernel_.assign(basis_, columnScale_, options.basic, monitor)) return false;
+    polishKernel(ruleFor(options), monitor);
+    return true;
   }
 
   const RankReport& rankReport() const { return rank_; }
   Index factorEntries() const { return matrix().layout().storedEntries(); }
   /// The scaled A, or its adjoint.
   Compressed<Scalar> scaledMatrix(bool adjoint) const { return matrix().original(adjoint); }
+
+  const SharedAnalysis& analysis() const { return matrix().analysis(); }
+  /// It refers to this route.
+  FactorSolves<Scalar> normalSolves() const { return {basis_, weights_, parts_}; }
 
   /// Fits the factor to the row weights. Returns false if this route cannot take them.
   bool prepare(const Vector<Real>& w, const RankScaling<Real>& scaling, const Monitor& monitor) {
@@ -80,16 +91,6 @@ class CholeskyRoute {
   }
 
  private:
-  CholeskyRoute(ColumnBasis<Scalar> basis, const RankScaling<Real>& scaling)
-      : basis_(std::move(basis)),
-        weights_(basis_),
-        parts_(findParts(matrix().rows())),
-        columnScale_(matrix().unknowns()) {
-    basis_.describe(scaling.unit, rank_);
-    for (int k = 0; k < columnScale_.size(); ++k)
-      columnScale_[k] = scaling.column[matrix().columnOfStep()[k]];
-  }
-
   const NormalMatrix<Scalar>& matrix() const { return basis_.inverse.matrix(); }
 
   StoppingRule<Real> ruleFor(const LeastSquaresOptions& options) const {

@@ -28,16 +28,22 @@ class BasisPreconditioner {
   /// The options of the next compute(). The route is always the basis.
   LeastSquaresOptions& options() { return solver_.options(); }
 
-  /// Does nothing: the basis depends on the values.
+  /// Forgets the last basis. A new one depends on the values.
   template <class Matrix>
-  BasisPreconditioner& analyzePattern(const Matrix& /*a*/) {
+  BasisPreconditioner& analyzePattern(const Matrix& a) {
+    solver_.options().route = Route::Basis;
+    solver_.analyzePattern(a);
     return *this;
   }
 
-  /// The same as compute().
+  /// compute() that starts from the last basis, if the shape is the same.
   template <class Matrix>
   BasisPreconditioner& factorize(const Matrix& a) {
-    return compute(a);
+    if (!solver_.fit_.hasShape() || a.rows() != solver_.rows() || a.cols() != solver_.cols())
+      return compute(a);
+    solver_.options().route = Route::Basis;
+    solver_.factorize(a, Vector<RealOf<Scalar>>::Ones(a.rows()));
+    return *this;
   }
 
   /// Chooses the basis of the rectangular A, with optional row weights w.
@@ -57,11 +63,7 @@ class BasisPreconditioner {
   }
 
   /// Approximates (Aᴴ diag(w)² A)⁻¹ z.
-  Vector<Scalar> solve(const Vector<Scalar>& z) const {
-    solver_.requireReady();
-    detail::requireSize(z.size(), solver_.cols(), "the preconditioner's argument");
-    return solver_.engine_.precondition(z);
-  }
+  Vector<Scalar> solve(const Vector<Scalar>& z) const { return solver_.fit_.precondition(z); }
 
   /// Eigen::Success unless compute() was interrupted.
   Eigen::ComputationInfo info() const { return solver_.info(); }
@@ -80,6 +82,9 @@ class BasisPreconditioner {
 template <class Scalar, class Factorizer = MarkowitzFactorizer>
 class NormalBasisPreconditioner {
  public:
+  /// The options of the next setFactors().
+  LeastSquaresOptions& options() { return inner_.options(); }
+
   /// Chooses a basis among the columns of A for the positive column weights d.
   template <class Derived>
   NormalBasisPreconditioner& setFactors(const Eigen::SparseMatrixBase<Derived>& a,

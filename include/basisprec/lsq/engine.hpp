@@ -5,6 +5,7 @@
 // that works too long (rank/route_race.hpp), and hands over to the row basis if it fails.
 #pragma once
 
+#include "basisprec/core/box.hpp"
 #include "basisprec/lsq/basis_route.hpp"
 #include "basisprec/lsq/cholesky_route.hpp"
 #include "basisprec/lsq/dropped_rows.hpp"
@@ -23,9 +24,37 @@ class LeastSquaresEngine {
   Index rows() const { return weights_.size(); }
   Index cols() const { return scaling_.column.size(); }
 
+  const Vector<Real>& weights() const { return weights_; }
+  const Vector<Real>& columnScale() const { return scaling_.column; }
+  /// As compute() got them.
+  const LeastSquaresOptions& options() const { return options_; }
+  FactorizeFunction<Scalar> factorizer() const { return factorize_; }
+  /// Aᴴ as the user gave it.
+  Compressed<Scalar> wholeAdjoint() const {
+    return dropped_.restore(cholesky_ ? cholesky_->scaledMatrix(true) : basis_->scaledAdjoint(),
+                            scaling_);
+  }
+
+  /// For the next matrix with this pattern.
+  Precedent precedent() const {
+    return cholesky_ ? Precedent{cholesky_->analysis(), true} : Precedent();
+  }
+
+  /// The analysis that compute() would start with, if any.
+  static Precedent analyze(Compressed<Scalar> pattern, const LeastSquaresOptions& options,
+                           const Monitor& monitor) {
+    const bool promising = isPromising(pattern);
+    return {RouteRace<Scalar>(std::move(pattern), options.route, promising,
+                              {-1, options.ordering, false, {}, {}})
+                .analyzeAhead(monitor)};
+  }
+
+  /// With `keepsBasis`, a row basis of the last matrix, which had this shape, is the starting
+  /// point.
   Status compute(Compressed<Scalar> a, Vector<Real> weights, LeastSquaresOptions options,
-                 FactorizeFunction<Scalar> factorize, const Monitor& monitor) {
-    basis_.reset();
+                 FactorizeFunction<Scalar> factorize, Precedent precedent, bool keepsBasis,
+                 const Monitor& monitor) {
+    if (!keepsBasis || options.route == Route::Cholesky) basis_.reset();
     cholesky_.reset();
     dropped_ = {};
     options_ = std::move(options);
@@ -33,17 +62,21 @@ class LeastSquaresEngine {
     weights_ = std::move(weights);
     dropped_.takeFrom(a, weights_, 0);
     scaling_ = scaleForRank(a, options_.equilibrate);
-    enterRace(std::move(a));
-    if (race_.runAhead(finishing(false, monitor), monitor)) return overtaken();
+    enterRace(std::move(a), std::move(precedent));
+    if (!basis_ && race_->runAhead(finishing(false, monitor), monitor)) return overtaken();
     if (options_.route == Route::Cholesky) return Status::Breakdown;
     return raceWith(false, monitor, [&](const Monitor& metered) {
-      startBasis(race_.handOver(isTall()), basis_, metered);
+      if (!basis_) return startBasis(race_->handOver(isTall()), basis_, metered);
+      basis_->replaceValues(race_->handOver(basis_->takesAdjoint()), metered);
+      basis_->reveal(scaling_, options_, 0, nullptr, metered);
+      basis_->prepare(weights_, scaling_, options_, false, metered);
     });
   }
 
   Status setWeights(const Vector<Real>& weights, const Monitor& monitor) {
     if (((weights.array() == 0) != (weights_.array() == 0)).any())
-      return compute(wholeAdjoint().adjoint(), weights, options_, factorize_, monitor);
+      return compute(wholeAdjoint().adjoint(), weights, options_, factorize_, precedent(), false,
+                     monitor);
     weights_ = weights;
     if (basis_) {
       return raceWith(true, monitor, [&](const Monitor& metered) {
@@ -56,43 +89,65 @@ class LeastSquaresEngine {
     return Status::Success;
   }
 
+  /// The weights are those of all rows.
   Status addRows(Compressed<Scalar> a, const Vector<Real>& weights, const Monitor& monitor) {
     const auto before = static_cast<int>(rows());
-    weights_.conservativeResize(before + weights.size());
-    weights_.tail(weights.size()) = weights;
+    weights_ = weights;
     if (cholesky_) {
       Compressed<Scalar> whole = wholeAdjoint();
       a = a.adjoint();
       for (int i = 0; i < a.cols(); ++i) whole.appendColumn(a, i);
-      return compute(whole.adjoint(), weights_, options_, factorize_, monitor);
+      return compute(whole.adjoint(), weights_, options_, factorize_, {}, false, monitor);
     }
-    dropped_.takeFrom(a, weights, before);
+    dropped_.takeFrom(a, weights.tail(a.rows), before);
     basis_->appendRows(scaleNewRows(std::move(a)), monitor);
-    if (options_.route == Route::Auto) enterRace(basis_->scaledAdjoint().adjoint());
+    if (options_.route == Route::Auto) enterRace(basis_->scaledAdjoint().adjoint(), {});
     return raceWith(false, monitor, [&](const Monitor& metered) {
       basis_->reveal(scaling_, options_, 0, nullptr, metered);
       basis_->prepare(weights_, scaling_, options_, true, metered);
     });
   }
 
-  /// The options that compute() does not fix are taken from `options`. Adds to the report.
-  Vec solve(const Vec& b, const Vec& guess, const LeastSquaresOptions& options,
-            const Monitor& monitor, LeastSquaresReport& report) {
+  /// The options that compute() does not fix are taken from `options`. Adds to `iterations`.
+  Solved<Scalar> solve(const Vec& b, const Vec& guess, const LeastSquaresOptions& options,
+                       Index& iterations, const Monitor& monitor) {
     Solved<Scalar> solved;
     const auto byBasis = [&](const Monitor& metered) {
-      solved = basis_->solve(b, weights_, scaling_, guess, options, report.iterations, metered);
+      solved = basis_->solve(b, weights_, scaling_, guess, options, iterations, metered);
     };
     if (basis_) raceWith(true, monitor, byBasis);
     if (cholesky_) {
-      solved = cholesky_->solve(b, weights_, scaling_, guess, options, report.iterations, monitor);
+      solved = cholesky_->solve(b, weights_, scaling_, guess, options, iterations, monitor);
       const bool failed = solved.status == Status::Stagnated || solved.status == Status::NotFinite;
       if (failed && options_.route == Route::Auto) {
         fallBack(monitor);
         byBasis(monitor);
       }
     }
-    solved.addTo(report);
-    return std::move(solved.x);
+    return solved;
+  }
+
+  /// Calls `work` with the BasisSolves or the FactorSolves of the route that suits about this many
+  /// right-hand sides of the normal equations, and returns its status.
+  template <class Work>
+  Status withNormalSolves(Index count, const Monitor& monitor, const Work& work) {
+    if (basis_ && count > 0) {
+      const double expected = basis_->normalSolves().solveWork() * count / laneCount;
+      raceWith(true, monitor,
+               [&](const Monitor& metered) { metered.poll("covariance", expected); });
+    }
+    if (cholesky_) {
+      const Status status = work(cholesky_->normalSolves());
+      if (status != Status::Stagnated || options_.route != Route::Auto) return status;
+      fallBack(monitor);
+    }
+    return work(basis_->normalSolves());
+  }
+
+  /// The rank of the rows of infinite weight. The Cholesky route takes only independent ones.
+  Index exactRank() const {
+    if (basis_) return basis_->exactRank();
+    return std::count_if(weights_.begin(), weights_.end(), isInf<Real>);
   }
 
   /// Only on the basis route.
@@ -115,13 +170,19 @@ class LeastSquaresEngine {
  private:
   bool isTall() const { return rows() >= cols(); }
 
-  void enterRace(Compressed<Scalar> a) {
-    // The rows that a basis leaves out slow its iterations. A wide matrix has few of them.
+  /// The rows that a basis leaves out slow its iterations. A wide matrix has few of them.
+  static bool isPromising(const Compressed<Scalar>& a) {
     constexpr double nearlySquare = 0.9;
-    const bool promising = a.rows >= nearlySquare * a.cols();
-    race_ = RouteRace<Scalar>(std::move(a), options_.route, promising,
-                              {scaling_.tolerance(options_.rankTolerance), options_.ordering,
-                               !options_.basic, weightsForRank()});
+    return a.rows >= nearlySquare * a.cols();
+  }
+
+  void enterRace(Compressed<Scalar> a, Precedent precedent) {
+    const bool promising = isPromising(a);
+    if (options_.route == Route::Basis) precedent = {};
+    race_.emplace(std::move(a), options_.route, promising,
+                  typename CholeskyAttempt<Scalar>::Settings{
+                      scaling_.tolerance(options_.rankTolerance), options_.ordering,
+                      !options_.basic, weightsForRank(), std::move(precedent)});
   }
 
   /// The scaled weights, if a factor under them could serve the rank too: they differ, but not by
@@ -143,29 +204,34 @@ class LeastSquaresEngine {
   typename RouteRace<Scalar>::Finish finishing(bool keepsRank, const Monitor& monitor) {
     return [this, keepsRank, &monitor](ColumnBasis<Scalar>&& basis) {
       if (keepsRank && basis.rank() != basis_->rank()) return false;
-      auto route = CholeskyRoute<Scalar>::from(std::move(basis), scaling_, options_, monitor);
-      if (!route || !route->prepare(weights_, scaling_, monitor)) return false;
+      Box<CholeskyRoute<Scalar>> route;
+      route.emplace(std::move(basis), scaling_);
+      if (!route->takeKernel(options_, monitor) || !route->prepare(weights_, scaling_, monitor))
+        return false;
       cholesky_ = std::move(route);
       return true;
     };
   }
 
-  Status raceWith(bool keepsRank, const Monitor& monitor,
-                  const std::function<void(const Monitor&)>& work) {
-    if (race_.overtakes(work, finishing(keepsRank, monitor), monitor)) return overtaken();
+  Status raceWith(bool keepsRank, const Monitor& monitor, FunctionRef<void(const Monitor&)> work) {
+    if (!race_)
+      work(monitor);
+    else if (race_->overtakes(work, finishing(keepsRank, monitor), monitor))
+      return overtaken();
     return Status::Success;
   }
 
   Status overtaken() {
     basis_.reset();
-    race_ = {};
+    race_.reset();
     return Status::Success;
   }
 
   /// `w` is the scaled matrix with its shorter side as rows.
-  void startBasis(Compressed<Scalar> w, std::optional<BasisRoute<Scalar>>& route,
+  void startBasis(Compressed<Scalar> w, Box<BasisRoute<Scalar>>& route,
                   const Monitor& monitor) const {
-    const Index least = cholesky_ ? cholesky_->rankReport().rankLowerBound : race_.rankLowerBound();
+    const Index least =
+        cholesky_ ? cholesky_->rankReport().rankLowerBound : race_->rankLowerBound();
     route.emplace(std::move(w), isTall(), factorize_);
     route->reveal(scaling_, options_, static_cast<int>(least), startByCrash<Scalar>, monitor);
     route->prepare(weights_, scaling_, options_, false, monitor);
@@ -173,15 +239,10 @@ class LeastSquaresEngine {
 
   /// If it throws, the Cholesky route stays.
   void fallBack(const Monitor& monitor) {
-    std::optional<BasisRoute<Scalar>> route;
+    Box<BasisRoute<Scalar>> route;
     startBasis(cholesky_->scaledMatrix(isTall()), route, monitor);
     basis_ = std::move(route);
     cholesky_.reset();
-  }
-
-  Compressed<Scalar> wholeAdjoint() const {
-    return dropped_.restore(cholesky_ ? cholesky_->scaledMatrix(true) : basis_->scaledAdjoint(),
-                            scaling_);
   }
 
   /// As columns of the scaled Aᴴ. The scaling grows by them.
@@ -201,9 +262,9 @@ class LeastSquaresEngine {
   Vector<Real> weights_;
   RankScaling<Real> scaling_;
   DroppedRows<Scalar> dropped_;
-  RouteRace<Scalar> race_;
-  std::optional<BasisRoute<Scalar>> basis_;  // once set up, exactly one of the two is there
-  std::optional<CholeskyRoute<Scalar>> cholesky_;
+  Box<RouteRace<Scalar>> race_;    // empty once it is decided for good
+  Box<BasisRoute<Scalar>> basis_;  // once set up, exactly one of the two is there
+  Box<CholeskyRoute<Scalar>> cholesky_;
 };
 
 }  // namespace basisprec::detail

@@ -8,6 +8,7 @@
 // As a rule that is good enough for a step. Otherwise it preconditions conjugate gradients.
 #pragma once
 
+#include "basisprec/cholesky/kernel_gram.hpp"
 #include "basisprec/krylov/krylov.hpp"
 #include "basisprec/lsq/wide_gradient.hpp"
 #include "basisprec/rank/column_basis.hpp"
@@ -34,21 +35,21 @@ class LargeKernel {
 
   /// Returns false if the normal matrix of the sparse N has no cheap factor.
   bool prepare(const ColumnBasis<Scalar>& basis, const Monitor& monitor) {
-    if (!factorizeGram(basis.sparseKernel(), basis.sideBudget(), monitor)) return false;
+    if (!gram_.assign(basis.sparseKernel(), nu_, basis.sideBudget(), monitor)) return false;
     // Random combinations of an orthonormal basis show how far its span is from the kernel.
     constexpr Real luck = 4;
-    LaneVector<Scalar> shares(vectors_.cols());
+    LaneVector<Scalar> shares(gram_.vectors.cols());
     Random random(6);
     for (Lanes<Scalar>& lanes : shares) lanes = random.probeLanes<Scalar>();
-    gram_.applyRoot(shares.data());
-    LaneVector<Scalar> x = zeroLanes<Scalar>(nu_.size());
-    for (int k = 0; k < vectors_.cols(); ++k) addColumn(vectors_, k, shares[k], x.data());
+    gram_.inverse.applyRoot(shares.data());
+    LaneVector<Scalar> x = gram_.combine(shares);
     Lanes<Real> unused;
     x = inverse_.multiply(x, unused);
     inverse_.solve(x.data());
     for (int j = 0; j < nu_.size(); ++j) x[j] *= nu_[j];
     const Real distance = luck * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
-    if (distance <= epsilonPower<Real>(0.15) && gram_.verify(monitor)) inaccuracy_ = distance;
+    if (distance <= epsilonPower<Real>(0.15) && gram_.inverse.verify(monitor))
+      inaccuracy_ = distance;
     return true;
   }
 
@@ -73,28 +74,13 @@ class LargeKernel {
       t = unexplained(x, range);
     }
     doubt = t.cwiseQuotient(nu_) * inaccuracy_;
-    Vec shares = -multiplyAdjoint(vectors_, t);
+    Vec shares = -multiplyAdjoint(gram_.vectors, t);
     if (inaccuracy_ == 1) return exactCombination(shares, monitor);
-    gram_.solve(shares.data());
-    return multiply(vectors_, shares);
+    gram_.inverse.solve(shares.data());
+    return multiply(gram_.vectors, shares);
   }
 
  private:
-  /// Keeps the vectors in the order of the new factor's steps.
-  bool factorizeGram(const Compressed<Scalar>& vectors, double budget, const Monitor& monitor) {
-    const RowCensus census(vectors);
-    const SymmetricPattern pattern = normalPattern(vectors, census, monitor);
-    EliminationTree tree(pattern, nullptr, monitor);
-    if (tree.flops / 10 > budget) return false;
-    vectors_ = vectors.select(tree.columnOfStep);
-    gram_ = NormalInverse<Scalar>(std::make_shared<const NormalMatrix<Scalar>>(
-        vectors, census, pattern, std::move(tree), monitor));
-    gram_.setWeights(gram_.matrix().byOwnRow(nu_));
-    gram_.factorize(barelyResolvable<Real>() * gram_.diagonal(), Vector<Real>::Zero(gram_.size()),
-                    monitor);
-    return gram_.setAside().empty();
-  }
-
   Vec multiplyByNormal(const Vec& x) const {
     const Compressed<Scalar>& rows = inverse_.matrix().rows();
     Vec y = Vec::Zero(x.size());
@@ -117,7 +103,7 @@ class LargeKernel {
   Vec exactCombination(const Vec& shares, const Monitor& monitor) const {
     constexpr Index mostIterations = 50;  // the sparse N is wrong in few directions, or of no use
     const auto combine = [&](const Vec& coefficients) {
-      const Vec x = multiply(vectors_, coefficients);
+      const Vec x = multiply(gram_.vectors, coefficients);
       Vec wrong = multiplyByNormal(x);
       inverse_.solve(wrong.data());
       return Vec(x - wrong);
@@ -126,11 +112,11 @@ class LargeKernel {
       Vec t = combine(in).cwiseProduct(nu_.cwiseAbs2());
       Vec explained = t;
       inverse_.solve(explained.data());
-      out = multiplyAdjoint<Scalar>(vectors_, t - multiplyByNormal(explained));
+      out = multiplyAdjoint<Scalar>(gram_.vectors, t - multiplyByNormal(explained));
     };
     const auto precondition = [&](const Vec& in, Vec& out) {
       out = in;
-      gram_.solve(out.data());
+      gram_.inverse.solve(out.data());
     };
     KrylovOptions<Scalar> options;
     options.tolerance = epsilonPower<Real>(0.4);
@@ -145,9 +131,8 @@ class LargeKernel {
 
   NormalInverse<Scalar> inverse_;  // without weights, which would only add rounding errors
   Vector<Real> nu_;
-  Compressed<Scalar> vectors_;  // the sparse N
-  NormalInverse<Scalar> gram_;  // of ν N
-  Real inaccuracy_ = 1;         // of the sparse N; 1 if a step cannot rest on it
+  KernelGram<Scalar> gram_;
+  Real inaccuracy_ = 1;  // of the sparse N; 1 if a step cannot rest on it
 };
 
 }  // namespace basisprec::detail

@@ -8,7 +8,8 @@
 // Inconsistent or NotFinite with its best x, or as TimeLimit or Cancelled with x = 0.
 #pragma once
 
-#include "basisprec/lsq/engine.hpp"
+#include "basisprec/core/eigen_input.hpp"
+#include "basisprec/lsq/fit.hpp"
 
 namespace basisprec {
 
@@ -20,38 +21,62 @@ class LeastSquares {
   using Scalar = typename MatrixType::Scalar;  ///< The matrix's scalar.
   using Real = RealOf<Scalar>;                 ///< The type of weights.
 
+  static_assert(detail::hasUsableScalar<Scalar>());
+
   /// What solve() returns for a right-hand side of type Rhs: a vector for a vector.
   template <class Rhs>
   using Solution = Eigen::Matrix<Scalar, Eigen::Dynamic, Rhs::ColsAtCompileTime>;
 
   /// An object that waits for compute().
-  explicit LeastSquares(LeastSquaresOptions options = {}) : options_(std::move(options)) {}
+  explicit LeastSquares(LeastSquaresOptions options = {}) : fit_(std::move(options)) {}
 
   /// Calls compute().
   template <class Derived>
   explicit LeastSquares(const Eigen::EigenBase<Derived>& a, LeastSquaresOptions options = {})
-      : options_(std::move(options)) {
+      : fit_(std::move(options)) {
     compute(a);
+  }
+
+  /// Calls compute() with row weights.
+  template <class Derived, class Weights>
+  LeastSquares(const Eigen::EigenBase<Derived>& a, const Eigen::DenseBase<Weights>& weights,
+               LeastSquaresOptions options = {})
+      : fit_(std::move(options)) {
+    static_assert(std::is_same_v<typename Weights::Scalar, Real>,
+                  "basisprec: weights are real, and of the matrix's precision; use .cast<>()");
+    detail::require(weights.cols() == 1 || Weights::IsVectorAtCompileTime,
+                    "the weights must form one column");
+    compute(a, weights.derived());
   }
 
   /// The options. rankTolerance, equilibrate, basic, headStart, rho, route and ordering take effect
   /// in compute().
-  LeastSquaresOptions& options() { return options_; }
+  LeastSquaresOptions& options() { return fit_.options; }
+  /// The same, to read.
+  const LeastSquaresOptions& options() const { return fit_.options; }
 
   /// Sets LeastSquaresOptions::tolerance.
   LeastSquares& setTolerance(double tolerance) {
     detail::require(detail::isAtLeast(tolerance, 0), "the tolerance must not be negative");
-    options_.tolerance = tolerance;
+    options().tolerance = tolerance;
     return *this;
   }
 
   /// Sets LeastSquaresOptions::maxIterations.
   LeastSquares& setMaxIterations(Index limit) {
-    options_.maxIterations = limit;
+    options().maxIterations = limit;
     return *this;
   }
 
-  /// Finds the rank and the factors of any Eigen matrix or expression with this scalar.
+  /// Sets LeastSquaresOptions::damping. The next solve fits its factors to it.
+  LeastSquares& setDamping(double lambda) {
+    detail::require(detail::isAtLeast(lambda, 0) && detail::isFinite(lambda),
+                    "the damping must be finite and not negative");
+    options().damping = lambda;
+    return *this;
+  }
+
+  /// Finds the rank and the factors of any Eigen matrix, view or expression with this scalar.
   template <class Derived>
   LeastSquares& compute(const Eigen::EigenBase<Derived>& a) {
     return compute(a, Vector<Real>::Ones(a.rows()));
@@ -62,15 +87,44 @@ class LeastSquares {
   template <class Derived>
   LeastSquares& compute(const Eigen::EigenBase<Derived>& a, const Vector<Real>& weights) {
     detail::requireNonnegative(weights, a.rows(), "the weight vector");
-    const detail::Monitor monitor(options_);
-    load(detail::compress<Scalar>(a), weights, monitor);
+    const detail::Monitor monitor(options());
+    load(detail::compress<Scalar>(a), weights, false, monitor);
+    return *this;
+  }
+
+  /// Does the work that needs no values, and sets all weights to 1. Stored zeros count as entries.
+  /// factorize() must follow.
+  template <class Derived>
+  LeastSquares& analyzePattern(const Eigen::EigenBase<Derived>& a) {
+    const detail::Monitor monitor(options());
+    fit_.analyze(detail::compress<Scalar>(a, detail::Take::Pattern), monitor);
+    return *this;
+  }
+
+  /// compute() for new values in the pattern of the last matrix, under the weights as they are. It
+  /// uses the ordering or the basis again, and finds the rank anew. Entries outside the pattern
+  /// cost time, and nothing else.
+  template <class Derived>
+  LeastSquares& factorize(const Eigen::EigenBase<Derived>& a) {
+    return factorize(a, fit_.weights());
+  }
+
+  /// The same with new weights.
+  template <class Derived>
+  LeastSquares& factorize(const Eigen::EigenBase<Derived>& a, const Vector<Real>& weights) {
+    detail::require(fit_.hasShape(), "analyzePattern() or compute() has not been called");
+    detail::requireSize(a.rows(), rows(), "a column of the matrix");
+    detail::requireSize(a.cols(), cols(), "a row of the matrix");
+    detail::requireNonnegative(weights, rows(), "the weight vector");
+    const detail::Monitor monitor(options());
+    load(detail::compress<Scalar>(a), weights, true, monitor);
     return *this;
   }
 
   /// Replaces the row weights. The rank stays, and the basis or the analysis is used again, unless
-  /// other rows are now zero: that costs as much as compute().
+  /// other rows are now zero: then the rank is found anew.
   LeastSquares& setWeights(const Vector<Real>& weights) {
-    requireReady();
+    fit_.requireReady();
     detail::requireNonnegative(weights, rows(), "the weight vector");
     reweigh(weights);
     return *this;
@@ -81,11 +135,11 @@ class LeastSquares {
   template <class Derived>
   LeastSquares& addRows(const Eigen::EigenBase<Derived>& newRows,
                         const Vector<Real>& weights = {}) {
-    requireReady();
+    fit_.requireReady();
     detail::requireSize(newRows.cols(), cols(), "a new row");
     const Vector<Real> added = weights.size() > 0 ? weights : Vector<Real>::Ones(newRows.rows());
     detail::requireNonnegative(added, newRows.rows(), "the weight vector");
-    const detail::Monitor monitor(options_);
+    const detail::Monitor monitor(options());
     append(detail::compress<Scalar>(newRows), added, monitor);
     return *this;
   }
@@ -93,7 +147,15 @@ class LeastSquares {
   /// The solution for each column of b.
   template <class Rhs>
   Solution<Rhs> solve(const Eigen::MatrixBase<Rhs>& b) const {
-    return solveColumns(b, {});
+    return solveColumns(columns(b.derived()), {});
+  }
+
+  /// The same for a sparse b. As in Eigen the result is sparse too, and converts to a dense one.
+  template <class Rhs>
+  Eigen::SparseMatrix<Scalar> solve(const Eigen::SparseMatrixBase<Rhs>& b) const {
+    const auto x =
+        detail::compress<Scalar>(solveColumns(columns(b.derived()), {}), detail::Take::Nonzeros);
+    return detail::eigenView(x);
   }
 
   /// The same from a starting point, such as the solution for the previous weights.
@@ -103,126 +165,141 @@ class LeastSquares {
     detail::requireSize(guess.rows(), cols(), "the guess");
     detail::requireSize(guess.cols(), b.cols(), "a row of the guess");
     detail::requireFinite(guess, "the guess");
-    return solveColumns(b, guess);
+    return solveColumns(columns(b.derived()), columns(guess.derived()));
   }
 
-  Index rows() const { return engine_.rows(); }  ///< Rows of the matrix.
-  Index cols() const { return engine_.cols(); }  ///< Columns of the matrix.
+  Index rows() const { return fit_.rows(); }  ///< Rows of the matrix.
+  Index cols() const { return fit_.cols(); }  ///< Columns of the matrix.
 
   /// The outcome of the last call.
-  const LeastSquaresReport& report() const {
-    detail::require(computed_, "compute() has not been called");
-    return report_;
-  }
+  const LeastSquaresReport& report() const { return fit_.report(); }
 
   /// Eigen::Success if the last call succeeded.
   Eigen::ComputationInfo info() const { return detail::toInfo(report().status); }
   /// Iterations of the last solve.
   Index iterations() const { return report().iterations; }
+  /// The estimated error of the last solve, over the largest entry of x.
+  double error() const { return fit_.relativeError(); }
 
-  /// The numerical rank. It throws unless compute() succeeded.
+  /// The numerical rank. Like all that follows, it throws unless compute() succeeded.
   Index rank() const {
-    requireReady();
-    return report_.rank;
+    fit_.requireReady();
+    return report().rank;
   }
+
+  /// The rows of finite, positive weight, less the rank that they add to that of the exact ones.
+  Index degreesOfFreedom() const { return fit_.degreesOfFreedom(); }
+
+  /// Whether all least-squares solutions agree in unknown j. If a time limit or cancellation stops
+  /// the first such call, it throws InterruptedError, as do the next two.
+  bool isEstimable(Index j) const {
+    detail::requireIndex(j, cols(), "the unknown");
+    return fit_.estimability().determines(static_cast<int>(j));
+  }
+
+  /// Whether they agree in the sum of the cⱼ xⱼ, for a dense or sparse vector c.
+  template <class Derived>
+  bool isEstimable(const Eigen::EigenBase<Derived>& c) const {
+    const DenseMatrix<Scalar> dense = columns(c.derived());
+    detail::require(dense.rows() == 1 || dense.cols() == 1, "the combination must be a vector");
+    return fit_.determines(Eigen::Map<const Vector<Scalar>>(dense.data(), dense.size()));
+  }
+
+  /// The unknowns that are not estimable, ascending.
+  std::vector<Index> undetermined() const {
+    std::vector<Index> unknowns;
+    for (Index j = 0; j < cols(); ++j) {
+      if (!isEstimable(j)) unknowns.push_back(j);
+    }
+    return unknowns;
+  }
+
+  /// A block of (Aᴴ diag(w)² A)⁺: the covariance of the x of least norm, if each b has the standard
+  /// deviation 1 / w. It takes a solve for each unknown in the shorter list. Like those below, it
+  /// sets info(), and without Success every entry is infinite.
+  DenseMatrix<Scalar> covariance(const std::vector<Index>& rows,
+                                 const std::vector<Index>& columns) const {
+    return fit_.covariance(rows, columns);
+  }
+
+  /// The square block of these unknowns.
+  DenseMatrix<Scalar> covariance(const std::vector<Index>& unknowns) const {
+    return covariance(unknowns, unknowns);
+  }
+
+  /// The whole matrix, which is dense.
+  DenseMatrix<Scalar> covariance() const {
+    std::vector<Index> all(cols());
+    std::iota(all.begin(), all.end(), 0);
+    return covariance(all);
+  }
+
+  /// All blocks of this size along its diagonal, one under the other: block k is
+  /// `middleRows(k * size, size)`. With a Cholesky factor it costs a few factorizations.
+  DenseMatrix<Scalar> covarianceBlocks(Index size) const { return fit_.covarianceBlocks(size); }
+
+  /// Its diagonal, likewise.
+  Vector<Real> variances() const { return covarianceBlocks(1).real(); }
+
+  /// √(variances() · |diag(w)(b - Ax)|² / degreesOfFreedom()), for a column of the last solve's b.
+  /// Without a degree of freedom the status is Breakdown.
+  Vector<Real> standardErrors(Index column = 0) const { return fit_.standardErrors(column); }
 
  private:
   template <class, class>
   friend class BasisPreconditioner;
 
-  void requireReady() const {
-    report();
-    detail::require(ready_,
-                    "the last compute(), setWeights() or addRows() was interrupted or declined");
+  template <class Derived>
+  static DenseMatrix<Scalar> columns(const Derived& b) {
+    static_assert(std::is_same_v<typename Derived::Scalar, Scalar> ||
+                      std::is_same_v<typename Derived::Scalar, Real>,
+                  "basisprec: the vector has another scalar type than the matrix; use .cast<>()");
+    return b.template cast<Scalar>();
   }
 
-  void load(detail::Compressed<Scalar> a, const Vector<Real>& weights,
+  void load(detail::Compressed<Scalar> a, const Vector<Real>& weights, bool samePattern,
             const detail::Monitor& monitor);
   void append(detail::Compressed<Scalar> a, const Vector<Real>& weights,
               const detail::Monitor& monitor);
   void reweigh(const Vector<Real>& weights);
-
-  void setErrors(double value) const {
-    report_.residualNorm = report_.errorBound = report_.solutionError = value;
-  }
-
-  template <class Work>
-  void setUp(const detail::Monitor& monitor, const Work& work) {
-    computed_ = ready_ = false;
-    report_ = {};
-    report_.status = detail::interruptible(work);
-    computed_ = true;
-    ready_ = report_.status == Status::Success;
-    if (!ready_) setErrors(detail::infinity);
-    engine_.describe(report_);
-    report_.computeSeconds = monitor.seconds();
-  }
-
   DenseMatrix<Scalar> solveColumns(const DenseMatrix<Scalar>& b,
                                    const DenseMatrix<Scalar>& guess) const;
 
-  LeastSquaresOptions options_;
-  mutable detail::LeastSquaresEngine<Scalar> engine_;  // a solve may change its route
-  mutable LeastSquaresReport report_;
-  bool computed_ = false;
-  bool ready_ = false;
+  mutable detail::Fit<Scalar> fit_;  // a solve may change its route
 };
 
 /// \cond INTERNAL
+template <class Derived, class... Rest>
+LeastSquares(const Eigen::EigenBase<Derived>&, Rest...)
+    -> LeastSquares<Eigen::SparseMatrix<typename Derived::Scalar>>;
+
 // These are not inline, so that `extern template` spares a file all the work behind them.
 
 template <class MatrixType, class Factorizer>
 void LeastSquares<MatrixType, Factorizer>::load(detail::Compressed<Scalar> a,
-                                                const Vector<Real>& weights,
+                                                const Vector<Real>& weights, bool samePattern,
                                                 const detail::Monitor& monitor) {
-  detail::require(!detail::isNan(options_.rankTolerance), "the rank tolerance is NaN");
-  detail::require(detail::isAtLeast(options_.rho, 1), "rho must be at least 1");
-  setUp(monitor, [&] {
-    return engine_.compute(std::move(a), weights, options_, Factorizer::template factorize<Scalar>,
-                           monitor);
-  });
+  detail::requireSameFlagsAsCompiled();
+  fit_.compute(std::move(a), weights, samePattern, Factorizer::template factorize<Scalar>, monitor);
 }
 
 template <class MatrixType, class Factorizer>
 void LeastSquares<MatrixType, Factorizer>::append(detail::Compressed<Scalar> a,
                                                   const Vector<Real>& weights,
                                                   const detail::Monitor& monitor) {
-  setUp(monitor, [&] { return engine_.addRows(std::move(a), weights, monitor); });
+  fit_.addRows(std::move(a), weights, monitor);
 }
 
 template <class MatrixType, class Factorizer>
 void LeastSquares<MatrixType, Factorizer>::reweigh(const Vector<Real>& weights) {
-  const detail::Monitor monitor(options_);
-  setUp(monitor, [&] { return engine_.setWeights(weights, monitor); });
+  fit_.setWeights(weights);
 }
 
 template <class MatrixType, class Factorizer>
 auto LeastSquares<MatrixType, Factorizer>::solveColumns(const DenseMatrix<Scalar>& b,
                                                         const DenseMatrix<Scalar>& guess) const
     -> DenseMatrix<Scalar> {
-  report();
-  DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(cols(), b.cols());
-  detail::requireSize(b.rows(), rows(), "the right-hand side");
-  detail::requireFinite(b, "the right-hand side");
-  if (!ready_) return x;
-  detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
-  const detail::Monitor monitor(options_);
-  report_.status = Status::Success;
-  report_.iterations = 0;
-  setErrors(0);
-  report_.status = detail::interruptible([&] {
-    for (Index k = 0; k < b.cols(); ++k) {
-      monitor.poll("iterate");
-      x.col(k) = engine_.solve(b.col(k),
-                               guess.size() > 0 ? Vector<Scalar>(guess.col(k)) : Vector<Scalar>(),
-                               options_, monitor, report_);
-    }
-    return report_.status;
-  });
-  if (detail::isInterruption(report_.status)) setErrors(detail::infinity);
-  engine_.describe(report_);
-  report_.solveSeconds = monitor.seconds();
-  return x;
+  return fit_.solve(b, guess);
 }
 /// \endcond
 

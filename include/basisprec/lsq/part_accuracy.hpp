@@ -1,9 +1,9 @@
 // The figures that the stopping rule asks for, gathered part by part. Both routes use it.
 #pragma once
 
+#include "basisprec/core/parts.hpp"
 #include "basisprec/core/running_norm.hpp"
 #include "basisprec/core/wide.hpp"
-#include "basisprec/lsq/parts.hpp"
 #include "basisprec/lsq/stopping_rule.hpp"
 
 namespace basisprec::detail {

@@ -29,6 +29,12 @@ struct LeastSquaresOptions : Control {
   Route route = Route::Auto;
   /// As RankOptions::ordering.
   Ordering ordering = nullptr;
+  /// λ in |diag(w)(Ax - b)|² + λ²|x|². It concerns solves alone: the rank and the covariance stay
+  /// those of A.
+  double damping = 0;
+  /// The relative accuracy of variances. Negative means: aim for √eps, and accept eps^(1/3) where
+  /// more would take a solve for each unknown.
+  double covarianceTolerance = -1;
 };
 
 /// What LeastSquares did. Over several right-hand sides, iterations add up and the rest is the
@@ -44,11 +50,15 @@ struct LeastSquaresReport {
   double errorBound = 0;
   Index exchanges = 0;        ///< Basis exchanges of the last compute(), setWeights() or addRows().
   Index factorNonZeros = 0;   ///< Entries of the LU or Cholesky factors.
-  double computeSeconds = 0;  ///< Time of the last compute(), setWeights() or addRows().
+  double computeSeconds = 0;  ///< Time of the last call that set the matrix or the weights.
   double solveSeconds = 0;    ///< Time of the last solve.
   /// An estimate, not a bound, of the largest error in an entry of x.
   double solutionError = 0;
   Route route = Route::Basis;  ///< The route that the last call ended on.
+  /// An estimate of the largest error in the last covariances, each over the standard deviations of
+  /// its two unknowns.
+  double covarianceError = 0;
+  double covarianceSeconds = 0;  ///< Time of the last call that found covariances.
 };
 
 }  // namespace basisprec

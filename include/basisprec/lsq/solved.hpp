@@ -30,6 +30,13 @@ struct Solved {
       solutionError += static_cast<Real>(rank.largestDropped / rank.smallestKept) * size;
   }
 
+  double relativeError() const {
+    if (solutionError == 0) return 0;
+    const Real size = maxNorm(x);
+    return size > 0 && isFinite(solutionError + size) ? static_cast<double>(solutionError / size)
+                                                      : infinity;
+  }
+
   void addTo(LeastSquaresReport& report) const {
     const auto raise = [](double& worst, Real value) {
       worst = isNan(value) ? infinity : std::max(worst, static_cast<double>(value));

@@ -26,6 +26,8 @@ class WeightedBasis {
       : matrix_(std::move(w), adjoint, factorize) {}
 
   const RankReport& report() const { return matrix_.report; }
+  /// Its independent columns of A are those of basis().
+  RevealedMatrix<Scalar>& revealed() { return matrix_; }
   /// Rows far longer than the rest. They stay out of the basis where the rank allows (3.3).
   const std::vector<int>& apart() const { return apart_; }
   const ExactRows<Scalar>& exact() const { return exact_; }
@@ -37,6 +39,8 @@ class WeightedBasis {
     return narrowed_ ? narrowed_->whole : matrix_.basis.matrix();
   }
   bool isNarrowed() const { return narrowed_.has_value(); }
+
+  int columnOfUnknown(int i) const { return narrowed_ ? narrowed_->unknowns[i] : i; }
 
   /// From all columns of A to the unknowns.
   template <class Value>
@@ -76,21 +80,22 @@ class WeightedBasis {
                      monitor);
     }
     apart_ = denseColumns(basis().matrix(), mostApart);
-    served_ = blockWeights(basis(), 1, 0);
+    if (served_.size() != basis().variables()) served_ = blockWeights(basis(), 1, 0);
   }
 
   /// Appends columns to W and keeps the basis.
   void appendRows(const Compressed<Scalar>& columns, const Monitor& monitor) {
     if (std::exchange(narrowed_, std::nullopt)) matrix_.flip(monitor);
-    const int before = basis().structurals();
-    const int added = columns.cols();
-    checkedCount(Index{basis().variables()} + added);
+    checkedCount(Index{basis().variables()} + columns.cols());
     Compressed<Scalar> w = basis().matrix();
-    for (int j = 0; j < added; ++j) w.appendColumn(columns, j);
-    std::vector<int> variables = basis().basic();
-    for (int& j : variables) j += j >= before ? added : 0;
-    matrix_.basis = BasisCore<Scalar>(std::move(w), basis().factorizer());
-    basis().assign(variables, monitor);
+    for (int j = 0; j < columns.cols(); ++j) w.appendColumn(columns, j);
+    matrix_.replaceMatrix(std::move(w), monitor);
+  }
+
+  /// Takes new values of revealed()'s W, and keeps the basis.
+  void replaceValues(Compressed<Scalar> w, const Monitor& monitor) {
+    if (std::exchange(narrowed_, std::nullopt)) served_ = {};
+    matrix_.replaceMatrix(std::move(w), monitor);
   }
 
   /// Weights by variable for the row weights w times `unit`. Zero stands for an exact row too.

@@ -6,6 +6,7 @@
 // must test whether the rows that found no pivot are really dependent.
 #pragma once
 
+#include "basisprec/core/compiled.hpp"
 #include "basisprec/lu/assemble.hpp"
 #include "basisprec/lu/dense_kernel.hpp"
 #include "basisprec/lu/pivot_search.hpp"
@@ -96,25 +97,38 @@ struct MarkowitzFactorizer {
   template <class Scalar>
   static detail::Factors<Scalar> factorize(const detail::Compressed<Scalar>& a,
                                            const detail::LuOptions<RealOf<Scalar>>& options,
-                                           const detail::Monitor& monitor) {
-    constexpr double workPerLine = 50;  // of the passes before and after the elimination
-    monitor.poll("factorize", workPerLine * (a.entries() + 2.0 * a.rows));
-    detail::Elimination<Scalar> steps;
-    std::vector<int> rows;
-    std::vector<int> columns;
-    {
-      detail::SingletonPass<Scalar> singletons(a, options);
-      singletons.run(steps);
-      rows = singletons.rowsLeft();
-      columns = singletons.columnsLeft();
-    }
-    if (!columns.empty()) {
-      detail::ActiveMatrix<Scalar> active(a, std::move(rows), std::move(columns), options);
-      detail::eliminateBump(active, options, monitor, steps);
-    }
-    return detail::assembleFactors(a, steps);
-  }
+                                           const detail::Monitor& monitor);
   /// \endcond
 };
+
+/// \cond INTERNAL
+template <class Scalar>
+detail::Factors<Scalar> MarkowitzFactorizer::factorize(
+    const detail::Compressed<Scalar>& a, const detail::LuOptions<RealOf<Scalar>>& options,
+    const detail::Monitor& monitor) {
+  constexpr double workPerLine = 50;  // of the passes before and after the elimination
+  monitor.poll("factorize", workPerLine * (a.entries() + 2.0 * a.rows));
+  detail::Elimination<Scalar> steps;
+  std::vector<int> rows;
+  std::vector<int> columns;
+  {
+    detail::SingletonPass<Scalar> singletons(a, options);
+    singletons.run(steps);
+    rows = singletons.rowsLeft();
+    columns = singletons.columnsLeft();
+  }
+  if (!columns.empty()) {
+    detail::ActiveMatrix<Scalar> active(a, std::move(rows), std::move(columns), options);
+    detail::eliminateBump(active, options, monitor, steps);
+  }
+  return detail::assembleFactors(a, steps);
+}
+
+#define BASISPREC_LU_ENGINE(linkage, Scalar)                                       \
+  linkage template detail::Factors<Scalar> MarkowitzFactorizer::factorize(         \
+      const detail::Compressed<Scalar>&, const detail::LuOptions<RealOf<Scalar>>&, \
+      const detail::Monitor&);
+BASISPREC_COMPILED_SCALARS(BASISPREC_LU_ENGINE)
+/// \endcond
 
 }  // namespace basisprec

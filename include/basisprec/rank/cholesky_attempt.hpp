@@ -2,11 +2,16 @@
 // analysis, the factorization, and the dense work on many columns that were set aside.
 #pragma once
 
-#include <optional>
-
+#include "basisprec/core/box.hpp"
 #include "basisprec/rank/column_basis.hpp"
 
 namespace basisprec::detail {
+
+/// What is known from an earlier matrix with the same pattern.
+struct Precedent {
+  SharedAnalysis analysis;  ///< It is used only if it fits.
+  bool choleskyWon = false;
+};
 
 template <class Scalar>
 class CholeskyAttempt {
@@ -20,15 +25,33 @@ class CholeskyAttempt {
     Ordering ordering = nullptr;
     bool wantsKernel = false;
     Vector<Real> weights;  ///< Those of ColumnBasis::factorize(), by row of A; may be empty.
+    Precedent precedent;
   };
 
-  CholeskyAttempt() = default;
   CholeskyAttempt(Compressed<Scalar> a, Settings settings)
-      : settings_(std::move(settings)), a_(std::move(a)), census_(a_), stage_(Stage::Analyze) {}
+      : settings_(std::move(settings)), a_(std::move(a)), census_(a_), stage_(Stage::Analyze) {
+    SharedAnalysis earlier = std::move(settings_.precedent.analysis);
+    if (!earlier || earlier->layout.size() != a_.cols()) return;
+    auto normal = std::make_shared<const NormalMatrix<Scalar>>(a_, census_, std::move(earlier));
+    if (!normal->fits()) return;
+    tree_.flops = normal->flops();
+    tree_.factorEntries = normal->layout().storedEntries();
+    normal_ = std::move(normal);
+    a_ = {};
+    stage_ = Stage::Factorize;
+  }
 
   Stage stage() const { return stage_; }
   bool isOpen() const { return stage_ < Stage::Settled; }
   const RowCensus& census() const { return census_; }
+  bool wonBefore() const { return settings_.precedent.choleskyWon; }
+
+  /// Once the next stage is the factorization.
+  SharedAnalysis analysis(const Monitor& monitor) {
+    if (normal_) return normal_->analysis();
+    return std::make_shared<const NormalAnalysis>(std::exchange(pattern_, {}), std::move(tree_),
+                                                  monitor);
+  }
   /// What has been shown, even if the attempt is over.
   int rankLowerBound() const { return lowerBound_; }
 
@@ -52,7 +75,8 @@ class CholeskyAttempt {
     if (stage_ == Stage::Analyze)
       return forming + perPatternEntry * std::min(census_.products, abs2(1.0 * a_.cols()));
     return forming + tree_.flops / flopsPerUnit +
-           perFactorEntry * static_cast<double>(tree_.factorEntries + a_.entries());
+           perFactorEntry * static_cast<double>(tree_.factorEntries +
+                                                (normal_ ? normal_->rows() : a_).entries());
   }
 
   /// The memory that the next stage will hold.
@@ -78,8 +102,8 @@ class CholeskyAttempt {
       return;
     }
     if (stage == Stage::Factorize) {
-      normal_ = std::make_shared<const NormalMatrix<Scalar>>(
-          a_, census_, std::exchange(pattern_, {}), std::move(tree_), monitor);
+      if (!normal_)
+        normal_ = std::make_shared<const NormalMatrix<Scalar>>(a_, census_, analysis(monitor));
       a_ = {};
       basis_.emplace(normal_);
     }
@@ -93,8 +117,8 @@ class CholeskyAttempt {
   }
 
   /// Once it is settled. The attempt is then over.
-  ColumnBasis<Scalar> takeBasis() {
-    ColumnBasis<Scalar> basis = std::move(*basis_);
+  Box<ColumnBasis<Scalar>> takeBasis() {
+    Box<ColumnBasis<Scalar>> basis = std::move(basis_);
     giveUp();
     return basis;
   }
@@ -115,12 +139,13 @@ class CholeskyAttempt {
   }
 
  private:
-  /// An attempt under the weights may be in vain, so it is made only where it saves much.
+  /// An attempt under the weights may be in vain, so it is made only where it saves much, or where
+  /// the matrix is known to suit this route.
   Vector<Real> takeWeights() {
     constexpr double costlyFactor = 500;  // flops for each entry of A
     const Vector<Real> weights = std::exchange(settings_.weights, Vector<Real>());
-    if (weights.size() == 0 || normal_->flops() < costlyFactor * normal_->rows().entries())
-      return {};
+    const bool isCostly = normal_->flops() >= costlyFactor * normal_->rows().entries();
+    if (weights.size() == 0 || !(isCostly || wonBefore())) return {};
     return normal_->byOwnRow(weights);
   }
 
@@ -131,7 +156,7 @@ class CholeskyAttempt {
   SymmetricPattern pattern_;
   EliminationTree tree_;
   std::shared_ptr<const NormalMatrix<Scalar>> normal_;
-  std::optional<ColumnBasis<Scalar>> basis_;
+  Box<ColumnBasis<Scalar>> basis_;
   int lowerBound_ = 0;
 };
 

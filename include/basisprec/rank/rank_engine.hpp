@@ -5,11 +5,19 @@
 // small kernel on that side. For the rest it builds a row basis that agrees with it, on first use.
 #pragma once
 
+#include "basisprec/rank/dense_tableau.hpp"
 #include "basisprec/rank/explicit_kernel.hpp"
+#include "basisprec/rank/grouped_kernel.hpp"
 #include "basisprec/rank/revealed_matrix.hpp"
 #include "basisprec/rank/route_race.hpp"
 
 namespace basisprec::detail {
+
+/// The StartFunction for a dense matrix.
+template <class Scalar>
+void startByTableau(BasisCore<Scalar>& basis, RealOf<Scalar> tolerance, const Monitor& monitor) {
+  basis.assign(denseTableauBasis(basis.matrix(), tolerance, monitor), monitor);
+}
 
 template <class Scalar>
 class RankEngine {
@@ -20,72 +28,46 @@ class RankEngine {
   Index rows() const { return scaling_.row.size(); }
   Index cols() const { return scaling_.column.size(); }
 
-  /// Status::Breakdown means that a forced Cholesky route declined.
-  RankReport compute(Compressed<Scalar> a, const RankOptions& options, StartFunction<Scalar> start,
-                     FactorizeFunction<Scalar> factorize, const Monitor& monitor) {
-    rows_.reset();
+  /// Keeps the analysis that compute() would start with, if any.
+  void analyze(Compressed<Scalar> pattern, const RankOptions& options, const Monitor& monitor);
+
+  /// Status::Breakdown means that a forced Cholesky route declined. `samePattern` says that the
+  /// last analysis or basis is worth trying.
+  RankReport compute(Compressed<Scalar> a, const RankOptions& options, bool samePattern,
+                     StartFunction<Scalar> start, FactorizeFunction<Scalar> factorize,
+                     const Monitor& monitor);
+
+  /// By row, or by column.
+  std::vector<char> independence(bool ofRows, const Monitor& monitor);
+
+  /// A line as a sum of multiples of independent ones, by ascending index.
+  Terms dependency(bool ofRows, int line, const Monitor& monitor);
+
+  /// The kernel of A, or of Aᴴ, that is the identity on the dependent lines.
+  Compressed<Scalar> nullSpace(bool ofRows, const Monitor& monitor);
+  DenseMatrix<Scalar> orthonormalNullSpace(bool ofRows, const Monitor& monitor);
+
+ private:
+  /// Forgets the last answer, but for a row basis.
+  RouteRace<Scalar> enterRace(Compressed<Scalar> a, const RankOptions& options, bool hasValues,
+                              Precedent precedent) {
     columns_.reset();
     kernel_.reset();
     polished_ = false;
-    factorize_ = factorize;
     scaling_ = scaleForRank(a, options.equilibrate);
-    const bool tall = rows() >= cols();
-    transposed_ = !tall && prefersAdjoint(a);
-    const bool promising = !transposed_ && !isCombinatorial(a);
+    transposed_ = rows() < cols() && prefersAdjoint(a);
+    const bool promising = !transposed_ && !(hasValues && isCombinatorial(a));
     if (transposed_) a = a.adjoint();
     const Route route =
         options.route == Route::Auto && options.certify ? Route::Basis : options.route;
-    RouteRace<Scalar> race(std::move(a), route, promising,
-                           {scaling_.tolerance(options.tolerance), options.ordering, false, {}});
-    const auto finish = [&](ColumnBasis<Scalar>&& basis) {
-      columns_ = std::move(basis);
-      return true;
-    };
-    const auto byRows = [&](const Monitor& metered) {
-      rows_.emplace(race.handOver(tall != transposed_), tall, factorize);
-      rows_->reveal(scaling_, options.tolerance, options.certify, race.rankLowerBound(), start,
-                    metered);
-    };
-    RankReport report;
-    if (!race.runAhead(finish, monitor)) {
-      if (route == Route::Cholesky) {
-        report.status = Status::Breakdown;
-        report.route = route;
-        return report;
-      }
-      if (!race.overtakes(byRows, finish, monitor)) return rows_->report;
-      rows_.reset();
-    }
-    columns_->describe(scaling_.unit, report);
-    return report;
+    if (route == Route::Basis) precedent = {};
+    return {
+        std::move(a),
+        route,
+        promising,
+        {scaling_.tolerance(options.tolerance), options.ordering, false, {}, std::move(precedent)}};
   }
 
-  /// By row, or by column.
-  std::vector<char> independence(bool ofRows, const Monitor& monitor) {
-    std::vector<char> independent(ofRows ? rows() : cols(), 1);
-    if (columns_ && ofRows == transposed_) {
-      for (const int step : dependentSteps(monitor)) independent[lineOfStep()[step]] = 0;
-    } else {
-      needRowBasis(monitor);
-      for (int line = 0; line < sizeOf(independent); ++line)
-        independent[line] = rows_->isIndependent(ofRows, line) ? 1 : 0;
-    }
-    return independent;
-  }
-
-  /// A line as a sum of multiples of independent ones, by ascending index.
-  Terms dependency(bool ofRows, int line, const Monitor& monitor) {
-    const bool fromKernel = columns_ && ofRows == transposed_ && columns_->holdsKernel();
-    if (!fromKernel) needRowBasis(monitor);
-    Terms terms = fromKernel ? kernelTerms(line, monitor) : rows_->dependency(ofRows, line);
-    const Vector<Real>& scale = ofRows ? scaling_.row : scaling_.column;
-    for (auto& [other, coefficient] : terms) coefficient *= scale[other] / scale[line];
-    std::sort(terms.begin(), terms.end(),
-              [](const auto& a, const auto& b) { return a.first < b.first; });
-    return terms;
-  }
-
- private:
   /// Whether A Aᴴ is the better normal matrix for a wide A.
   static bool prefersAdjoint(const Compressed<Scalar>& a) {
     double products = 0;
@@ -138,6 +120,114 @@ class RankEngine {
   std::optional<ColumnBasis<Scalar>> columns_;
   std::optional<EchelonKernel<Scalar>> kernel_;
   bool polished_ = false;
+  Precedent precedent_;
+  bool basisWon_ = false;  // whether rows_ is the outcome of the last compute()
 };
+
+// These are not inline, so that a file which links basisprec::compiled leaves all the work out.
+
+template <class Scalar>
+void RankEngine<Scalar>::analyze(Compressed<Scalar> pattern, const RankOptions& options,
+                                 const Monitor& monitor) {
+  *this = {};
+  precedent_.analysis = enterRace(std::move(pattern), options, false, {}).analyzeAhead(monitor);
+}
+
+template <class Scalar>
+RankReport RankEngine<Scalar>::compute(Compressed<Scalar> a, const RankOptions& options,
+                                       bool samePattern, StartFunction<Scalar> start,
+                                       FactorizeFunction<Scalar> factorize,
+                                       const Monitor& monitor) {
+  if (!std::exchange(basisWon_, false) || !samePattern || options.route == Route::Cholesky)
+    rows_.reset();
+  if (!samePattern) precedent_ = {};
+  factorize_ = factorize;
+  RouteRace<Scalar> race = enterRace(std::move(a), options, true, precedent_);
+  const auto finish = [&](ColumnBasis<Scalar>&& basis) {
+    columns_ = std::move(basis);
+    return true;
+  };
+  const auto byRows = [&](const Monitor& metered) {
+    const bool tall = rows() >= cols();
+    Compressed<Scalar> w = race.handOver(tall != transposed_);
+    const bool isWarm = rows_.has_value();
+    if (isWarm)
+      rows_->replaceMatrix(std::move(w), metered);
+    else
+      rows_.emplace(std::move(w), tall, factorize);
+    rows_->reveal(scaling_, options.tolerance, options.certify, race.rankLowerBound(),
+                  isWarm ? nullptr : start, metered);
+  };
+  RankReport report;
+  if (rows_ || !race.runAhead(finish, monitor)) {
+    if (options.route == Route::Cholesky) {
+      report.status = Status::Breakdown;
+      report.route = Route::Cholesky;
+      return report;
+    }
+    basisWon_ = !race.overtakes(byRows, finish, monitor);
+    precedent_.choleskyWon = false;
+    if (basisWon_) return rows_->report;
+    rows_.reset();
+  }
+  precedent_ = {columns_->inverse.matrix().analysis(), true};
+  columns_->describe(scaling_.unit, report);
+  return report;
+}
+
+template <class Scalar>
+std::vector<char> RankEngine<Scalar>::independence(bool ofRows, const Monitor& monitor) {
+  std::vector<char> independent(ofRows ? rows() : cols(), 1);
+  if (columns_ && ofRows == transposed_) {
+    for (const int step : dependentSteps(monitor)) independent[lineOfStep()[step]] = 0;
+  } else {
+    needRowBasis(monitor);
+    for (int line = 0; line < sizeOf(independent); ++line)
+      independent[line] = rows_->isIndependent(ofRows, line) ? 1 : 0;
+  }
+  return independent;
+}
+
+template <class Scalar>
+auto RankEngine<Scalar>::dependency(bool ofRows, int line, const Monitor& monitor) -> Terms {
+  const bool fromKernel = columns_ && ofRows == transposed_ && columns_->holdsKernel();
+  if (!fromKernel) needRowBasis(monitor);
+  Terms terms = fromKernel ? kernelTerms(line, monitor) : rows_->dependency(ofRows, line);
+  const Vector<Real>& scale = ofRows ? scaling_.row : scaling_.column;
+  for (auto& [other, coefficient] : terms) coefficient *= scale[other] / scale[line];
+  std::sort(terms.begin(), terms.end(),
+            [](const auto& a, const auto& b) { return a.first < b.first; });
+  return terms;
+}
+
+template <class Scalar>
+Compressed<Scalar> RankEngine<Scalar>::nullSpace(bool ofRows, const Monitor& monitor) {
+  const std::vector<char> isIndependent = independence(ofRows, monitor);
+  Compressed<Scalar> space(sizeOf(isIndependent));
+  for (int line = 0; line < space.rows; ++line) {
+    if (isIndependent[line] != 0) continue;
+    monitor.poll("null space");
+    Terms terms = dependency(ofRows, line, monitor);
+    terms.insert(std::partition_point(terms.begin(), terms.end(),
+                                      [&](const auto& term) { return term.first < line; }),
+                 {line, Scalar(-1)});
+    for (const auto& [other, coefficient] : terms)
+      space.push(other, -(ofRows ? conj(coefficient) : coefficient));
+    space.closeColumn();
+  }
+  return space;
+}
+
+template <class Scalar>
+DenseMatrix<Scalar> RankEngine<Scalar>::orthonormalNullSpace(bool ofRows, const Monitor& monitor) {
+  const Compressed<Scalar> space = nullSpace(ofRows, monitor);
+  return GroupedKernel<Scalar>(space, Vector<Real>::Ones(space.rows), monitor).dense(space.rows);
+}
+
+#define BASISPREC_RANK_ENGINE(linkage, Scalar)                                            \
+  linkage template class RankEngine<Scalar>;                                              \
+  linkage template void startByCrash(BasisCore<Scalar>&, RealOf<Scalar>, const Monitor&); \
+  linkage template void startByTableau(BasisCore<Scalar>&, RealOf<Scalar>, const Monitor&);
+BASISPREC_COMPILED_SCALARS(BASISPREC_RANK_ENGINE)
 
 }  // namespace basisprec::detail

@@ -8,7 +8,7 @@
 // rank/cut.hpp and rank/column_basis.hpp, and the choice between them in rank/route_race.hpp.
 #pragma once
 
-#include "basisprec/rank/dense_tableau.hpp"
+#include "basisprec/core/eigen_input.hpp"
 #include "basisprec/rank/rank_engine.hpp"
 
 namespace basisprec {
@@ -19,6 +19,7 @@ template <class MatrixType, class Factorizer = MarkowitzFactorizer>
 class RankRevealing {
  public:
   using Scalar = typename MatrixType::Scalar;  ///< The matrix's scalar.
+  static_assert(detail::hasUsableScalar<Scalar>());
 
   /// One term of a linear dependency.
   struct Term {
@@ -49,21 +50,28 @@ class RankRevealing {
   /// Finds the rank of any Eigen matrix or expression with this scalar.
   template <class Derived>
   RankRevealing& compute(const Eigen::EigenBase<Derived>& a) {
-    detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
+    return reveal(a, false);
+  }
+
+  /// Does the work that needs no values. Stored zeros count as entries. factorize() must follow.
+  template <class Derived>
+  RankRevealing& analyzePattern(const Eigen::EigenBase<Derived>& a) {
     const detail::Monitor monitor(options_);
-    computed_ = false;
-    detail::Compressed<Scalar> copy = detail::compress<Scalar>(a);
-    RankOptions options = options_;
-    if (!isSparse && options.route == Route::Auto) options.route = Route::Basis;
-    report_ = {};
-    report_.status = detail::interruptible([&] {
-      report_ = engine_.compute(std::move(copy), options, start,
-                                Factorizer::template factorize<Scalar>, monitor);
-      return report_.status;
-    });
-    report_.seconds = monitor.seconds();
-    computed_ = true;
+    detail::Compressed<Scalar> pattern = detail::compress<Scalar>(a, detail::Take::Pattern);
+    run(monitor,
+        [&](const RankOptions& options) { engine_.analyze(std::move(pattern), options, monitor); });
+    hasValues_ = false;
     return *this;
+  }
+
+  /// compute() for new values in the pattern of the last matrix. It uses the ordering or the basis
+  /// again, and finds the rank anew. Entries outside the pattern cost time, and nothing else.
+  template <class Derived>
+  RankRevealing& factorize(const Eigen::EigenBase<Derived>& a) {
+    detail::require(computed_, "analyzePattern() or compute() has not been called");
+    detail::requireSize(a.rows(), rows(), "a column of the matrix");
+    detail::requireSize(a.cols(), cols(), "a row of the matrix");
+    return reveal(a, true);
   }
 
   Index rows() const { return engine_.rows(); }  ///< Rows of the matrix.
@@ -81,6 +89,7 @@ class RankRevealing {
   /// The numerical rank. Like all that follows, it throws unless compute() succeeded.
   Index rank() const {
     detail::require(report().status == Status::Success, "compute() was interrupted or declined");
+    detail::require(hasValues_, "factorize() has not been called");
     return report_.rank;
   }
 
@@ -102,6 +111,12 @@ class RankRevealing {
   /// K with Kᴴ A ≈ 0, laid out like kernel() over the dependent rows.
   Eigen::SparseMatrix<Scalar> cokernel() const { return nullSpace(true); }
 
+  /// The span of kernel(), as orthonormal columns.
+  DenseMatrix<Scalar> orthonormalKernel() const { return orthonormalNullSpace(false); }
+
+  /// The span of cokernel(), as orthonormal columns.
+  DenseMatrix<Scalar> orthonormalCokernel() const { return orthonormalNullSpace(true); }
+
   /// Row i as a sum of multiples of independent rows, by ascending index.
   std::vector<Term> rowDependency(Index i) const { return dependency(true, i); }
 
@@ -109,16 +124,44 @@ class RankRevealing {
   std::vector<Term> columnDependency(Index j) const { return dependency(false, j); }
 
  private:
-  using Real = RealOf<Scalar>;
   static constexpr bool isSparse = std::is_same_v<typename MatrixType::StorageKind, Eigen::Sparse>;
 
-  static void start(detail::BasisCore<Scalar>& basis, Real tolerance,
-                    const detail::Monitor& monitor) {
+  static detail::StartFunction<Scalar> start() {
     if constexpr (isSparse) {
-      detail::startByCrash(basis, tolerance, monitor);
+      return detail::startByCrash<Scalar>;
     } else {
-      basis.assign(detail::denseTableauBasis(basis.matrix(), tolerance, monitor), monitor);
+      return detail::startByTableau<Scalar>;
     }
+  }
+
+  template <class Work>
+  void run(const detail::Monitor& monitor, const Work& work) {
+    detail::requireSameFlagsAsCompiled();
+    RankOptions options = options_;
+    if (!isSparse && options.route == Route::Auto) options.route = Route::Basis;
+    computed_ = false;
+    report_ = {};
+    report_.status = detail::interruptible([&] {
+      work(options);
+      return report_.status;
+    });
+    report_.seconds = monitor.seconds();
+    computed_ = true;
+  }
+
+  template <class Derived>
+  RankRevealing& reveal(const Eigen::EigenBase<Derived>& a, bool samePattern) {
+    detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
+    const detail::Monitor monitor(options_);
+    if (!samePattern) computed_ = false;
+    hasValues_ = false;
+    detail::Compressed<Scalar> copy = detail::compress<Scalar>(a);
+    run(monitor, [&](const RankOptions& options) {
+      report_ = engine_.compute(std::move(copy), options, samePattern, start(),
+                                Factorizer::template factorize<Scalar>, monitor);
+    });
+    hasValues_ = true;
+    return *this;
   }
 
   /// Runs `work(monitor)` under the limits of the options.
@@ -155,20 +198,13 @@ class RankRevealing {
 
   Eigen::SparseMatrix<Scalar> nullSpace(bool ofRows) const {
     return limited([&](const detail::Monitor& monitor) {
-      const std::vector<char> isIndependent = engine_.independence(ofRows, monitor);
-      detail::Compressed<Scalar> space(detail::sizeOf(isIndependent));
-      for (int line = 0; line < space.rows; ++line) {
-        if (isIndependent[line] != 0) continue;
-        monitor.poll("null space");
-        auto terms = engine_.dependency(ofRows, line, monitor);
-        terms.insert(std::partition_point(terms.begin(), terms.end(),
-                                          [&](const auto& term) { return term.first < line; }),
-                     {line, Scalar(-1)});
-        for (const auto& [other, coefficient] : terms)
-          space.push(other, -(ofRows ? detail::conj(coefficient) : coefficient));
-        space.closeColumn();
-      }
-      return Eigen::SparseMatrix<Scalar>(detail::eigenView(space));
+      return Eigen::SparseMatrix<Scalar>(detail::eigenView(engine_.nullSpace(ofRows, monitor)));
+    });
+  }
+
+  DenseMatrix<Scalar> orthonormalNullSpace(bool ofRows) const {
+    return limited([&](const detail::Monitor& monitor) {
+      return engine_.orthonormalNullSpace(ofRows, monitor);
     });
   }
 
@@ -176,6 +212,13 @@ class RankRevealing {
   mutable detail::RankEngine<Scalar> engine_;  // some answers are built on first use
   RankReport report_;
   bool computed_ = false;
+  bool hasValues_ = false;
 };
+
+/// \cond INTERNAL
+template <class Derived, class... Rest>
+RankRevealing(const Eigen::EigenBase<Derived>&, Rest...)
+    -> RankRevealing<detail::PlainMatrixFor<Derived>>;
+/// \endcond
 
 }  // namespace basisprec

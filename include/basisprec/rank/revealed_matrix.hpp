@@ -48,6 +48,15 @@ struct RevealedMatrix {
     search.survey().describe(cut, scaling.unit, report);
   }
 
+  /// Takes a W with the same rows and at least as many columns, and keeps the basis as far as it
+  /// stays independent. reveal() must follow.
+  void replaceMatrix(Compressed<Scalar> w, const Monitor& monitor) {
+    std::vector<int> variables = basis.basic();
+    for (int& j : variables) j += basis.isLogical(j) ? w.cols() - basis.structurals() : 0;
+    basis = BasisCore<Scalar>(std::move(w), basis.factorizer());
+    basis.assign(variables, monitor);
+  }
+
   /// Makes all rows of W but the given ones part of A11. They must be independent.
   void coverAllBut(const std::vector<int>& dependent, Real tolerance, const Monitor& monitor) {
     constexpr double moderateMultiples = 30;

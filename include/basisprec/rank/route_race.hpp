@@ -7,6 +7,7 @@
 // cost less than the row basis does at its best run before it starts.
 #pragma once
 
+#include "basisprec/core/function_ref.hpp"
 #include "basisprec/rank/cholesky_attempt.hpp"
 
 namespace basisprec::detail {
@@ -31,8 +32,6 @@ class RouteRace {
   /// Is given a settled column basis, and returns whether that ends the race.
   using Finish = std::function<bool(ColumnBasis<Scalar>&&)>;
 
-  RouteRace() = default;
-
   /// `promising` says that the row basis is likely to lose if the factor is sparse.
   RouteRace(Compressed<Scalar> a, Route route, bool promising, typename Attempt::Settings settings)
       : route_(route),
@@ -51,6 +50,18 @@ class RouteRace {
         promising && entries_ > fewEntries && attempt_.census().products <= shortRows * entries_;
     // An analysis in vain is pure loss, so it waits until it is a small part of the whole.
     due_ = runsAhead_ ? 0 : std::max(negligibleWork, 2 * attempt_.nextWork());
+    if (attempt_.stage() == Attempt::Stage::Factorize) due_ = grace();
+    if (!attempt_.wonBefore()) return;
+    runsAhead_ = true;
+    due_ = 0;
+  }
+
+  /// The analysis, if it is due before the row basis starts and its factor is affordable. No other
+  /// call may follow.
+  SharedAnalysis analyzeAhead(const Monitor& monitor) {
+    if (route_ != Route::Cholesky && !runsAhead_) return {};
+    advance(monitor);
+    return attempt_.isOpen() && isAffordable() ? attempt_.analysis(monitor) : SharedAnalysis();
   }
 
   /// Runs what is due before the row basis starts. Returns whether that ended the race.
@@ -70,7 +81,7 @@ class RouteRace {
   int rankLowerBound() const { return attempt_.rankLowerBound(); }
 
   /// Runs work of the row basis, unless the other route overtakes it; returns whether that did.
-  bool overtakes(const std::function<void(const Monitor&)>& work, const Finish& finish,
+  bool overtakes(FunctionRef<void(const Monitor&)> work, const Finish& finish,
                  const Monitor& monitor) {
     struct Overtaken {};
     double spent = 0;
@@ -92,10 +103,10 @@ class RouteRace {
 
   bool catchUp(double spent, const Finish& finish, const Monitor& monitor) {
     while (attempt_.isOpen() && due_ <= spent) advance(monitor);
-    return attempt_.stage() == Attempt::Stage::Settled && finish(attempt_.takeBasis());
+    return attempt_.stage() == Attempt::Stage::Settled && finish(std::move(*attempt_.takeBasis()));
   }
 
-  void advance(const Monitor& monitor) {
+  bool isAffordable() const {
     // The row basis needs little more memory than A, so a huge factor is no way out.
     constexpr double affordableBytes = 2e9;
     constexpr double bytesPerEntry = 400;
@@ -104,8 +115,11 @@ class RouteRace {
     const bool overruns =
         attempt_.stage() == Attempt::Stage::Resolve &&
         attempt_.nextWork() > std::max(mostDenseWork, denseWorkPerEntry * entries_);
-    if (overruns || attempt_.nextBytes() > std::max(affordableBytes, bytesPerEntry * entries_))
-      return attempt_.giveUp();
+    return !overruns && attempt_.nextBytes() <= std::max(affordableBytes, bytesPerEntry * entries_);
+  }
+
+  void advance(const Monitor& monitor) {
+    if (!isAffordable()) return attempt_.giveUp();
     try {
       attempt_.advance(monitor);
     } catch (const std::bad_alloc&) {

@@ -1,7 +1,7 @@
-// The parts of a least-squares problem that share no unknown.
+// The parts of a problem that share no unknown.
 //
-// Each part is a problem of its own, and is judged on its own scale: a huge value in one must not
-// excuse an error in another.
+// Each part is a problem of its own. Least squares judges it on its own scale, since a huge value
+// in one must not excuse an error in another, and one solve can serve a right-hand side in each.
 #pragma once
 
 #include "basisprec/core/compressed.hpp"
@@ -34,6 +34,24 @@ Parts findParts(const Compressed<Scalar>& w) {
   for (int i = 0; i < w.rows; ++i)
     parts.ofUnknown[i] = leader[i] == i ? parts.count++ : parts.ofUnknown[leader[i]];
   return parts;
+}
+
+/// One of several vectors that go through a solve together.
+struct Seat {
+  int item;
+  int lane;
+};
+
+/// Deals vectors into as few eight-lane solves as it can: those in different parts share a lane.
+inline std::vector<std::vector<Seat>> shareLanes(const std::vector<int>& partOfItem, int parts) {
+  std::vector<std::vector<Seat>> solves;
+  std::vector<int> seated(parts, 0);
+  for (int item = 0; item < sizeOf(partOfItem); ++item) {
+    const int turn = seated[partOfItem[item]]++;
+    if (turn / laneCount == sizeOf(solves)) solves.emplace_back();
+    solves[turn / laneCount].push_back({item, turn % laneCount});
+  }
+  return solves;
 }
 
 }  // namespace basisprec::detail

@@ -1,3 +1,0 @@
-#include "shared_instance.hpp"
-
-template class basisprec::LeastSquares<Eigen::SparseMatrix<double>>;

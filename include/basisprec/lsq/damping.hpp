@@ -1,0 +1,101 @@
+// Minimizes |W (A x - b)|² + λ² |x|² as plain least squares, with a row of weight λ for each
+// unknown under those of A. A new λ is then a change of weights: one factorization on the same
+// analysis, or a few exchanges in the same basis.
+#pragma once
+
+#include "basisprec/lsq/engine.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class Damping {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+  using Engine = LeastSquaresEngine<Scalar>;
+
+  /// What has changed in the undamped problem, by growing extent.
+  enum class Change { None, Weights, Values, Pattern };
+
+  void note(Change change) { change_ = std::max(change_, change); }
+
+  /// Brings it in line with the undamped problem and λ. It must precede solve().
+  Status follow(const Engine& plain, Real lambda, const Monitor& monitor) {
+    const Change change = std::exchange(change_, Change::Pattern);  // should this fail
+    Status status = Status::Success;
+    if (change >= Change::Values) {
+      LeastSquaresOptions options = plain.options();
+      Compressed<Scalar> stacked = stack(plain);
+      // No singular value lies under the new rows' entries, so the rank is not in question.
+      options.rankTolerance = static_cast<double>(
+          epsilon<Real> * (options.equilibrate || entry_.size() == 0 ? 1 : entry_[0]));
+      options.basic = false;
+      const bool isKnown = change == Change::Values;
+      status = engine_.compute(
+          std::move(stacked), weightsFor(plain, lambda), options, plain.factorizer(),
+          (isKnown && engine_.precedent().choleskyWon ? engine_ : plain).precedent(), isKnown,
+          monitor);
+    } else if (change == Change::Weights || lambda != lambda_) {
+      status = engine_.setWeights(weightsFor(plain, lambda), monitor);
+    }
+    lambda_ = lambda;
+    if (status == Status::Success) change_ = Change::None;
+    return status;
+  }
+
+  /// As the engine's, but the residual is that of A alone.
+  Solved<Scalar> solve(const Vec& b, const Vec& guess, const LeastSquaresOptions& options,
+                       Index& iterations, const Monitor& monitor) {
+    Vec stacked = Vec::Zero(engine_.rows());
+    std::copy(b.begin(), b.end(), stacked.begin());
+    Solved<Scalar> solved = engine_.solve(stacked, guess, options, iterations, monitor);
+    RunningNorm<Real> residual;
+    for (int i = 0; i < b.size(); ++i) {
+      const Real w = engine_.weights()[i];
+      if (w > 0 && !isInf(w)) residual.add(w * std::abs(b[i] - rows_.dot(i, solved.x.data())));
+    }
+    solved.residualNorm = residual.value();
+    return solved;
+  }
+
+  /// Names its route and factors in a report on the undamped problem.
+  void describe(LeastSquaresReport& report) const {
+    if (change_ != Change::None) return;
+    LeastSquaresReport own;
+    engine_.describe(own);
+    report.route = own.route;
+    report.factorNonZeros = own.factorNonZeros;
+  }
+
+ private:
+  /// The new rows get entries of the size of A's, and their weights make up for that.
+  Compressed<Scalar> stack(const Engine& plain) {
+    rows_ = plain.wholeAdjoint();
+    const Compressed<Scalar> a = rows_.adjoint();
+    entry_.setConstant(a.cols(), 1 / unitScale(a.maxAbs()));
+    Compressed<Scalar> stacked(checkedCount(Index{a.rows} + a.cols()));
+    stacked.reserve(a.cols(), a.index.size() + a.cols());
+    for (int j = 0; j < a.cols(); ++j) {
+      if (plain.options().equilibrate) entry_[j] = 1 / unitScale(a.columnMax(j));
+      for (int p = a.begin(j); p < a.end(j); ++p) stacked.push(a.index[p], a.value[p]);
+      stacked.push(a.rows + j, Scalar(entry_[j]));
+      stacked.closeColumn();
+    }
+    return stacked;
+  }
+
+  Vector<Real> weightsFor(const Engine& plain, Real lambda) const {
+    Vector<Real> weights(plain.rows() + plain.cols());
+    std::copy(plain.weights().begin(), plain.weights().end(), weights.begin());
+    for (Index j = 0; j < plain.cols(); ++j) weights[plain.rows() + j] = lambda / entry_[j];
+    return weights;
+  }
+
+  Engine engine_;
+  Compressed<Scalar> rows_;  // Aᴴ
+  Vector<Real> entry_;       // of each new row; a power of two
+  Real lambda_ = 0;
+  Change change_ = Change::Pattern;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,32 @@
+// What the covariance asks of a route: solves with M = Aᴴ W² A for eight right-hand sides at a
+// time.
+//
+// BasisSolves and FactorSolves both apply a G with M G M = M, which is zero on some dependent
+// unknowns. Where rows are exact, G is the limit for growing weights. Both work on the scaled A,
+// and have these members:
+//
+//   size(), columnOf(j)   their own numbering of the unknowns
+//   weightUnit()          their weights over the user's
+//   solveWork()           of one solve, in the units of WorkMeter
+//   solve(v, aim, ...)    v = G v, until the relative error in |W A G v| is below the aim
+//   kernel(monitor)       null vectors
+#pragma once
+
+#include "basisprec/core/compressed.hpp"
+
+namespace basisprec::detail {
+
+template <class Real>
+struct LanesSolved {
+  Lanes<Real> variance;  ///< vᴴ G v, found without cancellation.
+  Real error;            ///< Relative, in the worst lane.
+};
+
+template <class Scalar>
+struct NullVectors {
+  Compressed<Scalar> vectors;
+  RealOf<Scalar> noise =
+      0;  ///< Their relative error, where it exceeds what the rank's gap explains.
+};
+
+}  // namespace basisprec::detail

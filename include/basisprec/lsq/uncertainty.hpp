@@ -1,0 +1,101 @@
+// Answers the questions about a fit that go beyond x, in the user's units, and keeps what they have
+// in common until the matrix or the weights change.
+#pragma once
+
+#include "basisprec/lsq/covariance.hpp"
+#include "basisprec/lsq/engine.hpp"
+#include "basisprec/lsq/estimability.hpp"
+
+namespace basisprec::detail {
+
+/// Covariances (i, j) that are values(i, j) times the scales of both unknowns. Standard errors do
+/// not depend on a common factor of the weights, so they must not overflow with its square.
+template <class Scalar>
+struct ScaledCovariance {
+  DenseMatrix<Scalar> values;
+  RealOf<Scalar> weightUnit = 1;  ///< An unknown's scale is this times its column's.
+  RealOf<Scalar> error = 0;
+};
+
+template <class Scalar>
+class Uncertainty {
+ public:
+  using Real = RealOf<Scalar>;
+  using Engine = LeastSquaresEngine<Scalar>;
+
+  const Estimability<Scalar>& estimability(Engine& engine, const Monitor& monitor) {
+    if (estimability_) return *estimability_;
+    engine.withNormalSolves(0, monitor, [&](const auto& solves) {
+      NullVectors<Scalar> kernel = solves.kernel(monitor);
+      for (int& j : kernel.vectors.index) j = solves.columnOf(j);
+      estimability_.emplace(std::move(kernel), rankOf(engine));
+      return Status::Success;
+    });
+    return *estimability_;
+  }
+
+  /// Sets `found` to what `ask` gets from a Covariance, which takes about `count` solves.
+  template <class Ask>
+  Status find(Engine& engine, Index count, double tolerance, const Monitor& monitor,
+              ScaledCovariance<Scalar>& found, const Ask& ask) {
+    estimability(engine, monitor);
+    return engine.withNormalSolves(count, monitor, [&](const auto& solves) {
+      const CovarianceGoal<Real> goal(tolerance, conditionOf<Real>(rankOf(engine)));
+      Covariance<Scalar, std::decay_t<decltype(solves)>> covariance(
+          solves, kernelFor(solves, engine, monitor), goal, monitor);
+      found.values = ask(covariance);
+      found.weightUnit = solves.weightUnit();
+      found.error = covariance.error();
+      if (!allFinite(found.values)) return Status::NotFinite;
+      return found.error <= goal.acceptable ? Status::Success : Status::Stagnated;
+    });
+  }
+
+  /// The same for blocks along the diagonal. The diagonal itself is kept.
+  Status findBlocks(Engine& engine, int size, double tolerance, const Monitor& monitor,
+                    ScaledCovariance<Scalar>& found) {
+    if (size == 1 && diagonal_ && tolerance == diagonalTolerance_) {
+      found = *diagonal_;
+      return Status::Success;
+    }
+    const Status status = find(engine, engine.cols(), tolerance, monitor, found,
+                               [&](auto& covariance) { return covariance.diagonalBlocks(size); });
+    if (status != Status::Success) return status;
+    diagonal_ = {DenseMatrix<Scalar>(engine.cols(), 1), found.weightUnit, found.error};
+    for (Index j = 0; j < engine.cols(); ++j) diagonal_->values(j) = found.values(j, j % size);
+    diagonalTolerance_ = tolerance;
+    return status;
+  }
+
+ private:
+  static RankReport rankOf(const Engine& engine) {
+    LeastSquaresReport report;
+    engine.describe(report);
+    return report.rankReport;
+  }
+
+  /// In the numbering of the solves, which a change of route changes.
+  template <class Solves>
+  const KernelProjector<Scalar>& kernelFor(const Solves& solves, const Engine& engine,
+                                           const Monitor& monitor) {
+    std::vector<int> own(solves.size());
+    for (int j = 0; j < solves.size(); ++j) own[solves.columnOf(j)] = j;
+    if (kernel_ && own == numbering_) return *kernel_;
+    Compressed<Scalar> vectors = estimability_->nullVectors();
+    for (int& j : vectors.index) j = own[j];
+    const Real unit = unitScale(maxNorm(engine.columnScale()));
+    Vector<Real> nu(solves.size());
+    for (int j = 0; j < nu.size(); ++j) nu[own[j]] = engine.columnScale()[j] * unit;
+    kernel_.emplace(vectors, std::move(nu), monitor);
+    numbering_ = std::move(own);
+    return *kernel_;
+  }
+
+  std::optional<Estimability<Scalar>> estimability_;
+  std::optional<KernelProjector<Scalar>> kernel_;
+  std::vector<int> numbering_;  // of kernel_
+  std::optional<ScaledCovariance<Scalar>> diagonal_;
+  double diagonalTolerance_ = -1;
+};
+
+}  // namespace basisprec::detail
