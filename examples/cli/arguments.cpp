@@ -66,6 +66,14 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   lsq->add_option("--rank-tolerance", a.rankTolerance, "Singular values up to this count as zero")
       ->check(atLeast(0));
 
+  lsq->add_option("--damping", a.damping, "Add L²|x|² to what is minimized")
+      ->type_name("L")
+      ->check(atLeast(0));
+  lsq->add_option("--standard-errors", a.standardErrors,
+                  "Write the standard errors of x to this file; implies --undetermined");
+  lsq->add_flag("--undetermined", a.undetermined,
+                "List the unknowns that the rows do not determine");
+
   for (CLI::App* command : {rank, lsq}) {
     command->add_option("--route", a.route, "Force a row basis or a Cholesky factor")
         ->check(CLI::IsMember({"auto", "basis", "cholesky"}))
@@ -106,6 +114,7 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   }
   a.command = app.get_subcommands().front()->get_name();
   a.crossover = a.crossover || !a.basisFile.empty();
+  a.undetermined = a.undetermined || !a.standardErrors.empty();
   return std::nullopt;
 }
 

@@ -1,6 +1,7 @@
 // The parsed command line.
 #pragma once
 
+#include <array>
 #include <limits>
 #include <optional>
 #include <string>
@@ -15,21 +16,27 @@ struct Arguments {
   std::string output;
   std::string kernel;
   std::string basisFile;
+  std::string standardErrors;
   std::string method = "heuristic";
   std::string kkt = "basis";
   std::string route = "auto";
   double tolerance = -1;
   double rankTolerance = -1;
   double rho = 2;
+  double damping = 0;
   double timeLimit = std::numeric_limits<double>::infinity();
   int threads = 0;
   bool equilibrate = false;
   bool certify = false;
   bool dependent = false;
+  bool undetermined = false;
   bool basic = false;
   bool crossover = false;
   bool json = false;
   bool quiet = false;
+
+  /// The files to write; those that were not asked for are empty.
+  std::array<std::string, 4> outputs() const { return {output, kernel, basisFile, standardErrors}; }
 };
 
 /// Fills `arguments`, or returns the exit code after --help or a mistake.

@@ -1,4 +1,5 @@
 // The basisprec command. Exit status: 0 an answer, 1 no answer reached, 2 bad input.
+#include <algorithm>
 #include <iostream>
 
 #include "commands.hpp"
@@ -10,8 +11,9 @@ namespace cli {
 namespace {
 
 Result run(const Arguments& arguments) {
-  for (const std::string& path : {arguments.output, arguments.kernel, arguments.basisFile})
-    checkWritable(path);
+  for (const std::string& path : arguments.outputs()) checkWritable(path);
+  checkDistinct(arguments.output, arguments.standardErrors);
+  checkDistinct(arguments.output, arguments.basisFile);
   if (arguments.command == "lp") return runLp(arguments);
   if (arguments.command == "info") return runInfo(arguments);
   MatrixFiles files = readMatrixFiles(arguments);
@@ -41,9 +43,8 @@ int runAndReport(const Arguments& arguments) {
   }
   watchdog::finish();
   // With an output file on standard output, the report gives way.
-  std::ostream& out =
-      arguments.output == "-" || arguments.kernel == "-" || arguments.basisFile == "-" ? std::cerr
-                                                                                       : std::cout;
+  const auto outputs = arguments.outputs();
+  std::ostream& out = std::count(outputs.begin(), outputs.end(), "-") > 0 ? std::cerr : std::cout;
   if (arguments.json) printJson(out, result);
   if (!arguments.json && failure != 2) printText(out, result);
   return result.answered && out.flush() ? 0 : failure;

@@ -83,6 +83,27 @@ Result runRank(const Arguments& arguments, const Matrix& a) {
   return result;
 }
 
+/// One column for each right-hand side. If there are none, the result says why.
+template <class Solver>
+Eigen::MatrixXd standardErrors(const Arguments& arguments, Solver& solver, Eigen::Index columns,
+                               Result& result) {
+  Eigen::MatrixXd errors(solver.cols(), columns);
+  result.add("degrees_of_freedom", solver.degreesOfFreedom());
+  for (Eigen::Index k = 0; k < columns && solver.info() == Eigen::Success; ++k) {
+    solver.options().timeLimit = watchdog::secondsLeft();
+    errors.col(k) = solver.standardErrors(k);
+  }
+  result.add("covariance_error", solver.report().covarianceError);
+  result.status = toString(solver.report().status);
+  result.answered = solver.info() == Eigen::Success;
+  if (solver.degreesOfFreedom() <= 0) {
+    warn(arguments, "there are no standard errors, since no degree of freedom is left");
+  } else if (arguments.damping > 0) {
+    warn(arguments, "the standard errors take the covariance of the fit without damping");
+  }
+  return errors;
+}
+
 template <class Matrix, class Dense>
 Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
               const Eigen::VectorXd& weights) {
@@ -91,6 +112,7 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   options.rankTolerance = arguments.rankTolerance;
   options.equilibrate = arguments.equilibrate;
   options.basic = arguments.basic;
+  options.damping = arguments.damping;
   setRoute(arguments, options);
   basisprec::LeastSquares<Matrix> solver(options);
   solver.compute(a, weights.size() > 0 ? weights : Eigen::VectorXd::Ones(a.rows()));
@@ -107,8 +129,23 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   result.add("solution_error", report.solutionError);
   if (report.status == basisprec::Status::Inconsistent)
     warn(arguments, "the rows of infinite weight contradict each other");
-  if (result.answered && !arguments.output.empty())
-    replaceFile(arguments.output, [&](std::ostream& out) { basisprec::writeMatrixMarket(out, x); });
+  const basisprec::detail::Monitor clock;
+  if (result.answered && arguments.undetermined) {
+    solver.options().timeLimit = watchdog::secondsLeft();
+    Indices unknowns = solver.undetermined();
+    for (auto& j : unknowns) ++j;
+    result.add("undetermined", std::move(unknowns));
+  }
+  Eigen::MatrixXd errors;
+  if (result.answered && !arguments.standardErrors.empty())
+    errors = standardErrors(arguments, solver, b.cols(), result);
+  result.seconds += clock.seconds();
+  const auto write = [&](const std::string& path, const auto& values) {
+    if (result.answered && !path.empty())
+      replaceFile(path, [&](std::ostream& out) { basisprec::writeMatrixMarket(out, values); });
+  };
+  write(arguments.output, x);
+  write(arguments.standardErrors, errors);
   return result;
 }
 

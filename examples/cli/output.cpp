@@ -99,6 +99,12 @@ void checkWritable(const std::string& path) {
     refuse(path, "write", errno);
 }
 
+void checkDistinct(const std::string& first, const std::string& second) {
+  if (first.empty() || second.empty() || isSpecial(first) || isSpecial(second)) return;
+  if (target(first) == target(second))
+    throw std::invalid_argument(second + ": two outputs cannot go to one file");
+}
+
 void replaceFile(const std::string& path, const std::function<void(std::ostream&)>& write) {
   if (isSpecial(path)) {
     const int descriptor = path == "-" ? dup(STDOUT_FILENO) : open(path.c_str(), O_WRONLY);

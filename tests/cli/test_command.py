@@ -119,6 +119,27 @@ class Answers(CommandTest):
         self.refused("negative", "lsq", a, b, "--weights", self.write("w", "1\n-inf\n1\n"))
         self.refused("finite", "lsq", a, self.write("b", "1\ninf\n1\n"))
 
+    def test_standard_errors_and_undetermined_unknowns(self):
+        a = self.write("a.mtx", BANNER + "3 3 4\n1 1 1\n2 1 1\n3 2 1\n3 3 1\n")
+        b, out = self.write("b", "1\n3\n5\n"), self.folder / "errors.mtx"
+        for route in ("basis", "cholesky"):
+            answer = self.answer("lsq", a, b, "--standard-errors", out, "--route", route)
+            self.assertEqual((answer["undetermined"], answer["degrees_of_freedom"]), ([2, 3], 1))
+            self.assert_vector(out.read_text(), [1, 0.5**0.5, 0.5**0.5])
+        self.refused("one file", "lsq", a, b, "--standard-errors", out, "-o", out)
+        before = out.read_text()
+        done = self.start("lsq", self.write("a.mtx", WIDE), "-", "--standard-errors", out, input=b"1\n2")
+        self.assertEqual((done.returncode, out.read_text()), (1, before))
+        self.assertRegex(done.stderr.decode(), "no degree of freedom")
+
+    def test_damping_shrinks_the_solution(self):
+        a, b = self.write("a.mtx", WIDE), self.write("b", "6\n5\n")
+        out = self.folder / "x.mtx"
+        self.assertEqual(self.answer("lsq", a, b, "--damping", 2, "-o", out)["rank"], 2)
+        self.assert_vector(out.read_text(), [1, 1, 1])
+        for bad in ("-1", "inf", "nan"):
+            self.refused("damping", "lsq", a, b, f"--damping={bad}")
+
     def test_a_complex_matrix_is_solved(self):
         a = self.write("a.mtx", BANNER.replace("real", "complex") + "1 1 1\n1 1 0 2\n")
         self.answer("lsq", a, self.write("b", "4\n"), "-o", self.folder / "x.mtx")
