@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Packs the given build, then uses the library from outside in each documented way. Between them
-# the runs cover GCC and Clang, C++17 and C++20, and OpenMP and SuiteSparse on and off.
+# the runs cover GCC and Clang, C++17 and C++20, and OpenMP, SuiteSparse and the compiled
+# target on and off.
 set -euo pipefail
 build=$(realpath "$1")
 here=$(dirname "$(realpath "$0")")
@@ -25,10 +26,10 @@ cp -r "$root"/{CMakeLists.txt,cmake,include} source
 git -C source add .
 git -C source -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
 
-# consume NAME COMPILER STANDARD OPENMP SUITESPARSE CMAKE-ARGUMENT
+# consume NAME COMPILER STANDARD OPENMP SUITESPARSE CMAKE-ARGUMENTS
 consume() {
   cmake -S "$here" -B "$1" -G Ninja -DCMAKE_CXX_COMPILER="$2" -DCMAKE_CXX_STANDARD="$3" \
-    -DBASISPREC_OPENMP="$4" -DBASISPREC_SUITESPARSE="$5" "$6" \
+    -DBASISPREC_OPENMP="$4" -DBASISPREC_SUITESPARSE="$5" "${@:6}" \
     -DCMAKE_DISABLE_FIND_PACKAGE_{Catch2,CLI11,benchmark,ZLIB}=ON --no-warn-unused-cli >/dev/null
   cmake --build "$1"
   "$1/consumer" "$4"
@@ -37,7 +38,8 @@ consume() {
 
 {
   consume find_package g++ 20 ON ON -DCMAKE_PREFIX_PATH="$scratch/installed"
-  consume find_tarball clang++ 17 OFF OFF -DCMAKE_PREFIX_PATH="$scratch/tarball"
+  consume find_tarball clang++ 17 OFF OFF -DCMAKE_PREFIX_PATH="$scratch/tarball" \
+    -DCONSUMER_COMPILED=ON
 } &
 consume fetch_content clang++ 20 ON ON -DSOURCE_URL="file://$scratch/source"
 g++ -std=c++17 -I"$root/include" -I/usr/include/eigen3 "$here"/{first,second}.cpp -o plain

@@ -6,6 +6,7 @@
 #include <basisprec/rank/rank_revealing.hpp>
 #include <cstdlib>
 #include <fstream>
+#include <iterator>
 
 #include "support/kkt_solvers.hpp"
 #include "support/vertex.hpp"
@@ -145,23 +146,44 @@ TEST_CASE("weighted least squares succeeds on transposed LP matrices", "[.data]"
   CHECK((weighted.transpose() * r).norm() <= 1e-10 * weighted.norm() * r.norm());
 }
 
-TEST_CASE("NIST's Longley regression has ten certified digits", "[.data]") {
-  std::ifstream file = openData("strd/Longley.dat");
-  std::vector<double> certified;
+TEST_CASE("NIST's regressions have their certified estimates and standard errors", "[.data]") {
+  const std::string name = GENERATE("Norris", "Pontius", "NoInt1", "NoInt2", "Filip", "Longley",
+                                    "Wampler1", "Wampler2", "Wampler3", "Wampler4", "Wampler5");
+  basisprec::LeastSquaresOptions options;
+  options.equilibrate = true;
+  options.route = GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky);
+  CAPTURE(name, options.route);
+  std::ifstream file = openData("strd/" + name + ".dat");
+  std::vector<std::array<double, 3>> certified;  // the index, the estimate and its standard error
   std::string line;
   for (int k = 0; k < 60 && std::getline(file, line); ++k) {
     const basisprec::detail::Words words(line);
-    if (words.count == 3 && words[0] == "B" + std::to_string(certified.size()))
-      certified.push_back(std::stod(std::string(words[1])));
+    const auto number = [&](int word, int skip) {
+      return std::stod(std::string(words[word].substr(skip)));
+    };
+    if (words.count >= 3 && words[0][0] == 'B' && words[0].size() <= 3)
+      certified.push_back({number(0, 1), number(1, 0), number(2, 0)});
   }
-  MatrixXd a(16, 7);
-  for (int k = 0; k < 16 * 7; ++k) file >> a(k / 7, k % 7);
-  const VectorXd y = a.col(0);
-  a.col(0).setOnes();
-  basisprec::LeastSquaresOptions options;
-  options.equilibrate = true;
-  const VectorXd x = basisprec::LeastSquares<Sparse>(a, options).solve(y);
-  for (int k = 0; k < 7; ++k) CHECK(std::abs(x[k] / certified.at(k) - 1) < 1e-10);
+  const std::vector<double> numbers(std::istream_iterator<double>(file), {});
+  const Index width = name == "Longley" ? 7 : 2;
+  const MatrixXd table =
+      Eigen::Map<const MatrixXd>(numbers.data(), width, static_cast<Index>(numbers.size()) / width)
+          .transpose();
+  MatrixXd a(table.rows(), certified.size());
+  for (Index k = 0; k < a.cols(); ++k) {
+    a.col(k) = table.col(1).array().pow(certified[k][0]);
+    if (width > 2 && k > 0) a.col(k) = table.col(k);
+  }
+  const basisprec::LeastSquares<Sparse> fit(a, options);
+  const VectorXd x = fit.solve(table.col(0));
+  const VectorXd errors = fit.standardErrors();
+  CHECK(fit.info() == Eigen::Success);
+  const double allowed = name == "Filip" ? 1e-6 : 1e-10;  // rounding its powers costs that much
+  for (Index k = 0; k < a.cols(); ++k) {
+    CHECK(std::abs(x[k] / certified[k][1] - 1) < allowed);
+    CHECK(std::abs(errors[k] - certified[k][2]) <=
+          allowed * (certified[k][2] > 0 ? certified[k][2] : x[k]));
+  }
 }
 
 TEST_CASE("infeasible and hard models and MPS dialects get their published status", "[.data]") {

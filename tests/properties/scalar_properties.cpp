@@ -1,5 +1,5 @@
 // Both routes for every scalar but double, which has tests/properties/lsq_properties.cpp.
-#include "support/route_properties.hpp"
+#include "support/covariance_properties.hpp"
 
 namespace test {
 
@@ -10,6 +10,15 @@ TEST_CASE("each route is right or declines in every scalar", "[.properties]") {
                                                                               200);
   checkRoute<Eigen::SparseMatrix<Complex>>("complex double", route, 200);
   checkRoute<Eigen::SparseMatrix<std::complex<float>>>("complex float", route, 200);
+}
+
+TEST_CASE("covariance and damping are right or decline in every scalar", "[.properties]") {
+  const auto route = GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky);
+  checkEstimation<Eigen::SparseMatrix<float, Eigen::RowMajor>>("float", route, 200);
+  checkEstimation<Eigen::SparseMatrix<long double, Eigen::ColMajor, std::int64_t>>("long double",
+                                                                                   route, 100);
+  checkEstimation<Eigen::SparseMatrix<Complex>>("complex double", route, 100);
+  checkEstimation<Eigen::SparseMatrix<std::complex<float>>>("complex float", route, 100);
 }
 
 }  // namespace test

@@ -40,6 +40,17 @@ DenseMatrix<Scalar> gaussianIntegers(Random& random, Index rows, Index cols, dou
   return a;
 }
 
+template <class Scalar>
+RepeatedBlock<Scalar> randomRepeatedBlock(Random& random) {
+  const bool repeated = oneIn(random, 4);
+  const Index m = 1 + below(random, repeated ? 10 : 30);
+  const Index n = 1 + below(random, repeated ? 8 : 16);
+  const Index inner = 1 + below(random, n + 2);
+  return {gaussianIntegers<Scalar>(random, m, inner, 0.6)
+              .lazyProduct(gaussianIntegers<Scalar>(random, inner, n, 0.6)),
+          repeated ? 100 : 1};
+}
+
 /// exactFit() for complex data, as a real problem of twice the size.
 inline Eigen::VectorXcd exactComplexFit(const Eigen::MatrixXcd& a, const Eigen::VectorXcd& b,
                                         const VectorXd& w, double& violation) {
@@ -77,6 +88,13 @@ bool revealsOnRoute(const RepeatedBlock<Scalar>& problem, Index rank, basisprec:
   };
   checkNullSpace(columns, revealed.kernel(), revealed.dependentColumns());
   checkNullSpace(columns.adjoint(), revealed.cokernel(), revealed.dependentRows());
+  if (problem.copies == 1) {
+    const Eigen::MatrixXcd q = toComplex(revealed.orthonormalKernel());
+    const double eps = std::max<double>(Eigen::NumTraits<Scalar>::epsilon(), 2.3e-16);
+    CHECK((q.adjoint().lazyProduct(q) - Eigen::MatrixXcd::Identity(q.cols(), a.cols() - rank))
+              .norm() <= 100 * eps);
+    CHECK(toComplex(problem.block).lazyProduct(q).norm() <= 1000 * eps * problem.block.norm());
+  }
   if (problem.copies == 1 && rank > 0) {
     const Eigen::MatrixXcd block =
         toComplex(problem.block)(revealed.independentRows(), revealed.independentColumns());
@@ -131,15 +149,8 @@ bool fitsOnRoute(Random& random, const RepeatedBlock<Scalar>& problem, basisprec
 template <class Matrix, class Scalar = typename Matrix::Scalar>
 void checkRoute(const std::string& scalar, basisprec::Route route, int problems) {
   const auto solved = [&](Random& random) {
-    const bool repeated = oneIn(random, 4);
-    const Index m = 1 + below(random, repeated ? 10 : 30);
-    const Index n = 1 + below(random, repeated ? 8 : 16);
-    const Index inner = 1 + below(random, n + 2);
-    const RepeatedBlock<Scalar> problem{
-        gaussianIntegers<Scalar>(random, m, inner, 0.6)
-            .lazyProduct(gaussianIntegers<Scalar>(random, inner, n, 0.6)),
-        repeated ? 100 : 1};
-    CAPTURE(m, n, problem.copies);
+    const RepeatedBlock<Scalar> problem = randomRepeatedBlock<Scalar>(random);
+    CAPTURE(problem.block.rows(), problem.block.cols(), problem.copies);
     const VectorXd sigma = singularValues(toComplex(problem.block));
     const Index rank = (sigma.array() > 1e-10).count();
     const bool revealed = revealsOnRoute<Matrix>(problem, rank, route);
