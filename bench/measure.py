@@ -77,7 +77,7 @@ def compile_time(compiler: str, header: str, solver: str) -> Run:
         using V = Eigen::VectorXd;
         V f(const M& a, const V& b) {{ return {solver}(a).solve(b); }}"""
     root = Path(__file__).resolve().parent.parent
-    folders = (root / "include", root / "examples", "/usr/include/eigen3")
+    folders = (root / "include", "/usr/include/eigen3")
     flags = ["-std=c++17", "-DNDEBUG", *(f"-I{folder}" for folder in folders), "-xc++", "-c", "-"]
     with tempfile.TemporaryDirectory() as scratch:
         start = time.monotonic()

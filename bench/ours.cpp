@@ -72,4 +72,34 @@ Outcome ourWarmSolution(Problem& problem) {
   return outcomeOf(solver, solver.setWeights(problem.w).solveWithGuess(problem.b, x));
 }
 
+Outcome ourStandardErrors(const Problem& problem) {
+  const Solver solver(problem.a, problem.w);
+  solver.solve(problem.b);
+  solver.variances();  // the same work, and also there without a degree of freedom
+  Outcome outcome = outcomeOf(solver, {});
+  outcome.seconds = solver.report().covarianceSeconds;
+  outcome.claimedError = solver.report().covarianceError;
+  return outcome;
+}
+
+/// Scaling keeps the rank, which most other changes would raise.
+Outcome ourNewValues(Problem& problem) {
+  Solver solver(problem.a, problem.w);
+  solver.solve(problem.b);
+  problem.a = spreadWeights(problem.a.rows(), 1.1, 3).asDiagonal() * problem.a *
+              spreadWeights(problem.a.cols(), 1.1, 4).asDiagonal();
+  problem.solution = {};
+  return outcomeOf(solver, solver.factorize(problem.a).solve(problem.b));
+}
+
+Outcome ourNewDamping(const Problem& problem) {
+  Solver solver(problem.a, problem.w);
+  const double unit = problem.a.coeffs().abs().maxCoeff() * problem.w.minCoeff();
+  solver.setDamping(1e-3 * unit).solve(problem.b);
+  solver.setDamping(1e-4 * unit).solve(problem.b);
+  Outcome outcome = outcomeOf(solver, {});
+  outcome.seconds = solver.report().solveSeconds;
+  return outcome;
+}
+
 }  // namespace bench

@@ -23,6 +23,7 @@ struct Outcome {
   double factorBytes = 0;
   VectorXd x;
   bool byCholesky = false;
+  double claimedError = 0;
 };
 
 Outcome ourRank(const Problem& problem);
@@ -30,6 +31,12 @@ Outcome ourBasicSolution(const Problem& problem);
 Outcome ourMinimumNormSolution(const Problem& problem);
 /// Solves, changes each weight by up to a factor 2, and times only the second solve.
 Outcome ourWarmSolution(Problem& problem);
+/// Times all standard errors after a solve.
+Outcome ourStandardErrors(const Problem& problem);
+/// Solves, scales each column and each row by up to a tenth, and times only the second solve.
+Outcome ourNewValues(Problem& problem);
+/// Times a solve after the damping has dropped from 1e-3 to 1e-4 of the largest entry.
+Outcome ourNewDamping(const Problem& problem);
 /// On a square network with weights over [1 / spread, spread], x is the solution's error.
 Outcome ourAccuracy(int side, double spread);
 Outcome spqrRank(const Problem& problem);

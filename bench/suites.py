@@ -11,7 +11,7 @@ from cases import Case, Collection, growing_problems
 from measure import Bench, Run, compile_time, interleaved
 
 CAP = 20.0
-DEFAULT = ("field", "matrices", "weighted", "scaling")
+DEFAULT = ("field", "estimation", "matrices", "weighted", "scaling")
 KKT_CAP = 2.0
 KKT_SOLVERS = ("basis", "direct", "augmented", "cgne", "mrne", "abgmres")
 RHOS = ("1.1", "2", "4", "10")
@@ -50,6 +50,10 @@ class Suites:
     def field(self) -> list[Row]:
         groups = ("rank", "spqr-rank"), ("min-norm", "spqr-lsq", "cholmod")
         return self.compare(self.cases.field_problems(), *groups, rounds=5)
+
+    def estimation(self) -> list[Row]:
+        solvers = ("min-norm", "errors", "new-values", "new-damping")
+        return self.compare(self.cases.field_problems(), solvers)
 
     def matrices(self) -> list[Row]:
         groups = ("rank", "spqr-rank"), ("lsq", "spqr-lsq", "cholmod")
@@ -97,19 +101,23 @@ class Suites:
         return [row(c, runs(c)) for c in self.cases.models() if c.name.endswith(chosen)]
 
     def compilation(self) -> list[Row]:
-        solvers = {
-            "lsq": ("basisprec/lsq/least_squares.hpp", "basisprec::LeastSquares<M>"),
-            "extern": ("shared_instance.hpp", "basisprec::LeastSquares<M>"),
-            "eigen-qr": ("Eigen/Sparse", "Eigen::SparseQR<M, Eigen::COLAMDOrdering<int>>"),
-        }
-        return [
-            row(Case(compiler, ""), {k: compile_time(compiler, *v) for k, v in solvers.items()})
-            for compiler in ("g++ -O0", "g++ -O2")
-        ]
+        ours = ("basisprec/lsq/least_squares.hpp", "basisprec::LeastSquares<M>")
+        theirs = ("Eigen/Sparse", "Eigen::SparseQR<M, Eigen::COLAMDOrdering<int>>")
+        linked = f" -DBASISPREC_COMPILED -I{self.bench.build.resolve()}/basisprec_compiled_sources"
+
+        def runs(compiler: str) -> dict[str, Run]:
+            return {
+                "lsq": compile_time(compiler, *ours),
+                "eigen-qr": compile_time(compiler, *theirs),
+                "compiled": compile_time(compiler + linked, *ours),
+            }
+
+        return [row(Case(name, ""), runs(name)) for name in ("g++ -O0", "g++ -O2")]
 
     def by_name(self) -> dict[str, Callable[[], list[Row]]]:
         suites = (
             self.field,
+            self.estimation,
             self.matrices,
             self.weighted,
             self.lp,

@@ -10,6 +10,7 @@ from suites import KKT_CAP, KKT_SOLVERS, RHOS, Row
 
 QUICK = 0.1  # a case that both finish within this many seconds is left out of the ratios
 FIELD_ERROR = 1e-6  # in the fitted values, above which a solution counts as wrong
+SMALL_KERNEL = 8  # the largest nullity that counts as small
 SPQR = "SuiteSparseQR"
 
 
@@ -101,6 +102,19 @@ def field(rows: list[Row]) -> dict[str, str]:
     ]
     header = ["Problem", "Our rank", "Its rank", "Our least squares", SPQR, "CHOLMOD"]
     return {"field": ratio_table(lines), "field-details": table(header, map(detail, rows))}
+
+
+def estimation(rows: list[Row]) -> dict[str, str]:
+    def line(work: str, solver: str, name: str, chosen: list[Row]) -> list[object]:
+        _, _, mean, _, worst, _ = ratio_line(work, "", chosen, chosen, solver, "min-norm")
+        return [work, name, mean, worst, f"{len(solved(chosen, solver))} of {len(chosen)}"]
+
+    small = [row for row in rows if fact(row, "min-norm", "nullity") <= SMALL_KERNEL]
+    kinds = {"small": small, "large": [row for row in rows if row not in small]}
+    works = {"all standard errors": "errors", "new values": "new-values", "new λ": "new-damping"}
+    lines = [line(*work, *kind) for kind in kinds.items() for work in works.items()]
+    header = ["Work", "Kernel", "Over a cold solve", "Highest ratios", "Finished"]
+    return {"estimation": table(header, lines)}
 
 
 def matrices(rows: list[Row]) -> dict[str, str]:
@@ -231,13 +245,13 @@ def kernels(rows: list[dict[str, Any]]) -> dict[str, str]:
 
 def compilation(rows: list[Row]) -> dict[str, str]:
     def line(row: Row) -> list[object]:
-        ours, theirs = seconds(row, "lsq"), seconds(row, "eigen-qr")
-        figures = (ours, theirs, ours / theirs, seconds(row, "extern"))
-        return [f"`{row['name']}`", *(f"{figure:.1f}" for figure in figures)]
+        theirs = seconds(row, "eigen-qr")
+        ours = (seconds(row, solver) for solver in ("lsq", "compiled"))
+        return [f"`{row['name']}`", f"{theirs:.1f}", *(f"{s:.1f} ({s / theirs:.1f})" for s in ours)]
 
-    header = ["Compiler", "`LeastSquares`, s", "`SparseQR`, s", "Ratio", "With `extern`, s"]
+    header = ["Compiler", "`SparseQR`", "Header-only", "With `basisprec::compiled`"]
     return {"compilation": table(header, map(line, rows))}
 
 
-SUITES = (field, matrices, weighted, scaling, lp, kkt, searches, kernels, compilation)
+SUITES = (field, estimation, matrices, weighted, scaling, lp, kkt, searches, kernels, compilation)
 BY_SUITE = {suite.__name__: suite for suite in SUITES}
