@@ -53,7 +53,7 @@ class Suites:
 
     def estimation(self) -> list[Row]:
         solvers = ("min-norm", "errors", "new-values", "new-damping")
-        return self.compare(self.cases.field_problems(), solvers)
+        return self.compare(self.cases.field_problems(), solvers, rounds=5)
 
     def matrices(self) -> list[Row]:
         groups = ("rank", "spqr-rank"), ("lsq", "spqr-lsq", "cholmod")

@@ -19,7 +19,7 @@ class CholeskyRoute {
   CholeskyRoute(ColumnBasis<Scalar>&& basis, const RankScaling<Real>& scaling)
       : basis_(std::move(basis)),
         weights_(basis_),
-        parts_(findParts(matrix().rows())),
+        parts_(matrix().parts()),
         columnScale_(matrix().unknowns()) {
     basis_.describe(scaling.unit, rank_);
     for (int k = 0; k < columnScale_.size(); ++k)
@@ -38,7 +38,7 @@ class CholeskyRoute {
   /// The scaled A, or its adjoint.
   Compressed<Scalar> scaledMatrix(bool adjoint) const { return matrix().original(adjoint); }
 
-  const SharedAnalysis& analysis() const { return matrix().analysis(); }
+  const SharedRowOrder& order() const { return matrix().order(); }
   /// It refers to this route.
   FactorSolves<Scalar> normalSolves() const { return {basis_, weights_, parts_}; }
 

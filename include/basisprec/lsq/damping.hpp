@@ -33,8 +33,7 @@ class Damping {
       const bool isKnown = change == Change::Values;
       status = engine_.compute(
           std::move(stacked), weightsFor(plain, lambda), options, plain.factorizer(),
-          (isKnown && engine_.precedent().choleskyWon ? engine_ : plain).precedent(), isKnown,
-          monitor);
+          (isKnown && engine_.precedent().winner ? engine_ : plain).precedent(), isKnown, monitor);
     } else if (change == Change::Weights || lambda != lambda_) {
       status = engine_.setWeights(weightsFor(plain, lambda), monitor);
     }

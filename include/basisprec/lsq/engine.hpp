@@ -37,7 +37,7 @@ class LeastSquaresEngine {
 
   /// For the next matrix with this pattern.
   Precedent precedent() const {
-    return cholesky_ ? Precedent{cholesky_->analysis(), true} : Precedent();
+    return cholesky_ ? Precedent{cholesky_->order()->analysis, cholesky_->order()} : Precedent();
   }
 
   /// The analysis that compute() would start with, if any.
@@ -46,7 +46,8 @@ class LeastSquaresEngine {
     const bool promising = isPromising(pattern);
     return {RouteRace<Scalar>(std::move(pattern), options.route, promising,
                               {-1, options.ordering, false, {}, {}})
-                .analyzeAhead(monitor)};
+                .analyzeAhead(monitor),
+            nullptr};
   }
 
   /// With `keepsBasis`, a row basis of the last matrix, which had this shape, is the starting

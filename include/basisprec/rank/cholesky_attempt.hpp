@@ -10,7 +10,7 @@ namespace basisprec::detail {
 /// What is known from an earlier matrix with the same pattern.
 struct Precedent {
   SharedAnalysis analysis;  ///< It is used only if it fits.
-  bool choleskyWon = false;
+  SharedRowOrder winner;    ///< If the Cholesky route won.
 };
 
 template <class Scalar>
@@ -29,11 +29,17 @@ class CholeskyAttempt {
   };
 
   CholeskyAttempt(Compressed<Scalar> a, Settings settings)
-      : settings_(std::move(settings)), a_(std::move(a)), census_(a_), stage_(Stage::Analyze) {
-    SharedAnalysis earlier = std::move(settings_.precedent.analysis);
-    if (!earlier || earlier->layout.size() != a_.cols()) return;
-    auto normal = std::make_shared<const NormalMatrix<Scalar>>(a_, census_, std::move(earlier));
-    if (!normal->fits()) return;
+      : settings_(std::move(settings)),
+        a_(std::move(a)),
+        wonBefore_(settings_.precedent.winner != nullptr) {
+    const Precedent earlier = std::move(settings_.precedent);
+    const bool isSame = wonBefore_ && earlier.winner->matches(a_);
+    census_ = isSame ? earlier.winner->census : RowCensus(a_);
+    if (!earlier.analysis || earlier.analysis->layout.size() != a_.cols()) return;
+    auto normal = std::make_shared<const NormalMatrix<Scalar>>(
+        a_, isSame ? earlier.winner
+                   : std::make_shared<const RowOrder>(a_, census_, earlier.analysis, false));
+    if (!isSame && !normal->fits()) return;
     tree_.flops = normal->flops();
     tree_.factorEntries = normal->layout().storedEntries();
     normal_ = std::move(normal);
@@ -44,11 +50,11 @@ class CholeskyAttempt {
   Stage stage() const { return stage_; }
   bool isOpen() const { return stage_ < Stage::Settled; }
   const RowCensus& census() const { return census_; }
-  bool wonBefore() const { return settings_.precedent.choleskyWon; }
+  bool wonBefore() const { return wonBefore_; }
 
   /// Once the next stage is the factorization.
   SharedAnalysis analysis(const Monitor& monitor) {
-    if (normal_) return normal_->analysis();
+    if (normal_) return normal_->order()->analysis;
     return std::make_shared<const NormalAnalysis>(std::exchange(pattern_, {}), std::move(tree_),
                                                   monitor);
   }
@@ -151,8 +157,9 @@ class CholeskyAttempt {
 
   Settings settings_;
   Compressed<Scalar> a_;  // until normal_ holds it
+  bool wonBefore_;
   RowCensus census_;
-  Stage stage_ = Stage::Over;
+  Stage stage_ = Stage::Analyze;
   SymmetricPattern pattern_;
   EliminationTree tree_;
   std::shared_ptr<const NormalMatrix<Scalar>> normal_;

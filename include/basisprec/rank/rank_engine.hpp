@@ -166,11 +166,12 @@ RankReport RankEngine<Scalar>::compute(Compressed<Scalar> a, const RankOptions& 
       return report;
     }
     basisWon_ = !race.overtakes(byRows, finish, monitor);
-    precedent_.choleskyWon = false;
+    precedent_.winner.reset();
     if (basisWon_) return rows_->report;
     rows_.reset();
   }
-  precedent_ = {columns_->inverse.matrix().analysis(), true};
+  const SharedRowOrder& order = columns_->inverse.matrix().order();
+  precedent_ = {order->analysis, order};
   columns_->describe(scaling_.unit, report);
   return report;
 }
