@@ -128,7 +128,9 @@ class Answers(CommandTest):
             self.assert_vector(out.read_text(), [1, 0.5**0.5, 0.5**0.5])
         self.refused("one file", "lsq", a, b, "--standard-errors", out, "-o", out)
         before = out.read_text()
-        done = self.start("lsq", self.write("a.mtx", WIDE), "-", "--standard-errors", out, input=b"1\n2")
+        done = self.start(
+            "lsq", self.write("a.mtx", WIDE), "-", "--standard-errors", out, input=b"1\n2"
+        )
         self.assertEqual((done.returncode, out.read_text()), (1, before))
         self.assertRegex(done.stderr.decode(), "no degree of freedom")
 

@@ -2,6 +2,8 @@
 // names are known and its numbers are numbers. Free form goes first until a name has held a blank.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/io/mps_card.hpp"
 #include "basisprec/io/mps_model.hpp"
 #include "basisprec/io/numbers.hpp"

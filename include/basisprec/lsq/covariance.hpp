@@ -3,6 +3,8 @@
 // come from lsq/selected_covariance.hpp, and only those that it leaves in doubt are solved for.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/lsq/selected_covariance.hpp"
 
 namespace basisprec::detail {

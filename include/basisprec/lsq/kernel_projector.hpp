@@ -5,6 +5,8 @@
 // ones, which then stay sparse.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/cholesky/kernel_gram.hpp"
 #include "basisprec/rank/grouped_kernel.hpp"
 

@@ -6,6 +6,8 @@
 // lsq/selected_covariance.hpp finds to be wrong with it.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/cholesky/selected_inverse.hpp"
 #include "basisprec/lsq/constrained_factor.hpp"
 

@@ -7,6 +7,8 @@
 // also shows. So where the error is too large, those are solved for and added to Ĝ.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/lsq/kernel_projector.hpp"
 #include "basisprec/lsq/rough_inverse.hpp"
 

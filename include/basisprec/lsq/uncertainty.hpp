@@ -2,6 +2,8 @@
 // in common until the matrix or the weights change.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/lsq/covariance.hpp"
 #include "basisprec/lsq/engine.hpp"
 #include "basisprec/lsq/estimability.hpp"

@@ -5,6 +5,8 @@
 // small kernel on that side. For the rest it builds a row basis that agrees with it, on first use.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/rank/dense_tableau.hpp"
 #include "basisprec/rank/explicit_kernel.hpp"
 #include "basisprec/rank/grouped_kernel.hpp"
