@@ -97,6 +97,27 @@ TEST_CASE("selected inversion respects heavy, exact and dense rows") {
   }
 }
 
+TEST_CASE("one long null vector may join hundreds of short ones") {
+  Random random(6);
+  Sparse a = randomWeights(random, 3120, 0.3).asDiagonal() * gridNetwork(40);
+  a.conservativeResize(a.rows(), 2000);
+  for (Index k = 0; k < 400; ++k) a.col(1600 + k) = Sparse(a.col(4 * k) * (1 + random.uniform()));
+  basisprec::LeastSquaresOptions options;
+  options.route = GENERATE(Route::Basis, Route::Cholesky);
+  options.basic = GENERATE(false, true);
+  const LeastSquares<Sparse> fit(a, options);
+  const std::vector<Index> some{0, 1, 804, 1599, 1600, 1999};
+  const VectorXd variances = options.route == Route::Basis
+                                 ? VectorXd(fit.covariance(some).diagonal())
+                                 : VectorXd(fit.variances()(some));
+  CHECK(fit.info() == Eigen::Success);
+  const LeastSquares<Sparse> adjoint(
+      a.transpose());  // a variance is the squared norm of a row of A⁺
+  for (Index k = 0; k < variances.size(); ++k)
+    CHECK(std::abs(variances[k] / adjoint.solve(VectorXd::Unit(2000, some[k])).squaredNorm() - 1) <
+          1e-8);
+}
+
 TEST_CASE("variances keep their digits where the factor has lost them") {
   const int n = 1500;  // second differences of a beam that is clamped at one end
   Sparse beam(n, n);

@@ -11,7 +11,7 @@ namespace test {
 /// The share of problems that may be declined. A forced Cholesky route may decline all that the
 /// row basis is there for, such as heavy rows that are redundant.
 inline constexpr double rarely = 0.02;
-inline constexpr double whereItMay = 0.3;
+inline constexpr double whereItMay = 0.25;
 
 /// Runs `solved(random)` on seeded problems; it checks each answer and returns false for none.
 /// BASISPREC_PROPERTY_SCALE multiplies their number.

@@ -1,5 +1,5 @@
 // The entries of Z = (L D Lᴴ)⁻¹ that lie in the pattern of L, at about twice the cost of the
-// factorization (Takahashi, Fagan and Chin 1973).
+// factorization (Takahashi's equations).
 //
 // Z L = L⁻ᴴ D⁻¹ is upper triangular, so for i >= k
 //

@@ -24,6 +24,7 @@ class LeastSquaresEngine {
   Index rows() const { return weights_.size(); }
   Index cols() const { return scaling_.column.size(); }
 
+  Index rank() const { return cholesky_ ? cholesky_->rankReport().rank : basis_->rank(); }
   const Vector<Real>& weights() const { return weights_; }
   const Vector<Real>& columnScale() const { return scaling_.column; }
   /// As compute() got them.

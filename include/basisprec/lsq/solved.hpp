@@ -6,6 +6,17 @@
 
 namespace basisprec::detail {
 
+/// If the search left out a large singular value, the problem that is solved is not the user's.
+inline bool isInDoubt(const RankReport& rank) {
+  return rank.largestDropped > farAboveTolerance * rank.tolerance;
+}
+
+/// The relative amount by which it is open which matrix of this rank stands for A.
+template <class Real>
+Real blurOf(const RankReport& rank) {
+  return static_cast<Real>(rank.rank > 0 ? rank.largestDropped / rank.smallestKept : 0);
+}
+
 /// In the user's units; the figures are those of LeastSquaresReport.
 template <class Scalar>
 struct Solved {
@@ -21,13 +32,9 @@ struct Solved {
   void finish(Real scaledSize, const RankReport& rank) {
     const Real size = maxNorm(x);
     const bool underflows = scaledSize > 0 && size < std::numeric_limits<Real>::min();
-    // If the search left out a large singular value, x solves a problem that is not the user's.
-    const bool inDoubt = rank.largestDropped > farAboveTolerance * rank.tolerance;
-    if (status == Status::Success && (underflows || inDoubt)) status = Status::Stagnated;
+    if (status == Status::Success && (underflows || isInDoubt(rank))) status = Status::Stagnated;
     if (!allFinite(x)) status = Status::NotFinite;
-    // Which matrix of this rank stands for A is open by the size of what was dropped.
-    if (rank.rank > 0)
-      solutionError += static_cast<Real>(rank.largestDropped / rank.smallestKept) * size;
+    solutionError += blurOf<Real>(rank) * size;
   }
 
   double relativeError() const {

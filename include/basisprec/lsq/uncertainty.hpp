@@ -26,11 +26,9 @@ class Uncertainty {
   using Engine = LeastSquaresEngine<Scalar>;
 
   const Estimability<Scalar>& estimability(Engine& engine, const Monitor& monitor) {
-    if (estimability_) return *estimability_;
+    if (estimability_ && rank_ == engine.rank()) return *estimability_;
     engine.withNormalSolves(0, monitor, [&](const auto& solves) {
-      NullVectors<Scalar> kernel = solves.kernel(monitor);
-      for (int& j : kernel.vectors.index) j = solves.columnOf(j);
-      estimability_.emplace(std::move(kernel), rankOf(engine));
+      findKernel(solves, engine, monitor);
       return Status::Success;
     });
     return *estimability_;
@@ -40,23 +38,25 @@ class Uncertainty {
   template <class Ask>
   Status find(Engine& engine, Index count, double tolerance, const Monitor& monitor,
               ScaledCovariance<Scalar>& found, const Ask& ask) {
-    estimability(engine, monitor);
     return engine.withNormalSolves(count, monitor, [&](const auto& solves) {
-      const CovarianceGoal<Real> goal(tolerance, conditionOf<Real>(rankOf(engine)));
+      findKernel(solves, engine, monitor);
+      const RankReport rank = rankOf(engine);
+      const CovarianceGoal<Real> goal(tolerance, conditionOf<Real>(rank));
       Covariance<Scalar, std::decay_t<decltype(solves)>> covariance(
           solves, kernelFor(solves, engine, monitor), goal, monitor);
       found.values = ask(covariance);
       found.weightUnit = solves.weightUnit();
-      found.error = covariance.error();
+      found.error = covariance.error() + 2 * blurOf<Real>(rank);
       if (!allFinite(found.values)) return Status::NotFinite;
-      return found.error <= goal.acceptable ? Status::Success : Status::Stagnated;
+      return covariance.error() <= goal.acceptable && !isInDoubt(rank) ? Status::Success
+                                                                       : Status::Stagnated;
     });
   }
 
   /// The same for blocks along the diagonal. The diagonal itself is kept.
   Status findBlocks(Engine& engine, int size, double tolerance, const Monitor& monitor,
                     ScaledCovariance<Scalar>& found) {
-    if (size == 1 && diagonal_ && tolerance == diagonalTolerance_) {
+    if (size == 1 && diagonal_ && rank_ == engine.rank() && tolerance == diagonalTolerance_) {
       found = *diagonal_;
       return Status::Success;
     }
@@ -76,6 +76,19 @@ class Uncertainty {
     return report.rankReport;
   }
 
+  /// Without a clear gap, a change of route may change the rank.
+  template <class Solves>
+  void findKernel(const Solves& solves, const Engine& engine, const Monitor& monitor) {
+    if (estimability_ && rank_ == engine.rank()) return;
+    estimability_.reset();
+    kernel_.reset();
+    diagonal_.reset();
+    NullVectors<Scalar> kernel = solves.kernel(monitor);
+    for (int& j : kernel.vectors.index) j = solves.columnOf(j);
+    estimability_.emplace(std::move(kernel), rankOf(engine));
+    rank_ = engine.rank();
+  }
+
   /// In the numbering of the solves, which a change of route changes.
   template <class Solves>
   const KernelProjector<Scalar>& kernelFor(const Solves& solves, const Engine& engine,
@@ -93,6 +106,7 @@ class Uncertainty {
     return *kernel_;
   }
 
+  Index rank_ = 0;  // for which the rest holds
   std::optional<Estimability<Scalar>> estimability_;
   std::optional<KernelProjector<Scalar>> kernel_;
   std::vector<int> numbering_;  // of kernel_
