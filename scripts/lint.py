@@ -98,7 +98,7 @@ def all_jobs(kinds: list[str]) -> list[Job]:
         *jobs,
         *(header_jobs() if not kinds or "headers" in kinds else []),
         ("docs", ["doxygen", "docs/Doxyfile"]),
-        ("format", ["clang-format", "--dry-run", "-Werror", *sources("*.hpp", "*.cpp")]),
+        ("format", ["clang-format", "--dry-run", "-Werror", *sources("*.hpp", "*.cpp", "*.cxx")]),
         ("python", ["ruff", "check", "--quiet", "."]),
         ("python", ["ruff", "format", "--quiet", "--diff", *sources("*.py")]),
         ("python", ["mypy", *sources("scripts/*.py", "bench/*.py")]),

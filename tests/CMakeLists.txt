@@ -73,6 +73,9 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   target_link_options(flags_tests PRIVATE -ffast-math)
   target_link_libraries(flags_tests PRIVATE catch_main)
   add_test(NAME flags COMMAND flags_tests)
+  add_test(NAME misuse COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/misuse/test_misuse.py
+    ${CMAKE_CXX_COMPILER} -I${PROJECT_SOURCE_DIR}/include
+    "-I$<JOIN:$<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>,;-I>" COMMAND_EXPAND_LISTS)
 endif()
 add_test(NAME memory COMMAND basisprec_tests "[memory]")
 foreach(tag data netlib)
