@@ -52,7 +52,8 @@ Sparse doubledChainWith(const MatrixXd& block, int pairs) {
   }
   for (Index k = 0; k < block.size(); ++k) {
     if (block(k) != 0)
-      entries.emplace_back(pairs + 1 + k % block.rows(), 2 * pairs + k / block.rows(), block(k));
+      entries.emplace_back(pairs + 1 + k % block.rows(), Index{2} * pairs + k / block.rows(),
+                           block(k));
   }
   Sparse a(pairs + 1 + block.rows(), Index{2} * pairs + block.cols());
   a.setFromTriplets(entries.begin(), entries.end());

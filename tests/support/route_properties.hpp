@@ -77,7 +77,7 @@ bool revealsOnRoute(const RepeatedBlock<Scalar>& problem, Index rank, basisprec:
   CHECK(revealed.report().route == route);
   REQUIRE(revealed.rank() == rank * problem.copies);
   using Columns = Eigen::SparseMatrix<Scalar>;
-  const Columns columns = a;
+  const auto columns = problem.template matrix<Columns>();
   const auto checkNullSpace = [&](const Columns& of, const Columns& space,
                                   const std::vector<Index>& dependent) {
     REQUIRE(space.cols() == of.cols() - revealed.rank());

@@ -109,7 +109,7 @@ void subtractAdjointProduct(BlockView<Scalar> a, int rows, int columns, const Va
 
 /// Two vector registers' worth of rows.
 template <class Scalar>
-inline constexpr int tileRows = std::max<int>(2, 2 * EIGEN_MAX_STATIC_ALIGN_BYTES / sizeof(Scalar));
+inline constexpr int tileRows = std::max<int>(2, EIGEN_MAX_STATIC_ALIGN_BYTES / sizeof(Scalar) * 2);
 
 /// target[k][row[i]] -= Σₗ a(i, l) b[l columnsAtOnce + k], for begin <= i < end. It may read the
 /// rows of `a` from 0 on.

@@ -144,8 +144,8 @@ struct FactorSolves {
   /// Each dependent column less its fit by the others. No weight changes that.
   void findNullVectors(NullVectors<Scalar>& kernel, const Monitor& monitor) const {
     const std::vector<int> dependent = takeSparseVectors(kernel.vectors, monitor);
-    std::vector<int> partOfItem;
-    for (const int j : dependent) partOfItem.push_back(parts.ofUnknown[j]);
+    std::vector<int> partOfItem = dependent;
+    for (int& j : partOfItem) j = parts.ofUnknown[j];
     std::vector<std::vector<int>> members(parts.count);
     for (int j = 0; j < size(); ++j) members[parts.ofUnknown[j]].push_back(j);
     for (const std::vector<Seat>& seats : shareLanes(partOfItem, parts.count)) {

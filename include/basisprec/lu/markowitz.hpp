@@ -124,10 +124,12 @@ detail::Factors<Scalar> MarkowitzFactorizer::factorize(
   return detail::assembleFactors(a, steps);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a keyword and a type
 #define BASISPREC_LU_ENGINE(linkage, Scalar)                                       \
   linkage template detail::Factors<Scalar> MarkowitzFactorizer::factorize(         \
       const detail::Compressed<Scalar>&, const detail::LuOptions<RealOf<Scalar>>&, \
       const detail::Monitor&);
+// NOLINTEND(bugprone-macro-parentheses)
 BASISPREC_COMPILED_SCALARS(BASISPREC_LU_ENGINE)
 /// \endcond
 

@@ -227,10 +227,12 @@ DenseMatrix<Scalar> RankEngine<Scalar>::orthonormalNullSpace(bool ofRows, const 
   return GroupedKernel<Scalar>(space, Vector<Real>::Ones(space.rows), monitor).dense(space.rows);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a keyword and a type
 #define BASISPREC_RANK_ENGINE(linkage, Scalar)                                            \
   linkage template class RankEngine<Scalar>;                                              \
   linkage template void startByCrash(BasisCore<Scalar>&, RealOf<Scalar>, const Monitor&); \
   linkage template void startByTableau(BasisCore<Scalar>&, RealOf<Scalar>, const Monitor&);
+// NOLINTEND(bugprone-macro-parentheses)
 BASISPREC_COMPILED_SCALARS(BASISPREC_RANK_ENGINE)
 
 }  // namespace basisprec::detail
