@@ -54,7 +54,12 @@ if(TARGET basisprec::suitesparse)
   target_link_libraries(basisprec_tests PRIVATE basisprec::suitesparse)
 endif()
 
-add_test(NAME unit COMMAND basisprec_tests)
+# Under the sanitizers each of the large ones would take minutes.
+set(unit_tests "~[.]")
+if(BASISPREC_SANITIZE)
+  string(APPEND unit_tests "~[large]")
+endif()
+add_test(NAME unit COMMAND basisprec_tests "${unit_tests}")
 add_test(NAME properties COMMAND basisprec_tests "[properties]")
 if(BASISPREC_SANITIZE)
   set_tests_properties(properties PROPERTIES ENVIRONMENT BASISPREC_PROPERTY_SCALE=0.05)

@@ -47,7 +47,7 @@ void checkBlocksByColumns(const Sparse& a, const VectorXd& w, int size) {
 
 }  // namespace
 
-TEST_CASE("the variances of a free ring are those of the formula") {
+TEST_CASE("the variances of a free ring are those of the formula", "[large]") {
   const int n = 3000;
   Sparse ring(n, n);
   for (int j = 0; j < n; ++j) {
@@ -77,7 +77,7 @@ TEST_CASE("selected inversion agrees with Eigen's Cholesky where panels are wide
   CHECK(fit.covariance({7, 3}, {1, 2, 3}).isApprox(MatrixXd(exact({7, 3}, {1, 2, 3})), 1e-8));
 }
 
-TEST_CASE("selected inversion respects heavy, exact and dense rows") {
+TEST_CASE("selected inversion respects heavy, exact and dense rows", "[large]") {
   Random random(4);
   const int side = 30;
   const Sparse grid = gridNetwork(side);
@@ -97,7 +97,7 @@ TEST_CASE("selected inversion respects heavy, exact and dense rows") {
   }
 }
 
-TEST_CASE("one long null vector may join hundreds of short ones") {
+TEST_CASE("one long null vector may join hundreds of short ones", "[large]") {
   Random random(6);
   Sparse a = randomWeights(random, 3120, 0.3).asDiagonal() * gridNetwork(40);
   a.conservativeResize(a.rows(), 2000);
@@ -116,6 +116,59 @@ TEST_CASE("one long null vector may join hundreds of short ones") {
   for (Index k = 0; k < variances.size(); ++k)
     CHECK(std::abs(variances[k] / adjoint.solve(VectorXd::Unit(2000, some[k])).squaredNorm() - 1) <
           1e-8);
+}
+
+TEST_CASE("a small entry of a null vector is not taken for noise") {
+  const Route route = GENERATE(Route::Basis, Route::Cholesky);
+  MatrixXd a;
+  VectorXd w;
+  SECTION("a covariate in large units that the dummies absorb") {
+    const double unit = GENERATE(1e4, 1e7, 1e9);
+    a.resize(4, 3);
+    a << 1, 0, unit, 1, 0, unit, 0, 1, 2 * unit, 0, 1, 2 * unit;
+    w.setOnes(4);
+  }
+  SECTION("a null vector that halves from one unknown to the next") {
+    a.setZero(58, 30);
+    for (Index i = 0; i < a.rows(); ++i) a.row(i).segment<2>(i / 2) << 1, -2;
+    w.setOnes(58);
+    w.head(2).setConstant(1e-5);
+  }
+  const LeastSquares<Sparse> fit = fitOn(route, a.sparseView(), w);
+  CHECK(static_cast<Index>(fit.undetermined().size()) == a.cols());
+  Index freedom = 0;
+  const Eigen::VectorXi all =
+      Eigen::VectorXi::LinSpaced(a.cols(), 0, static_cast<int>(a.cols()) - 1);
+  CHECK(covarianceMisfit(fit.covariance(all), denseCovariance(a, w, freedom)) < 1e-7);
+}
+
+TEST_CASE("noise in a null vector is not taken for an entry") {
+  Random random(7);
+  MatrixXd a = randomDense(random, 30, 8);
+  a.col(7) = a.leftCols(3) * randomDense(random, 3, 1);
+  const double noise = GENERATE(0.0, 1e-11);
+  a += noise * randomDense(random, 30, 8);
+  a.col(4) *= 1e-4;
+  basisprec::LeastSquaresOptions options;
+  options.route = GENERATE(Route::Basis, Route::Cholesky);
+  if (noise > 0) options.rankTolerance = 1e-9;
+  CHECK(LeastSquares<Sparse>(a, options).undetermined() == std::vector<Index>{0, 1, 2, 7});
+}
+
+TEST_CASE("huge damping leaves a tiny x, with all its digits") {
+  MatrixXd a(3, 3);
+  a << 1, 2, 0, 3, -1, 0, 0, 0, 2;
+  const Eigen::Vector3d b(1, 2, 8);
+  LeastSquares<Sparse> fit = fitOn(GENERATE(Route::Basis, Route::Cholesky), a.sparseView(),
+                                   Eigen::Vector3d(1, 2, exactRow));
+  for (const double lambda : {1e7, 1e12, 1e25, 1e100}) {
+    const VectorXd x = fit.setDamping(lambda).solve(b);
+    CHECK(fit.info() == Eigen::Success);
+    CHECK((x.head(2) * lambda * lambda).isApprox(Eigen::Vector2d(25, -6), 1e-10));
+    CHECK(x[2] == 4);
+  }
+  fit.setDamping(1e200).solve(Eigen::Vector3d(1, 2, 0));
+  CHECK(fit.report().status == Status::Stagnated);
 }
 
 TEST_CASE("variances keep their digits where the factor has lost them") {

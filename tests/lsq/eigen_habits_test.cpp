@@ -64,7 +64,7 @@ TEST_CASE("weights go into the constructor, and b may be sparse") {
 TEST_CASE("new values reuse the ordering or the basis, and get their own rank") {
   Random random(2);
   const auto route = GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky);
-  const Sparse singular = gridNetwork(10);
+  const Sparse singular = gridNetwork(5);
   Sparse regular = singular;
   regular.coeffs() *= randomWeights(random, regular.nonZeros(), 0.1).array();
   basisprec::LeastSquares<Sparse> ls;
@@ -83,16 +83,16 @@ TEST_CASE("new values reuse the ordering or the basis, and get their own rank") 
     CHECK(ls.factorize(a).rank() == rank);
     CHECK(ls.solve(b).isApprox(pseudoSolve(MatrixXd(a), b, rank).real(), 1e-9));
     const MatrixXd kernel = revealed.orthonormalKernel();
-    CHECK(kernel.cols() == 100 - rank);
+    CHECK(kernel.cols() == 25 - rank);
     CHECK((a * kernel).norm() < 1e-13);
   };
-  check(singular, 99);
-  check(regular, 100);
-  check(singular, 99);
+  check(singular, 24);
+  check(regular, 25);
+  check(singular, 24);
   CHECK(orderings == (route == basisprec::Route::Cholesky ? 2 : 0));
   Sparse outside = singular;
-  outside.coeffRef(0, 55) = 1;
-  check(outside, 100);
+  outside.coeffRef(0, 18) = 1;
+  check(outside, 25);
   CHECK(mentions(refusal([&] { ls.factorize(gridNetwork(3)); }), "size"));
 }
 

@@ -95,7 +95,8 @@ TEST_CASE("redundant heavy rows make a forced Cholesky route decline, and otherw
   CHECK(mentions(refusal([&] { solver.rank(); }), "declined"));
 }
 
-TEST_CASE("one factor under the weights serves the rank too, and later weights and rows") {
+TEST_CASE("one factor under the weights serves the rank too, and later weights and rows",
+          "[large]") {
   Random random(3);
   MatrixXd dense = randomDense(random, 900, 400, 0.01);
   dense.col(0) = 2 * dense.col(1);

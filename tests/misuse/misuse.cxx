@@ -10,5 +10,7 @@ void misuse(const Eigen::SparseMatrix<double>& a, const Eigen::VectorXd& b, Eige
   basisprec::LeastSquares(a, b.cast<int>());
   basisprec::minres(3, none, b, x);
   basisprec::minres(a, a, b, x);
-  basisprec::minres(a, none, b, b.head(2));
+  basisprec::minres(a, none, b, b);
+  basisprec::minres(a.cast<float>(), none, b, x);
+  basisprec::LeastSquares(a).compute(Eigen::PermutationMatrix<Eigen::Dynamic>(2));
 }

@@ -12,6 +12,8 @@ MESSAGES = [
     "an operator is an Eigen matrix",
     "a preconditioner is NoPreconditioner",
     "x must be writable",
+    "x has another scalar type",
+    "a permutation has no scalar type",
 ]
 
 source = Path(__file__).with_name("misuse.cxx")

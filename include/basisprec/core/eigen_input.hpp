@@ -70,6 +70,8 @@ enum class Take {
 /// summed.
 template <class Scalar, class Derived>
 Compressed<Scalar> compress(const Eigen::EigenBase<Derived>& input, Take what = Take::Values) {
+  static_assert(!std::is_void_v<typename Derived::Scalar>,
+                "basisprec: a permutation has no scalar type; multiply it with a matrix");
   static_assert(std::is_same_v<Scalar, typename Derived::Scalar>,
                 "basisprec: the matrix has another scalar type than the solver; use .cast<>()");
   checkedCount(input.rows() + input.cols());

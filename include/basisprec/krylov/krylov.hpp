@@ -130,9 +130,9 @@ KrylovReport checkedKrylov(SweepFunction<Scalar> method, const Operator& op,
   return report;
 }
 
-/// The scalar of an x that is not a plain vector.
+/// The scalar of an x that is not a plain vector to write to.
 template <class View, class Plain = std::decay_t<View>>
-using ScalarOfView = std::enable_if_t<!std::is_base_of_v<Vector<typename Plain::Scalar>, Plain>,
+using ScalarOfView = std::enable_if_t<!std::is_convertible_v<View, Vector<typename Plain::Scalar>&>,
                                       typename Plain::Scalar>;
 
 /// Runs `solve` on a copy of the view, and copies the result back.

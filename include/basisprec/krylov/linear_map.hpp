@@ -40,6 +40,13 @@ class LinearMap {
                               "basisprec: a callable with one argument must return the product");
                 y = self(x);
               } else if constexpr (HasRows<Operator>::value) {
+                if constexpr (std::is_base_of_v<Eigen::EigenBase<Operator>, Operator>) {
+                  using Entry = std::conditional_t<std::is_void_v<typename Operator::Scalar>,
+                                                   Scalar, typename Operator::Scalar>;
+                  static_assert(
+                      std::is_same_v<Entry, Scalar> || std::is_same_v<Entry, RealOf<Scalar>>,
+                      "basisprec: x has another scalar type than the operator; use .cast<>()");
+                }
                 requireSize(self.rows(), x.size(), "the operator's column");
                 requireSize(self.cols(), x.size(), "the operator's row");
                 y.noalias() = self * x;

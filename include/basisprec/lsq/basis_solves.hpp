@@ -22,7 +22,8 @@ class BasisSolves {
     for (int k = 0; k < op.size(); ++k) s_[basis_.position(op.variable(k))] = op.inverseWeight()[k];
   }
 
-  int size() const { return weighted_.allColumns().rows; }
+  const Compressed<Scalar>& rows() const { return weighted_.allColumns(); }
+  int size() const { return rows().rows; }
   int columnOf(int j) const { return j; }
   Real weightUnit() const { return unit_; }
 
@@ -52,25 +53,30 @@ class BasisSolves {
             isFinite(excess.sum()) ? std::sqrt(excess.maxCoeff()) : 1};
   }
 
-  NullVectors<Scalar> kernel(const Monitor& monitor) const {
+  Compressed<Scalar> kernel(const Monitor& monitor) const {
     RevealedMatrix<Scalar>& revealed = weighted_.revealed();
-    NullVectors<Scalar> kernel{Compressed<Scalar>(size())};
+    Compressed<Scalar> vectors(size());
     for (int j = 0; j < size(); ++j) {
       if (revealed.isIndependent(false, j)) continue;
       monitor.poll("null space");
-      kernel.vectors.push(j, Scalar(1));
+      vectors.push(j, Scalar(1));
       for (const auto& [other, multiple] : revealed.dependency(false, j))
-        kernel.vectors.push(other, -multiple);
-      kernel.vectors.closeColumn();
+        vectors.push(other, -multiple);
+      vectors.closeColumn();
     }
-    // Rows that were chosen for their weights may be closer to dependent than they need be.
-    Vector<Scalar> rounding = Random().probeVector<Scalar>(op_.size());
-    for (int k = 0; k < op_.size(); ++k) {
-      const int j = op_.variable(k);
-      rounding[k] *= basis_.isLogical(j) ? 0 : epsilon<Real> * basis_.matrix().columnMax(j);
+    return vectors;
+  }
+
+  /// By the basic rows alone.
+  Block fit(const Block& b) const {
+    Block basic = zeroLanes<Scalar>(op_.size());
+    for (int p = 0; p < op_.size(); ++p) {
+      if (!basis_.isLogical(basis_.basic()[p])) basic[p] = b[basis_.basic()[p]].conjugate();
     }
-    kernel.noise = maxNorm(op_.solveAdjoint(rounding));
-    return kernel;
+    basis_.lu().solveDenseTransposed(basic.data());
+    Block x = zeroLanes<Scalar>(size());
+    for (int i = 0; i < op_.size(); ++i) x[weighted_.columnOfUnknown(i)] = basic[i].conjugate();
+    return x;
   }
 
  private:

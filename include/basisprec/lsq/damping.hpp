@@ -45,9 +45,15 @@ class Damping {
   /// As the engine's, but the residual is that of A alone.
   Solved<Scalar> solve(const Vec& b, const Vec& guess, const LeastSquaresOptions& options,
                        Index& iterations, const Monitor& monitor) {
-    Vec stacked = Vec::Zero(engine_.rows());
-    std::copy(b.begin(), b.end(), stacked.begin());
-    Solved<Scalar> solved = engine_.solve(stacked, guess, options, iterations, monitor);
+    // Solves for the entries of b in the exact rows, in the others, or in both.
+    const auto solveFor = [&](bool exact, bool others) {
+      Vec stacked = Vec::Zero(engine_.rows());
+      for (Index i = 0; i < b.size(); ++i)
+        stacked[i] = (isInf(engine_.weights()[i]) ? exact : others) ? b[i] : Scalar(0);
+      return engine_.solve(stacked, exact && others ? guess : Vec(), options, iterations, monitor);
+    };
+    Solved<Scalar> solved = solveFor(true, shrink_ == 1);
+    if (shrink_ < 1) addShrunk(solveFor(false, true), solved);
     RunningNorm<Real> residual;
     for (int i = 0; i < b.size(); ++i) {
       const Real w = engine_.weights()[i];
@@ -67,6 +73,16 @@ class Damping {
   }
 
  private:
+  void addShrunk(const Solved<Scalar>& part, Solved<Scalar>& sum) const {
+    sum.x += part.x * shrink_ * shrink_;
+    sum.errorBound += part.errorBound * shrink_;
+    sum.solutionError += part.solutionError * shrink_ * shrink_;
+    if (sum.status == Status::Success) sum.status = part.status;
+    const bool underflows =
+        maxNorm(part.x) > 0 && maxNorm(sum.x) < std::numeric_limits<Real>::min();
+    if (sum.status == Status::Success && underflows) sum.status = Status::Stagnated;
+  }
+
   /// The new rows get entries of the size of A's, and their weights make up for that.
   Compressed<Scalar> stack(const Engine& plain) {
     rows_ = plain.wholeAdjoint();
@@ -83,7 +99,16 @@ class Damping {
     return stacked;
   }
 
-  Vector<Real> weightsFor(const Engine& plain, Real lambda) const {
+  /// Once λ² outweighs |W A|² by all digits, the part of x that the weighted rows give only shrinks
+  /// with 1 / λ². A solve would soon take it for zero, so λ stops there and shrink_ does the rest.
+  Vector<Real> weightsFor(const Engine& plain, Real lambda) {
+    RunningNorm<Real> norm;
+    for (int i = 0; i < plain.rows(); ++i) {
+      if (!isInf(plain.weights()[i])) norm.add(plain.weights()[i] * rows_.columnMax(i));
+    }
+    const Real enough = norm.value() * std::sqrt(static_cast<Real>(plain.cols()) / epsilon<Real>);
+    shrink_ = enough > 0 && lambda > enough ? enough / lambda : 1;
+    if (shrink_ < 1) lambda = enough;
     Vector<Real> weights(plain.rows() + plain.cols());
     std::copy(plain.weights().begin(), plain.weights().end(), weights.begin());
     for (Index j = 0; j < plain.cols(); ++j) weights[plain.rows() + j] = lambda / entry_[j];
@@ -94,6 +119,7 @@ class Damping {
   Compressed<Scalar> rows_;  // Aᴴ
   Vector<Real> entry_;       // of each new row; a power of two
   Real lambda_ = 0;
+  Real shrink_ = 1;  // the λ in the weights over the true one
   Change change_ = Change::Pattern;
 };
 

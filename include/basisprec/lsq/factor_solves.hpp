@@ -4,6 +4,7 @@
 #pragma once
 
 #include "basisprec/core/parts.hpp"
+#include "basisprec/core/sparse_image.hpp"
 #include "basisprec/lsq/capped_weights.hpp"
 #include "basisprec/lsq/normal_solves.hpp"
 
@@ -20,6 +21,7 @@ struct FactorSolves {
   const Parts& parts;
 
   const NormalMatrix<Scalar>& matrix() const { return basis.inverse.matrix(); }
+  const Compressed<Scalar>& rows() const { return matrix().rows(); }
   int size() const { return basis.inverse.size(); }
   int columnOf(int j) const { return matrix().columnOfStep()[j]; }
   Real weightUnit() const { return weights.unit(); }
@@ -56,16 +58,33 @@ struct FactorSolves {
     return solved;
   }
 
-  NullVectors<Scalar> kernel(const Monitor& monitor) const {
-    NullVectors<Scalar> kernel{Compressed<Scalar>(size())};
-    for (Index k = 0; k < basis.kernel().cols() && basis.holdsKernel(); ++k) {
-      for (int j = 0; j < size(); ++j) {
-        if (basis.kernel()(j, k) != Scalar(0)) kernel.vectors.push(j, basis.kernel()(j, k));
-      }
-      kernel.vectors.closeColumn();
+  Compressed<Scalar> kernel(const Monitor& monitor) const {
+    Compressed<Scalar> vectors(size());
+    if (!basis.holdsKernel()) {
+      findNullVectors(takeSparseVectors(vectors, monitor), vectors, monitor);
+      return vectors;
     }
-    if (!basis.holdsKernel()) findNullVectors(kernel, monitor);
-    return kernel;
+    forEachEight(firstIndices(basis.nullity()), [&](const int* columns, int count) {
+      Block x = toLanes(basis.kernel(), columns, count);
+      // The rank was content with rounding errors of the size of the largest column.
+      if (!basis.isBlurred()) removeFit(x, monitor);
+      for (int lane = 0; lane < count; ++lane) {
+        for (int j = 0; j < size(); ++j) {
+          if (x[j][lane] != Scalar(0)) vectors.push(j, x[j][lane]);
+        }
+        vectors.closeColumn();
+      }
+    });
+    return vectors;
+  }
+
+  /// By one step, under the capped weights.
+  Block fit(const Block& b) const {
+    Block x = zeroLanes<Scalar>(size());
+    for (int i = 0; i < sizeOf(b); ++i)
+      addColumn<Scalar>(rows(), i, b[i] * abs2(basis.inverse.weights()[i]), x.data());
+    basis.inverse.solve(x.data());
+    return x;
   }
 
  private:
@@ -91,7 +110,7 @@ struct FactorSolves {
 
   /// v - M x, with the multipliers in place of the heavy rows. `variance` becomes xᴴ M x.
   Block residual(Block v, const Block& x, const Block& multipliers, Lanes<Real>& variance) const {
-    const Compressed<Scalar>& rows = matrix().rows();
+    const Compressed<Scalar>& rows = this->rows();
     const auto& heavy = weights.heavy();
     Lanes<Real> sum = Lanes<Real>::Zero();
     for (int i = 0, k = 0; i < rows.cols(); ++i) {
@@ -117,22 +136,14 @@ struct FactorSolves {
     const std::vector<int>& dependent = basis.dependent();
     const Compressed<Scalar> found =
         basis.inverse.nullVectors(dependent, epsilonPower<Real>(0.75), basis.sideBudget(), monitor);
-    const Compressed<Scalar> a = matrix().rows().adjoint();
-    Vector<Scalar> fitted = Vector<Scalar>::Zero(a.rows);
+    SparseImage<Scalar> image(rows());
     std::vector<int> others(dependent.begin() + found.cols(), dependent.end());
-    constexpr Real fewRoundings = 4 * epsilon<Real>;
+    constexpr Real someRoundings = 64 * epsilon<Real>;
+    const Real blur = basis.isBlurred() ? basis.cut().dropped : 0;
     for (int k = 0; k < found.cols(); ++k) {
-      Real size = 0;
-      Real left = 0;
-      for (const auto [j, entry] : found.entriesOf(k)) {
-        a.addTo(fitted.data(), j, entry);
-        size += abs2(entry);
-      }
-      for (int p = found.begin(k); p < found.end(k); ++p) {
-        for (const auto entry : a.entriesOf(found.index[p]))
-          left += abs2(std::exchange(fitted[entry.first], Scalar(0)));
-      }
-      if (isFinite(left + size) && left <= abs2(fewRoundings * basis.largest()) * size) {
+      image.assign(found.entriesOf(k));
+      if (isFinite(image.terms) &&
+          image.residual <= someRoundings * image.terms + blur * found.columnMax(k)) {
         vectors.appendColumn(found, k);
       } else {
         others.push_back(dependent[k]);
@@ -142,8 +153,8 @@ struct FactorSolves {
   }
 
   /// Each dependent column less its fit by the others. No weight changes that.
-  void findNullVectors(NullVectors<Scalar>& kernel, const Monitor& monitor) const {
-    const std::vector<int> dependent = takeSparseVectors(kernel.vectors, monitor);
+  void findNullVectors(const std::vector<int>& dependent, Compressed<Scalar>& vectors,
+                       const Monitor& monitor) const {
     std::vector<int> partOfItem = dependent;
     for (int& j : partOfItem) j = parts.ofUnknown[j];
     std::vector<std::vector<int>> members(parts.count);
@@ -151,20 +162,21 @@ struct FactorSolves {
     for (const std::vector<Seat>& seats : shareLanes(partOfItem, parts.count)) {
       Block x = zeroLanes<Scalar>(size());
       for (const auto [item, lane] : seats) x[dependent[item]][lane] = 1;
-      kernel.noise = std::max(kernel.noise, removeFit(x, monitor));
+      removeFit(x, monitor);
       for (const auto [item, lane] : seats) {
         for (const int j : members[partOfItem[item]]) {
-          if (roughAbs(x[j][lane]) > epsilon<Real>) kernel.vectors.push(j, x[j][lane]);
+          if (roughAbs(x[j][lane]) > epsilon<Real>) vectors.push(j, x[j][lane]);
         }
-        kernel.vectors.closeColumn();
+        vectors.closeColumn();
       }
     }
   }
 
-  /// x -= P M x until it settles. Returns the error that is left, beside entries of size 1.
-  Real removeFit(Block& x, const Monitor& monitor) const {
+  /// x -= P M x until it settles, for lanes of about size 1.
+  void removeFit(Block& x, const Monitor& monitor) const {
     Real error = std::numeric_limits<Real>::max();
-    for (Real before = 0; error > epsilon<Real> && (before == 0 || error < before / 2);) {
+    for (Real before = 0; error * basis.inverse.quality().contraction > epsilon<Real> / 16 &&
+                          (before == 0 || error < before / 2);) {
       monitor.poll("null space");
       Lanes<Real> largest;
       Block change = basis.inverse.multiply(x, largest);
@@ -177,7 +189,6 @@ struct FactorSolves {
       if (!isFinite(largest.sum())) throw Interrupted{Status::Breakdown};
       before = std::exchange(error, std::sqrt(largest.maxCoeff()));
     }
-    return error;
   }
 };
 

@@ -13,6 +13,19 @@
 
 namespace basisprec {
 
+/// Indices of unknowns, from a list in braces or from any container of integers.
+struct Unknowns {
+  std::vector<Index> indices;  ///< In the order given.
+
+  /// From a list in braces.
+  Unknowns(std::initializer_list<Index> list) : indices(list) {}
+
+  /// From a std::vector, an Eigen vector or the like.
+  template <class Container,
+            class = std::enable_if_t<std::is_integral_v<typename Container::value_type>>>
+  Unknowns(const Container& list) : indices(list.begin(), list.end()) {}
+};
+
 /// Least squares by the route that suits the matrix. It copies the matrix.
 /// One object serves one thread at a time, for solve() too.
 template <class MatrixType, class Factorizer = MarkowitzFactorizer>
@@ -217,13 +230,12 @@ class LeastSquares {
   /// A block of (Aᴴ diag(w)² A)⁺: the covariance of the x of least norm, if each b has the standard
   /// deviation 1 / w. It takes a solve for each unknown in the shorter list. Like those below, it
   /// sets info(), and without Success every entry is infinite.
-  DenseMatrix<Scalar> covariance(const std::vector<Index>& rows,
-                                 const std::vector<Index>& columns) const {
-    return fit_.covariance(rows, columns);
+  DenseMatrix<Scalar> covariance(const Unknowns& rows, const Unknowns& columns) const {
+    return fit_.covariance(rows.indices, columns.indices);
   }
 
   /// The square block of these unknowns.
-  DenseMatrix<Scalar> covariance(const std::vector<Index>& unknowns) const {
+  DenseMatrix<Scalar> covariance(const Unknowns& unknowns) const {
     return covariance(unknowns, unknowns);
   }
 

@@ -9,10 +9,12 @@
 //   weightUnit()          their weights over the user's
 //   solveWork()           of one solve, in the units of WorkMeter
 //   solve(v, aim, ...)    v = G v, until the relative error in |W A G v| is below the aim
+//   rows()                Aᴴ
 //   kernel(monitor)       null vectors
+//   fit(b)                some x with A x = b, if there is one
 #pragma once
 
-#include "basisprec/core/compressed.hpp"
+#include "basisprec/core/types.hpp"
 
 namespace basisprec::detail {
 
@@ -20,13 +22,6 @@ template <class Real>
 struct LanesSolved {
   Lanes<Real> variance;  ///< vᴴ G v, found without cancellation.
   Real error;            ///< Relative, in the worst lane.
-};
-
-template <class Scalar>
-struct NullVectors {
-  Compressed<Scalar> vectors;
-  RealOf<Scalar> noise =
-      0;  ///< Their relative error, where it exceeds what the rank's gap explains.
 };
 
 }  // namespace basisprec::detail

@@ -83,9 +83,7 @@ class Uncertainty {
     estimability_.reset();
     kernel_.reset();
     diagonal_.reset();
-    NullVectors<Scalar> kernel = solves.kernel(monitor);
-    for (int& j : kernel.vectors.index) j = solves.columnOf(j);
-    estimability_.emplace(std::move(kernel), rankOf(engine));
+    estimability_.emplace(solves, monitor);
     rank_ = engine.rank();
   }
 
