@@ -204,6 +204,15 @@ TEST_CASE("standard errors are those of the textbook, whatever the unit of the w
   CHECK(mentions(refusal([&] { fit.covarianceBlocks(3); }), "divide"));
 }
 
+TEST_CASE("a heavy row does not magnify the rounding of x into the standard errors") {
+  MatrixXd a(3, 2);
+  a << 1, 0, 1, 0, 0.3, 0.7;
+  const LeastSquares<Sparse> fit = fitOn(GENERATE(Route::Basis, Route::Cholesky), a.sparseView(),
+                                         Eigen::Vector3d(1, 1, GENERATE(1e8, 1e14, 1e20)));
+  fit.solve(Eigen::Vector3d(1000.5, 1002.5, 0.1));
+  CHECK(fit.standardErrors().isApprox(Eigen::Vector2d(1, 3.0 / 7), 1e-10));
+}
+
 TEST_CASE("a fit without a degree of freedom has no standard errors") {
   const LeastSquares<Sparse> fit(MatrixXd::Identity(2, 2));
   fit.solve(VectorXd::Ones(2));

@@ -141,6 +141,7 @@ class BasisRoute {
     WideVector<Scalar> moved;  ///< y less the solution that `fitError` speaks of.
     Status status = Status::Success;
     Real fitError = 0;
+    Real residual = 0;
     Real error = 0;        ///< Of y, in the user's units.
     Real kernelError = 0;  ///< The second stage's, in the 2-norm and the user's units.
     Real excess = 0;       ///< The error over the acceptable one, in the worst part.
@@ -166,6 +167,8 @@ class BasisRoute {
                     fit.assessment.fitError};
     if (outcome.status == Status::Success)
       outcome.status = weighted_.exact().verdict(first, fit_.op(), fit.at.y);
+    for (const Accuracy<Real>& part : fit.assessment.scaled)
+      outcome.residual = std::hypot(outcome.residual, part.residual);
     std::vector<Accuracy<Real>> total = fit.assessment.user;
     for (Accuracy<Real>& part : total) part.error += epsilon<Real> * part.size;
     if (hasSecondStage_) {
@@ -217,6 +220,7 @@ class BasisRoute {
       moved.add(std::abs(change) * weight);
       lightest = std::min(lightest, weight);
     }
+    solved.leastResidual = std::hypot(unexplained.value(), outcome.residual / unit / weightUnit_);
     unexplained.add(residual.value() / unit);
     // An error along the kernel moves no fitted value. It counts as if the lightest rows saw it.
     const Real gain =

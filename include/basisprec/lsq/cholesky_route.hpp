@@ -115,7 +115,7 @@ class CholeskyRoute {
     const Vec moved =
         refinement.lastMove().size() > 0 ? Vec(rounding + refinement.lastMove()) : rounding;
     RunningNorm<Real> residual;
-    RunningNorm<Real> unexplained;  // of the empty rows, and then of all
+    RunningNorm<Real> unexplained;  // of the empty rows
     RunningNorm<Real> error;
     for (int i = 0, k = 0; i < rows.cols(); ++i) {
       const bool isHeavy = k < sizeOf(heavy) && heavy[k].row == i;
@@ -135,9 +135,13 @@ class CholeskyRoute {
       }
       error.add(change * weight);
     }
-    unexplained.add(residual.value() / unit);
-    solved.residualNorm = unexplained.value();
+    solved.residualNorm = solved.leastResidual =
+        std::hypot(unexplained.value(), residual.value() / unit);
     solved.errorBound = (refinement.fitError() / weights_.unit() + error.value()) / unit;
+    // The error adds to the residual in squares, so a smaller one changes no digit that counts.
+    if (solved.errorBound > epsilonPower<Real>(0.4) * solved.residualNorm)
+      solved.leastResidual =
+          std::hypot(unexplained.value(), refinement.residual() / weights_.unit() / unit);
   }
 
   ColumnBasis<Scalar> basis_;

@@ -59,7 +59,7 @@ class Damping {
       const Real w = engine_.weights()[i];
       if (w > 0 && !isInf(w)) residual.add(w * std::abs(b[i] - rows_.dot(i, solved.x.data())));
     }
-    solved.residualNorm = residual.value();
+    solved.residualNorm = solved.leastResidual = residual.value();
     return solved;
   }
 

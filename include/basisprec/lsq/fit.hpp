@@ -191,7 +191,7 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
                      : engine_.solve(column, start, options, report_.iterations, monitor);
       solved.addTo(report_);
       relativeError_ = std::max(relativeError_, solved.relativeError());
-      residuals_.push_back(solved.residualNorm);
+      residuals_.push_back(solved.leastResidual);
       x.col(k) = solved.x;
     }
     hasRun = true;

@@ -55,6 +55,22 @@ class NormalRefinement {
   /// over the others.
   Real fitError() const { return fitError_; }
 
+  /// |W (c - A x)| with the true weights. For a heavy row that is its multiplier over its weight.
+  Real residual() const {
+    RunningNorm<Real> norm;
+    for (int i = 0, k = 0; i < rows_.cols(); ++i) {
+      if (k < sizeOf(heavy_) && heavy_[k].row == i) {
+        norm.add(std::abs(multipliers_.high[k]) * heavy_[k].inverseWeight);
+        ++k;
+      } else {
+        norm.add(
+            w_[i] *
+            std::abs(RowResidual<Scalar>(rows_.entriesOf(i), problem_.c[i], x_).value.value()));
+      }
+    }
+    return norm.value();
+  }
+
   /// r - y / w² for heavy row k, whose residual is r.
   Scalar mismatch(int k, const Wide<Scalar>& residual) const {
     const Real s = heavy_[k].inverseWeight;

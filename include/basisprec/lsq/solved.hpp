@@ -25,6 +25,8 @@ struct Solved {
   Vector<Scalar> x;
   Status status = Status::Success;
   Real residualNorm = 0;
+  /// The residual before x was rounded, which a heavy row can magnify beyond all the others.
+  Real leastResidual = 0;
   Real errorBound = 0;
   Real solutionError = 0;
 
