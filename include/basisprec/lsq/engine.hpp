@@ -216,11 +216,10 @@ class LeastSquaresEngine {
   }
 
   Status raceWith(bool keepsRank, const Monitor& monitor, FunctionRef<void(const Monitor&)> work) {
-    if (!race_)
-      work(monitor);
-    else if (race_->overtakes(work, finishing(keepsRank, monitor), monitor))
-      return overtaken();
-    return Status::Success;
+    if (!race_) work(monitor);
+    const bool isOvertaken =
+        race_ && race_->overtakes(work, finishing(keepsRank, monitor), monitor);
+    return isOvertaken ? overtaken() : Status::Success;
   }
 
   Status overtaken() {

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "basisprec/cholesky/lane_blocks.hpp"
+#include "basisprec/core/control.hpp"
 #include "basisprec/core/sparse_image.hpp"
 
 namespace basisprec::detail {

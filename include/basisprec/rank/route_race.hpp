@@ -40,8 +40,7 @@ class RouteRace {
         isCombinatorial_(isCombinatorial(a)),
         attempt_(std::move(a), std::move(settings)) {
     constexpr double fewEntries = 5000;  // either route takes about a millisecond
-    // On average; AᴴA is then cheap to form. Where the row basis is quick, it must be cheaper
-    // still.
+    // On average. AᴴA is then cheap to form, and must be cheaper still against a quick row basis.
     const double shortRows = isCombinatorial_ ? 16 : 64;
     constexpr double negligibleWork = 1e7;
     if (route == Route::Basis) attempt_.giveUp();
