@@ -64,7 +64,12 @@ class Factorization {
         monitor.poll("factorize");
         sincePoll = 0;
       }
-      runPanel(p, workspace_[0], schedule.flops[p] > Schedule::flopsForTwoThreads / 2);
+      // Finding the halves takes a pass over all contributions, which only deep ones repay.
+      constexpr double flopsForEachContribution = 4000;
+      runPanel(p, workspace_[0],
+               schedule.flops[p] >
+                   Schedule::flopsForTwoThreads / 2 +
+                       flopsForEachContribution * static_cast<double>(layout_.contributionsTo(p)));
     }
   }
 
@@ -74,6 +79,7 @@ class Factorization {
   struct Workspace {
     Buffer<int> place;  // by step: its row in the panel at hand
     Buffer<int> row;    // the same by row of the contributing panel
+    Buffer<int> runs;   // where each run of successive rows starts in `row`
     Buffer<Scalar> scaled;
     Buffer<Scalar> product;
   };
@@ -165,38 +171,62 @@ class Factorization {
     const Real* pivot = &factor_.pivot[source.first];
     int* row = work.row.data();
     for (int i = begin; i < end; ++i) row[depth + i] = place[steps[i]];
-    const auto targetColumn = [&](int j) {
-      return factor_.values.data() + target.valueStart +
-             Index{steps[j] - target.first} * target.height();
-    };
-    if (depth >= deep && columns >= wide && end - begin >= wide) {
-      Scalar* scaled = work.scaled.data();
-      for (int k = 0; k < depth; ++k) {
-        for (int j = 0; j < columns; ++j)
-          scaled[k + j * depth] = pivot[k] * conj(l(depth + c.begin + j, k));
-      }
-      const Index height = end - begin;
-      work.product.assign(height * columns, Scalar(0));
-      const OneThread serial(true);
-      addProduct(work.product.data(), height, Scalar(1),
-                 columnsAt(&l(depth + begin, 0), height, depth, l.stride),
-                 columnsAt<Scalar>(scaled, depth, columns, depth));
-      for (int j = 0; j < columns; ++j) {
-        Scalar* column = targetColumn(c.begin + j);
-        const Scalar* product = &work.product[j * height];
-        for (int i = begin; i < end; ++i) column[row[depth + i]] -= product[i - begin];
-      }
-      return;
-    }
+    if (depth >= deep && columns >= wide && end - begin >= wide)
+      return subtractByProduct(c, begin, end, target, work);
     for (int j = c.begin; j < std::min(c.end, end); j += columnsAtOnce) {
       const int count = std::min(columnsAtOnce, c.end - j);
       std::array<Scalar*, columnsAtOnce> targets{};
-      for (int k = 0; k < count; ++k) targets[k] = targetColumn(j + k);
+      for (int k = 0; k < count; ++k) targets[k] = columnOf(target, steps[j + k]);
       scaleRows(l.from(depth + j, 0), count, depth, pivot, work.scaled.data());
       withColumns(count, [&](auto some) {
         subtractTiles(l, depth + std::max(begin, j), depth + end, depth, work.scaled.data(),
                       static_cast<const int*>(row), targets, some);
       });
+    }
+  }
+
+  Scalar* columnOf(const Panel& panel, int step) const {
+    return factor_.values.data() + panel.valueStart + Index{step - panel.first} * panel.height();
+  }
+
+  /// subtract() for a large contribution, once work.row is filled.
+  void subtractByProduct(const Contribution& c, int begin, int end, const Panel& target,
+                         Workspace& work) const {
+    const Panel& source = layout_.panels()[c.source];
+    const int* steps = layout_.rowsOf(source) + c.begin;
+    const int depth = source.width;
+    const int columns = c.end - c.begin;
+    const int height = end - begin;
+    const BlockView<Scalar> l = factor_.block(source).from(depth, 0);
+    const Real* pivot = &factor_.pivot[source.first];
+    const int* row = &work.row[depth + begin];
+    Scalar* scaled = work.scaled.data();
+    for (int j = 0; j < columns; ++j) {
+      for (int k = 0; k < depth; ++k) scaled[k + j * depth] = pivot[k] * conj(l(c.begin + j, k));
+    }
+    const OneThread serial(true);
+    const auto subtractFrom = [&](Scalar* block, Index stride) {
+      addProduct(block, stride, Scalar(-1), columnsAt(&l(begin, 0), height, depth, l.stride),
+                 columnsAt<Scalar>(scaled, depth, columns, depth));
+    };
+    // The panels of one supernode have no gaps in each other, and most flops are theirs.
+    if (row[height - 1] - row[0] < height && steps[columns - 1] - steps[0] < columns)
+      return subtractFrom(columnOf(target, steps[0]) + row[0], target.height());
+    work.product.resize(Index{height} * columns);
+    std::fill(work.product.begin(), work.product.end(), Scalar(0));
+    subtractFrom(work.product.data(), height);
+    work.runs.clear();
+    for (int i = 0; i < height; ++i) {
+      if (i == 0 || row[i] != row[i - 1] + 1) work.runs.push_back(i);
+    }
+    work.runs.push_back(height);
+    for (int j = 0; j < columns; ++j) {
+      for (int r = 0; r + 1 < sizeOf(work.runs); ++r) {
+        const int first = work.runs[r];
+        Scalar* EIGEN_RESTRICT to = columnOf(target, steps[j]) + row[first];
+        const Scalar* from = &work.product[Index{j} * height + first];
+        for (int i = 0, length = work.runs[r + 1] - first; i < length; ++i) to[i] += from[i];
+      }
     }
   }
 

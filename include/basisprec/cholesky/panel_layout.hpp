@@ -45,7 +45,8 @@ class PanelLayout {
     for (Panel& panel : panels_) {
       if (panel.below > 0) panel.parent = panelOfStep[tree.parent[panel.end() - 1]];
     }
-    findRows(pattern, tree, panelOfStep, monitor);
+    findRows(pattern, tree, monitor);
+    findContributions(panelOfStep);
   }
 
   int size() const { return size_; }
@@ -62,6 +63,10 @@ class PanelLayout {
 
   /// The steps of the rows under the square, ascending.
   const int* rowsOf(const Panel& panel) const { return rows_.data() + panel.rowStart; }
+
+  Index contributionsTo(int target) const {
+    return contributionStart_[target + 1] - contributionStart_[target];
+  }
 
   template <class Visit>
   void forContributionsTo(int target, const Visit& visit) const {
@@ -108,36 +113,70 @@ class PanelLayout {
     }
   }
 
-  /// Row i of L lies in the panels on the paths from the entries of the matrix's row up to i.
+  /// A panel has the rows of the matrix's columns and of its children, as far as they lie below it.
   void findRows(const SymmetricPattern& pattern, const EliminationTree& tree,
-                const std::vector<int>& panelOfStep, const Monitor& monitor) {
+                const Monitor& monitor) {
     constexpr int panelsBetweenPolls = 4096;
-    struct Visit {
-      int lastRow = -1;
-      int rows = 0;
-    };
-    std::vector<Visit> visits(panels_.size());
-    Buffer<int> found(size_ + 1);
+    std::vector<int> heldBy(size_, -1);
+    std::vector<int> waiting;  // for their parents; the children of the next panel are on top
+    Buffer<int> further(size_ + 1);
     if (size_ > 0) rows_.resize(panels_.back().rowStart);
-    for (int target = 0; target < panelCount(); ++target) {
-      if (target % panelsBetweenPolls == 0) monitor.poll("analyze");
-      const Panel& own = panels_[target];
-      for (int i = own.first; i < own.end(); ++i) {
-        for (int q = 0, end = tree.neighbours<true>(pattern, i, found.data()); q < end; ++q) {
-          for (int p = panelOfStep[found[q]]; p != target && visits[p].lastRow != i;
-               p = panels_[p].parent) {
-            Visit& visit = visits[p];
-            if (std::exchange(visit.lastRow, i) < own.first)
-              contributions_.push_back({p, visit.rows, 0});
-            rows_[panels_[p].rowStart + visit.rows++] = i;
-          }
+    for (int p = 0; p < panelCount(); ++p) {
+      if (p % panelsBetweenPolls == 0) monitor.poll("analyze");
+      const Panel& panel = panels_[p];
+      // The last child, as a rule the tallest, has its rows in order. Only the others are sorted.
+      const int* inherited = rowsOf(panel);
+      const int* inheritedEnd = inherited;
+      const auto hasChild = [&] { return !waiting.empty() && panels_[waiting.back()].parent == p; };
+      if (hasChild()) {
+        const Panel& child = panels_[waiting.back()];
+        waiting.pop_back();
+        inheritedEnd = rowsOf(child) + child.below;
+        inherited = std::lower_bound(rowsOf(child), inheritedEnd, panel.end());
+      }
+      const auto missing = static_cast<int>(panel.below - (inheritedEnd - inherited));
+      int count = 0;
+      const auto take = [&](int step) {  // a branch would be mispredicted
+        further[count] = step;
+        count += (std::exchange(heldBy[step], p) != p ? 1 : 0) & (step >= panel.end() ? 1 : 0);
+      };
+      if (missing > 0) std::for_each(inherited, inheritedEnd, [&](int step) { heldBy[step] = p; });
+      for (; hasChild(); waiting.pop_back()) {
+        const Panel& child = panels_[waiting.back()];
+        if (count < missing) std::for_each(rowsOf(child), rowsOf(child) + child.below, take);
+      }
+      for (int step = panel.first; step < panel.end() && count < missing; ++step) {
+        const int j = tree.columnOfStep[step];
+        for (int q = pattern.start[j], end = pattern.start[j + 1]; q < end; ++q)
+          take(tree.stepOfColumn[pattern.index[q]]);
+      }
+      std::sort(further.begin(), further.begin() + count);
+      std::merge(inherited, inheritedEnd, further.begin(), further.begin() + count,
+                 rows_.begin() + panel.rowStart);
+      if (panel.parent >= 0) waiting.push_back(p);
+    }
+  }
+
+  /// Each target gets them by ascending source, so that it reads the factor in order.
+  void findContributions(const std::vector<int>& panelOfStep) {
+    const auto forEachContribution = [&](const auto& visit) {
+      for (int p = 0; p < panelCount(); ++p) {
+        const int* rows = rowsOf(panels_[p]);
+        for (int begin = 0, end = 0, below = panels_[p].below; begin < below; begin = end) {
+          const int target = panelOfStep[rows[begin]];
+          while (end < below && panelOfStep[rows[end]] == target) ++end;
+          visit(target, Contribution{p, begin, end});
         }
       }
-      for (auto c = contributions_.begin() + contributionStart_.back(); c != contributions_.end();
-           ++c)
-        c->end = visits[c->source].rows;
-      contributionStart_.push_back(static_cast<Index>(contributions_.size()));
-    }
+    };
+    // Shifted by two places, so that each start has moved into its own once all are placed.
+    contributionStart_.assign(panels_.size() + 2, 0);
+    forEachContribution([&](int target, Contribution /*c*/) { ++contributionStart_[target + 2]; });
+    std::partial_sum(contributionStart_.begin(), contributionStart_.end(),
+                     contributionStart_.begin());
+    contributions_.resize(contributionStart_.back());
+    forEachContribution(
+        [&](int target, Contribution c) { contributions_[contributionStart_[target + 1]++] = c; });
   }
 
   int size_ = 0;
@@ -145,8 +184,8 @@ class PanelLayout {
   Index storedEntries_ = 0;
   std::vector<Panel> panels_;
   Buffer<int> rows_;
-  std::vector<Contribution> contributions_;
-  std::vector<Index> contributionStart_{0};
+  Buffer<Contribution> contributions_;
+  std::vector<Index> contributionStart_;
 };
 
 }  // namespace basisprec::detail
