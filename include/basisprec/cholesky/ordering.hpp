@@ -20,11 +20,15 @@ using Ordering = void (*)(int size, const int* start, const int* index, int* ord
 inline void eigenAmd(int size, const int* start, const int* index, int* order) {
   using Pattern = Eigen::SparseMatrix<char>;
   // Eigen's workspace is a fifth larger than the pattern, plus two entries a column.
-  detail::checkedCount(Index{start[size]} + start[size] / 5 + 2 * Index{size});
-  const std::vector<char> ones(start[size], 1);
-  const Eigen::Map<const Pattern> pattern(size, size, start[size], start, index, ones.data());
+  const int room = detail::checkedCount(Index{start[size]} + start[size] / 5 + 2 * Index{size});
+  Pattern pattern(size, size);
+  pattern.resizeNonZeros(room);
+  detail::preferLargePages(pattern.innerIndexPtr(), room * sizeof(int));
+  std::copy_n(start, size + 1, pattern.outerIndexPtr());
+  std::copy_n(index, start[size], pattern.innerIndexPtr());
   Eigen::AMDOrdering<int>::PermutationType permutation;
-  Eigen::AMDOrdering<int>()(pattern.selfadjointView<Eigen::Lower>(), permutation);
+  // AMDOrdering calls this too, after a copy that would take a quarter of the time.
+  Eigen::internal::minimum_degree_ordering(pattern, permutation);
   std::copy_n(permutation.indices().data(), size, order);
 }
 
