@@ -150,8 +150,9 @@ class NormalInverse {
 
   /// Takes x that is zero but on steps that were set aside, and fills in the others so that W A x
   /// is small: each such column gets its fit by the kept ones before it.
-  void completeFromSetAside(LaneVector<Scalar>& x) const {
-    factor_->backward(matrix_->layout(), x.data());
+  template <class Value>
+  void completeFromSetAside(Value* x) const {
+    factor_->backward(matrix_->layout(), x);
   }
 
   /// The same for single steps, as sparse vectors; see sparseNullVectors().

@@ -32,11 +32,17 @@ class WeakDirections {
   /// A first X for some of the steps that were set aside.
   Block directionsOf(const std::vector<int>& steps) const {
     Block x(inverse_.size(), sizeOf(steps));
+    if (steps.size() == 1) {  // the usual case, in which seven lanes would be idle
+      x.setZero();
+      x(steps[0], 0) = 1;
+      inverse_.completeFromSetAside(x.data());
+      return x;
+    }
     forEachEight(firstIndices(x.cols()), [&](const int* columns, int count) {
       monitor_.poll("null space");
       LaneVector<Scalar> lanes = zeroLanes<Scalar>(x.rows());
       for (int k = 0; k < count; ++k) lanes[steps[columns[k]]][k] = 1;
-      inverse_.completeFromSetAside(lanes);
+      inverse_.completeFromSetAside(lanes.data());
       fromLanes(lanes, x, columns, count);
     });
     return x;

@@ -9,7 +9,7 @@ namespace basisprec::detail {
 template <class Real>
 class RunningNorm {
  public:
-  void add(Real size) {
+  EIGEN_ALWAYS_INLINE void add(Real size) {
     if (size > largest_ || isNan(size)) {
       squares_ = 1 + squares_ * abs2(largest_ / size);
       largest_ = size;

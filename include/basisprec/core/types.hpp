@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "basisprec/core/buffer.hpp"
 #include "basisprec/core/floating.hpp"
 
 /// Basis preconditioning: sparse rank, least squares and KKT systems on Eigen.
@@ -53,7 +54,7 @@ inline constexpr int laneCount = 8;
 template <class Scalar>
 using Lanes = Eigen::Array<Scalar, laneCount, 1>;
 template <class Scalar>
-using LaneVector = std::vector<Lanes<Scalar>>;
+using LaneVector = Buffer<Lanes<Scalar>>;
 
 /// Between |x| and √2 |x|, without the square root that a complex modulus costs.
 template <class Scalar>

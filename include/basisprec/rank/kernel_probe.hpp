@@ -23,7 +23,7 @@ class KernelProbe {
     Random random(4);
     LaneVector<Scalar> x = zeroLanes<Scalar>(inverse.size());
     for (const int j : steps_) x[j] = random.probeLanes<Scalar>();
-    inverse.completeFromSetAside(x);
+    inverse.completeFromSetAside(x.data());
     const Real noise = epsilon<Real> * largest * std::sqrt(squaredNorms(x).mean());
     for (int step = 0; step < maxSteps; ++step) {
       const auto taken = weak.step(x);
