@@ -98,7 +98,7 @@ class NormalRefinement {
       step(steps == 0 && fromZero ? gradientAtZero() : gradient(), rule, monitor);
       if (!accuracy_.isValid()) return Status::NotFinite;
       if (steps < firstJudged) continue;
-      if (!accuracy_.isOpen(rule)) break;
+      if (accuracy_.needsNoConfirmation(before, rule)) break;
       // The fit, the multipliers and the kernel disturb each other, so one idle step may happen.
       if (steps > firstJudged && !accuracy_.gainedOn(before, rule) && ++failures == 2) break;
     }

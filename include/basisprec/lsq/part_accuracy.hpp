@@ -112,6 +112,22 @@ struct PartAccuracy {
                                     [&](const auto& a) { return !rule.excess(a).passes(); });
   }
 
+  /// Whether the step behind these figures has, at the pace since `before`, taken every part to its
+  /// aim, so that a further one would only confirm it. Success never rests on that forecast.
+  bool needsNoConfirmation(const PartAccuracy& before, const StoppingRule<Real>& rule) const {
+    constexpr Real oneDigit = 10;  // by which the reported error may then exceed the aim
+    for (int p = 0; p < sizeOf(scaled); ++p) {
+      const Real excess = rule.excess(scaled[p]).worst();
+      if (excess <= 1) continue;
+      Accuracy<Real> padded = scaled[p];
+      padded.error += rule.solutionAim() * padded.size;  // room for the error of a kernel
+      if (before.scaled.empty() || excess > oneDigit || !rule.accepts(padded) ||
+          excess * excess > rule.excess(before.scaled[p]).worst())
+        return false;
+    }
+    return true;
+  }
+
   bool isAccepted(const StoppingRule<Real>& rule) const {
     return std::all_of(scaled.begin(), scaled.end(),
                        [&](const auto& a) { return rule.accepts(a); });

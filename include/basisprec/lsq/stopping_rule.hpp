@@ -38,6 +38,7 @@ struct Excess {
   Real solution = 0;
 
   bool passes() const { return fit <= 1 && solution <= 1; }
+  Real worst() const { return std::max(fit, solution); }
 };
 
 template <class Real>
