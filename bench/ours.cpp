@@ -78,7 +78,6 @@ Outcome ourStandardErrors(const Problem& problem) {
   solver.variances();  // the same work, and also there without a degree of freedom
   Outcome outcome = outcomeOf(solver, {});
   outcome.seconds = solver.report().covarianceSeconds;
-  outcome.claimedError = solver.report().covarianceError;
   return outcome;
 }
 

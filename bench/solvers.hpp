@@ -23,7 +23,6 @@ struct Outcome {
   double factorBytes = 0;
   VectorXd x;
   bool byCholesky = false;
-  double claimedError = 0;
 };
 
 Outcome ourRank(const Problem& problem);
