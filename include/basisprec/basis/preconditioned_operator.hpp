@@ -13,6 +13,11 @@
 
 namespace basisprec::detail {
 
+/// For an iteration on C. Exact arithmetic would end after `order` steps, and rounding delays that.
+inline Index iterationLimitFor(int order) {
+  return 1000 + 20 * Index{order};
+}
+
 /// A snapshot: it stays valid when the basis moves on. Not for two threads at once.
 template <class Scalar>
 class PreconditionedOperator {

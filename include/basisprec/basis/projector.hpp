@@ -51,7 +51,7 @@ class Projector {
   bool isDirect() const { return inverse_.isReady(); }
   /// Whether there are so few unknowns that an iteration costs next to nothing.
   bool isSmall() const { return inverse_.isSmall(); }
-  Index defaultIterationLimit() const { return 1000 + 20 * Index{sizeOf(inverse_.steps())}; }
+  Index defaultIterationLimit() const { return iterationLimitFor(sizeOf(inverse_.steps())); }
 
   /// Solves C v = delta until `options` stop it.
   KrylovReport correct(const Vec& delta, Vec& v, KrylovOptions<Scalar> options, KrylovMethod method,

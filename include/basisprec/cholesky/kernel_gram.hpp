@@ -16,7 +16,6 @@ struct KernelGram {
   /// Returns false if the factor breaks down, or would take more than this work.
   bool assign(const Compressed<Scalar>& given, const Vector<Real>& nu, double budget,
               const Monitor& monitor) {
-    constexpr double flopsPerUnit = 10;
     const RowCensus census(given);
     const SymmetricPattern pattern = normalPattern(given, census, monitor);
     EliminationTree tree(pattern, nullptr, monitor);

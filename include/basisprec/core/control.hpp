@@ -34,6 +34,9 @@ struct Interrupted {
 /// Unlike the time it is the same in every run, so choices may rest on it.
 using WorkMeter = std::function<void(double work)>;
 
+/// What a supernodal factorization does in one unit of that work.
+inline constexpr double flopsPerUnit = 10;
+
 /// The clock of one public call. The Control must outlive it.
 class Monitor {
  public:

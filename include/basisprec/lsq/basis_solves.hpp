@@ -110,7 +110,7 @@ class BasisSolves {
   }
 
   Block conjugateGradients(Block r, Real aim, const Monitor& monitor) const {
-    const Index limit = 1000 + 20 * Index{op_.size()};  // that of a solve
+    const Index limit = iterationLimitFor(op_.size());
     Block t = zeroLanes<Scalar>(op_.size());
     Block direction = r;
     Lanes<Real> squares = squaredNorms(r);

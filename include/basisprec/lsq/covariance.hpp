@@ -36,9 +36,11 @@ class Covariance {
   /// The kernel is in the numbering of the solves. All arguments must outlive it.
   Covariance(const Solves& solves, const KernelProjector<Scalar>& kernel, CovarianceGoal<Real> goal,
              const Monitor& monitor)
-      : solves_(solves), kernel_(kernel), goal_(goal), monitor_(monitor), own_(solves.size()) {
-    for (int j = 0; j < solves.size(); ++j) own_[solves.columnOf(j)] = j;
-  }
+      : solves_(solves),
+        kernel_(kernel),
+        goal_(goal),
+        monitor_(monitor),
+        own_(ownNumbers(solves)) {}
 
   /// The largest so far.
   Real error() const { return error_; }

@@ -180,7 +180,6 @@ class LeastSquaresEngine {
 
   void enterRace(Compressed<Scalar> a, Precedent precedent) {
     const bool promising = isPromising(a);
-    if (options_.route == Route::Basis) precedent = {};
     race_.emplace(std::move(a), options_.route, promising,
                   typename CholeskyAttempt<Scalar>::Settings{
                       scaling_.tolerance(options_.rankTolerance), options_.ordering,

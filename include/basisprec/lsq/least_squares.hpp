@@ -220,9 +220,10 @@ class LeastSquares {
 
   /// The unknowns that are not estimable, ascending.
   std::vector<Index> undetermined() const {
+    const auto& kernel = fit_.estimability();
     std::vector<Index> unknowns;
-    for (Index j = 0; j < cols(); ++j) {
-      if (!isEstimable(j)) unknowns.push_back(j);
+    for (int j = 0; j < cols(); ++j) {
+      if (!kernel.determines(j)) unknowns.push_back(j);
     }
     return unknowns;
   }

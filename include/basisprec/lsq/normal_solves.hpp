@@ -24,4 +24,12 @@ struct LanesSolved {
   Real error;            ///< Relative, in the worst lane.
 };
 
+/// The inverse of columnOf().
+template <class Solves>
+std::vector<int> ownNumbers(const Solves& solves) {
+  std::vector<int> own(solves.size());
+  for (int j = 0; j < solves.size(); ++j) own[solves.columnOf(j)] = j;
+  return own;
+}
+
 }  // namespace basisprec::detail

@@ -91,8 +91,7 @@ class Uncertainty {
   template <class Solves>
   const KernelProjector<Scalar>& kernelFor(const Solves& solves, const Engine& engine,
                                            const Monitor& monitor) {
-    std::vector<int> own(solves.size());
-    for (int j = 0; j < solves.size(); ++j) own[solves.columnOf(j)] = j;
+    std::vector<int> own = ownNumbers(solves);
     if (kernel_ && own == numbering_) return *kernel_;
     Compressed<Scalar> vectors = estimability_->nullVectors();
     for (int& j : vectors.index) j = own[j];

@@ -72,7 +72,6 @@ class CholeskyAttempt {
 
   /// Of the next stage, in the units of WorkMeter. The factors are from profiles of real fits.
   double nextWork() const {
-    constexpr double flopsPerUnit = 10;
     constexpr double perPatternEntry = 100;  // most of it is the ordering's
     constexpr double perFactorEntry = 40;    // small panels, fresh memory and a few solves
     constexpr double perProduct = 3;

@@ -62,7 +62,6 @@ class RankEngine {
     if (transposed_) a = a.adjoint();
     const Route route =
         options.route == Route::Auto && options.certify ? Route::Basis : options.route;
-    if (route == Route::Basis) precedent = {};
     return {
         std::move(a),
         route,

@@ -38,7 +38,8 @@ class RouteRace {
         entries_(a.entries()),
         bestCase_(workPerLine * (entries_ + a.cols())),
         isCombinatorial_(isCombinatorial(a)),
-        attempt_(std::move(a), std::move(settings)) {
+        attempt_(std::move(a),
+                 route == Route::Basis ? typename Attempt::Settings() : std::move(settings)) {
     constexpr double fewEntries = 5000;  // either route takes about a millisecond
     // On average. AᴴA is then cheap to form, and must be cheaper still against a quick row basis.
     const double shortRows = isCombinatorial_ ? 16 : 64;
