@@ -4,11 +4,13 @@ import os
 import re
 import subprocess
 import sys
+import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
 import layers
+import nanobind
 import snippets
 
 SCRATCH = Path("build-lint")
@@ -46,6 +48,11 @@ def scratch_file(name: str, text: str) -> str:
     return str(SCRATCH / name)
 
 
+def binding_flags() -> list[str]:
+    folders = (sysconfig.get_path("include"), nanobind.include_dir())
+    return [f"-isystem{folder}" for folder in folders]
+
+
 def tidy_jobs() -> list[Job]:
     """Nearly all the time goes into Eigen's templates, so the files share two translation units."""
     files = [name for name in sources("*.cpp") if name != "tests/support/main.cpp"]
@@ -59,7 +66,8 @@ def tidy_jobs() -> list[Job]:
             text += f'#include "../{name}" // NOLINT\n'
             text += "".join(f"#undef {entry}\n" for entry in entries)
         file = scratch_file(f"{unit}.cpp", text)
-        jobs.append(("tidy", ["clang-tidy", "--quiet", file, "--", *FLAGS, *DEFINITIONS]))
+        flags = [*FLAGS, *DEFINITIONS, *binding_flags()]
+        jobs.append(("tidy", ["clang-tidy", "--quiet", file, "--", *flags]))
     return jobs
 
 
@@ -100,8 +108,8 @@ def all_jobs(kinds: list[str]) -> list[Job]:
         ("docs", ["doxygen", "docs/Doxyfile"]),
         ("format", ["clang-format", "--dry-run", "-Werror", *sources("*.hpp", "*.cpp", "*.cxx")]),
         ("python", ["ruff", "check", "--quiet", "."]),
-        ("python", ["ruff", "format", "--quiet", "--diff", *sources("*.py")]),
-        ("python", ["mypy", *sources("scripts/*.py", "bench/*.py")]),
+        ("python", ["ruff", "format", "--quiet", "--diff", *sources("*.py", "*.pyi")]),
+        ("python", ["mypy", *sources("*.py", "*.pyi", ":!tests")]),
     ]
 
 

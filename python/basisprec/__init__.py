@@ -1,0 +1,36 @@
+"""Sparse rank, null space and minimum-norm least squares for SciPy matrices.
+
+>>> import basisprec
+>>> A = [[1, 0, 1], [0, 1, 0]]  # or any SciPy sparse matrix, of any shape and rank
+>>> basisprec.matrix_rank(A)
+2
+>>> basisprec.lstsq(A, [1, 2]).x
+array([0.5, 2. , 0.5])
+"""
+
+from . import _core
+from ._basis import BasisPreconditioner, MaxvolumeResult, maxvolume
+from ._errors import SolveError, UnclearGapWarning
+from ._least_squares import LeastSquares, LstsqResult, lstsq
+from ._linprog import ConstraintResult, LinprogResult, linprog
+from ._rank import RankReport, RankRevealing, matrix_rank, null_space
+
+__version__: str = _core.version
+
+__all__ = [
+    "BasisPreconditioner",
+    "ConstraintResult",
+    "LeastSquares",
+    "LinprogResult",
+    "LstsqResult",
+    "MaxvolumeResult",
+    "RankReport",
+    "RankRevealing",
+    "SolveError",
+    "UnclearGapWarning",
+    "linprog",
+    "lstsq",
+    "matrix_rank",
+    "maxvolume",
+    "null_space",
+]

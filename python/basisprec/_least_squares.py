@@ -1,0 +1,335 @@
+"""Minimum-norm least squares, and the uncertainty of its solution."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _core, _input
+from ._errors import SolveError, require_success
+from ._guard import Guard
+from ._input import DEFAULT, Indices, MatrixLike, Reals, Values
+from ._rank import RankReport, Route, warn_if_unclear
+
+
+@dataclass(frozen=True, eq=False)
+class LstsqResult:
+    """A least-squares solution. Over several right-hand sides, each norm and error is the largest.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n,) or (n, k)
+    rank : int
+    residual_norm : float
+        ``norm(weights * (b - A @ x))``, without the rows of infinite weight.
+    solution_error : float
+        An estimate of the largest error in an entry of `x`.
+    error_bound : float
+        A bound on the norm of the error in ``weights * (A @ x)``.
+    iterations : int
+    route : {"basis", "cholesky"}
+    rank_report : RankReport
+    """
+
+    x: Values
+    rank: int
+    residual_norm: float
+    solution_error: float
+    error_bound: float
+    iterations: int
+    route: str
+    rank_report: RankReport = field(repr=False)
+
+
+class LeastSquares:
+    """A factorized least-squares problem, for many solves and for the covariance.
+
+    It keeps its own copy of the matrix. Threads that share it take turns.
+
+    Parameters
+    ----------
+    A, weights, rcond, equilibrate, basic, route
+        As for `lstsq`.
+    dtype : {float, complex}, optional
+        Pass ``complex`` if `A` is real and a right-hand side will not be.
+    time_limit : float, optional
+        Seconds for each call. It is also an attribute.
+
+    Examples
+    --------
+    >>> import basisprec
+    >>> fit = basisprec.LeastSquares([[1, 0], [1, 1], [1, 2], [1, 3]])
+    >>> fit.solve([0.1, 0.9, 2.1, 2.9]).x.round(3)
+    array([0.06, 0.96])
+    >>> fit.standard_errors().round(3)
+    array([0.106, 0.057])
+    >>> fit.set_weights([1, 1, 0, 0])
+    >>> fit.solve([0.1, 0.9, 2.1, 2.9]).x.round(3)
+    array([0.1, 0.8])
+    """
+
+    def __init__(
+        self,
+        A: MatrixLike,
+        weights: ArrayLike | None = None,
+        *,
+        rcond: float | None = None,
+        equilibrate: bool = False,
+        basic: bool = False,
+        route: Route = "auto",
+        dtype: DTypeLike = float,
+        time_limit: float | None = None,
+    ) -> None:
+        matrix = _input.as_matrix(A)
+        self.shape: tuple[int, int] = matrix.shape
+        self.dtype = _input.working_dtype(matrix, np.empty(0, dtype))
+        self.time_limit = time_limit
+        self._rcond = _input.as_nonnegative(rcond, "rcond")
+        self._weights = np.ones(self.shape[0])
+        self._solved_shape: tuple[int, ...] | None = None  # of the last x, if it is still valid
+        kind = _core.ComplexLeastSquares if self.dtype.kind == "c" else _core.RealLeastSquares
+        core = kind(bool(equilibrate), _input.as_choice(route, _core.Route, "route"), bool(basic))
+        self._guard: Guard[_core.LeastSquares] = Guard(core, "call factorize()")
+        self._load(matrix, weights, same_pattern=False)
+
+    def __repr__(self) -> str:
+        return f"<LeastSquares of a {self.shape[0]} x {self.shape[1]} {self.dtype} matrix>"
+
+    @contextmanager
+    def _use(
+        self, *, changes: bool = False, replaces: bool = False
+    ) -> Iterator["_core.LeastSquares"]:
+        with self._guard.use(changes=changes, replaces=replaces) as core:
+            core.set_time_limit(_input.as_seconds(self.time_limit))
+            yield core
+
+    def _accept_change(self, core: "_core.LeastSquares", weights: Reals) -> RankReport:
+        self._solved_shape = None
+        self._weights = weights.copy()
+        require_success(core.status())
+        return RankReport(**core.rank_report())
+
+    def _load(self, matrix: _input.Matrix, weights: ArrayLike | None, same_pattern: bool) -> None:
+        compressed = _input.compress(matrix, self.dtype)
+        with self._use(replaces=True) as core:
+            w = self._weights if weights is None else _input.as_weights(weights, matrix.shape[0])
+            core.load(compressed, w, self._rcond, same_pattern and matrix.shape == core.shape())
+            self.shape = matrix.shape
+            report = self._accept_change(core, w)
+        warn_if_unclear(report)
+
+    def factorize(self, A: MatrixLike, weights: ArrayLike | None = None) -> None:
+        """Takes a new matrix, such as the next Jacobian. It is fastest if the pattern is the same.
+
+        Without `weights`, they stay as they are.
+        """
+        self._load(_input.as_matrix(A), weights, same_pattern=True)
+
+    def set_weights(self, weights: ArrayLike) -> None:
+        """Takes new row weights, for less than a new object would cost."""
+        with self._use(changes=True) as core:
+            w = _input.as_weights(weights, self.shape[0])
+            core.set_weights(w)
+            report = self._accept_change(core, w)
+        warn_if_unclear(report)
+
+    def add_rows(self, rows: MatrixLike, weights: ArrayLike | None = None) -> None:
+        """Appends rows. Later right-hand sides must be longer by as many."""
+        compressed = _input.compress(_input.as_matrix(rows, "rows"), self.dtype, "rows")
+        w = _input.as_weights(weights, compressed.rows)
+        with self._use(changes=True) as core:
+            core.add_rows(compressed, w)
+            self.shape = core.shape()
+            report = self._accept_change(core, np.concatenate([self._weights, w]))
+        warn_if_unclear(report)
+
+    def solve(
+        self,
+        b: MatrixLike,
+        *,
+        damping: float = 0.0,
+        x0: ArrayLike | None = None,
+        tol: float | None = None,
+        maxiter: int | None = None,
+    ) -> LstsqResult:
+        """The solution for a right-hand side. The parameters are those of `lstsq`."""
+        given = _input.as_array(b, "b")
+        if given.dtype.kind == "c" and self.dtype.kind != "c":
+            raise TypeError("b is complex and the matrix is real; construct it with dtype=complex")
+        limits = (
+            _input.as_nonnegative(damping, "damping", 0),
+            _input.as_nonnegative(tol, "tol"),
+            DEFAULT if maxiter is None else _input.as_count(maxiter, "maxiter"),
+        )
+        with self._use() as core:
+            rows, unknowns = self.shape
+            columns = _input.as_columns(given, rows, self.dtype, "b")
+            guess = np.empty((0, 0), self.dtype)
+            if x0 is not None:
+                guess = _input.as_columns(_input.as_array(x0, "x0"), unknowns, self.dtype, "x0")
+            self._solved_shape = None
+            x = core.solve(columns, guess, *limits).reshape((unknowns, *given.shape[1:]))
+            rank = RankReport(**core.rank_report())
+            result = LstsqResult(x=x, rank=rank.rank, rank_report=rank, **core.report())
+            require_success(core.status(), result)
+            self._solved_shape = x.shape
+        return result
+
+    @property
+    def rank_report(self) -> RankReport:
+        """How sure the rank is."""
+        with self._use() as core:
+            return RankReport(**core.rank_report())
+
+    @property
+    def rank(self) -> int:
+        """The numerical rank of the rows whose weight is not zero."""
+        return self.rank_report.rank
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """m - rank. Rows of weight zero and redundant exact rows do not count."""
+        with self._use() as core:
+            return core.degrees_of_freedom()
+
+    def standard_errors(self) -> Reals:
+        """Those of the last solve's `x`, in its shape, with the noise taken from its residual."""
+        with self._use() as core:
+            if self._solved_shape is None:
+                raise ValueError("standard errors need a solve() that succeeded")
+            if core.degrees_of_freedom() <= 0:
+                cause = "no degree of freedom is left to estimate the noise from"
+                raise SolveError("breakdown", cause=cause)
+            errors = np.empty(self._solved_shape)
+            for k, column in enumerate(np.atleast_2d(errors.T)):
+                column[:] = core.standard_errors(k)
+                require_success(core.status())
+        return errors
+
+    def _unknowns(self, given: ArrayLike | None, name: str) -> list[int]:
+        if given is None:
+            return list(range(self.shape[1]))
+        array = np.atleast_1d(np.asarray(given))
+        if array.ndim != 1 or (array.size > 0 and array.dtype.kind not in "iu"):
+            raise TypeError(f"{name} must be a list of indices")
+        return [_input.as_count(j, f"an index in {name}") for j in array.tolist()]
+
+    def covariance(self, rows: ArrayLike | None = None, columns: ArrayLike | None = None) -> Values:
+        """A dense block of ``pinv(A.conj().T @ diag(weights**2) @ A)``.
+
+        That is the covariance of `x` if each entry of `b` has the standard deviation
+        ``1 / weight``. `rows` are unknowns, by default all, and `columns` by default the same.
+        """
+        down = self._unknowns(rows, "rows")
+        across = down if columns is None else self._unknowns(columns, "columns")
+        with self._use() as core:
+            block = core.covariance(down, across)
+            require_success(core.status())
+        return block
+
+    def covariance_blocks(self, size: int) -> Values:
+        """All diagonal blocks, such as one for each pose: shape (n / size, size, size)."""
+        with self._use() as core:
+            blocks = core.covariance_blocks(_input.as_count(size, "size"))
+            require_success(core.status())
+        return blocks.reshape(-1, size, size)
+
+    def variances(self) -> Reals:
+        """Its diagonal."""
+        return self.covariance_blocks(1).real.ravel()
+
+    def is_estimable(self, combination: MatrixLike) -> bool:
+        """Whether all least-squares solutions agree in ``combination @ x``."""
+        vector = _input.as_vector(combination, self.shape[1], self.dtype, "combination")
+        with self._use() as core:
+            return core.is_estimable(vector)
+
+    def undetermined(self) -> Indices:
+        """The unknowns in which the least-squares solutions differ, ascending."""
+        with self._use() as core:
+            return core.undetermined().astype(np.intp)
+
+
+def lstsq(
+    A: MatrixLike,
+    b: MatrixLike,
+    weights: ArrayLike | None = None,
+    *,
+    damping: float = 0.0,
+    rcond: float | None = None,
+    equilibrate: bool = False,
+    basic: bool = False,
+    x0: ArrayLike | None = None,
+    tol: float | None = None,
+    maxiter: int | None = None,
+    route: Route = "auto",
+    time_limit: float | None = None,
+) -> LstsqResult:
+    """The `x` of least norm that minimizes ``|weights * (A @ x - b)|² + damping² |x|²``.
+
+    Parameters
+    ----------
+    A : sparse matrix or array_like, shape (m, n)
+        Of any rank. The work is in double precision, whatever its type.
+    b : array_like or sparse matrix, shape (m,) or (m, k)
+    weights : array_like, shape (m,), optional
+        They multiply the rows, so they are the square roots of statsmodels' weights. Zero drops a
+        row, and infinity makes it an exact constraint.
+    damping : float
+        Like the `damp` of `scipy.sparse.linalg.lsmr`.
+    rcond : float, optional
+        Singular values of `A`, without the weights, up to this share of the largest count as zero.
+        The default is ``max(m, n) * 2.2e-16``.
+    equilibrate : bool
+        Find the rank with scaled rows and columns. Use it when their units differ much.
+    basic : bool
+        Return a solution with at most `rank` nonzeros, which is faster where `A` is wide.
+    x0 : array_like, optional
+        A starting point. It does not change the solution.
+    tol : float, optional
+        The relative accuracy of `x`. By default it aims for 1e-10, and accepts 1e-8.
+    maxiter : int, optional
+        For each right-hand side and stage.
+    route : {"auto", "basis", "cholesky"}
+        Forces a method. The last may decline.
+    time_limit : float, optional
+        Seconds.
+
+    Raises
+    ------
+    SolveError
+        If `x` did not reach the accuracy, or a limit was met. It carries the best `x`.
+
+    Warns
+    -----
+    UnclearGapWarning
+        If the rank depends on `rcond`.
+
+    Examples
+    --------
+    Height differences between three points fix no datum, so the heights sum to zero:
+
+    >>> import scipy.sparse as sp, basisprec
+    >>> A = sp.csr_array([[-1, 1, 0], [0, -1, 1], [-1, 0, 1]])
+    >>> result = basisprec.lstsq(A, [1.0, 2.0, 3.3])
+    >>> result.x.round(2), result.rank
+    (array([-1.43, -0.33,  1.77]), 2)
+    """
+    deadline = time.monotonic() + _input.as_seconds(time_limit)
+    matrix, given = _input.as_matrix(A), _input.as_array(b, "b")
+    _input.check_columns(given, matrix.shape[0], "b")
+    fit = LeastSquares(
+        matrix,
+        weights,
+        rcond=rcond,
+        equilibrate=equilibrate,
+        basic=basic,
+        route=route,
+        dtype=_input.working_dtype(given),
+        time_limit=time_limit,
+    )
+    fit.time_limit = max(0, deadline - time.monotonic())
+    return fit.solve(given, damping=damping, x0=x0, tol=tol, maxiter=maxiter)

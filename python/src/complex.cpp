@@ -1,0 +1,9 @@
+#include "basis.hpp"
+#include "least_squares.hpp"
+#include "parts.hpp"
+
+void binding::bindComplex(nb::module_& module) {
+  bindRank<std::complex<double>>(module, "Complex");
+  bindLeastSquares<std::complex<double>>(module, "Complex");
+  bindBasis<std::complex<double>>(module, "Complex");
+}

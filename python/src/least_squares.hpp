@@ -1,0 +1,94 @@
+// LeastSquares for Python.
+#pragma once
+
+#include <nanobind/stl/vector.h>
+
+#include <basisprec/lsq/least_squares.hpp>
+
+#include "rank.hpp"
+
+namespace binding {
+
+/// The fields of basisprec.LstsqResult that are not the rank's.
+inline nb::dict fieldsOf(const basisprec::LeastSquaresReport& report) {
+  nb::dict fields;
+  fields["residual_norm"] = report.residualNorm;
+  fields["solution_error"] = report.solutionError;
+  fields["error_bound"] = report.errorBound;
+  fields["iterations"] = report.iterations;
+  fields["route"] = toString(report.route);
+  return fields;
+}
+
+template <class Scalar, class Solver>
+void bindUncertainty(nb::class_<Solver>& type) {
+  using Indices = std::vector<Index>;
+  type.def("degrees_of_freedom", [](const Solver& self) { return self.degreesOfFreedom(); })
+      .def("covariance",
+           [](const Solver& self, const Indices& rows, const Indices& columns) {
+             return withoutGil([&] { return self.covariance(rows, columns); });
+           })
+      .def("covariance_blocks",
+           [](const Solver& self, Index size) {
+             return withoutGil([&] { return self.covarianceBlocks(size); });
+           })
+      .def("standard_errors",
+           [](const Solver& self, Index column) {
+             return withoutGil([&] { return self.standardErrors(column); });
+           })
+      .def("is_estimable",
+           [](const Solver& self, const Vector<Scalar>& combination) {
+             return withoutGil([&] { return self.isEstimable(combination); });
+           })
+      .def("undetermined", [](const Solver& self) {
+        return withoutGil([&] { return vectorOf(self.undetermined()); });
+      });
+}
+
+template <class Scalar>
+void bindLeastSquares(nb::module_& module, const std::string& prefix) {
+  using Solver = basisprec::LeastSquares<Eigen::SparseMatrix<Scalar>>;
+  using Weights = Vector<double>;
+  const auto construct = [](Solver* self, bool equilibrate, basisprec::Route route, bool basic) {
+    auto options = routedOptions<basisprec::LeastSquaresOptions>(equilibrate, route);
+    options.basic = basic;
+    new (self) Solver(options);
+  };
+  // A negative rcond stands for the default.
+  const auto load = [](Solver& self, const SparseInput<Scalar>& a, const Weights& weights,
+                       double rcond, bool samePattern) {
+    const nb::gil_scoped_release released;
+    if (rcond >= 0) {
+      self.options().rankTolerance =
+          rcond * largestSingularValue<Scalar>(a, weights, self.options().equilibrate);
+    }
+    withMap(a, [&](const auto& map) {
+      samePattern ? self.factorize(map, weights) : self.compute(map, weights);
+    });
+  };
+  const auto setWeights = [](Solver& self, const Weights& weights) {
+    withoutGil([&] { self.setWeights(weights); });
+  };
+  const auto addRows = [](Solver& self, const SparseInput<Scalar>& rows, const Weights& weights) {
+    withoutGil([&] { withMap(rows, [&](const auto& map) { self.addRows(map, weights); }); });
+  };
+  // An empty guess is none.
+  const auto solve = [](Solver& self, const DenseMatrix<Scalar>& b,
+                        const DenseMatrix<Scalar>& guess, double damping, double tolerance,
+                        Index maxIterations) {
+    const nb::gil_scoped_release released;
+    self.setDamping(damping).setMaxIterations(maxIterations).options().tolerance = tolerance;
+    return guess.size() > 0 ? self.solveWithGuess(b, guess) : self.solve(b);
+  };
+  nb::class_<Solver> type = bindSolver<Solver>(module, prefix + "LeastSquares");
+  type.def("__init__", construct)
+      .def("load", load)
+      .def("set_weights", setWeights)
+      .def("add_rows", addRows)
+      .def("solve", solve)
+      .def("report", [](const Solver& self) { return fieldsOf(self.report()); })
+      .def("rank_report", [](const Solver& self) { return fieldsOf(self.report().rankReport); });
+  bindUncertainty<Scalar>(type);
+}
+
+}  // namespace binding

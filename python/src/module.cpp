@@ -1,0 +1,21 @@
+// basisprec._core, which is private: the package checks and converts all arguments, and lets only
+// one thread at a time use an object. _core.pyi lists its contents.
+#include <basisprec/basis/search_method.hpp>
+#include <basisprec/rank/route.hpp>
+
+#include "parts.hpp"
+
+NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): nanobind's signature
+  module.attr("version") = BASISPREC_VERSION;
+  const nanobind::exception<basisprec::InterruptedError> interrupted(module, "Interrupted");
+  nanobind::enum_<basisprec::Route>(module, "Route")
+      .value("auto", basisprec::Route::Auto)
+      .value("basis", basisprec::Route::Basis)
+      .value("cholesky", basisprec::Route::Cholesky);
+  nanobind::enum_<basisprec::SearchMethod>(module, "SearchMethod")
+      .value("sequential", basisprec::SearchMethod::Sequential)
+      .value("heuristic", basisprec::SearchMethod::Heuristic);
+  binding::bindReal(module);
+  binding::bindComplex(module);
+  binding::bindLinearProgram(module);
+}

@@ -1,0 +1,9 @@
+#include "basis.hpp"
+#include "least_squares.hpp"
+#include "parts.hpp"
+
+void binding::bindReal(nb::module_& module) {
+  bindRank<double>(module, "Real");
+  bindLeastSquares<double>(module, "Real");
+  bindBasis<double>(module, "Real");
+}
