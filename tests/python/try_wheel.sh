@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Builds the source archive and from it a wheel, both into the given folder. Then tests the wheel in a
+# new environment outside the checkout. Further arguments go to pytest.
+set -euo pipefail
+dist=$(realpath -m "$1")
+root=$(realpath "$(dirname "$0")/../..")
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+python3 -m venv environment
+source environment/bin/activate
+pip install -q build pytest statsmodels matplotlib
+rm -f "$dist"/basisprec-*
+python -m build --outdir "$dist" "$root" >build.log 2>&1 || { cat build.log; exit 1; }
+pip install -q "$dist"/basisprec-*.whl
+
+# The wheel must run on any CPU of its kind, and use no library but those of C and C++.
+core=$(python -c 'import basisprec; print(basisprec._core.__file__)')
+if [ "$(uname -sm)" = "Linux x86_64" ]; then
+  objdump -dp "$core" >core.txt
+  if grep NEEDED core.txt | grep -Ev 'lib(c|m|stdc\+\+|gcc_s|pthread)\.|ld-linux' ||
+    grep -m 1 '%[yz]mm' core.txt; then
+    echo "The wheel is not portable" >&2
+    exit 1
+  fi
+fi
+PYTHONDONTWRITEBYTECODE=1 pytest -q -p no:cacheprovider "$root/tests/python" "${@:2}"
