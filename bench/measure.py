@@ -15,6 +15,7 @@ from pathlib import Path
 from cases import Case
 
 HIGHS = Path(__file__).with_name("run_highs.py")
+PYTHON = Path(__file__).with_name("run_python.py")
 
 
 @dataclass
@@ -94,6 +95,13 @@ class Bench:
         command = [str(self.build / "bench" / "bench_solve"), solver, case.source, case.kind]
         answer = json_of(command, cap, self.threads)
         return run_of(answer, answer.get("finished") is True, answer.get("accurate") is True, cap)
+
+    def python(self, solver: str, case: Case, cap: float) -> Run:
+        # What examples/cli/process.hpp tells malloc in the C++ programs.
+        malloc = [f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 28}"]
+        command = ["env", *malloc, sys.executable, str(PYTHON), solver, case.source]
+        answer = json_of(command, cap, self.threads)
+        return run_of(answer, answer.get("finished") is True, True, cap)
 
     def lp(self, case: Case, cap: float, *options: str) -> Run:
         command = [str(self.build / "basisprec"), "lp", case.source, "--json", "--quiet"]

@@ -14,6 +14,7 @@ CAP = 20.0
 DEFAULT = ("field", "estimation", "matrices", "weighted", "scaling")
 KKT_CAP = 2.0
 KKT_SOLVERS = ("basis", "direct", "augmented", "cgne", "mrne", "abgmres")
+PYTHON_PEERS = ("lsmr", "spsolve", "dense")
 RHOS = ("1.1", "2", "4", "10")
 
 Row = dict[str, Any]
@@ -66,6 +67,20 @@ class Suites:
     def scaling(self) -> list[Row]:
         patient = replace(self, cap=3 * self.cap)  # these have a million unknowns
         return patient.compare(growing_problems(), ("min-norm", "spqr-lsq"))
+
+    def python(self) -> list[Row]:
+        portable = replace(self.bench, build=self.bench.build / "portable")
+
+        def runs(case: Case) -> dict[str, Run]:
+            ours = {
+                "lstsq": partial(self.bench.python, "lstsq", case, self.cap),
+                "min-norm": partial(portable.matrix, "min-norm", case, self.cap),
+            }
+            peers = {name: self.bench.python(name, case, self.cap) for name in PYTHON_PEERS}
+            return interleaved(ours, rounds=5) | peers
+
+        files = [case for case in self.cases.field_problems() if case.kind == "given"]
+        return [row(case, runs(case)) for case in self.chosen(files)]
 
     def lp(self) -> list[Row]:
         def runs(case: Case) -> dict[str, Run]:
@@ -120,6 +135,7 @@ class Suites:
             self.estimation,
             self.matrices,
             self.weighted,
+            self.python,
             self.lp,
             self.scaling,
             self.kkt,

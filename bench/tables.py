@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Iterable
 from typing import Any
 
-from suites import KKT_CAP, KKT_SOLVERS, RHOS, Row
+from suites import KKT_CAP, KKT_SOLVERS, PYTHON_PEERS, RHOS, Row
 
 QUICK = 0.1  # a case that both finish within this many seconds is left out of the ratios
 FIELD_ERROR = 1e-6  # in the fitted values, above which a solution counts as wrong
@@ -83,13 +83,17 @@ def duration(row: Row, solver: str) -> str:
     return f"{seconds(row, solver):.2g}" if fact(row, solver, "finished") else "none"
 
 
+def time_and_error(row: Row, solver: str) -> str:
+    if fact(row, solver, "too_large"):
+        return "too large"
+    error = f" ({fact(row, solver, 'error'):.0e})" * bool(fact(row, solver, "finished"))
+    return duration(row, solver) + error
+
+
 def field(rows: list[Row]) -> dict[str, str]:
     def detail(row: Row) -> list[object]:
-        cells: list[object] = [row["name"], duration(row, "rank"), duration(row, "spqr-rank")]
-        for solver in ("min-norm", "spqr-lsq", "cholmod"):
-            error = f" ({fact(row, solver, 'error'):.0e})" * bool(fact(row, solver, "finished"))
-            cells.append(duration(row, solver) + error)
-        return cells
+        solutions = (time_and_error(row, solver) for solver in ("min-norm", "spqr-lsq", "cholmod"))
+        return [row["name"], duration(row, "rank"), duration(row, "spqr-rank"), *solutions]
 
     rows = judged(rows, FIELD_ERROR)
     right = solved(rows, "cholmod")
@@ -149,6 +153,24 @@ def weighted(rows: list[Row]) -> dict[str, str]:
         slow_line("weights changed by up to 2", "our cold solve", rows, "warm", "lsq"),
     ]
     return {"weighted": ratio_table(lines)}
+
+
+def python(rows: list[Row]) -> dict[str, str]:
+    if not rows:
+        return {}
+    rows, solvers = judged(rows, FIELD_ERROR), ("lstsq", *PYTHON_PEERS)
+    lines = [[row["name"], *(time_and_error(row, solver) for solver in solvers)] for row in rows]
+    clear = [row for row in rows if row["rank"] is not None]
+    right = (f"{len(solved(clear, solver))} of {len(clear)}" for solver in solvers)
+    lines.append(["**Right, with a clear gap**", *right])
+    mean = statistics.geometric_mean(seconds(r, "lstsq") / seconds(r, "min-norm") for r in rows)
+    note = f"\nA call from Python takes **{mean:.2f}** of the time in C++ with the same flags.\n"
+    return {
+        "python": table(
+            ["Problem", "`basisprec.lstsq`", "`lsmr`", "`spsolve`", "Dense `lstsq`"], lines
+        )
+        + note
+    }
 
 
 def lp(rows: list[Row]) -> dict[str, str]:
@@ -253,5 +275,5 @@ def compilation(rows: list[Row]) -> dict[str, str]:
     return {"compilation": table(header, map(line, rows))}
 
 
-SUITES = (field, estimation, matrices, weighted, scaling, lp, kkt, searches, kernels, compilation)
-BY_SUITE = {suite.__name__: suite for suite in SUITES}
+FITS = (field, estimation, matrices, weighted, scaling, python)
+BY_SUITE = {suite.__name__: suite for suite in (*FITS, lp, kkt, searches, kernels, compilation)}
