@@ -1,5 +1,7 @@
 """Bases of large volume: the choice of columns, and the preconditioner that it gives."""
 
+from __future__ import annotations  # help() then shows the names of types, not their expansion
+
 from dataclasses import dataclass
 from typing import Literal
 
@@ -128,5 +130,5 @@ class BasisPreconditioner(LinearOperator):  # type: ignore[misc]
         with self._guard.use() as core:
             return core.solve(_input.as_vector(x, self.shape[0], self.dtype, "x"))
 
-    def _adjoint(self) -> "BasisPreconditioner":
+    def _adjoint(self) -> BasisPreconditioner:
         return self

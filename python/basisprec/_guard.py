@@ -3,12 +3,19 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Generic, TypeVar
+from typing import Generic, NoReturn, TypeVar
 
 from . import _core
 from ._errors import SolveError
 
 Core = TypeVar("Core")
+
+
+class Uncopyable:
+    """For the owner of a Guard: a copy would share the factors."""
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(f"a {type(self).__name__} cannot be copied or pickled")
 
 
 class Guard(Generic[Core]):

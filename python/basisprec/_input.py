@@ -57,6 +57,8 @@ def as_array(given: Unchecked, name: str) -> Values:
     """Dense, with the type of numbers that it came with."""
     if sp.issparse(given):
         given = given.toarray()
+    if hasattr(given, "matvec"):
+        raise TypeError(f"{name} must have entries to factorize; a LinearOperator has none")
     if np.ma.is_masked(given):
         raise ValueError(f"{name} has masked entries")
     try:

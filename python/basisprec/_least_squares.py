@@ -1,5 +1,7 @@
 """Minimum-norm least squares, and the uncertainty of its solution."""
 
+from __future__ import annotations  # help() then shows the names of types, not their expansion
+
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core, _input
 from ._errors import SolveError, require_success
-from ._guard import Guard
+from ._guard import Guard, Uncopyable
 from ._input import DEFAULT, Indices, MatrixLike, Reals, Values
 from ._rank import RankReport, Route, warn_if_unclear
 
@@ -44,7 +46,7 @@ class LstsqResult:
     rank_report: RankReport = field(repr=False)
 
 
-class LeastSquares:
+class LeastSquares(Uncopyable):
     """A factorized least-squares problem, for many solves and for the covariance.
 
     It keeps its own copy of the matrix. Threads that share it take turns.
@@ -85,7 +87,7 @@ class LeastSquares:
     ) -> None:
         matrix = _input.as_matrix(A)
         self.shape: tuple[int, int] = matrix.shape
-        self.dtype = _input.working_dtype(matrix, np.empty(0, dtype))
+        self.dtype = _input.working_dtype(matrix, _input.as_array(np.empty(0, dtype), "dtype"))
         self.time_limit = time_limit
         self._rcond = _input.as_nonnegative(rcond, "rcond")
         self._weights = np.ones(self.shape[0])
@@ -101,23 +103,24 @@ class LeastSquares:
     @contextmanager
     def _use(
         self, *, changes: bool = False, replaces: bool = False
-    ) -> Iterator["_core.LeastSquares"]:
+    ) -> Iterator[_core.LeastSquares]:
         with self._guard.use(changes=changes, replaces=replaces) as core:
             core.set_time_limit(_input.as_seconds(self.time_limit))
             yield core
 
-    def _accept_change(self, core: "_core.LeastSquares", weights: Reals) -> RankReport:
+    def _accept_change(self, core: _core.LeastSquares, weights: Reals) -> RankReport:
         self._solved_shape = None
-        self._weights = weights.copy()
         require_success(core.status())
+        self.shape, self._weights = core.shape(), weights.copy()
         return RankReport(**core.rank_report())
 
     def _load(self, matrix: _input.Matrix, weights: ArrayLike | None, same_pattern: bool) -> None:
         compressed = _input.compress(matrix, self.dtype)
         with self._use(replaces=True) as core:
-            w = self._weights if weights is None else _input.as_weights(weights, matrix.shape[0])
+            if weights is None and np.any(self._weights != 1):
+                weights = self._weights
+            w = _input.as_weights(weights, matrix.shape[0])
             core.load(compressed, w, self._rcond, same_pattern and matrix.shape == core.shape())
-            self.shape = matrix.shape
             report = self._accept_change(core, w)
         warn_if_unclear(report)
 
@@ -142,7 +145,6 @@ class LeastSquares:
         w = _input.as_weights(weights, compressed.rows)
         with self._use(changes=True) as core:
             core.add_rows(compressed, w)
-            self.shape = core.shape()
             report = self._accept_change(core, np.concatenate([self._weights, w]))
         warn_if_unclear(report)
 
@@ -170,12 +172,16 @@ class LeastSquares:
             guess = np.empty((0, 0), self.dtype)
             if x0 is not None:
                 guess = _input.as_columns(_input.as_array(x0, "x0"), unknowns, self.dtype, "x0")
-            self._solved_shape = None
-            x = core.solve(columns, guess, *limits).reshape((unknowns, *given.shape[1:]))
+            before, self._solved_shape = self._solved_shape, None
+            try:
+                x = core.solve(columns, guess, *limits).reshape((unknowns, *given.shape[1:]))
+            except ValueError:
+                self._solved_shape = before
+                raise
             rank = RankReport(**core.rank_report())
             result = LstsqResult(x=x, rank=rank.rank, rank_report=rank, **core.report())
             require_success(core.status(), result)
-            self._solved_shape = x.shape
+            self._solved_shape = None if damping else x.shape
         return result
 
     @property
@@ -199,7 +205,7 @@ class LeastSquares:
         """Those of the last solve's `x`, in its shape, with the noise taken from its residual."""
         with self._use() as core:
             if self._solved_shape is None:
-                raise ValueError("standard errors need a solve() that succeeded")
+                raise ValueError("standard errors need a solve() that succeeded, without damping")
             if core.degrees_of_freedom() <= 0:
                 cause = "no degree of freedom is left to estimate the noise from"
                 raise SolveError("breakdown", cause=cause)
@@ -284,9 +290,11 @@ def lstsq(
         Singular values of `A`, without the weights, up to this share of the largest count as zero.
         The default is ``max(m, n) * 2.2e-16``.
     equilibrate : bool
-        Find the rank with scaled rows and columns. Use it when their units differ much.
+        Find the rank with scaled rows and columns. Use it when their units differ much, even if
+        the weights make up for that.
     basic : bool
         Return a solution with at most `rank` nonzeros, which is faster where `A` is wide.
+        Damping overrides it.
     x0 : array_like, optional
         A starting point. It does not change the solution.
     tol : float, optional

@@ -1,5 +1,7 @@
 """The interior point driver, with the arguments and the result of scipy.optimize.linprog."""
 
+from __future__ import annotations  # help() then shows the names of types, not their expansion
+
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -97,7 +99,11 @@ def _bounds(bounds: _input.Unchecked, size: int) -> tuple[Reals, Reals]:
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     try:
-        pairs = np.array((0, None) if bounds is None else bounds, dtype=float, ndmin=2)
+        pairs = np.array([] if bounds is None else bounds, dtype=float, ndmin=2)
+        if pairs.size == 0:
+            pairs = np.array([[0, np.inf]])
+        elif pairs.shape == (2, 1):
+            pairs = pairs.T
         lower, upper = np.broadcast_to(pairs, (size, 2)).T
         if pairs.shape[1] == 2:  # None has become NaN
             return np.where(np.isnan(lower), -np.inf, lower), np.where(

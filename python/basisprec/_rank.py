@@ -1,18 +1,20 @@
 """The numerical rank, and null spaces."""
 
+from __future__ import annotations  # help() then shows the names of types, not their expansion
+
 import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, SupportsIndex, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from . import _core, _input
 from ._errors import UnclearGapWarning, require_success
-from ._guard import Guard
+from ._guard import Guard, Uncopyable
 from ._input import Indices, MatrixLike, Values
 
 Route: TypeAlias = Literal["auto", "basis", "cholesky"]
@@ -81,7 +83,7 @@ def _tolerance(matrix: _input.Matrix, tol: float | None, rtol: float | None) -> 
     return _input.as_nonnegative(tol, "tol"), False
 
 
-class RankRevealing:
+class RankRevealing(Uncopyable):
     """The rank of a matrix, its independent rows and columns, and how the others depend on them.
 
     It keeps its own copy of the matrix. Threads that share it take turns.
@@ -133,7 +135,7 @@ class RankRevealing:
         return f"<RankRevealing of a {self.shape[0]} x {self.shape[1]} {self.dtype} matrix>"
 
     @contextmanager
-    def _use(self, *, replaces: bool = False) -> Iterator["_core.Rank"]:
+    def _use(self, *, replaces: bool = False) -> Iterator[_core.Rank]:
         with self._guard.use(replaces=replaces) as core:
             core.set_time_limit(_input.as_seconds(self.time_limit))
             yield core
@@ -182,12 +184,12 @@ class RankRevealing:
         """The other columns."""
         return self._lines(of_rows=False, independent=False)
 
-    def row_dependency(self, row: int) -> dict[int, complex]:
+    def row_dependency(self, row: SupportsIndex) -> dict[int, Any]:
         """The independent rows that this one is a sum of, each with its multiple."""
         with self._use() as core:
             return core.dependency(True, _input.as_count(row, "row"))
 
-    def column_dependency(self, column: int) -> dict[int, complex]:
+    def column_dependency(self, column: SupportsIndex) -> dict[int, Any]:
         """The independent columns that this one is a sum of, each with its multiple."""
         with self._use() as core:
             return core.dependency(False, _input.as_count(column, "column"))
@@ -237,7 +239,8 @@ def matrix_rank(
         The same, relative to the largest one. The default is ``max(m, n) * eps`` for the type of
         `A`, and for single precision at most ``64 * eps``.
     equilibrate : bool
-        Scale rows and columns first, so that their units do not decide the rank.
+        Scale rows and columns first, so that their units do not decide the rank. `tol` then
+        refers to the scaled matrix, whose largest entries are near 1.
     route : {"auto", "basis", "cholesky"}
         Forces a method. The last may decline, with `SolveError`.
     time_limit : float, optional

@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import numpy as np
@@ -132,3 +133,37 @@ def test_standard_errors_need_a_solve_and_a_degree_of_freedom():
     fit.solve([1, 2])
     with pytest.raises(basisprec.SolveError, match="degree of freedom"):
         fit.standard_errors()
+
+
+def test_a_cut_short_add_rows_leaves_shape_and_weights():
+    a, b, w = np.vander(np.arange(4.0), 2), np.array([0.1, 0.9, 2.1, 2.9]), np.arange(1.0, 5)
+    fit = basisprec.LeastSquares(a, w)
+    fit.time_limit = 0
+    with pytest.raises(basisprec.SolveError):
+        fit.add_rows([[4, 1]])
+    fit.time_limit = None
+    fit.factorize(a)
+    assert fit.solve(b).x == pytest.approx(np.linalg.lstsq(w[:, None] * a, w * b, rcond=None)[0])
+
+
+def test_an_unweighted_fit_takes_a_matrix_of_another_height():
+    fit = basisprec.LeastSquares(np.eye(2))
+    fit.factorize(np.ones((3, 1)))
+    assert fit.solve([1, 2, 6]).x == pytest.approx([3])
+
+
+def test_standard_errors_outlast_a_refused_solve_and_refuse_damping():
+    fit, b = basisprec.LeastSquares(np.ones((4, 1))), np.array([0.1, 0.9, 2.1, 2.9])
+    fit.solve(b)
+    with pytest.raises(ValueError, match="NaN"):
+        fit.solve(b * np.nan)
+    assert fit.standard_errors() == pytest.approx([b.std(ddof=1) / 2])
+    fit.solve(b, damping=3)
+    with pytest.raises(ValueError, match="damping"):
+        fit.standard_errors()
+
+
+@pytest.mark.parametrize("kind", [basisprec.LeastSquares, basisprec.RankRevealing])
+def test_a_copy_that_would_share_the_factors_is_refused(kind):
+    with pytest.raises(TypeError, match="copied"):
+        copy.copy(kind(np.eye(2)))

@@ -66,3 +66,9 @@ def test_a_limit_raises(options):
 def test_an_unknown_option_warns():
     with pytest.warns(RuntimeWarning, match="simplex_dual"):
         assert basisprec.linprog([1], options={"simplex_dual": 1}).success
+
+
+@pytest.mark.parametrize("bounds", [[], [[0], [1]], [(None, 2)], None])
+def test_bounds_are_read_as_scipy_reads_them(bounds):
+    problem = {"c": [-1, -2], "A_ub": [[1, 1]], "b_ub": [3], "bounds": bounds}
+    assert basisprec.linprog(**problem).fun == pytest.approx(scipy.optimize.linprog(**problem).fun)
