@@ -105,19 +105,23 @@ KrylovReport iterate(SweepFunction<Scalar> method, LinearMap<Scalar> op,
 template <class T>
 using AsObject = std::conditional_t<std::is_function_v<T>, T*, const T&>;
 
+template <class Scalar>
+void checkKrylovInput(const Vector<Scalar>& b, const Vector<Scalar>& x,
+                      const KrylovOptions<Scalar>& options) {
+  require(isAtLeast(options.tolerance, 0), "the tolerance must not be negative");
+  require(options.restart > 0, "the restart length must be positive");
+  require(&b != &x, "b and x must be different vectors");
+  requireFinite(b, "b");
+  if (options.warmStart) requireFinite(x, "the starting x");
+}
+
 template <class Scalar, class Operator, class Preconditioner>
 KrylovReport checkedKrylov(SweepFunction<Scalar> method, const Operator& op,
                            const Preconditioner& preconditioner, const Vector<Scalar>& b,
                            Vector<Scalar>& x, const KrylovOptions<Scalar>& options,
                            KrylovWorkspace<Scalar>* workspace) {
-  require(isAtLeast(options.tolerance, 0), "the tolerance must not be negative");
-  require(options.restart > 0, "the restart length must be positive");
-  require(&b != &x, "b and x must be different vectors");
-  requireFinite(b, "b");
-  if (options.warmStart) {
-    requireSize(x.size(), b.size(), "the starting x");
-    requireFinite(x, "the starting x");
-  }
+  checkKrylovInput(b, x, options);
+  if (options.warmStart) requireSize(x.size(), b.size(), "the starting x");
   const Monitor monitor(options);
   KrylovWorkspace<Scalar> own;
   // A plain function is no object, but a pointer to it is.

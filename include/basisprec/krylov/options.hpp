@@ -17,7 +17,7 @@ enum class KrylovMethod {
 /// Stands for "no preconditioner".
 struct NoPreconditioner {};
 
-/// Options of conjugateResidual(), conjugateGradient(), minres() and gmres().
+/// Options of conjugateResidual(), conjugateGradient(), minres(), gmres() and lsqr().
 template <class Scalar>
 struct KrylovOptions : Control {
   /// Stop once |b - Ax| <= tolerance |b|.
