@@ -2,6 +2,7 @@
 
 #include <basisprec/kkt/augmented_kkt.hpp>
 #include <basisprec/kkt/inner_iteration_kkt.hpp>
+#include <basisprec/kkt/ldl_kkt.hpp>
 
 #ifdef BASISPREC_CLI_SUITESPARSE
 #include <basisprec/suitesparse/cholmod.hpp>
@@ -13,6 +14,7 @@ using Cholesky = basisprec::SparseCholesky<Eigen::SparseMatrix<double>>;
 std::unique_ptr<basisprec::KktSolver<>> cli::makeRivalSolver(const std::string& name) {
   using Method = basisprec::InnerIterationMethod;
   if (name == "direct") return std::make_unique<basisprec::DirectKkt<double, Cholesky>>();
+  if (name == "ldl") return std::make_unique<basisprec::LdlKkt<>>();
   if (name == "augmented") return std::make_unique<basisprec::AugmentedKkt<double, Cholesky>>();
   return std::make_unique<basisprec::InnerIterationKkt<>>(name == "cgne"   ? Method::Cgne
                                                           : name == "mrne" ? Method::Mrne

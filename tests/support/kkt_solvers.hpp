@@ -4,6 +4,8 @@
 #include <basisprec/kkt/augmented_kkt.hpp>
 #include <basisprec/kkt/diagonal_kkt.hpp>
 #include <basisprec/kkt/inner_iteration_kkt.hpp>
+#include <basisprec/kkt/ldl_kkt.hpp>
+#include <basisprec/kkt/stable_kkt.hpp>
 #include <memory>
 
 #include "support/matrices.hpp"
@@ -18,7 +20,7 @@ namespace test {
 inline std::vector<std::string> kktSolverNames() {
   std::vector<std::string> names{"basis",    "basis-cg", "basis-minres", "basis-sequential",
                                  "diagonal", "direct",   "augmented",    "cgne",
-                                 "mrne",     "abgmres"};
+                                 "mrne",     "abgmres",  "ldl",          "stable"};
 #ifdef BASISPREC_TEST_SUITESPARSE
   names.insert(names.end(), {"basis-umfpack", "direct-cholmod"});
 #endif
@@ -38,6 +40,8 @@ inline std::unique_ptr<basisprec::KktSolver<>> makeKktSolver(const std::string& 
     return std::make_unique<basisprec::DirectKkt<double, basisprec::CholmodCholesky>>();
 #endif
   if (mentions(name, "basis")) return std::make_unique<basisprec::BasisKkt<>>(options);
+  if (name == "ldl") return std::make_unique<basisprec::LdlKkt<>>();
+  if (name == "stable") return std::make_unique<basisprec::StableKkt<>>();
   if (name == "diagonal") return std::make_unique<basisprec::DiagonalKkt<>>();
   if (name == "direct") return std::make_unique<basisprec::DirectKkt<>>();
   if (name == "augmented") return std::make_unique<basisprec::AugmentedKkt<>>();

@@ -47,6 +47,14 @@ class BasisKkt : public KktSolver<Real> {
     return found;
   }
 
+  /// It takes the place of the crash. The columns need not be independent, or complete.
+  void suggestBasis(const std::vector<Index>& columns) override {
+    for (const Index j : columns) detail::requireIndex(j, this->cols(), "column");
+    detail::require(static_cast<Index>(columns.size()) <= this->rows(),
+                    "a basis has at most one column a row");
+    suggested_.assign(columns.begin(), columns.end());
+  }
+
   /// See KktSolver::keepDegenerate(). A variable that proves replaceable is exchanged on the spot.
   Status keepDegenerate(const Vec& g, std::vector<Index>& nearBound, std::vector<Index>& interior,
                         const Control& control) override {
@@ -82,6 +90,7 @@ class BasisKkt : public KktSolver<Real> {
   /// \cond INTERNAL
   void reset() override {
     d_.resize(0);
+    suggested_.clear();
     rolesObeyed_ = false;
     basis_ = detail::BasisCore<Real>();
     counted_ = iterationsBefore_ = 0;
@@ -95,7 +104,11 @@ class BasisKkt : public KktSolver<Real> {
     if (d_.size() == 0) {
       basis_ = detail::BasisCore<Real>(withScaledRows(), Factorizer::template factorize<Real>);
       counted_ = 0;
-      detail::crash(basis_, d, dependence, monitor);
+      if (suggested_.empty()) {
+        detail::crash(basis_, d, dependence, monitor);
+      } else {
+        basis_.assign(suggested_, monitor);
+      }
       detail::repairBasis(basis_, d, dependence, monitor);
     } else if (!obeyed || rolesChanged(d)) {
       detail::obeyWeights(basis_, d, dependence, monitor);
@@ -175,6 +188,9 @@ class BasisKkt : public KktSolver<Real> {
                            detail::LinearMap<Real>::product(operator_), {}, delta, u, settings,
                            workspace_, monitor);
   }
+
+  /// A with the rows scaled as the operator has them.
+  const detail::Compressed<Real>& scaledMatrix() const { return basis_.matrix(); }
 
   detail::PreconditionedOperator<Real> operator_;
   KrylovWorkspace<Real> workspace_;
@@ -270,6 +286,7 @@ class BasisKkt : public KktSolver<Real> {
 
   BasisKktOptions options_;
   detail::BasisCore<Real> basis_;
+  std::vector<int> suggested_;
   Vec rowScale_;
   Vec d_;
   bool rolesObeyed_ = false;  // false after an update() that did not reach its end

@@ -117,9 +117,7 @@ class DirectKkt final : public detail::NormalKkt<Real> {
       capacitance_.solveInPlace(small);
       out = rowScale_.cwiseProduct(out - solvedBorder_ * small);
     };
-    settings.restart = 10;
-    return this->run(detail::gmresSweep<Real>, detail::LinearMap<Real>::inverse(inverse), r, dy,
-                     settings, monitor);
+    return this->refine(detail::LinearMap<Real>::inverse(inverse), r, dy, settings, monitor);
   }
 
   std::vector<int> dense_;

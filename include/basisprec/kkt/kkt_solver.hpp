@@ -132,6 +132,9 @@ class KktSolver {
   /// The columns of A in the solver's basis, if it keeps one.
   virtual std::vector<Index> basicColumns() const { return {}; }
 
+  /// After setMatrix(): has the first update() start from the basicColumns() of a similar system.
+  virtual void suggestBasis(const std::vector<Index>& /*columns*/) {}
+
   /// Keeps in the two lists the variables that the coming diagonal g shows to be degenerate
   /// (Schork 2018, Algorithm 10): those near a bound that no other can replace in the basis, and
   /// interior ones that can replace none. A solver without a basis keeps nothing.

@@ -52,6 +52,13 @@ class NormalKkt : public KktSolver<Real> {
                            settings, workspace_, monitor);
   }
 
+  /// For a factorization that is nearly exact.
+  KrylovReport refine(LinearMap<Real> inverse, const Vec& r, Vec& dy, KrylovOptions<Real>& settings,
+                      const Monitor& monitor) {
+    settings.restart = 10;  // it rarely needs more, and the next pass starts from the true residual
+    return run(gmresSweep<Real>, inverse, r, dy, settings, monitor);
+  }
+
  private:
   Status factorize(const KktUpdateOptions& options) final {
     const Compressed<Real>& a = this->columns();
