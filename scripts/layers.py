@@ -7,7 +7,7 @@ LAYERS = [
     {"core"},
     {"lu", "cholesky", "krylov"},
     {"basis"},
-    {"rank", "kkt"},
+    {"rank", "kkt", "presolve"},
     {"lsq", "ipm"},
     {"io", "suitesparse"},
 ]
