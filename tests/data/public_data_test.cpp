@@ -195,7 +195,10 @@ TEST_CASE("infeasible and hard models and MPS dialects get their published statu
     if (row[1] == "refused") {
       CHECK(mentions(refusal([&] { dataModel(row[0]); }), "not a linear program"));
     } else {
+      basisprec::LpOptions asGiven;
+      asGiven.presolve = false;
       checkLp(row, basisprec::solveLp(dataModel(row[0])));
+      checkLp(row, basisprec::solveLp(dataModel(row[0]), asGiven));
     }
   }
 }

@@ -1,3 +1,5 @@
+#include <basisprec/ipm/postoptimal.hpp>
+
 #include "support/kkt_solvers.hpp"
 #include "support/vertex.hpp"
 
@@ -70,6 +72,7 @@ TEST_CASE("planted optima are found, as primal, as dual and as a vertex") {
   const Index m = 2 + below(random, 30);
   const Lp lp = plantedLp(random, m, 1 + below(random, 40), optimum);
   basisprec::LpOptions options;
+  options.presolve = GENERATE(false, true);
   for (const auto dualize : {basisprec::Dualize::Never, basisprec::Dualize::Always}) {
     options.dualize = dualize;
     checkOptimal(lp, basisprec::solveLp(lp, options), optimum);
@@ -100,6 +103,7 @@ TEST_CASE("infeasible and unbounded models come with a certificate") {
   CAPTURE(seed);
   Random random(seed);
   basisprec::LpOptions options;
+  options.presolve = GENERATE(false, true);
   options.dualize = seed % 2 == 0 ? basisprec::Dualize::Never : basisprec::Dualize::Always;
   double optimum = 0;
   const Lp base = plantedLp(random, 10, 30, optimum);
@@ -131,6 +135,96 @@ TEST_CASE("infeasible and unbounded models come with a certificate") {
            std::isinf(change[i] > 0 ? lp.rowUpper[i] : lp.rowLower[i])));
   CHECK((lp.rowLower - result.activities).cwiseMax(result.activities - lp.rowUpper).maxCoeff() <
         1e-6);
+}
+
+TEST_CASE("the embedding alone finds an optimum, or a ray") {
+  namespace detail = basisprec::detail;
+  Random random(GENERATE(range(0, 6)));
+  double optimum = 0;
+  Lp lp = plantedLp(random, 15, 30, optimum);
+  const bool infeasible = GENERATE(false, true);
+  if (infeasible) {  // row 1 is twice row 0
+    lp.rowLower.head(2) << 1, -inf;
+    lp.rowUpper.head(2) << inf, 1;
+  }
+  const detail::StandardForm<double> form(lp, false);
+  basisprec::BasisKkt<> kkt;
+  basisprec::LpResult<> totals;
+  const basisprec::LpOptions options;
+  const detail::Monitor monitor;
+  detail::PathFollowing<double> path(form, kkt, options, monitor, totals);
+  const auto isAnswer = [&] {
+    const auto [x, y] = form.toUser(path.it.solution(), path.it.y);
+    if (!infeasible)
+      return path.it.primalError < 1e-8 && std::abs(lp.cost.dot(x) + 7 - optimum) < 1e-6;
+    const VectorXd ray = (lp.maximize ? -1 : 1) * y.normalized();
+    return leastValue(ray, lp.rowLower, lp.rowUpper) +
+               leastValue(-(lp.matrix.transpose() * ray), lp.columnLower, lp.columnUpper) >
+           0;
+  };
+  CHECK(path.run({nullptr, 0.3, false, true}, isAnswer, nullptr) == Status::Success);
+  CHECK(totals.iterations < 30);
+}
+
+TEST_CASE("a warm start saves steps, and follows any change") {
+  const std::string name = GENERATE("basis", "ldl");
+  Random random(3);
+  double optimum = 0;
+  Lp lp = plantedLp(random, 30, 60, optimum);
+  lp.columnLower = lp.columnLower.cwiseMax(-20);
+  lp.columnUpper = lp.columnUpper.cwiseMin(20);
+  const auto kkt = makeKktSolver(name);
+  basisprec::LpOptions options;
+  options.presolve = false;
+  basisprec::LpWarmStart<> start;
+  CHECK_FALSE(basisprec::solveLp(lp, *kkt, options, start).warmStarted);
+  Index warmSteps = 0;
+  Index coldSteps = 0;
+  const auto checkAgainstCold = [&] {
+    const auto warm = basisprec::solveLp(lp, *kkt, options, start);
+    const auto cold = basisprec::solveLp(lp, *kkt, options);
+    CHECK(warm.warmStarted);
+    REQUIRE(warm.status == cold.status);
+    if (cold.status == LpStatus::Optimal) checkOptimal(lp, warm, cold.objective);
+    warmSteps += warm.iterations;
+    coldSteps += cold.iterations;
+    return cold.status;
+  };
+  for (int round = 0; round < 8; ++round) {
+    lp.cost.array() *= 1 + randomDense(random, 60, 1).array() / 100;
+    CHECK(checkAgainstCold() == LpStatus::Optimal);
+  }
+  CHECK(4 * warmSteps < 3 * coldSteps);
+
+  lp.columnUpper.head(10).setConstant(inf);  // bounds go, come and close
+  lp.columnLower.tail(5) = lp.columnUpper.tail(5) = basisprec::solveLp(lp).x.tail(5);
+  lp.rowLower = lp.rowLower.cwiseMax(-100);
+  lp.cost *= 1e-9;
+  checkAgainstCold();
+  lp.rowLower.head(2) << 1, -inf;
+  lp.rowUpper.head(2) << inf, 1;
+  CHECK(checkAgainstCold() == LpStatus::Infeasible);
+
+  lp = plantedLp(random, 5, 9, optimum);
+  const auto other = basisprec::solveLp(lp, *kkt, options, start);
+  CHECK_FALSE(other.warmStarted);
+  checkOptimal(lp, other, optimum);
+}
+
+TEST_CASE("postoptimal analysis passes on why it has no answer") {
+  Random random(4);
+  double optimum = 0;
+  Lp lp = plantedLp(random, 10, 20, optimum);
+  bool cancelled = false;
+  basisprec::LpOptions options;
+  options.progress = [&](const basisprec::Progress&) { return !cancelled; };
+  const basisprec::Postoptimal analysis(lp, options);
+  checkOptimal(lp, analysis.solution(), optimum);
+  CHECK(mentions(refusal([&] { analysis.ofRow(10); }), "row 10"));
+  cancelled = true;
+  CHECK(analysis.ofColumn(0).status == LpStatus::Cancelled);
+  lp.columnLower[0] = (lp.columnUpper[0] = 0) + 1;
+  CHECK(basisprec::Postoptimal(lp).partition().status == LpStatus::Infeasible);
 }
 
 TEST_CASE("models without rows or without columns are decided") {

@@ -7,9 +7,13 @@ namespace test {
 namespace {
 
 void checkOptimum(const Model& lp, double optimum, double unit) {
-  const auto result = basisprec::solveLp(lp);
-  REQUIRE(std::string(toString(result.status)) == "optimal");
-  CHECK(std::abs(result.objective - optimum) <= 1e-7 * unit);
+  basisprec::LpOptions options;
+  for (const bool presolve : {false, true}) {
+    options.presolve = presolve;
+    const auto result = basisprec::solveLp(lp, options);
+    REQUIRE(std::string(toString(result.status)) == "optimal");
+    CHECK(std::abs(result.objective - optimum) <= 1e-7 * unit);
+  }
 }
 
 }  // namespace

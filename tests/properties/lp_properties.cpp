@@ -97,7 +97,7 @@ double unitOfObjective(const Model& lp) {
   return smallest(lp.cost) * smallest(bounds);
 }
 
-bool decidesRightly(Random& random) {
+bool decidesRightly(Random& random, bool presolve) {
   Model lp = hardModel(random);
   const double costUnit = std::ldexp(1, pick(random, {0, 0, 0, -20, -40, 30}));
   const double boundUnit = std::ldexp(1, pick(random, {0, 0, 0, 0, -30, 30}));
@@ -107,7 +107,10 @@ bool decidesRightly(Random& random) {
   basisprec::LpOptions options;
   options.crossover = oneIn(random, 4);
   const std::string solver =
-      oneIn(random, 4) ? pick(random, {"direct", "augmented", "cgne", "mrne", "abgmres"}) : "basis";
+      oneIn(random, 4)
+          ? pick(random, {"direct", "augmented", "cgne", "mrne", "abgmres", "ldl", "stable"})
+          : "basis";
+  options.presolve = presolve;
   const auto result = basisprec::solveLp(lp, *makeKktSolver(solver), options);
   const ExactOptimum best = exactOptimum(lp);
   CAPTURE(lp.name, solver, costUnit, boundUnit, options.crossover, result.objective,
@@ -125,7 +128,9 @@ bool decidesRightly(Random& random) {
 }  // namespace
 
 TEST_CASE("the driver never gives a false verdict", "[.properties]") {
-  checkProperty("linear programs", 6000, decidesRightly);
+  const bool presolve = GENERATE(false, true);
+  checkProperty(presolve ? "linear programs" : "linear programs without presolve", 6000,
+                [&](Random& random) { return decidesRightly(random, presolve); });
 }
 
 }  // namespace test

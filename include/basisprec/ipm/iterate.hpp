@@ -9,6 +9,21 @@
 namespace basisprec::detail {
 
 template <class Real>
+struct Direction {
+  Vector<Real> x;
+  Vector<Real> y;
+  Eigen::Array<Real, Eigen::Dynamic, 1> s;
+  Eigen::Array<Real, Eigen::Dynamic, 1> z;
+};
+
+/// The longest step, up to 1, that keeps all values from becoming negative.
+template <class Array>
+typename Array::Scalar lengthTo(const Array& value, const Array& change) {
+  using Real = typename Array::Scalar;
+  return value.size() > 0 ? 1 / std::max(Real(1), (-change / value).maxCoeff()) : Real(1);
+}
+
+template <class Real>
 class Iterate {
  public:
   using Vec = Vector<Real>;
@@ -98,6 +113,15 @@ class Iterate {
     primalObjective = form.offset + releasedPart_ + cost.dot(x);
     dualObjective =
         form.offset + releasedPart_ + fixedPart + form.rhs.dot(y) + (sign * bound * z).sum();
+  }
+
+  void move(const Direction<Real>& d, Real primalLength, Real dualLength) {
+    constexpr Real floor = epsilon<Real> * epsilon<Real>;  // rounding must not leave a zero
+    x += primalLength * d.x;
+    y += dualLength * d.y;
+    s = (s + primalLength * d.s).max(floor);
+    z = (z + dualLength * d.z).max(floor);
+    evaluate();
   }
 
   /// The diagonal of G: infinite for a fixed variable, and zero for one without pairs.

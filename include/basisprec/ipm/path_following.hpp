@@ -4,26 +4,32 @@
 // than min(100, 10 + m/20) iterations for a solve. The caller decides when an iterate is an answer.
 #pragma once
 
+#include <optional>
+
+#include "basisprec/core/function_ref.hpp"
 #include "basisprec/ipm/fixing.hpp"
 #include "basisprec/ipm/result.hpp"
+#include "basisprec/ipm/self_dual.hpp"
 #include "basisprec/ipm/starting_point.hpp"
 #include "basisprec/ipm/step.hpp"
+#include "basisprec/ipm/warm_start.hpp"
 #include "basisprec/kkt/diagonal_kkt.hpp"
 
 namespace basisprec::detail {
 
 /// How carefully a problem is solved; a run that stalls is repeated with more care.
 struct PathSettings {
-  const char* problem = "model";
+  const char* problem = nullptr;  ///< For the log, if it is not the model.
   double accuracy = 0.3;
   bool fixing = true;
+  bool selfDual = false;  ///< From the start; else only once Mehrotra's steps are blocked.
 };
 
 template <class Real>
 class PathFollowing {
  public:
   Iterate<Real> it;
-  MehrotraStep<Real> step;
+  Direction<Real> direction;  ///< Of the last step.
   /// The iterate so far whose largest relative residual or gap was least.
   struct {
     Vector<Real> x;
@@ -34,33 +40,38 @@ class PathFollowing {
   PathFollowing(const StandardForm<Real>& form, KktSolver<Real>& kkt, const LpOptions& options,
                 const Monitor& monitor, LpResult<Real>& totals)
       : it(form),
-        step(it, monitor),
+        newton_(it, monitor),
         kkt_(kkt),
         options_(options),
         monitor_(monitor),
         totals_(totals) {}
 
-  /// Steps until `isAnswer()`, and then returns Success; else IterationLimit or Stagnated.
-  template <class IsAnswer>
-  Status run(const PathSettings& settings, const IsAnswer& isAnswer) {
-    diagonal_.setMatrix(eigenView(it.form.matrix));
+  /// Steps until `isAnswer()`, and then returns Success; else IterationLimit or Stagnated. With
+  /// `kept`, it starts from that if it can, and leaves an iterate of its own there.
+  Status run(const PathSettings& settings, FunctionRef<bool()> isAnswer, KeptIterate<Real>* kept) {
     kkt_.setMatrix(eigenView(it.form.matrix));
-    chooseStartingPoint(it, diagonal_, monitor_);
-    totals_.diagonalIterations += diagonal_.statistics().iterations;
-    step.accuracy = static_cast<Real>(settings.accuracy);
-    step.finalResidual = epsilonPower<Real>(0.65);
-    step.strictLimit = std::min(100, 10 + it.form.rows() / 20);
-    if (!kkt_.traits().startLate) leaveDiagonalPhase();
+    monitor_.poll("interior point");
+    newton_.accuracy = static_cast<Real>(settings.accuracy);
+    newton_.regularizesFree = settings.selfDual;
+    if (kept != nullptr && kept->restore(it, kkt_)) {
+      totals_.warmStarted = true;
+    } else {
+      startCold();
+    }
+    if (settings.selfDual) selfDual_.emplace(it, newton_, direction);
     for (Index steps = 0; steps < options_.maxIterations; ++steps) {
       monitor_.poll("interior point");
       if (inDiagonalPhase() &&
           (it.gap() < Real(1e-4) || idleSteps_ >= 3 || !takeStep(diagonal_, settings)))
         leaveDiagonalPhase();
       if (!inDiagonalPhase()) {
-        if (settings.fixing) fixDegenerate(it, kkt_, epsilonPower<Real>(0.575), monitor_);
+        if (settings.fixing && !selfDual_)
+          fixDegenerate(it, kkt_, epsilonPower<Real>(0.575), monitor_);
         if (!takeStep(kkt_, settings)) return isAnswer() ? Status::Success : Status::Stagnated;
       }
+      if (kept != nullptr && kept->keepIfDue(it, kkt_)) kept = nullptr;
       if (isAnswer()) return Status::Success;
+      if (!selfDual_ && isBlocked()) selfDual_.emplace(it, newton_, direction);
       if (isStalled() && !inDiagonalPhase()) return Status::Stagnated;
     }
     return Status::IterationLimit;
@@ -101,10 +112,36 @@ class PathFollowing {
       best = {it.solution(), it.y, error};
   }
 
-  bool inDiagonalPhase() const { return step.strictLimit >= 0; }
+  void startCold() {
+    diagonal_.setMatrix(eigenView(it.form.matrix));
+    monitor_.poll("interior point");
+    chooseStartingPoint(it, diagonal_, monitor_);
+    totals_.diagonalIterations += diagonal_.statistics().iterations;
+    newton_.strictLimit = std::min(100, 10 + it.form.rows() / 20);
+    if (!kkt_.traits().startLate) leaveDiagonalPhase();
+  }
+
+  /// Whether the model seems to have no optimum, and Mehrotra's steps to find no ray: the
+  /// objectives have crossed, but neither fly apart nor do the residuals fall.
+  bool isBlocked() {
+    constexpr int patience = 3;            // steps; feasible models rarely look so for longer
+    constexpr Real flyingApart = 3;        // at this rate a ray shows sooner than by the embedding
+    constexpr Real shortStep = Real(0.8);  // leaves this share of a residual
+    const auto remains = [](const Vector<Real>& now, const Vector<Real>& before) {
+      return maxNorm(now) > std::max(shortStep * maxNorm(before), epsilonPower<Real>(0.5));
+    };
+    const Real excess = it.dualObjective - it.primalObjective;
+    const bool lingers = excess <= flyingApart * std::exchange(lastExcess_, excess) && excess > 0;
+    const bool blocked = lingers && (remains(it.rowResidual, rowResidualBefore_) ||
+                                     remains(it.dualResidual, dualResidualBefore_));
+    blockedSteps_ = blocked ? blockedSteps_ + 1 : 0;
+    return blockedSteps_ >= patience;
+  }
+
+  bool inDiagonalPhase() const { return newton_.strictLimit >= 0; }
 
   void leaveDiagonalPhase() {
-    step.strictLimit = -1;
+    newton_.strictLimit = -1;
     it.fixEquationSlacks();
     lowest_.fill(std::numeric_limits<Real>::infinity());
     idleSteps_ = 0;
@@ -114,7 +151,8 @@ class PathFollowing {
     const KktStatistics before = solver.statistics();
     rowResidualBefore_ = it.rowResidual;
     dualResidualBefore_ = it.dualResidual;
-    const bool taken = step.take(solver);
+    const bool taken = selfDual_ ? selfDual_->take(solver)
+                                 : MehrotraStep<Real>(it, newton_, direction).take(solver);
     const Index iterations = solver.statistics().iterations - before.iterations;
     const Index updates = solver.statistics().basisUpdates - before.basisUpdates;
     (inDiagonalPhase() ? totals_.diagonalIterations : totals_.krylovIterations) += iterations;
@@ -124,7 +162,10 @@ class PathFollowing {
     ++totals_.iterations;
     noteIfBest();
     if (options_.log) {
-      options_.log({settings.problem, totals_.iterations, static_cast<double>(it.primalError),
+      options_.log({settings.problem != nullptr ? settings.problem
+                    : selfDual_                 ? "self-dual"
+                                                : "model",
+                    totals_.iterations, static_cast<double>(it.primalError),
                     static_cast<double>(it.dualError), static_cast<double>(it.gap()),
                     static_cast<double>(it.mu), iterations, updates, inDiagonalPhase(),
                     monitor_.seconds()});
@@ -132,7 +173,8 @@ class PathFollowing {
     return true;
   }
 
-  /// A step is idle unless a residual or μ falls a tenth below its best, and μ still matters.
+  /// A step is idle unless a residual or μ falls a tenth below its best, and μ still matters. The
+  /// embedding has its own measure, and less excuse: its steps are long unless the solves fail.
   bool isStalled() {
     constexpr int patience = 15;
     const std::array<Real, 3> now{it.primalError, it.dualError, it.mu};
@@ -140,13 +182,15 @@ class PathFollowing {
         it.mu * static_cast<Real>(it.pairs()) < epsilon<Real> * (1 + std::abs(it.primalObjective));
     idleSteps_ += exhausted ? 3 : 1;
     for (std::size_t k = 0; k < now.size() && !exhausted; ++k) {
-      if (!(now[k] < Real(0.9) * lowest_[k])) continue;
+      if (selfDual_ ? !selfDual_->hasAdvanced() : !(now[k] < Real(0.9) * lowest_[k])) continue;
       lowest_[k] = now[k];
       idleSteps_ = 0;
     }
-    return idleSteps_ >= patience;
+    return idleSteps_ >= (selfDual_ ? patience / 3 : patience);
   }
 
+  NewtonSystem<Real> newton_;
+  std::optional<SelfDualStep<Real>> selfDual_;
   DiagonalKkt<Real> diagonal_;
   KktSolver<Real>& kkt_;
   const LpOptions& options_;
@@ -155,6 +199,8 @@ class PathFollowing {
   static constexpr Real inf = std::numeric_limits<Real>::infinity();
   std::array<Real, 3> lowest_{inf, inf, inf};
   int idleSteps_ = 0;
+  int blockedSteps_ = 0;
+  Real lastExcess_ = 0;
   Vector<Real> rowResidualBefore_;
   Vector<Real> dualResidualBefore_;
 };

@@ -45,10 +45,19 @@ enum class VertexStatus : char {
   Free,     ///< Nonbasic at zero, without bounds.
 };
 
+/// Where a variable, or a row's activity, stands in all optimal solutions.
+enum class Partition : char {
+  Inside,   ///< Some optimal solution has it off its bounds, and its dual is zero in all.
+  AtLower,  ///< All have it at its lower bound, and some optimal dual is not zero.
+  AtUpper,  ///< Likewise at its upper bound.
+  Fixed,    ///< Its two bounds are equal.
+};
+
 /// One interior point step, for logs. Residuals and objectives are those of the scaled model.
 struct LpStep {
-  const char* problem;     ///< "model", or the auxiliary "feasibility" or "ray" problem.
-  Index iteration;         ///< Steps so far, over all problems.
+  const char*
+      problem;      ///< "model", its "self-dual" embedding, or that without costs: "feasibility".
+  Index iteration;  ///< Steps so far, over all problems.
   double primalResidual;   ///< Largest primal residual.
   double dualResidual;     ///< Largest dual residual.
   double gap;              ///< Relative duality gap.
@@ -81,6 +90,8 @@ struct LpOptions : Control {
   Dualize dualize = Dualize::Automatic;
   /// Called after each step.
   std::function<void(const LpStep&)> log;
+  /// Shrink the model first. It has no effect with an LpWarmStart.
+  bool presolve = true;
 };
 
 /// What solveLp() found, in the user's terms: cost = Aᵀy + reducedCosts. Without an answer, x and y
@@ -114,6 +125,40 @@ struct LpResult {
   Index basisUpdates = 0;        ///< Its basis exchanges.
   Index factorNonZeros = 0;      ///< Entries of its largest factorization.
   double seconds = 0;            ///< Time of the call.
+
+  Index removedRows = 0;     ///< By presolve; zero if the model had to be solved as given.
+  Index removedColumns = 0;  ///< Likewise.
+  bool warmStarted = false;  ///< Whether the steps began at the iterate of an LpWarmStart.
 };
 
+/// How the optimal value follows a change t of one number.
+template <class Real = double>
+struct Sensitivity {
+  /// Optimal if the other fields hold. Else why one of the programs behind them has no answer.
+  LpStatus status = LpStatus::Stalled;
+  /// The derivative for t < 0. It is infinite if the model then has no optimum.
+  Real leftSlope = 0;
+  Real rightSlope = 0;  ///< Likewise for t > 0.
+  /// The value is linear for from <= t <= to, and no further. At a kink, both are zero.
+  Real from = 0;
+  Real to = 0;  ///< See `from`.
+};
+
+/// The optimal partition of a model.
+struct OptimalPartition {
+  LpStatus status = LpStatus::Stalled;  ///< Optimal if the vectors are filled.
+  std::vector<Partition> columns;       ///< One entry a column.
+  std::vector<Partition> rows;          ///< One entry a row.
+};
+
+namespace detail {
+
+/// For work that is complete on Success.
+inline LpStatus toLpStatus(Status status) {
+  if (status == Status::Success) return LpStatus::Optimal;
+  if (status == Status::TimeLimit) return LpStatus::TimeLimit;
+  return status == Status::Cancelled ? LpStatus::Cancelled : LpStatus::Stalled;
+}
+
+}  // namespace detail
 }  // namespace basisprec

@@ -6,7 +6,9 @@
 #include <array>
 #include <tuple>
 
+#include "basisprec/core/control.hpp"
 #include "basisprec/core/eigen_input.hpp"
+#include "basisprec/core/products.hpp"
 #include "basisprec/core/scaling.hpp"
 #include "basisprec/core/sorting.hpp"
 #include "basisprec/ipm/units.hpp"
@@ -28,10 +30,11 @@ class StandardForm {
   /// For each column, its number before the sorting: the user's, unless the form is the dual.
   std::vector<int> origin;
 
-  StandardForm(const LinearProgram<Real>& lp, bool dualized)
+  StandardForm(const LinearProgram<Real>& lp, bool dualized, const Monitor& monitor = {})
       : sense_(senseOf(lp)), dualized_(dualized) {
     Compressed<Real> a = compress<Real>(lp.matrix);
     scaling = equilibrate(a, Real(8));
+    monitor.poll("scale");
     boundScale_ = scaleFor(magnitudesOfBounds(lp));
     costScale_ = scaleFor(magnitudesOfCosts(lp));
     const Vec rowScale = boundScale_ * scaling.row;
@@ -45,6 +48,7 @@ class StandardForm {
     } else {
       buildPrimal(std::move(a), c, rows, columns);
     }
+    monitor.poll("scale");
     sortColumns();
     offset = lp.offset / objectiveToUser(1);
   }
@@ -98,6 +102,19 @@ class StandardForm {
     userY.array() *= sense_ / costScale_ * scaling.row.array();
     return {std::move(userX), std::move(userY)};
   }
+
+  /// The inverse of toUser(), for a form that is not the dual.
+  std::pair<Vec, Vec> fromUser(const Vec& userX, const Vec& userY) const {
+    Vec x = Vec::Zero(cols());
+    for (int j = 0; j < firstSlack(); ++j)
+      x[j] = userX[origin[j]] * boundScale_ / scaling.column[origin[j]];
+    x.tail(rows()) = rhs - multiply(matrix, x);
+    return {std::move(x), sense_ * costScale_ * userY.cwiseQuotient(scaling.row)};
+  }
+
+  /// The factors that x and y have from the sizes of the bounds and the costs.
+  Real primalScale() const { return dualized_ ? costScale_ : boundScale_; }
+  Real dualScale() const { return dualized_ ? boundScale_ : costScale_; }
 
  private:
   static constexpr Real inf = std::numeric_limits<Real>::infinity();

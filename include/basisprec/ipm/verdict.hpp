@@ -28,6 +28,7 @@ class Verdict {
   Verdict(const Verdict&) = delete;
   Verdict& operator=(const Verdict&) = delete;
 
+  const Compressed<Real>& columns() const { return model_.columns; }
   bool isOptimal() const { return optimal_; }
   bool isFeasible() const { return feasible_.has_value(); }
   bool hasDualRay() const { return result.dualRay.size() > 0; }

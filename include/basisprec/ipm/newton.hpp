@@ -1,0 +1,103 @@
+// The Newton system at an iterate, and how accurately it is solved (Schork 2018, 6.2).
+#pragma once
+
+#include "basisprec/ipm/iterate.hpp"
+#include "basisprec/kkt/kkt_solver.hpp"
+
+namespace basisprec::detail {
+
+template <class Real>
+class NewtonSystem {
+ public:
+  using Vec = Vector<Real>;
+  using Array = typename Iterate<Real>::Array;
+
+  /// The factor of √μ in the stopping rule (6.9).
+  Real accuracy = Real(0.3);
+  /// If not negative: the Krylov iterations after which a solve, and so the step, has failed.
+  Index strictLimit = -1;
+  /// Taken exactly, a free variable whose column depends on other free ones never moves, not even
+  /// along a ray.
+  bool regularizesFree = false;
+
+  NewtonSystem(const Iterate<Real>& iterate, const Monitor& monitor)
+      : it_(iterate), monitor_(monitor) {}
+
+  /// Gives the solver the iterate's diagonal. Like solve(), it tells whether that worked.
+  bool update(KktSolver<Real>& kkt) const {
+    Vec g = it_.diagonal();
+    if (regularizesFree || !kkt.traits().exactFree) {
+      // A free variable is treated like one whose bound is as far away as it is large.
+      const Real mu = std::max(it_.mu, epsilon<Real>);
+      Real smallest = mu;
+      for (const Real value : g) smallest = value > 0 ? std::min(smallest, value) : smallest;
+      for (int j = 0; j < g.size(); ++j) {
+        if (g[j] == 0)
+          g[j] =
+              strictLimit >= 0 ? smallest : std::max(smallest, mu / (100 + abs2(it_.x[j])) / 100);
+      }
+    }
+    auto options = limitedBy<KktUpdateOptions>(monitor_);
+    options.relativeGap = static_cast<double>(it_.gap());
+    return std::none_of(g.begin(), g.end(), isNan<Real>) &&
+           uninterrupted(kkt.update(g, options)) == Status::Success;
+  }
+
+  /// Solves the Newton system (6.4) for z Δs + s Δz = target, with `share` of the residuals.
+  bool solve(KktSolver<Real>& kkt, const Array& target, Direction<Real>& d, bool warm,
+             Real share = 1) const {
+    const Array pull = it_.sign * (target - share * it_.z * it_.pairResidual) / it_.s;
+    Vec a = -share * it_.dualResidual;
+    for (int k = 0; k < it_.pairs(); ++k) a[it_.variable[k]] += pull[k];
+    if (!isFinite(a.sum() + it_.rowResidual.sum())) return false;
+    auto options = limitedBy<KktOptions>(monitor_);
+    options.tolerance =
+        static_cast<double>(accuracy * std::sqrt(std::max(it_.mu, epsilon<Real> * epsilon<Real>)));
+    options.feasibility =
+        static_cast<double>(strictLimit >= 0 ? finalResidual() : allowedInfeasibility());
+    options.maxIterations = strictLimit;
+    options.warmStart = warm;
+    if (warm) d.y = -d.y;
+    const KktReport report = kkt.solve(a, share * it_.rowResidual, d.x, d.y, options);
+    if (uninterrupted(report.status) != Status::Success &&
+        (strictLimit >= 0 || !isFinite(report.excess)))
+      return false;
+    d.y = -d.y;
+
+    // The solver's residual goes to the complementarity of each variable's nearer bound, so the
+    // dual equations hold exactly.
+    d.s.resize(it_.pairs());
+    for (int k = 0; k < it_.pairs(); ++k)
+      d.s[k] = it_.sign[k] * d.x[it_.variable[k]] + share * it_.pairResidual[k];
+    d.z = (target - it_.z * d.s) / it_.s;
+    for (int k = 0; k < it_.pairs(); ++k) {
+      const int j = it_.variable[k];
+      const Real needed = share * it_.dualResidual[j] - it_.form.matrix.dot(j, d.y.data());
+      if (k + 1 == it_.pairs() || it_.variable[k + 1] != j) {
+        d.z[k] = it_.sign[k] * needed;
+      } else if (++k; it_.z[k - 1] * it_.s[k] >= it_.z[k] * it_.s[k - 1]) {
+        d.z[k - 1] = needed + d.z[k];
+      } else {
+        d.z[k] = d.z[k - 1] - needed;
+      }
+    }
+    return isFinite(d.s.sum() + d.z.sum() + d.x.sum());
+  }
+
+ private:
+  /// The primal residual that the solution may have: a hundredth of the default tolerance.
+  static Real finalResidual() { return epsilonPower<Real>(0.65); }
+
+  /// A residual in proportion to μ / |y| vanishes with the gap. Asking for less is costly: where
+  /// the model has no interior, it drives weights to zero long before μ.
+  Real allowedInfeasibility() const {
+    const Real unnoticed =
+        std::min(300 * it_.mu / (1 + maxNorm(it_.y)), (1 + maxNorm(it_.form.rhs)) / 1000);
+    return std::max({finalResidual(), unnoticed, maxNorm(it_.rowResidual) / 100});
+  }
+
+  const Iterate<Real>& it_;
+  const Monitor& monitor_;
+};
+
+}  // namespace basisprec::detail
