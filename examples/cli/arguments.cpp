@@ -93,9 +93,10 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   CLI::App* lp = addCommand(app, "lp", "Solve a linear program", "MPS file", a);
   lp->add_option("-o,--output", a.output, "Write the solution or the certificate to this file");
   lp->add_option("--kkt", a.kkt, "The linear algebra")
-      ->check(CLI::IsMember({"basis", "direct", "augmented", "cgne", "mrne", "abgmres"}))
+      ->check(CLI::IsMember(
+          {"basis", "stable", "direct", "ldl", "augmented", "cgne", "mrne", "abgmres"}))
       ->capture_default_str();
-  lp->add_option("--method", a.method, "The search of --kkt basis")
+  lp->add_option("--method", a.method, "The search of --kkt basis and stable")
       ->check(CLI::IsMember({"heuristic", "sequential", "maxweight"}))
       ->capture_default_str();
   lp->add_option("--rho", a.rho, "That search exchanges columns that gain more than this factor")
@@ -105,6 +106,17 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   lp->add_option("--write-basis", a.basisFile,
                  "Write that vertex as an MPS basis file; implies --crossover");
 
+  lp->add_flag("--no-presolve", a.noPresolve, "Solve the model as it is given");
+  CLI::Option* postoptimal =
+      lp->add_option("--postoptimal", a.postoptimal,
+                     "Write the optimal partition to this file; implies --crossover");
+  lp->add_option("--row", a.rows, "Add this row's shadow prices to that file; may be repeated")
+      ->allow_extra_args(false)
+      ->needs(postoptimal);
+  lp->add_option("--column", a.columns, "Add the effect of this column's cost; may be repeated")
+      ->allow_extra_args(false)
+      ->needs(postoptimal);
+
   addCommand(app, "info", "Describe a file", "Matrix Market or MPS file", a);
 
   try {
@@ -113,7 +125,7 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
     return app.exit(error) == 0 ? 0 : 2;
   }
   a.command = app.get_subcommands().front()->get_name();
-  a.crossover = a.crossover || !a.basisFile.empty();
+  a.crossover = a.crossover || !a.basisFile.empty() || !a.postoptimal.empty();
   a.undetermined = a.undetermined || !a.standardErrors.empty();
   return std::nullopt;
 }

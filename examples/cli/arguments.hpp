@@ -5,6 +5,7 @@
 #include <limits>
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace cli {
 
@@ -17,6 +18,9 @@ struct Arguments {
   std::string kernel;
   std::string basisFile;
   std::string standardErrors;
+  std::string postoptimal;
+  std::vector<std::string> rows;
+  std::vector<std::string> columns;
   std::string method = "heuristic";
   std::string kkt = "basis";
   std::string route = "auto";
@@ -32,11 +36,14 @@ struct Arguments {
   bool undetermined = false;
   bool basic = false;
   bool crossover = false;
+  bool noPresolve = false;
   bool json = false;
   bool quiet = false;
 
   /// The files to write; those that were not asked for are empty.
-  std::array<std::string, 4> outputs() const { return {output, kernel, basisFile, standardErrors}; }
+  std::array<std::string, 5> outputs() const {
+    return {output, kernel, basisFile, standardErrors, postoptimal};
+  }
 };
 
 /// Fills `arguments`, or returns the exit code after --help or a mistake.

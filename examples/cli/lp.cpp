@@ -1,10 +1,12 @@
 // lp: solves a linear program, with one log line a step.
 #include <basisprec/io/mps.hpp>
-#include <basisprec/ipm/solve_lp.hpp>
+#include <basisprec/ipm/postoptimal.hpp>
+#include <basisprec/kkt/stable_kkt.hpp>
 #include <cstdio>
 
 #include "commands.hpp"
 #include "input.hpp"
+#include "lp_tables.hpp"
 #include "output.hpp"
 #include "rival_solvers.hpp"
 #include "search_method.hpp"
@@ -13,7 +15,6 @@ namespace cli {
 namespace {
 
 using basisprec::LpStatus;
-using basisprec::detail::formatNumber;
 
 void logStep(const basisprec::LpStep& step) {
   if (step.iteration == 1)
@@ -26,39 +27,40 @@ void logStep(const basisprec::LpStep& step) {
                step.seconds);
 }
 
-const char* nameOf(basisprec::VertexStatus status) {
-  constexpr std::array<const char*, 4> names{"basic", "lower", "upper", "free"};
-  return names.at(static_cast<std::size_t>(status));
+std::unique_ptr<basisprec::KktSolver<>> makeSolver(const Arguments& arguments) {
+  const basisprec::BasisKktOptions options{basisprec::KrylovMethod::ConjugateResidual,
+                                           searchMethod(arguments), arguments.rho};
+  if (arguments.kkt == "basis") return std::make_unique<basisprec::BasisKkt<>>(options);
+  if (arguments.kkt == "stable") return std::make_unique<basisprec::StableKkt<>>(options);
+  return makeRivalSolver(arguments.kkt);
 }
 
-/// In double quotes, with quotes doubled, as in CSV: a name stays text whatever it looks like.
-std::string quotedName(const std::string& name) {
-  std::string text = "\"";
-  for (const char c : name) text.append(c == '"' ? 2 : 1, c);
-  return text + '"';
-}
-
-void writeSolution(std::ostream& out, const basisprec::LinearProgram<>& model,
-                   const basisprec::LpResult<>& r) {
-  const auto cell = [](const Eigen::VectorXd& values, Eigen::Index k) {
-    return k < values.size() ? formatNumber(values[k]) : std::string();
-  };
-  const bool optimal = r.status == LpStatus::Optimal;
-  const bool hasPoint = r.status != LpStatus::Infeasible;
-  out << "kind\tname\tvalue\tdual\tray\tstatus\n";
-  out << "objective\t" << quotedName(model.name) << '\t'
-      << (optimal ? formatNumber(r.objective) : "") << "\t\t\t" << toString(r.status) << '\n';
-  for (const bool rows : {false, true}) {
-    const auto& names = rows ? model.rowNames : model.columnNames;
-    const auto& status = rows ? r.rowStatus : r.columnStatus;
-    for (Eigen::Index k = 0; k < static_cast<Eigen::Index>(names.size()); ++k) {
-      out << (rows ? "row\t" : "column\t") << quotedName(names[k]) << '\t'
-          << (hasPoint ? cell(rows ? r.activities : r.x, k) : "") << '\t'
-          << (optimal ? cell(rows ? r.y : r.reducedCosts, k) : "") << '\t'
-          << cell(rows ? r.dualRay : r.primalRay, k) << '\t'
-          << (r.isVertex ? nameOf(status[k]) : "") << '\n';
-    }
+/// An entry to be filled for each wanted name.
+Sensitivities choose(const std::vector<std::string>& wanted, const std::vector<std::string>& names,
+                     const std::string& kind) {
+  Sensitivities chosen;
+  for (const std::string& name : wanted) {
+    const auto found = std::find(names.begin(), names.end(), name);
+    if (found == names.end())
+      throw std::invalid_argument(
+          std::string("the model has no ").append(kind).append(" ").append(name));
+    chosen[found - names.begin()] = {};
   }
+  return chosen;
+}
+
+/// Returns Optimal once all is filled.
+LpStatus analyze(const basisprec::LinearProgram<>& model, const basisprec::LpResult<>& solution,
+                 const basisprec::LpOptions& options, Analysis& found) {
+  const basisprec::Postoptimal<> analysis(model, solution, options);
+  for (auto& [i, sensitivity] : found.rows) {
+    if ((sensitivity = analysis.ofRow(i)).status != LpStatus::Optimal) return sensitivity.status;
+  }
+  for (auto& [j, sensitivity] : found.columns) {
+    if ((sensitivity = analysis.ofColumn(j)).status != LpStatus::Optimal) return sensitivity.status;
+  }
+  found.partition = analysis.partition();
+  return found.partition.status;
 }
 
 Result describe(const Arguments& arguments, const basisprec::LinearProgram<>& model,
@@ -75,6 +77,8 @@ Result describe(const Arguments& arguments, const basisprec::LinearProgram<>& mo
   result.add("krylov_iterations", r.krylovIterations);
   result.add("basis_updates", r.basisUpdates);
   result.add("factor_nonzeros", r.factorNonZeros);
+  result.add("removed_rows", r.removedRows);
+  result.add("removed_columns", r.removedColumns);
   result.add("primal_residual", r.primalResidual);
   result.add("dual_residual", r.dualResidual);
   result.add("gap", r.gap);
@@ -101,13 +105,24 @@ Result runLp(const Arguments& arguments) {
   auto options = limited<basisprec::LpOptions>();
   options.crossover = arguments.crossover;
   if (!arguments.quiet) options.log = logStep;
-  const basisprec::BasisKktOptions basisOptions{basisprec::KrylovMethod::ConjugateResidual,
-                                                searchMethod(arguments), arguments.rho};
-  const auto kkt = arguments.kkt == "basis" ? std::make_unique<basisprec::BasisKkt<>>(basisOptions)
-                                            : makeRivalSolver(arguments.kkt);
-  const auto solution = basisprec::solveLp(model, *kkt, options);
+  options.presolve = !arguments.noPresolve;
+  Analysis analysis{{},
+                    choose(arguments.rows, model.rowNames, "row"),
+                    choose(arguments.columns, model.columnNames, "column")};
+  const auto solution = basisprec::solveLp(model, *makeSolver(arguments), options);
 
   Result result = describe(arguments, model, solution);
+  if (solution.status == LpStatus::Optimal && !arguments.postoptimal.empty()) {
+    const LpStatus status = analyze(model, solution, options, analysis);
+    if (status != LpStatus::Optimal) {
+      warn(arguments, "the model has an optimum, but its postoptimal analysis did not finish");
+      result.status = toString(status);
+      result.answered = false;
+      return result;
+    }
+    replaceFile(arguments.postoptimal,
+                [&](std::ostream& out) { writeAnalysis(out, model, analysis); });
+  }
   if (result.answered && !arguments.output.empty())
     replaceFile(arguments.output, [&](std::ostream& out) { writeSolution(out, model, solution); });
   if (solution.isVertex && !arguments.basisFile.empty())

@@ -11,9 +11,12 @@ namespace cli {
 namespace {
 
 Result run(const Arguments& arguments) {
-  for (const std::string& path : arguments.outputs()) checkWritable(path);
-  checkDistinct(arguments.output, arguments.standardErrors);
-  checkDistinct(arguments.output, arguments.basisFile);
+  const auto outputs = arguments.outputs();
+  for (std::size_t k = 0; k < outputs.size(); ++k) {
+    checkWritable(outputs[k]);
+    for (std::size_t earlier = 0; earlier < k; ++earlier)
+      checkDistinct(outputs[earlier], outputs[k]);
+  }
   if (arguments.command == "lp") return runLp(arguments);
   if (arguments.command == "info") return runInfo(arguments);
   MatrixFiles files = readMatrixFiles(arguments);

@@ -86,5 +86,6 @@ def solve_lp(
     seconds: float,
     feasibility_tolerance: float,
     gap_tolerance: float,
+    presolve: bool,
     /,
 ) -> dict[str, Any]: ...

@@ -114,11 +114,12 @@ def _bounds(bounds: _input.Unchecked, size: int) -> tuple[Reals, Reals]:
     raise ValueError(f"bounds must be one (min, max) pair, or {size} of them")
 
 
-def _limits(options: Mapping[str, Any]) -> tuple[int, float, float, float]:
-    """The last four arguments of solve_lp()."""
+def _limits(options: Mapping[str, Any]) -> tuple[int, float, float, float, bool]:
+    """The last five arguments of solve_lp()."""
     default_steps = 300  # as in the C++ library
     tolerances = ("primal_feasibility_tolerance", "ipm_optimality_tolerance")
-    if unknown := sorted(options.keys() - {"maxiter", "time_limit", "disp", *tolerances}):
+    known = {"maxiter", "time_limit", "presolve", "disp", *tolerances}
+    if unknown := sorted(options.keys() - known):
         warnings.warn(f"these options are ignored: {unknown}", RuntimeWarning, stacklevel=3)
     steps = options.get("maxiter")
     feasibility, gap = (_input.as_nonnegative(options.get(key), key) for key in tolerances)
@@ -127,6 +128,7 @@ def _limits(options: Mapping[str, Any]) -> tuple[int, float, float, float]:
         _input.as_seconds(options.get("time_limit")),
         feasibility,
         gap,
+        bool(options.get("presolve", True)),
     )
 
 
@@ -181,7 +183,7 @@ def linprog(
         SciPy's other names go on to a vertex, as they do there.
     options : dict, optional
         ``maxiter``, ``time_limit``, ``primal_feasibility_tolerance`` (for the duals too),
-        ``ipm_optimality_tolerance``, and ``disp`` to print the outcome.
+        ``ipm_optimality_tolerance``, ``presolve``, and ``disp`` to print the outcome.
     callback, integrality
         Not supported.
     x0

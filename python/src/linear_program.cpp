@@ -14,9 +14,10 @@ using Bounds = std::tuple<Vector<double>, Vector<double>>;
 nb::dict solveLinearProgram(const SparseInput<double>& a, const Vector<double>& cost,
                             const Bounds& rowBounds, const Bounds& columnBounds, bool crossover,
                             Index maxIterations, double timeLimit, double feasibilityTolerance,
-                            double gapTolerance) {
+                            double gapTolerance, bool presolve) {
   auto options = interruptibleOptions<basisprec::LpOptions>();
   options.crossover = crossover;
+  options.presolve = presolve;
   options.maxIterations = maxIterations;
   options.timeLimit = timeLimit;
   options.feasibilityTolerance = feasibilityTolerance;

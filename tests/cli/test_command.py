@@ -164,8 +164,22 @@ class Answers(CommandTest):
 
     def test_every_kkt_solver_finds_the_optimum(self):
         model = self.write("m.mps", MODEL)
-        for kkt in ("basis", "direct", "augmented", "cgne", "mrne", "abgmres"):
-            self.assertAlmostEqual(self.answer("lp", model, "--kkt", kkt)["objective"], 9.5, 6)
+        for kkt in ("basis", "stable", "direct", "ldl", "augmented", "cgne", "mrne", "abgmres"):
+            answer = self.answer("lp", model, "--kkt", kkt, "--no-presolve")
+            self.assertAlmostEqual(answer["objective"], 9.5, 6)
+            self.assertEqual(answer["removed_rows"], 0)
+        self.assertGreater(self.answer("lp", model)["removed_rows"], 0)
+
+    def test_postoptimal_analysis_shows_both_sides_of_a_kink(self):
+        # At most 4 in all and 4 of the better: more of either gains nothing or little.
+        model, out = self.write("m.mps", MODEL.replace("1.5", "4")), self.folder / "analysis.tsv"
+        self.answer("lp", "--postoptimal", out, "--row", "1e5", "--column", "=y", model)
+        with out.open(encoding="utf-8") as file:
+            lines = {line[1]: line[2:] for line in csv.reader(file, delimiter="\t")}
+        self.assertEqual(lines["1e5"], ["upper", "3", "2", "0", "0"])
+        self.assertEqual(lines["=y"], ["lower", "0", "0", "-inf", "1"])
+        self.assertEqual(lines['"x"'], ["inside", "", "", "", ""])
+        self.refused("no row cafe", "lp", model, "--postoptimal", out, "--row", "cafe")
 
     def test_names_stay_text_in_every_encoding(self):
         out = self.folder / "solution.tsv"
