@@ -16,3 +16,4 @@ foreach(name demo redundant_constraints fixed_effects reweighted pose_graph stat
     set_tests_properties(example_${name} PROPERTIES ENVIRONMENT OMP_NUM_THREADS=1)
   endif()
 endforeach()
+add_subdirectory(papers)

@@ -6,7 +6,7 @@ provided() {
   local header
   case "$1" in
     g++) command -v "${CXX:-c++}" >/dev/null; return ;;
-    ninja-build | coinor-clp | dpkg-dev | libclang-rt-dev | libomp-dev | libopenblas-dev | libsuitesparse-dev | python3-venv | python3-dev)
+    ninja-build | coinor-clp | coinor-csdp | dpkg-dev | libclang-rt-dev | libomp-dev | libopenblas-dev | libsuitesparse-dev | python3-venv | python3-dev)
       return 0 ;; # optional, or reported well by whatever needs it
     libeigen3-dev) header=eigen3/Eigen/Core ;;
     libcli11-dev) header=CLI/CLI.hpp ;;
