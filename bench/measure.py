@@ -44,7 +44,7 @@ def json_of(command: list[str], cap: float, threads: int) -> dict[str, object]:
             time.sleep(0.01)
         process.returncode = ended[1]
         output.seek(0)
-        text = output.read()
+        text = output.read().strip().rpartition(b"\n")[2]  # HiGHS prints a banner first
     return {"peak_mb": ended[2].ru_maxrss * 1024 / 1e6} | (json.loads(text) if text else {})
 
 
@@ -108,11 +108,17 @@ class Bench:
         answer = json_of([*command, "--time-limit", str(cap + 1), *options], cap, self.threads)
         return lp_run(answer, case, cap)
 
-    def highs(self, case: Case, cap: float, presolve: bool) -> Run:
+    def warm_start(self, case: Case, cap: float) -> Run:
+        answer = json_of(
+            [str(self.build / "bench" / "bench_warm_start"), case.source], cap, self.threads
+        )
+        return run_of(answer, "seconds" in answer, answer.get("agree") is True, cap)
+
+    def highs(self, solver: str, case: Case, cap: float) -> Run:
         opener = gzip.open if case.source.endswith(".gz") else open
         with tempfile.NamedTemporaryFile(suffix=".mps") as copy, opener(case.source, "rb") as file:
             shutil.copyfileobj(file, copy)
             copy.flush()
-            command = [sys.executable, str(HIGHS), copy.name, "on" if presolve else "off"]
+            command = [sys.executable, str(HIGHS), copy.name, solver, str(self.threads)]
             answer = json_of(command, cap, self.threads)
         return lp_run(answer, case, cap)

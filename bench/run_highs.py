@@ -1,4 +1,4 @@
-"""Solves an MPS file with HiGHS's IPX: run_highs.py FILE on|off, the last for presolve."""
+"""Solves an MPS file with HiGHS, after its presolve: run_highs.py FILE ipx|hipo THREADS."""
 
 import json
 import sys
@@ -7,11 +7,13 @@ import time
 import highspy
 
 
-def main(path: str, presolve: str) -> None:
+def main(path: str, solver: str, threads: str) -> None:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("solver", "ipx")
-    highs.setOptionValue("presolve", presolve)
+    if highs.setOptionValue("solver", solver) != highspy.HighsStatus.kOk:
+        sys.exit(f"HiGHS has no {solver}; highspy and highspy-extras must have one version")
+    highs.setOptionValue("threads", int(threads))
+    highs.setOptionValue("presolve", "on")
     highs.setOptionValue("run_crossover", "off")
     highs.setOptionValue("solve_relaxation", True)
     highs.readModel(path)

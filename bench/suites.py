@@ -12,8 +12,9 @@ from measure import Bench, Run, compile_time, interleaved
 
 CAP = 20.0
 DEFAULT = ("field", "estimation", "matrices", "weighted", "scaling")
-KKT_CAP = 2.0
-KKT_SOLVERS = ("basis", "direct", "augmented", "cgne", "mrne", "abgmres")
+KKT_CAP = 10.0
+KKT_SOLVERS = ("basis", "stable", "direct", "ldl", "augmented", "cgne", "mrne", "abgmres")
+LP_PEERS = {"ipx": "IPX", "hipo": "HiPO"}
 PYTHON_PEERS = ("lsmr", "spsolve", "dense")
 RHOS = ("1.1", "2", "4", "10")
 
@@ -84,13 +85,15 @@ class Suites:
 
     def lp(self) -> list[Row]:
         def runs(case: Case) -> dict[str, Run]:
-            return {
-                "lp": self.bench.lp(case, self.cap),
-                "ipx": self.bench.highs(case, self.cap, presolve=False),
-                "highs": self.bench.highs(case, self.cap, presolve=True),
-            }
+            peers = {name: self.bench.highs(name, case, self.cap) for name in LP_PEERS}
+            return {"lp": self.bench.lp(case, self.cap)} | peers
 
         return [row(case, runs(case)) for case in self.chosen(self.cases.models())]
+
+    def warm(self) -> list[Row]:
+        netlib = self.chosen(self.cases.models("/netlib/"))
+        cap = 6 * self.cap  # for three solves
+        return [row(case, {"warm": self.bench.warm_start(case, cap)}) for case in netlib]
 
     def kkt(self) -> list[Row]:
         netlib = self.cases.models("/netlib/")
@@ -137,6 +140,7 @@ class Suites:
             self.weighted,
             self.python,
             self.lp,
+            self.warm,
             self.scaling,
             self.kkt,
             self.searches,

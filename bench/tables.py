@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Iterable
 from typing import Any
 
-from suites import KKT_CAP, KKT_SOLVERS, PYTHON_PEERS, RHOS, Row
+from suites import KKT_CAP, KKT_SOLVERS, LP_PEERS, PYTHON_PEERS, RHOS, Row
 
 QUICK = 0.1  # a case that both finish within this many seconds is left out of the ratios
 FIELD_ERROR = 1e-6  # in the fitted values, above which a solution counts as wrong
@@ -178,18 +178,38 @@ def lp(rows: list[Row]) -> dict[str, str]:
         counts = (f"{fact(row, 'lp', key):.0f}" for key in ("iterations", "krylov_iterations"))
         times = (
             f"{seconds(row, solver):.1f}" if row["runs"][solver]["ok"] else "none"
-            for solver in ("lp", "ipx", "highs")
+            for solver in ("lp", *LP_PEERS)
         )
         return [row["name"].split("/")[-1], *counts, *times]
 
-    peers = {"ipx": "IPX", "highs": "HiGHS with presolve"}
     longest = sorted(rows, key=lambda row: -seconds(row, "lp"))[:10]
-    header = ["Model", "Steps", "CR iterations", "basisprec, s", "IPX, s", "With presolve, s"]
+    header = ["Model", "Steps", "CR iterations", "basisprec, s", "IPX, s", "HiPO, s"]
     return {
-        "lp": ratio_table([where_right_line("LP", v, rows, "lp", k) for k, v in peers.items()])
+        "lp": ratio_table([where_right_line("LP", v, rows, "lp", k) for k, v in LP_PEERS.items()])
         + "\nOur longest runs:\n\n"
         + table(header, map(detail, longest))
     }
+
+
+def warm(rows: list[Row]) -> dict[str, str]:
+    def line(name: str, group: list[Row]) -> list[object]:
+        def total(key: str) -> float:
+            return sum(fact(row, "warm", key) for row in group)
+
+        steps = (f"{total(key):.0f}" for key in ("steps", "cold_steps"))
+        ratios = (total(key) / max(total(f"cold_{key}"), 1e-6) for key in ("steps", "seconds"))
+        return [name, len(group), *steps, *(f"{ratio:.2f}" for ratio in ratios)]
+
+    agreed = solved(rows, "warm")
+    optimal = [row for row in agreed if fact(row, "warm", "optimal")]
+    lines = [
+        line("has an optimum", optimal),
+        line("has none", [row for row in agreed if row not in optimal]),
+        line("all", agreed),
+    ]
+    header = ["The changed model", "Models", "Warm steps", "Cold steps", "Ratio", "Ratio in time"]
+    note = f"\nBoth finish and agree on {len(agreed)} of {len(rows)} models.\n"
+    return {"warm": table(header, lines) + note}
 
 
 def scaling(rows: list[Row]) -> dict[str, str]:
@@ -276,4 +296,6 @@ def compilation(rows: list[Row]) -> dict[str, str]:
 
 
 FITS = (field, estimation, matrices, weighted, scaling, python)
-BY_SUITE = {suite.__name__: suite for suite in (*FITS, lp, kkt, searches, kernels, compilation)}
+BY_SUITE = {
+    suite.__name__: suite for suite in (*FITS, lp, warm, kkt, searches, kernels, compilation)
+}
