@@ -124,9 +124,9 @@ TEST_CASE("a used workspace leaves a Krylov method nothing to allocate") {
 
 TEST_CASE("kept directions bound the iterations of all solves together") {
   namespace detail = basisprec::detail;
-  const std::array<detail::SweepFunction<double>, 3> methods{
-      detail::recyclingConjugateSweep<double, false>, detail::recyclingConjugateSweep<double, true>,
-      detail::recyclingGmresSweep<double>};
+  const std::array<detail::RecurrenceFunction<double>, 3> methods{
+      detail::recyclingConjugateRecurrence<double, false>,
+      detail::recyclingConjugateRecurrence<double, true>, detail::recyclingGmresRecurrence<double>};
   const auto method = methods.at(GENERATE(0, 1, 2));
   Random random(6);
   const Index n = 60;
@@ -154,7 +154,7 @@ TEST_CASE("kept directions bound the iterations of all solves together") {
   CHECK(iterations(singular, rhs()) + iterations(singular, rhs()) + iterations(singular, rhs()) <=
         n + 10);
 
-  workspace.kept = 0;
+  workspace.kept.count = 0;
   options.restart = 20;  // a store that overflows costs only iterations
   CHECK(iterations(positiveDefinite(random, n), randomDense(random, n, 1)) > 20);
 }

@@ -75,7 +75,7 @@ class Projector {
     const Map preconditioner = isDirect()            ? Map::inverse(exact)
                                : lowRank_.rank() > 0 ? Map::inverse(lowRank_)
                                                      : Map();
-    return iterate(sweepOf<Scalar>(method), Map::product(product), preconditioner, delta, v,
+    return iterate(recurrenceOf<Scalar>(method), Map::product(product), preconditioner, delta, v,
                    options, workspace_, monitor);
   }
 

@@ -14,18 +14,20 @@ class DiagonalKkt final : public detail::NormalKkt<Real> {
  public:
   /// Chooses the Krylov method.
   explicit DiagonalKkt(KrylovMethod method = KrylovMethod::ConjugateResidual)
-      : method_(detail::sweepOf<Real>(method)) {}
+      : method_(detail::recurrenceOf<Real>(method)) {}
 
  private:
   void reset() override {
-    constexpr int mostDense = 1000;
+    constexpr int mostDense = 1000;  // a dense factorization of this order is still cheap
     dense_ = detail::denseColumns(this->columns(), mostDense);
   }
 
   Status prepare(const KktUpdateOptions& /*options*/, const detail::Monitor& monitor) override {
     Vector<Real> sparse = this->weights();
     // A trace of the dense columns stays on the diagonal, for rows that have nothing else.
-    for (const int j : dense_) sparse[j] *= detail::epsilonPower<Real>(0.25);
+    const Real trace =
+        detail::epsilonPower<Real>(0.25);  // squared, it leaves Woodbury half the digits
+    for (const int j : dense_) sparse[j] *= trace;
     preconditioner_.assign(this->normalDiagonal(sparse), this->weightedColumns(dense_), monitor);
     return Status::Success;
   }
@@ -36,7 +38,7 @@ class DiagonalKkt final : public detail::NormalKkt<Real> {
                      monitor);
   }
 
-  detail::SweepFunction<Real> method_;
+  detail::RecurrenceFunction<Real> method_;
   std::vector<int> dense_;
   detail::DiagonalPlusLowRank<Real> preconditioner_;
 };

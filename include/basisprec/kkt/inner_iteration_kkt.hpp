@@ -18,12 +18,27 @@ class InnerIterationKkt final : public detail::NormalKkt<Real> {
  public:
   /// Chooses the outer and the inner iteration.
   explicit InnerIterationKkt(InnerIterationMethod method, InnerIterationOptions options = {})
-      : sweeps_(method, options, method == InnerIterationMethod::AbGmres ? 6 : 2) {}
+      : sweeps_(method, options,
+                method == InnerIterationMethod::AbGmres ? forwardSweeps : symmetricSweeps) {}
 
  private:
   using Vec = Vector<Real>;
 
-  void reset() override { relative_ = detail::epsilonPower<Real>(0.375); }
+  /// Enough to outweigh the orthogonalization that follows. A symmetric one is two passes.
+  static constexpr int forwardSweeps = 6;
+  static constexpr int symmetricSweeps = 2;
+
+  /// The paper's relative residual (4.2): from 1e-6, and kept between 1e-14 and 1e-4.
+  static Real firstAim() { return detail::epsilonPower<Real>(0.375); }
+  static Real tightestAim() { return detail::epsilonPower<Real>(0.875); }
+  static Real loosestAim() { return detail::epsilonPower<Real>(0.25); }
+  /// Its factor for a step, by the phase that the gap shows, and after a solve that missed it.
+  static Real tightening(double gap) {
+    return gap > 10 ? 1 : gap > 1e-3 ? Real(0.75) : Real(0.375);
+  }
+  static constexpr Real loosening = Real(1.5);
+
+  void reset() override { relative_ = firstAim(); }
 
   Status prepare(const KktUpdateOptions& options, const detail::Monitor& /*monitor*/) override {
     std::vector<int> present;
@@ -31,24 +46,28 @@ class InnerIterationKkt final : public detail::NormalKkt<Real> {
       if (this->weights()[j] > 0) present.push_back(j);
     }
     sweeps_.assign(this->weightedColumns(present).transposed());
-    sweeps_.dropBelow(detail::epsilonPower<Real>(0.21));
-    this->workspace().kept = 0;
-    if (options.relativeGap <= 10)
-      relative_ *= options.relativeGap > 1e-3 ? Real(0.75) : Real(0.375);
-    relative_ = std::max(relative_, detail::epsilonPower<Real>(0.875));
+    const Real negligible =
+        detail::epsilonPower<Real>(0.21);  // 5e-4 of a row: a sweep is far rougher
+    sweeps_.dropBelow(negligible);
+    this->workspace().kept.count = 0;
+    relative_ = std::max(relative_ * tightening(options.relativeGap), tightestAim());
     return Status::Success;
   }
 
   KrylovReport solveNormal(const Vec& r, Vec& dy, KrylovOptions<Real>& settings,
                            const detail::Monitor& monitor) override {
-    constexpr Index keptEntries = Index{1} << 24;
+    constexpr Index keptEntries = Index{1} << 24;  // 128 MiB
+    constexpr Index fewestKept = 50;               // with fewer, GMRES hardly converges
+    constexpr Index extraIterations = 5;  // towards the paper's aim, once the caller's is met
+    const Index ownLimit = 5000 + 10 * r.size();  // room for several refills of the store
     KrylovOptions<Real> own = settings;
-    if (own.maxIterations < 0) own.maxIterations = 5000 + 10 * r.size();
-    own.restart = std::max<Index>(50, keptEntries / (1 + r.size()));
+    if (own.maxIterations < 0) own.maxIterations = ownLimit;
+    own.restart = std::max<Index>(fewestKept, keptEntries / (1 + r.size()));
     const Real target = relative_ * r.norm();
     Index sinceEnough = 0;
     own.stop = [&](const Vec& residual) {
-      return settings.stop(residual) && (residual.norm() <= target || ++sinceEnough > 5);
+      return settings.stop(residual) &&
+             (residual.norm() <= target || ++sinceEnough > extraIterations);
     };
     const Vec& scale = sweeps_.rowScale();
     Vec unscaled;
@@ -59,24 +78,17 @@ class InnerIterationKkt final : public detail::NormalKkt<Real> {
     };
     using Map = detail::LinearMap<Real>;
     const Vec rhs = scale.cwiseProduct(r);
-    KrylovReport report =
-        detail::iterate(outerMethod(), Map::product(normal), Map::inverse(sweeps_), rhs, dy,
-                        sweeps_.scaled(own, 0), this->workspace(), monitor);
+    const auto outer = sweeps_.choose(detail::recyclingConjugateRecurrence<Real, false>,
+                                      detail::recyclingConjugateRecurrence<Real, true>,
+                                      detail::recyclingGmresRecurrence<Real>);
+    KrylovReport report = detail::iterate(outer, Map::product(normal), Map::inverse(sweeps_), rhs,
+                                          dy, sweeps_.scaled(own, 0), this->workspace(), monitor);
     dy = scale.cwiseProduct(dy);
-    if (report.status != Status::Success)
-      relative_ = std::min(Real(1.5) * relative_, detail::epsilonPower<Real>(0.25));
+    if (report.status != Status::Success) relative_ = std::min(loosening * relative_, loosestAim());
     return report;
   }
 
-  detail::SweepFunction<Real> outerMethod() const {
-    if (sweeps_.method() == InnerIterationMethod::AbGmres) return detail::recyclingGmresSweep<Real>;
-    return sweeps_.method() == InnerIterationMethod::Cgne
-               ? detail::recyclingConjugateSweep<Real, false>
-               : detail::recyclingConjugateSweep<Real, true>;
-  }
-
   detail::InnerIterations<Real> sweeps_;
-
   Real relative_ = 0;
 };
 

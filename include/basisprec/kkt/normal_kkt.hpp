@@ -45,7 +45,7 @@ class NormalKkt : public KktSolver<Real> {
     return part;
   }
 
-  KrylovReport run(SweepFunction<Real> method, LinearMap<Real> preconditioner, const Vec& r,
+  KrylovReport run(RecurrenceFunction<Real> method, LinearMap<Real> preconditioner, const Vec& r,
                    Vec& dy, const KrylovOptions<Real>& settings, const Monitor& monitor) {
     const auto product = [&](const Vec& in, Vec& out) { normal_.apply(in, out); };
     return detail::iterate(method, LinearMap<Real>::product(product), preconditioner, r, dy,
@@ -56,7 +56,7 @@ class NormalKkt : public KktSolver<Real> {
   KrylovReport refine(LinearMap<Real> inverse, const Vec& r, Vec& dy, KrylovOptions<Real>& settings,
                       const Monitor& monitor) {
     settings.restart = 10;  // it rarely needs more, and the next pass starts from the true residual
-    return run(gmresSweep<Real>, inverse, r, dy, settings, monitor);
+    return run(gmresRecurrence<Real>, inverse, r, dy, settings, monitor);
   }
 
  private:
@@ -70,7 +70,8 @@ class NormalKkt : public KktSolver<Real> {
       if (g[j] > 0) smallest = std::min(smallest, g[j]);
     }
     d_ = inverseSqrt<Real>(g.cwiseMax(smallest));
-    for (const int j : free_) d_[j] *= 100;
+    constexpr Real freeAdvantage = 100;  // a pass then gains four digits on them, and costs as many
+    for (const int j : free_) d_[j] *= freeAdvantage;
     slack_.assign(a.rows, -1);
     slackWeight_.setZero(a.rows);
     for (int j = 0; j < a.cols(); ++j) {
@@ -87,7 +88,7 @@ class NormalKkt : public KktSolver<Real> {
 
   Status iterate(const Vec& a, const Vec& b, Vec& x, Vec& y, const KktOptions& options,
                  KktReport& report) final {
-    constexpr int maxPasses = 12;
+    constexpr int maxPasses = 12;  // each must halve the residual, so few are ever needed
     const Monitor monitor(options);
     const Compressed<Real>& matrix = this->columns();
     const auto tolerance = static_cast<Real>(options.tolerance);
@@ -125,7 +126,8 @@ class NormalKkt : public KktSolver<Real> {
       }
       // With dependent rows, rounding makes r slightly inconsistent, and an iteration that digs
       // down to that level diverges. The next pass takes the rest.
-      goal = std::max(Real(1), epsilonPower<Real>(0.6) * excessOf(r));
+      const Real gainOfPass = epsilonPower<Real>(0.6);
+      goal = std::max(Real(1), gainOfPass * excessOf(r));
       const KrylovReport inner = solveNormal(r, dy, settings, monitor);
       report.iterations += inner.iterations;
       if (inner.status != Status::Success) failure = inner.status;

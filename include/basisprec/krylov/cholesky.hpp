@@ -14,14 +14,15 @@ class SmallCholesky {
 
   /// Reads the upper triangle.
   void compute(DenseMatrix<Scalar> a, const Monitor& monitor) {
+    constexpr Index columnsPerPoll = 64;          // a poll costs as much as a short column
+    constexpr auto noise = 16 * epsilon<Scalar>;  // what cancellation leaves of a diagonal entry
     factor_.swap(a);
     for (Index j = 0; j < size(); ++j) {
-      if (j % 64 == 63) monitor.poll("factorize");
+      if ((j + 1) % columnsPerPoll == 0) monitor.poll("factorize");
       Scalar* column = &factor_(0, j);
       forward(column, j);
       const auto diagonal = Eigen::numext::real(column[j]);
-      column[j] = std::sqrt(
-          std::max(diagonal - Part(column, j).squaredNorm(), 16 * epsilon<Scalar> * diagonal));
+      column[j] = std::sqrt(std::max(diagonal - Part(column, j).squaredNorm(), noise * diagonal));
     }
   }
 

@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "basisprec/krylov/sweep.hpp"
+#include "basisprec/krylov/recurrence.hpp"
 
 namespace basisprec::detail {
 
@@ -12,7 +12,7 @@ namespace basisprec::detail {
 /// that several vector operations cost one trip to memory.
 template <class Pass>
 auto sumOverBlocks(Index size, const Pass& pass) {
-  constexpr Index block = 512;
+  constexpr Index block = 512;  // four vectors of this many doubles take 16 KiB
   decltype(pass(0, 0)) sum = 0;
   for (Index first = 0; first < size; first += block)
     sum += pass(first, std::min(block, size - first));
@@ -20,7 +20,7 @@ auto sumOverBlocks(Index size, const Pass& pass) {
 }
 
 template <class Scalar>
-void conjugateResidualSweep(Sweep<Scalar>& s) {
+void conjugateResidualRecurrence(Recurrence<Scalar>& s) {
   using Real = RealOf<Scalar>;
   constexpr int refreshPeriod = 5;  // the recurred M⁻¹r drifts when M is ill conditioned
   const bool plain = s.preconditioner.isIdentity();
@@ -57,7 +57,7 @@ void conjugateResidualSweep(Sweep<Scalar>& s) {
 }
 
 template <class Scalar>
-void conjugateGradientSweep(Sweep<Scalar>& s) {
+void conjugateGradientRecurrence(Recurrence<Scalar>& s) {
   using Real = RealOf<Scalar>;
   auto& scratch = s.workspace.scratch;
   Vector<Scalar>& step = scratch[0];

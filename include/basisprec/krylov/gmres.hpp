@@ -1,20 +1,30 @@
 // One cycle of right-preconditioned GMRES, for any square operator and preconditioner.
 #pragma once
 
-#include "basisprec/krylov/sweep.hpp"
+#include "basisprec/krylov/recurrence.hpp"
 
 namespace basisprec::detail {
 
+/// In place, with the leading block of this order.
 template <class Scalar>
-void gmresSweep(Sweep<Scalar>& s) {
+void solveUpperTriangle(const DenseMatrix<Scalar>& triangle, Index order, Vector<Scalar>& x) {
+  for (Index i = order - 1; i >= 0; --i) {
+    x[i] /= triangle(i, i);
+    x.head(i) -= x[i] * triangle.col(i).head(i);
+  }
+}
+
+template <class Scalar>
+void gmresRecurrence(Recurrence<Scalar>& s) {
   using Real = RealOf<Scalar>;
+  constexpr Real cancelled = Real(0.25);  // Gram-Schmidt is repeated if it leaves less than this
   auto& [v, z, w, direction, cosine, sine, rhs, overlap] = s.workspace.scratch;
   DenseMatrix<Scalar>& basis = s.workspace.arnoldi;
   DenseMatrix<Scalar>& triangle = s.workspace.hessenberg;
   const Index width = std::min(s.options.restart, s.r.size());
   basis.resize(s.r.size(), width);
   triangle.resize(width, width);
-  for (Vector<Scalar>* small : {&cosine, &sine, &rhs, &overlap}) small->resize(width);
+  for (Vector<Scalar>* perStep : {&cosine, &sine, &rhs, &overlap}) perStep->resize(width);
   Scalar remainder = s.r.norm();
   direction = v = s.r / remainder;
   Index k = 0;
@@ -25,7 +35,7 @@ void gmresSweep(Sweep<Scalar>& s) {
     column.setZero();
     const Real before = w.norm();
     Real length = before;
-    for (int pass = 0; pass < 2 && (pass == 0 || length < before / 4); ++pass) {  // Gram-Schmidt
+    for (int pass = 0; pass < 2 && (pass == 0 || length < cancelled * before); ++pass) {
       overlap.head(k + 1).noalias() = basis.leftCols(k + 1).adjoint() * w;
       w.noalias() -= basis.leftCols(k + 1) * overlap.head(k + 1);
       column += overlap.head(k + 1);
@@ -49,10 +59,7 @@ void gmresSweep(Sweep<Scalar>& s) {
     ++k;
     more = s.proceed(std::abs(remainder));
   }
-  for (Index i = k - 1; i >= 0; --i) {
-    rhs[i] /= triangle(i, i);
-    rhs.head(i) -= rhs[i] * triangle.col(i).head(i);
-  }
+  solveUpperTriangle(triangle, k, rhs);
   w.noalias() = basis.leftCols(k) * rhs.head(k);
   s.x = s.preconditioner(w, z);
 }

@@ -55,7 +55,6 @@ class InnerIterations {
     rows_.keepEntries([&](int /*i*/, int /*j*/, Scalar x) { return std::abs(x) >= level; });
   }
 
-  InnerIterationMethod method() const { return method_; }
   const Vector<Real>& rowScale() const { return rowScale_; }
   const Compressed<Scalar>& adjoint() const { return rows_; }
 
@@ -79,10 +78,12 @@ class InnerIterations {
     return result;
   }
 
-  SweepFunction<Scalar> outerMethod() const {
-    if (method_ == InnerIterationMethod::AbGmres) return gmresSweep<Scalar>;
-    return method_ == InnerIterationMethod::Cgne ? conjugateGradientSweep<Scalar>
-                                                 : minresSweep<Scalar>;
+  /// The recurrence of the outer method.
+  RecurrenceFunction<Scalar> choose(RecurrenceFunction<Scalar> cgne,
+                                    RecurrenceFunction<Scalar> mrne,
+                                    RecurrenceFunction<Scalar> abGmres) const {
+    if (method_ == InnerIterationMethod::AbGmres) return abGmres;
+    return method_ == InnerIterationMethod::Cgne ? cgne : mrne;
   }
 
   void operator()(const Vector<Scalar>& g, Vector<Scalar>& z) const {
@@ -124,17 +125,19 @@ KrylovReport solveMinimumNorm(InnerIterationMethod method, const Eigen::EigenBas
   detail::requireSize(b.size(), a.rows(), "b");
   detail::require(!options.warmStart, "solveMinimumNorm() takes no warm start");
   // Each outer step of GMRES costs an orthogonalization, so it gains from long inner ones.
-  detail::InnerIterations<Scalar> sweeps(method, inner,
-                                         method == InnerIterationMethod::AbGmres ? 15 : 1);
+  const int defaultSweeps = method == InnerIterationMethod::AbGmres ? 15 : 1;
+  detail::InnerIterations<Scalar> sweeps(method, inner, defaultSweeps);
   sweeps.assign(detail::compress<Scalar>(a).adjoint());
   const auto normal = [&](const Vector<Scalar>& z, Vector<Scalar>& out) {
     sweeps.multiplyNormal(z, out);
   };
   Vector<Scalar> z;
   const Vector<Scalar> rhs = sweeps.rowScale().cwiseProduct(b);
-  KrylovReport report =
-      detail::checkedKrylov<Scalar>(sweeps.outerMethod(), normal, sweeps, rhs, z,
-                                    sweeps.scaled(options, detail::safeNorm(b)), nullptr);
+  const auto outer =
+      sweeps.choose(detail::conjugateGradientRecurrence<Scalar>, detail::minresRecurrence<Scalar>,
+                    detail::gmresRecurrence<Scalar>);
+  KrylovReport report = detail::checkedKrylov<Scalar>(
+      outer, normal, sweeps, rhs, z, sweeps.scaled(options, detail::safeNorm(b)), nullptr);
   x = detail::multiply(sweeps.adjoint(), z);
   report.residualNorm = static_cast<double>(detail::safeNorm<Scalar>(
       (rhs - detail::multiplyAdjoint(sweeps.adjoint(), x)).cwiseQuotient(sweeps.rowScale())));

@@ -18,17 +18,17 @@ namespace basisprec {
 namespace detail {
 
 template <class Scalar>
-using SweepFunction = void (*)(Sweep<Scalar>&);
+using RecurrenceFunction = void (*)(Recurrence<Scalar>&);
 
 template <class Scalar>
-SweepFunction<Scalar> sweepOf(KrylovMethod method) {
+RecurrenceFunction<Scalar> recurrenceOf(KrylovMethod method) {
   switch (method) {
     case KrylovMethod::ConjugateResidual:
-      return conjugateResidualSweep<Scalar>;
+      return conjugateResidualRecurrence<Scalar>;
     case KrylovMethod::ConjugateGradient:
-      return conjugateGradientSweep<Scalar>;
+      return conjugateGradientRecurrence<Scalar>;
     case KrylovMethod::Minres:
-      return minresSweep<Scalar>;
+      return minresRecurrence<Scalar>;
   }
   refuse("unknown Krylov method");
 }
@@ -37,11 +37,12 @@ SweepFunction<Scalar> sweepOf(KrylovMethod method) {
 enum class Verify { Here, ByCaller };
 
 template <class Scalar>
-KrylovReport runKrylov(SweepFunction<Scalar> method, LinearMap<Scalar> op,
+KrylovReport runKrylov(RecurrenceFunction<Scalar> method, LinearMap<Scalar> op,
                        LinearMap<Scalar> preconditioner, const Vector<Scalar>& b, Vector<Scalar>& x,
                        const KrylovOptions<Scalar>& options, KrylovWorkspace<Scalar>& workspace,
                        const Monitor& monitor, Verify verify) {
   using Real = RealOf<Scalar>;
+  constexpr Real gained = Real(0.99);  // a restart that leaves more of the residual was in vain
   Vector<Scalar>& r = workspace.residual;
   const auto recompute = [&](const Vector<Scalar>& at) {
     op(at, r);
@@ -56,28 +57,28 @@ KrylovReport runKrylov(SweepFunction<Scalar> method, LinearMap<Scalar> op,
   }
   Real norm = warm ? recompute(x) : rhsNorm;
   KrylovReport report;
-  Sweep<Scalar> sweep(op, preconditioner, options, workspace, monitor, report, rhsNorm);
+  Recurrence<Scalar> run(op, preconditioner, options, workspace, monitor, report, rhsNorm);
   if (options.keepHistory) report.history.push_back(static_cast<double>(norm));
-  bool passed = isFinite(norm) && sweep.passes(r, norm);
+  bool passed = isFinite(norm) && run.passes(r, norm);
   while (!passed && report.status == Status::Success) {
-    if (!isFinite(norm) || sweep.exhausted()) {
+    if (!isFinite(norm) || run.exhausted()) {
       report.status = isFinite(norm) ? Status::IterationLimit : Status::NotFinite;
       break;
     }
-    sweep.begin(norm);
+    run.begin(norm);
     report.status = interruptible([&] {
-      method(sweep);
+      method(run);
       return report.status;
     });
     Vector<Scalar>& candidate = workspace.correction;
-    candidate = x + candidate / sweep.scale();
+    candidate = x + candidate / run.scale();
     if (verify == Verify::ByCaller) {
       if (report.status != Status::NotFinite) x.swap(candidate);
       return report;
     }
     const Real reached = recompute(candidate);
-    passed = isFinite(reached) && sweep.passes(r, reached);
-    if (report.status == Status::Success && !(reached < Real(0.99) * norm))
+    passed = isFinite(reached) && run.passes(r, reached);
+    if (report.status == Status::Success && !(reached < gained * norm))
       report.status = isFinite(reached) ? Status::Stagnated : Status::NotFinite;
     const bool cutShort = report.status == Status::IterationLimit || isInterruption(report.status);
     if (passed || reached < norm || (cutShort && isFinite(reached))) {
@@ -92,7 +93,7 @@ KrylovReport runKrylov(SweepFunction<Scalar> method, LinearMap<Scalar> op,
 
 /// runKrylov() for the library's own solvers: an interruption unwinds further.
 template <class Scalar>
-KrylovReport iterate(SweepFunction<Scalar> method, LinearMap<Scalar> op,
+KrylovReport iterate(RecurrenceFunction<Scalar> method, LinearMap<Scalar> op,
                      LinearMap<Scalar> preconditioner, const Vector<Scalar>& b, Vector<Scalar>& x,
                      const KrylovOptions<Scalar>& options, KrylovWorkspace<Scalar>& workspace,
                      const Monitor& monitor) {
@@ -116,7 +117,7 @@ void checkKrylovInput(const Vector<Scalar>& b, const Vector<Scalar>& x,
 }
 
 template <class Scalar, class Operator, class Preconditioner>
-KrylovReport checkedKrylov(SweepFunction<Scalar> method, const Operator& op,
+KrylovReport checkedKrylov(RecurrenceFunction<Scalar> method, const Operator& op,
                            const Preconditioner& preconditioner, const Vector<Scalar>& b,
                            Vector<Scalar>& x, const KrylovOptions<Scalar>& options,
                            KrylovWorkspace<Scalar>* workspace) {
@@ -164,8 +165,8 @@ KrylovReport conjugateResidual(const Operator& a, const Preconditioner& precondi
                                const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
                                const KrylovOptions<Scalar>& options = {},
                                KrylovWorkspace<Scalar>* workspace = nullptr) {
-  return detail::checkedKrylov<Scalar>(detail::conjugateResidualSweep<Scalar>, a, preconditioner, b,
-                                       x, options, workspace);
+  return detail::checkedKrylov<Scalar>(detail::conjugateResidualRecurrence<Scalar>, a,
+                                       preconditioner, b, x, options, workspace);
 }
 
 /// The same with a view as x.
@@ -186,8 +187,8 @@ KrylovReport conjugateGradient(const Operator& a, const Preconditioner& precondi
                                const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
                                const KrylovOptions<Scalar>& options = {},
                                KrylovWorkspace<Scalar>* workspace = nullptr) {
-  return detail::checkedKrylov<Scalar>(detail::conjugateGradientSweep<Scalar>, a, preconditioner, b,
-                                       x, options, workspace);
+  return detail::checkedKrylov<Scalar>(detail::conjugateGradientRecurrence<Scalar>, a,
+                                       preconditioner, b, x, options, workspace);
 }
 
 /// The same with a view as x.
@@ -208,7 +209,7 @@ KrylovReport minres(const Operator& a, const Preconditioner& preconditioner,
                     const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
                     const KrylovOptions<Scalar>& options = {},
                     KrylovWorkspace<Scalar>* workspace = nullptr) {
-  return detail::checkedKrylov<Scalar>(detail::minresSweep<Scalar>, a, preconditioner, b, x,
+  return detail::checkedKrylov<Scalar>(detail::minresRecurrence<Scalar>, a, preconditioner, b, x,
                                        options, workspace);
 }
 
@@ -230,8 +231,8 @@ KrylovReport gmres(const Operator& a, const Preconditioner& preconditioner,
                    const detail::NonDeduced<Vector<Scalar>>& b, Vector<Scalar>& x,
                    const KrylovOptions<Scalar>& options = {},
                    KrylovWorkspace<Scalar>* workspace = nullptr) {
-  return detail::checkedKrylov<Scalar>(detail::gmresSweep<Scalar>, a, preconditioner, b, x, options,
-                                       workspace);
+  return detail::checkedKrylov<Scalar>(detail::gmresRecurrence<Scalar>, a, preconditioner, b, x,
+                                       options, workspace);
 }
 
 /// The same with a view as x.

@@ -98,7 +98,8 @@ class Lsqr {
 
   /// One run of the recurrence, in the paper's letters. p is Aᴴr / |r|.
   Status bidiagonalize(Vec& r, Vec p, Vec& x) {
-    const Index limit = options_.maxIterations >= 0 ? options_.maxIterations : 100 + 10 * x.size();
+    const Index limit =
+        options_.maxIterations >= 0 ? options_.maxIterations : defaultIterationLimit(x.size());
     const Real first = safeNorm(r);
     Vec u = r / first;
     Vec v;

@@ -2,12 +2,12 @@
 // positive definite preconditioner. The residual vector is recurred too, for stopping rules.
 #pragma once
 
-#include "basisprec/krylov/sweep.hpp"
+#include "basisprec/krylov/recurrence.hpp"
 
 namespace basisprec::detail {
 
 template <class Scalar>
-void minresSweep(Sweep<Scalar>& s) {
+void minresRecurrence(Recurrence<Scalar>& s) {
   using Real = RealOf<Scalar>;
   auto& [older, lanczos, next, z, v, stepOld, step, unused] = s.workspace.scratch;
   static_cast<void>(unused);

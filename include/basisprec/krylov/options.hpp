@@ -20,7 +20,7 @@ struct NoPreconditioner {};
 /// Options of conjugateResidual(), conjugateGradient(), minres(), gmres() and lsqr().
 template <class Scalar>
 struct KrylovOptions : Control {
-  /// Stop once |b - Ax| <= tolerance |b|.
+  /// Stop once |b - Ax| <= tolerance |b|. Half the digits are within reach of most systems.
   RealOf<Scalar> tolerance = detail::epsilonPower<Scalar>(0.5);
   /// If set, replaces the tolerance: it gets the residual b - Ax and returns true to stop.
   std::function<bool(const Vector<Scalar>&)> stop;
@@ -43,6 +43,31 @@ struct KrylovReport {
   double seconds = 0;               ///< Time of the call.
 };
 
+namespace detail {
+
+/// What the methods of krylov/recycling.hpp carry from one solve to the next, and their work space.
+template <class Scalar>
+struct KeptDirections {
+  Index count = 0;                 ///< Set it to zero when the operator changes.
+  DenseMatrix<Scalar> orthogonal;  ///< The directions for CG, and Q for GMRES.
+  DenseMatrix<Scalar> sources;     ///< Z for GMRES, with A Z = Q R.
+  DenseMatrix<Scalar> triangle;    ///< R.
+  Vector<Scalar> iterate;
+  Vector<Scalar> residual;
+  Vector<Scalar> step;
+  Vector<Scalar> preconditioned;
+  Vector<Scalar> image;
+  Vector<Scalar> overlap;
+  Vector<Scalar> fit;
+};
+
+/// Exact arithmetic would end after n steps, and rounding can delay that several times over.
+inline Index defaultIterationLimit(Index n) {
+  return 100 + 10 * n;
+}
+
+}  // namespace detail
+
 /// Scratch space. Pass the same one to repeated solves of one size, and they allocate nothing.
 template <class Scalar>
 struct KrylovWorkspace {
@@ -53,8 +78,7 @@ struct KrylovWorkspace {
   std::array<Vector<Scalar>, 8> scratch;
   DenseMatrix<Scalar> arnoldi;
   DenseMatrix<Scalar> hessenberg;
-  DenseMatrix<Scalar> directions;
-  Index kept = 0;
+  detail::KeptDirections<Scalar> kept;
   /// \endcond
 };
 

@@ -51,7 +51,7 @@ class HeadStart {
     Vec y;
     KrylovWorkspace<Scalar> workspace;
     iterations +=
-        iterate(conjugateResidualSweep<Scalar>, Map::product(product),
+        iterate(conjugateResidualRecurrence<Scalar>, Map::product(product),
                 scaled_ ? Map::inverse(jacobi) : Map(), rhs, y, options, workspace, monitor)
             .iterations;
     return best <= epsilonPower<Real>(0.25) ? y : Vec();

@@ -123,9 +123,9 @@ class LargeKernel {
     options.maxIterations = mostIterations;
     KrylovWorkspace<Scalar> workspace;
     Vec coefficients;
-    iterate(sweepOf<Scalar>(KrylovMethod::ConjugateGradient), LinearMap<Scalar>::product(product),
-            LinearMap<Scalar>::inverse(precondition), shares, coefficients, options, workspace,
-            monitor);
+    iterate(recurrenceOf<Scalar>(KrylovMethod::ConjugateGradient),
+            LinearMap<Scalar>::product(product), LinearMap<Scalar>::inverse(precondition), shares,
+            coefficients, options, workspace, monitor);
     return combine(coefficients);
   }
 

@@ -7,7 +7,7 @@ namespace basisprec::detail {
 
 /// A method adds to `x` and keeps `r`, the residual, up to date. Both are scaled by `scale`.
 template <class Scalar>
-class Sweep {
+class Recurrence {
  public:
   using Real = RealOf<Scalar>;
 
@@ -18,8 +18,9 @@ class Sweep {
   Vector<Scalar>& x = workspace.correction;
   Vector<Scalar>& r = workspace.residual;
 
-  Sweep(LinearMap<Scalar> a, LinearMap<Scalar> inverse, const KrylovOptions<Scalar>& settings,
-        KrylovWorkspace<Scalar>& space, const Monitor& monitor, KrylovReport& report, Real rhsNorm)
+  Recurrence(LinearMap<Scalar> a, LinearMap<Scalar> inverse, const KrylovOptions<Scalar>& settings,
+             KrylovWorkspace<Scalar>& space, const Monitor& monitor, KrylovReport& report,
+             Real rhsNorm)
       : op(a),
         preconditioner(inverse),
         options(settings),
@@ -28,8 +29,9 @@ class Sweep {
         report_(report),
         target_(settings.tolerance * rhsNorm),
         limit_(settings.maxIterations >= 0 ? settings.maxIterations
-                                           : 100 + 10 * space.residual.size()) {
-    if (options.keepHistory) report_.history.reserve(std::min<Index>(limit_, 1 << 20) + 1);
+                                           : defaultIterationLimit(space.residual.size())) {
+    constexpr Index mostReserved = 1 << 20;  // a huge limit must not claim memory
+    if (options.keepHistory) report_.history.reserve(std::min<Index>(limit_, mostReserved) + 1);
   }
 
   bool passes(const Vector<Scalar>& residual, Real norm) const {
@@ -53,7 +55,9 @@ class Sweep {
   /// keeps Success if the recurred residual passed or fell below what the true one can follow.
   bool proceed() { return proceed(r.norm()); }
   bool proceed(Real scaledNorm) {
+    // CG can stand still for long. It may for as long as it took to get there, and n and this more.
     constexpr Index patience = 200;
+    constexpr Real gained = Real(0.999);  // less is the creep of rounding errors
     const Real norm = scaledNorm / scale_;
     ++report_.iterations;
     report_.residualNorm = static_cast<double>(norm);
@@ -64,7 +68,7 @@ class Sweep {
     if (passes(rescale ? workspace.unscaled : r, norm) || norm <= epsilon<Real> * first_)
       return false;
     if (exhausted()) return fail(Status::IterationLimit);
-    if (norm < Real(0.999) * best_) {
+    if (norm < gained * best_) {
       best_ = norm;
       bestAt_ = report_.iterations;
     }
