@@ -19,7 +19,7 @@ class AugmentedKkt final : public BasisKkt<Real> {
  public:
   /// Chooses the basis of maximum weight, as the paper does.
   explicit AugmentedKkt(SearchMethod search = SearchMethod::Maxweight)
-      : BasisKkt<Real>({KrylovMethod::ConjugateGradient, search}) {}
+      : BasisKkt<Real>({KrylovMethod::ConjugateGradient, search}, largestEntry) {}
 
   /// Those of DirectKkt until the switch.
   KktTraits traits() const override {
@@ -29,6 +29,9 @@ class AugmentedKkt final : public BasisKkt<Real> {
  private:
   using Vec = Vector<Real>;
 
+  /// Maximum weight alone can leave the basis so ill conditioned that the iteration breaks down.
+  static constexpr double largestEntry = 20;
+
   void reset() override {
     BasisKkt<Real>::reset();
     direct_.setMatrix(this->matrix());
@@ -36,8 +39,12 @@ class AugmentedKkt final : public BasisKkt<Real> {
   }
 
   Status factorize(const KktUpdateOptions& options) override {
-    const Index small = (this->diagonal().array() <= Real(0.01)).count();
-    switched_ = switched_ || (options.relativeGap <= 0.01 && 4 * small >= 3 * this->rows());
+    // The paper's rule: by then the weights show most of the optimal basis.
+    constexpr double lateGap = 0.01;
+    constexpr Real basicBelow = Real(0.01);
+    const bool showsBasis =
+        4 * (this->diagonal().array() <= basicBelow).count() >= 3 * this->rows();
+    switched_ = switched_ || (options.relativeGap <= lateGap && showsBasis);
     if (switched_) return BasisKkt<Real>::factorize(options);
     const Status status = direct_.update(this->diagonal(), options);
     this->count(0, direct_.statistics().factorNonZeros);
@@ -49,13 +56,6 @@ class AugmentedKkt final : public BasisKkt<Real> {
     if (switched_) return BasisKkt<Real>::iterate(a, b, x, y, options, report);
     report = direct_.solve(a, b, x, y, options);
     return report.status;
-  }
-
-  /// Maximum weight alone can leave the basis so ill conditioned that the iteration breaks down.
-  void afterSearch(detail::BasisCore<Real>& basis, const detail::SearchWeights<Real>& weights,
-                   const detail::Monitor& monitor) override {
-    constexpr double largestEntry = 20;
-    detail::improveBasis(basis, weights, largestEntry, detail::nearlySettled, monitor);
   }
 
   KrylovReport correct(const Vec& delta, Vec& u, const KrylovOptions<Real>& settings,
@@ -77,7 +77,7 @@ class AugmentedKkt final : public BasisKkt<Real> {
     Vec t;
     using Map = detail::LinearMap<Real>;
     KrylovReport report =
-        detail::iterate(detail::conjugateGradientSweep<Real>, Map::product(matrix),
+        detail::iterate(detail::conjugateGradientRecurrence<Real>, Map::product(matrix),
                         Map::inverse(preconditioner), rhs, t, settings, this->workspace_, monitor);
     u = delta + t.tail(m);
     ++report.iterations;

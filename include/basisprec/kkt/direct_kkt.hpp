@@ -35,10 +35,12 @@ class DirectKkt final : public detail::NormalKkt<Real> {
   using Sparse = Eigen::SparseMatrix<Real>;
 
   void reset() override {
-    constexpr int mostDense = 200;
+    constexpr int mostDense = 200;  // each costs a solve in every update()
     const detail::Compressed<Real>& a = this->columns();
     dense_ = detail::denseColumns(a, mostDense);
-    if (!dense_.empty() && a.length(dense_.front()) < std::max(300, a.rows / 10)) dense_.clear();
+    const int affordableLength =
+        std::max(300, a.rows / 10);  // its fill is cheaper than Woodbury's blur
+    if (!dense_.empty() && a.length(dense_.front()) < affordableLength) dense_.clear();
     std::sort(dense_.begin(), dense_.end());
     sparse_.clear();
     for (int j = 0; j < a.cols(); ++j) {
@@ -60,8 +62,11 @@ class DirectKkt final : public detail::NormalKkt<Real> {
     Sparse identity(half.rows(), half.rows());
     identity.setIdentity();
     const Sparse normal = half * Sparse(half.transpose());
-    for (Real shift = detail::epsilonPower<Real>(dense_.empty() ? 0.97 : 0.75); shift < 1;
-         shift *= 30) {
+    // A few roundings of the unit diagonal. Without the dense columns the rest may be singular, and
+    // the Woodbury formula then loses as many digits as the shift is small.
+    const Real firstShift = detail::epsilonPower<Real>(dense_.empty() ? 0.97 : 0.75);
+    constexpr Real growth = 30;  // each failure costs a factorization
+    for (Real shift = firstShift; shift < 1; shift *= growth) {
       monitor.poll("factorize");
       const Sparse shifted = normal + shift * identity;
       if (!factorizeShifted(shifted, monitor)) continue;
@@ -113,9 +118,9 @@ class DirectKkt final : public detail::NormalKkt<Real> {
     const auto inverse = [&](const Vec& in, Vec& out) {
       const Vec scaled = rowScale_.cwiseProduct(in);
       out = cholesky_.solve(scaled);
-      Vec small = detail::multiplyAdjoint(border_, out);
-      capacitance_.solveInPlace(small);
-      out = rowScale_.cwiseProduct(out - solvedBorder_ * small);
+      Vec multiples = detail::multiplyAdjoint(border_, out);
+      capacitance_.solveInPlace(multiples);
+      out = rowScale_.cwiseProduct(out - solvedBorder_ * multiples);
     };
     return this->refine(detail::LinearMap<Real>::inverse(inverse), r, dy, settings, monitor);
   }

@@ -29,7 +29,7 @@ class StableKkt final : public BasisKkt<Real> {
 
   KrylovReport correct(const Vec& delta, Vec& u, const KrylovOptions<Real>& settings,
                        const detail::Monitor& monitor) override {
-    const detail::Compressed<Real>& a = this->scaledMatrix();
+    const detail::Compressed<Real>& a = this->basis().matrix();
     const Vec d = this->operator_.nonbasicWeight().head(a.cols());
     const Index m = a.rows;
     const Index n = a.cols();  // ξ has an entry for each column, and the basic ones stay zero
