@@ -162,7 +162,7 @@ TEST_CASE("the embedding alone finds an optimum, or a ray") {
                leastValue(-(lp.matrix.transpose() * ray), lp.columnLower, lp.columnUpper) >
            0;
   };
-  CHECK(path.run({nullptr, 0.3, false, true}, isAnswer, nullptr) == Status::Success);
+  CHECK(path.run(detail::PathSettings::embedded(), isAnswer, nullptr) == Status::Success);
   CHECK(totals.iterations < 30);
 }
 

@@ -46,8 +46,10 @@ class CarefulSimplex {
     // About ten seconds' worth, but enough for a small model to pass through many bases.
     constexpr double affordableEntries = 2e8;
     const double entries = static_cast<double>(form_.matrix.entries() + basis_.lu().entries()) + 1;
-    const auto limit =
-        static_cast<Index>(std::min(affordableEntries / entries, 20.0 * form_.cols()) + 200);
+    constexpr double stepsPerColumn = 20;  // the simplex method usually takes two or three
+    constexpr double leastSteps = 200;
+    const auto limit = static_cast<Index>(
+        std::min(affordableEntries / entries, stepsPerColumn * form_.cols()) + leastSteps);
     for (; steps < limit; ++steps) {
       monitor_.poll("simplex");
       lenient_ = lenient_ || steps > limit / 2;
@@ -68,7 +70,8 @@ class CarefulSimplex {
 
   Real tolerance(Real sensitivity, Real cap) const {
     const Real level = noise * sensitivity;
-    return lenient_ ? level : std::min(level, cap + epsilonPower<Real>(0.75) * level);
+    const Real ownNoise = epsilonPower<Real>(0.75) * level;  // of the extended precision itself
+    return lenient_ ? level : std::min(level, cap + ownNoise);
   }
 
   struct Entering {
@@ -127,7 +130,7 @@ class CarefulSimplex {
 
   /// Dantzig's rule; after a run of degenerate steps a random one, which ends any cycle.
   Entering price(const Vec& cost, const BasicSolution<Real>& dual, Real cap) {
-    constexpr int patience = 20;
+    constexpr int patience = 20;  // shorter runs of degenerate steps are common without a cycle
     Entering best;
     Real bestMerit = 0;
     for (int j = 0; j < x.size(); ++j) {

@@ -62,8 +62,8 @@ class RayVerifier {
     static constexpr Real rounding = 64 * epsilon<Real>;
 
     SumOfTerms<Real> value;
-    Real hiddenTerms =
-        0;  // of the smallest x within the bounds; they cancel before they reach the value
+    /// Of the smallest x within the bounds; they cancel before they reach the value.
+    Real hiddenTerms = 0;
     Real forgiven = 0;  // the largest share
 
     bool forgive(const SumOfTerms<Real>& entry) {
@@ -91,8 +91,9 @@ class RayVerifier {
     if (!allFinite(ray) || maxNorm(ray) == 0) return false;
     ray *= unitScale(maxNorm(ray)) / 2;
     if (test(ray)) return true;
-    for (const double exponent : {0.75, 0.5}) {
-      ray = (ray.array().abs() > epsilonPower<Real>(exponent)).select(ray, Real(0));
+    // First only what rounding explains, and then all below half the digits.
+    for (const Real cut : {epsilonPower<Real>(0.75), epsilonPower<Real>(0.5)}) {
+      ray = (ray.array().abs() > cut).select(ray, Real(0));
       if (test(ray)) return true;
     }
     return false;

@@ -15,7 +15,7 @@ namespace basisprec::detail {
 /// The stricter stopping rule (6.17): dropping any pair to complementarity changes little.
 template <class Real>
 bool isReadyForCrossover(const Iterate<Real>& it) {
-  const Real tolerance = epsilonPower<Real>(0.51);
+  const Real tolerance = epsilonPower<Real>(0.51);  // his 1e-8
   const Real primalRoom = tolerance * (1 + maxNorm(it.form.rhs));
   const Real dualRoom = tolerance * (1 + maxNorm(it.form.cost));
   for (int k = 0; k < it.pairs(); ++k) {
@@ -55,7 +55,7 @@ class Crossover {
   /// Starts from the interior point (x, y) of the form.
   Crossover(const StandardForm<Real>& form, const Vector<Real>& x, const Vector<Real>& y,
             Real tolerance, const Monitor& monitor)
-      : simplex(form, std::clamp(tolerance, smallestTolerance(), epsilonPower<Real>(0.5)), monitor),
+      : simplex(form, std::clamp(tolerance, smallestTolerance(), halfTheDigits()), monitor),
         form_(form),
         monitor_(monitor) {
     drop(x, y);
@@ -63,10 +63,12 @@ class Crossover {
 
   /// Starts from the given columns, or from a crash if there are none. Tells whether it succeeded.
   bool run(const std::vector<Index>& start, LpResult<Real>& result) {
+    constexpr int rounds = 8;  // of primal and dual clean-up; each can undo a little of the other
+    constexpr Real lastResort = 5;  // times the tolerance: the check on the user's model decides
     BasisCore<Real>& basis = simplex.basis;
     if (start.empty()) {
-      crash(basis, weight_, epsilonPower<Real>(0.5), monitor_);
-      shrinkBasis(basis, epsilonPower<Real>(0.5), monitor_);
+      crash(basis, weight_, halfTheDigits(), monitor_);
+      shrinkBasis(basis, halfTheDigits(), monitor_);
       improveBasis(basis, SearchWeights<Real>(weight_), 2, nearlySettled, monitor_);
     } else {
       basis.assign(std::vector<int>(start.begin(), start.end()), monitor_);
@@ -74,8 +76,8 @@ class Crossover {
     const Index before = basis.statistics().exchanges;
     push();
     result.crossoverPivots += basis.statistics().exchanges - before;
-    const Index limit = 1000 + form_.rows();
-    for (int round = 0; round < 8; ++round) {
+    const Index limit = 1000 + form_.rows();  // more steps than rows mean cycling, or a poor start
+    for (int round = 0; round < rounds; ++round) {
       refresh();
       if (isOptimal(1)) return true;
       result.simplexPivots += simplex.restorePrimal(limit);
@@ -83,10 +85,12 @@ class Crossover {
       result.simplexPivots += simplex.restoreDual(limit);
     }
     refresh();
-    return isOptimal(5);
+    return isOptimal(lastResort);
   }
 
  private:
+  /// A basis with a smaller pivot, or a vertex with a larger violation, has too few digits left.
+  static Real halfTheDigits() { return epsilonPower<Real>(0.5); }
   /// Below this the plain ratio test would chase rounding errors; careful steps take over there.
   static Real smallestTolerance() { return epsilonPower<Real>(0.7); }
 

@@ -48,7 +48,7 @@ class LpDriver {
     if (options_.presolve && kept == nullptr) solvePresolved();
     if (isOpen()) solveByInteriorPoints(kept);
     if (isOpen()) solveFromSlackBasis();
-    if (isOpen()) followPath({nullptr, 0.03, false}, nullptr);
+    if (isOpen()) followPath(PathSettings::careful(), nullptr);
     return verdict_.answer().value_or(isOutOfSteps_ ? LpStatus::IterationLimit : LpStatus::Stalled);
   }
 
@@ -76,7 +76,7 @@ class LpDriver {
 
   void solveByInteriorPoints(KeptIterate<Real>* kept) {
     if (!verdict_.hasPrimalRay()) followPath({}, kept);
-    if (isOpen() && !verdict_.hasPrimalRay()) followPath({nullptr, 0.1, false, true}, nullptr);
+    if (isOpen() && !verdict_.hasPrimalRay()) followPath(PathSettings::embedded(), nullptr);
     if (isOpen() && verdict_.hasPrimalRay()) findFeasiblePoint();
   }
 
@@ -124,8 +124,8 @@ class LpDriver {
   }
 
   void followPath(const PathSettings& settings, KeptIterate<Real>* kept) {
-    constexpr int extraStepsForCrossover = 8;
-    constexpr Real worthChecking = 100;  // the iterate's own gap, over the tolerance
+    constexpr int extraStepsForCrossover = 8;  // beyond, the pushes are cheaper than more steps
+    constexpr Real worthChecking = 100;        // the iterate's own gap, over the tolerance
     const StandardForm<Real> form = formOf(model());
     PathFollowing<Real> path(form, kkt_, options_, monitor_, verdict_.result);
     const Iterate<Real>& it = path.it;
@@ -161,7 +161,7 @@ class LpDriver {
       offerRays(path);
       return verdict_.hasDualRay() || violation <= clearlyWithin * verdict_.feasibilityTolerance;
     };
-    path.run({"feasibility", 0.1, false, true}, isAnswer, nullptr);
+    path.run(PathSettings::embedded("feasibility"), isAnswer, nullptr);
   }
 
   /// Crossover from a point of the form, and then careful steps. Those are spared if the vertex

@@ -8,12 +8,17 @@
 namespace basisprec::detail {
 
 template <class Real>
-void fixDegenerate(Iterate<Real>& it, KktSolver<Real>& kkt, Real threshold,
-                   const Monitor& monitor) {
+void fixDegenerate(Iterate<Real>& it, KktSolver<Real>& kkt, const Monitor& monitor) {
+  // Schork's rule: below 1e-9 a fixed value is within the tolerances, and its partner must be
+  // clearly the larger.
+  const Real threshold = epsilonPower<Real>(0.575);
+  constexpr Real clearly = 100;
   const auto isNearBound = [&](int k) {
-    return it.s[k] <= threshold && it.s[k] <= it.z[k] / 100 && it.s[k] <= it.s[it.twin(k)];
+    return it.s[k] <= threshold && it.s[k] <= it.z[k] / clearly && it.s[k] <= it.s[it.twin(k)];
   };
-  const auto isInterior = [&](int k) { return it.z[k] <= threshold && it.z[k] <= it.s[k] / 100; };
+  const auto isInterior = [&](int k) {
+    return it.z[k] <= threshold && it.z[k] <= it.s[k] / clearly;
+  };
   std::vector<Index> nearBound;
   std::vector<Index> interior;
   for (int k = 0; k < it.pairs(); ++k) {

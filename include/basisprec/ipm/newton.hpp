@@ -28,13 +28,14 @@ class NewtonSystem {
     Vec g = it_.diagonal();
     if (regularizesFree || !kkt.traits().exactFree) {
       // A free variable is treated like one whose bound is as far away as it is large.
+      constexpr Real margin = 100;  // on the squared distance, so that this bound holds back little
       const Real mu = std::max(it_.mu, epsilon<Real>);
       Real smallest = mu;
       for (const Real value : g) smallest = value > 0 ? std::min(smallest, value) : smallest;
       for (int j = 0; j < g.size(); ++j) {
         if (g[j] == 0)
-          g[j] =
-              strictLimit >= 0 ? smallest : std::max(smallest, mu / (100 + abs2(it_.x[j])) / 100);
+          g[j] = strictLimit >= 0 ? smallest
+                                  : std::max(smallest, mu / (margin + abs2(it_.x[j])) / margin);
       }
     }
     auto options = limitedBy<KktUpdateOptions>(monitor_);
@@ -91,9 +92,12 @@ class NewtonSystem {
   /// A residual in proportion to μ / |y| vanishes with the gap. Asking for less is costly: where
   /// the model has no interior, it drives weights to zero long before μ.
   Real allowedInfeasibility() const {
+    constexpr Real products = 300;   // the residual may move the gap by this many times μ
+    constexpr Real belowRhs = 1000;  // early on μ is huge, and the rows must still count
+    constexpr Real reduction = 100;  // a damped step would leave as much of the old residual
     const Real unnoticed =
-        std::min(300 * it_.mu / (1 + maxNorm(it_.y)), (1 + maxNorm(it_.form.rhs)) / 1000);
-    return std::max({finalResidual(), unnoticed, maxNorm(it_.rowResidual) / 100});
+        std::min(products * it_.mu / (1 + maxNorm(it_.y)), (1 + maxNorm(it_.form.rhs)) / belowRhs);
+    return std::max({finalResidual(), unnoticed, maxNorm(it_.rowResidual) / reduction});
   }
 
   const Iterate<Real>& it_;

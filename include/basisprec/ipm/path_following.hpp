@@ -20,9 +20,15 @@ namespace basisprec::detail {
 /// How carefully a problem is solved; a run that stalls is repeated with more care.
 struct PathSettings {
   const char* problem = nullptr;  ///< For the log, if it is not the model.
-  double accuracy = 0.3;
+  double accuracy = 0.3;          ///< NewtonSystem::accuracy; this is Schork's.
   bool fixing = true;
   bool selfDual = false;  ///< From the start; else only once Mehrotra's steps are blocked.
+
+  /// After a failure, inexact solves and fixed variables are the first suspects.
+  static PathSettings embedded(const char* problem = nullptr) {
+    return {problem, 0.1, false, true};
+  }
+  static PathSettings careful() { return {nullptr, 0.03, false, false}; }
 };
 
 template <class Real>
@@ -61,12 +67,10 @@ class PathFollowing {
     if (settings.selfDual) selfDual_.emplace(it, newton_, direction);
     for (Index steps = 0; steps < options_.maxIterations; ++steps) {
       monitor_.poll("interior point");
-      if (inDiagonalPhase() &&
-          (it.gap() < Real(1e-4) || idleSteps_ >= 3 || !takeStep(diagonal_, settings)))
+      if (inDiagonalPhase() && (hasOutgrownDiagonal() || !takeStep(diagonal_, settings)))
         leaveDiagonalPhase();
       if (!inDiagonalPhase()) {
-        if (settings.fixing && !selfDual_)
-          fixDegenerate(it, kkt_, epsilonPower<Real>(0.575), monitor_);
+        if (settings.fixing && !selfDual_) fixDegenerate(it, kkt_, monitor_);
         if (!takeStep(kkt_, settings)) return isAnswer() ? Status::Success : Status::Stagnated;
       }
       if (kept != nullptr && kept->keepIfDue(it, kkt_)) kept = nullptr;
@@ -97,10 +101,11 @@ class PathFollowing {
   static bool isStuck(const Vector<Real>& now, const Vector<Real>& before,
                       const Vector<Real>& terms) {
     // A line has the rounding error of its own terms, and a solve spreads some of the largest.
+    constexpr Real rounding = 16 * epsilon<Real>;
     const Real spread = epsilon<Real> * maxNorm(terms);
     for (Index k = 0; k < before.size(); ++k) {
       const bool remains = std::abs(now[k] - before[k]) < std::abs(now[k]) / 2;
-      if (remains && std::abs(now[k]) > 16 * epsilon<Real> * terms[k] + spread) return true;
+      if (remains && std::abs(now[k]) > rounding * terms[k] + spread) return true;
     }
     return false;
   }
@@ -117,6 +122,8 @@ class PathFollowing {
     monitor_.poll("interior point");
     chooseStartingPoint(it, diagonal_, monitor_);
     totals_.diagonalIterations += diagonal_.statistics().iterations;
+    // Schork's rule, with 100 for his 500: a crash and its exchanges are cheap enough to start
+    // early.
     newton_.strictLimit = std::min(100, 10 + it.form.rows() / 20);
     if (!kkt_.traits().startLate) leaveDiagonalPhase();
   }
@@ -128,7 +135,8 @@ class PathFollowing {
     constexpr Real flyingApart = 3;        // at this rate a ray shows sooner than by the embedding
     constexpr Real shortStep = Real(0.8);  // leaves this share of a residual
     const auto remains = [](const Vector<Real>& now, const Vector<Real>& before) {
-      return maxNorm(now) > std::max(shortStep * maxNorm(before), epsilonPower<Real>(0.5));
+      const Real met = epsilonPower<Real>(0.5);  // about the default tolerance
+      return maxNorm(now) > std::max(shortStep * maxNorm(before), met);
     };
     const Real excess = it.dualObjective - it.primalObjective;
     const bool lingers = excess <= flyingApart * std::exchange(lastExcess_, excess) && excess > 0;
@@ -136,6 +144,12 @@ class PathFollowing {
                                      remains(it.dualResidual, dualResidualBefore_));
     blockedSteps_ = blocked ? blockedSteps_ + 1 : 0;
     return blockedSteps_ >= patience;
+  }
+
+  bool hasOutgrownDiagonal() const {
+    constexpr Real lateGap = Real(1e-4);  // the last steps need the equations' slacks fixed
+    constexpr int patience = 3;           // idle steps; inexact solves are the likely cause
+    return it.gap() < lateGap || idleSteps_ >= patience;
   }
 
   bool inDiagonalPhase() const { return newton_.strictLimit >= 0; }
@@ -176,17 +190,19 @@ class PathFollowing {
   /// A step is idle unless a residual or μ falls a tenth below its best, and μ still matters. The
   /// embedding has its own measure, and less excuse: its steps are long unless the solves fail.
   bool isStalled() {
-    constexpr int patience = 15;
+    constexpr int patience = 15;  // hard models recover from about ten short steps
+    constexpr int haste = 3;      // how much sooner it ends where recovery is unlikely
+    constexpr Real progress = Real(0.9);
     const std::array<Real, 3> now{it.primalError, it.dualError, it.mu};
     const bool exhausted =
         it.mu * static_cast<Real>(it.pairs()) < epsilon<Real> * (1 + std::abs(it.primalObjective));
-    idleSteps_ += exhausted ? 3 : 1;
+    idleSteps_ += exhausted ? haste : 1;
     for (std::size_t k = 0; k < now.size() && !exhausted; ++k) {
-      if (selfDual_ ? !selfDual_->hasAdvanced() : !(now[k] < Real(0.9) * lowest_[k])) continue;
+      if (selfDual_ ? !selfDual_->hasAdvanced() : !(now[k] < progress * lowest_[k])) continue;
       lowest_[k] = now[k];
       idleSteps_ = 0;
     }
-    return idleSteps_ >= (selfDual_ ? patience / 3 : patience);
+    return idleSteps_ >= (selfDual_ ? patience / haste : patience);
   }
 
   NewtonSystem<Real> newton_;

@@ -24,7 +24,7 @@ class SelfDualStep {
       : it_(iterate), newton_(newton), rest_(direction), kappa_(it_.pairs() > 0 ? it_.mu : 1) {}
 
   /// Whether the last step halved the embedding's μ since the last one that did. Its residuals fall
-  /// with μ. Once τ is down to the rounding of the ray, nothing more can show.
+  /// with μ.
   bool hasAdvanced() const { return hasAdvanced_; }
 
   /// Returns false, and leaves the iterate alone, if the linear algebra fails.
@@ -49,7 +49,8 @@ class SelfDualStep {
     tau_ *= tau;
     it_.move(rest_, length / tau, length / tau);
     const Real mu = tau_ * tau_ * ((it_.s * it_.z).sum() + kappa_);
-    hasAdvanced_ = mu < lastMu_ / 2 && tau_ > epsilonPower<Real>(1.25);
+    const Real smallestTau = epsilonPower<Real>(1.25);  // well below the rounding of the ray
+    hasAdvanced_ = mu < lastMu_ / 2 && tau_ > smallestTau;
     if (hasAdvanced_) lastMu_ = mu;
     return true;
   }

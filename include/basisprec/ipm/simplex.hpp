@@ -160,13 +160,16 @@ class Simplex {
   /// before any tolerance is used up, the largest is returned and `length` shortened; else -1.
   template <class Room>
   static int ratioTest(const IndexedVector<Real>& line, Real& length, const Room& roomOf) {
-    const Real smallestPivot = epsilonPower<Real>(0.45);
+    const Real smallestPivot = epsilonPower<Real>(0.45);  // 1e-7, as simplex codes have it
+    const auto leastRoom = [](Real tolerance) {
+      return tolerance / 100;
+    };  // no step has length zero
     Real relaxed = length;
     for (const int k : line.pattern) {
       const auto [room, tolerance] = roomOf(k);
       if (std::abs(line[k]) > smallestPivot)
-        relaxed =
-            std::min(relaxed, std::max(room + tolerance / 2, tolerance / 100) / std::abs(line[k]));
+        relaxed = std::min(
+            relaxed, std::max(room + tolerance / 2, leastRoom(tolerance)) / std::abs(line[k]));
     }
     if (relaxed == length) return -1;
     int best = -1;

@@ -33,7 +33,8 @@ class StandardForm {
   StandardForm(const LinearProgram<Real>& lp, bool dualized, const Monitor& monitor = {})
       : sense_(senseOf(lp)), dualized_(dualized) {
     Compressed<Real> a = compress<Real>(lp.matrix);
-    scaling = equilibrate(a, Real(8));
+    constexpr Real wellScaled = 8;  // a model with largest entries from 0.5 to this keeps its units
+    scaling = equilibrate(a, wellScaled);
     monitor.poll("scale");
     boundScale_ = scaleFor(magnitudesOfBounds(lp));
     costScale_ = scaleFor(magnitudesOfCosts(lp));
@@ -127,8 +128,10 @@ class StandardForm {
   /// The method's starting point and thresholds suit numbers from about 1e-3 to 1e6. Costs or
   /// bounds that lie mostly below, or all above, are brought to 1.
   static Real scaleFor(const Magnitudes<Real>& sizes) {
-    if (sizes.typical < Real(1e-3)) return unitScale(sizes.typical);
-    return sizes.smallest > Real(1e6) ? unitScale(sizes.smallest) : Real(1);
+    constexpr Real lowest = Real(1e-3);
+    constexpr Real highest = Real(1e6);
+    if (sizes.typical < lowest) return unitScale(sizes.typical);
+    return sizes.smallest > highest ? unitScale(sizes.smallest) : Real(1);
   }
 
   void appendUnitColumn(int i) {
@@ -138,7 +141,7 @@ class StandardForm {
 
   /// Sorts M by column length, so that the loops of every pass over it are predicted well.
   void sortColumns() {
-    constexpr int longColumn = 32;
+    constexpr int longColumn = 32;  // from here on, one misprediction a column costs little
     origin.resize(firstSlack());
     std::iota(origin.begin(), origin.end(), 0);
     sortByKey(origin, [&](int j) { return std::min(matrix.length(j), longColumn); });

@@ -21,10 +21,14 @@ void chooseStartingPoint(Iterate<Real>& it, KktSolver<Real>& kkt, const Monitor&
   }
   uninterrupted(kkt.update(g, limitedBy<KktUpdateOptions>(monitor)));
   const auto solveRoughly = [&](const Vec& a, const Vec& b, Vec& x, Vec& y) {
+    // The shifts below swamp all but the first digit. The rows are what the steps must mend.
+    constexpr double oneDigit = 10;
+    constexpr double rowsTighter = 1000;
+    constexpr double positive = 1e-30;  // the solver refuses a tolerance of zero
     auto options = limitedBy<KktOptions>(monitor);
-    options.tolerance = std::max(1e-30, static_cast<double>(maxNorm(a) + maxNorm(b)) / 10);
-    options.feasibility = options.tolerance / 1000;
-    options.maxIterations = 500;
+    options.tolerance = std::max(positive, static_cast<double>(maxNorm(a) + maxNorm(b)) / oneDigit);
+    options.feasibility = options.tolerance / rowsTighter;
+    options.maxIterations = 500;  // a few steps' worth; any point will do
     uninterrupted(kkt.solve(a, b, x, y, options).status);
   };
   Vec step;
@@ -32,7 +36,8 @@ void chooseStartingPoint(Iterate<Real>& it, KktSolver<Real>& kkt, const Monitor&
   it.x += step;
   solveRoughly(cost, Vec::Zero(form.rows()), step, it.y);
   // If the cost lies in the row space, the multipliers would start at zero.
-  if (step.norm() < cost.norm() / 20) it.y *= Real(0.95);
+  constexpr Real keptOfCost = Real(0.05);
+  if (step.norm() < keptOfCost * cost.norm()) it.y *= 1 - keptOfCost;
   const Vec reduced = cost - multiplyAdjoint(form.matrix, it.y);
 
   for (int k = 0; k < it.pairs(); ++k) {
@@ -40,8 +45,9 @@ void chooseStartingPoint(Iterate<Real>& it, KktSolver<Real>& kkt, const Monitor&
     it.z[k] = it.sign[k] * reduced[it.variable[k]] / (it.twin(k) == k ? Real(1) : Real(2));
   }
   if (it.pairs() > 0) {
-    it.s += 1 + Real(1.5) * std::max(Real(0), -it.s.minCoeff());
-    it.z += 1 + Real(1.5) * std::max(Real(0), -it.z.minCoeff());
+    constexpr Real overshoot = Real(1.5);  // Mehrotra's
+    it.s += 1 + overshoot * std::max(Real(0), -it.s.minCoeff());
+    it.z += 1 + overshoot * std::max(Real(0), -it.z.minCoeff());
     const Real products = (it.s * it.z).sum();
     const Real slackSum = it.s.sum();
     it.s += products / (2 * it.z.sum());

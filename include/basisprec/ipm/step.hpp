@@ -44,15 +44,19 @@ class MehrotraStep {
 
   /// Aims at a longer step and pulls the products that would spoil it towards the centre.
   bool recentre(KktSolver<Real>& kkt, Real centre, Array& target) {
+    constexpr Real longEnough = Real(0.9);  // such a step has less to gain than a solve costs
+    constexpr Real ambition = Real(0.2);    // added to both lengths; more is rarely reached
+    constexpr Real leastGain = Real(0.02);  // a tenth of that, as Gondzio asks
+    constexpr Real band = 10;               // products within this factor of the centre may stay
     const Real primal = lengthTo(it_.s, best_.s);
     const Real dual = lengthTo(it_.z, best_.z);
-    if (std::min(primal, dual) > Real(0.9)) return false;
-    const auto longer = [](Real length) { return std::min(Real(1), length + Real(0.2)); };
+    if (std::min(primal, dual) > longEnough) return false;
+    const auto longer = [&](Real length) { return std::min(Real(1), length + ambition); };
     const Array products = (it_.s + longer(primal) * best_.s) * (it_.z + longer(dual) * best_.z);
-    target += (products.max(centre / 10).min(10 * centre) - products).max(-10 * centre);
+    target += (products.max(centre / band).min(band * centre) - products).max(-band * centre);
     Direction<Real> trial = best_;
     if (!newton_.solve(kkt, target, trial, true) ||
-        lengthTo(it_.s, trial.s) + lengthTo(it_.z, trial.z) < primal + dual + Real(0.02))
+        lengthTo(it_.s, trial.s) + lengthTo(it_.z, trial.z) < primal + dual + leastGain)
       return false;
     best_ = std::move(trial);
     return true;
@@ -61,21 +65,22 @@ class MehrotraStep {
   /// Mehrotra's rule: the blocking pair keeps a tenth of the mean product that full steps would
   /// give.
   void chooseLengths() {
+    constexpr Real keptOneIn = 10;
+    constexpr Real least = Real(0.9);  // of the way to the boundary, by the same rule
+    const Real most = 1 - epsilonPower<Real>(0.375);  // a value falls by 1e6 at most in a step
+    constexpr Real rounding = 8 * epsilon<Real>;  // what a full step leaves of the blocking value
     primalLength_ = dualLength_ = 1;
     if (it_.pairs() == 0) return;
     const Real primal = lengthTo(it_.s, best_.s);
     const Real dual = lengthTo(it_.z, best_.z);
-    const Real kept = meanProduct(best_, primal, dual) / 10;
+    const Real kept = meanProduct(best_, primal, dual) / keptOneIn;
     const auto damped = [&](const Array& value, const Array& change, Real full, const Array& other,
                             const Array& otherChange, Real otherFull) {
-      const Real most = 1 - epsilonPower<Real>(0.375);
       if (full == 1) return most;
       int k = 0;
-      while (k + 1 < value.size() && value[k] + full * change[k] > 8 * epsilon<Real> * value[k])
-        ++k;
+      while (k + 1 < value.size() && value[k] + full * change[k] > rounding * value[k]) ++k;
       const Real length = (value[k] - kept / (other[k] + otherFull * otherChange[k])) / -change[k];
-      return length > Real(0.9) * full && length < full ? std::min(length, most * full)
-                                                        : Real(0.9) * full;
+      return length > least * full && length < full ? std::min(length, most * full) : least * full;
     };
     primalLength_ = damped(it_.s, best_.s, primal, it_.z, best_.z, dual);
     dualLength_ = damped(it_.z, best_.z, dual, it_.s, best_.s, primal);

@@ -29,9 +29,11 @@ struct Magnitudes {
       return *middle;
     };
     // An entry far below the others is what rounding left of a zero.
-    const Real floor = epsilonPower<Real>(0.8) * medianUpTo(sizes.end());
+    const Real rounding = epsilonPower<Real>(0.8);
+    constexpr Real ordinaryRange = Real(1e5);  // penalties and stand-ins for infinity lie beyond
+    const Real floor = rounding * medianUpTo(sizes.end());
     smallest = std::max(*std::min_element(sizes.begin(), sizes.end()), floor);
-    const auto isModerate = [&](Real size) { return size <= Real(1e5) * smallest; };
+    const auto isModerate = [&](Real size) { return size <= ordinaryRange * smallest; };
     typical =
         std::max(smallest, medianUpTo(std::partition(sizes.begin(), sizes.end(), isModerate)));
   }

@@ -52,7 +52,8 @@ void removeDependentEquations(WorkingModel<Real>& model, const Monitor& monitor)
   BasisCore<Real> basis(rows.transposed());
   Vector<Real> weights = Vector<Real>::Ones(basis.variables());
   weights.tail(basis.rows()).setZero();
-  crash(basis, weights, epsilonPower<Real>(0.5), monitor);
+  const Real doubtful = epsilonPower<Real>(0.5);  // what is left below it may be rounding or not
+  crash(basis, weights, doubtful, monitor);
   for (int p = 0; p < basis.rows(); ++p) {
     if (!basis.isLogical(basis.basic()[p])) continue;
     basis.poll("presolve", monitor);
@@ -70,8 +71,7 @@ void removeDependentEquations(WorkingModel<Real>& model, const Monitor& monitor)
     }
     if (!rhs.isClear()) {
       model.removeRow(equations[basis.basic()[p] - basis.structurals()]);
-    } else if (std::abs(rhs.value) >
-               epsilonPower<Real>(0.5) * rhs.terms) {  // else too close to call
+    } else if (std::abs(rhs.value) > doubtful * rhs.terms) {
       for (Term<Real>& term : combination) term.value *= rhs.value > 0 ? 1 : -1;
       model.contradiction = std::move(combination);
       return;

@@ -12,11 +12,12 @@ template <class Real, class Line>
 std::uint64_t fingerprint(const Line& line) {
   constexpr std::uint64_t mixer = 0x9e3779b97f4a7c15;  // 2^64 over the golden ratio
   constexpr Real resolution = 1 << 16;                 // of the ratios; far above their rounding
+  constexpr Real offCut = Real(0.3);  // keeps ratios such as 1/2 away from the cuts
   Real largest = 0;
   for (const auto [k, a] : line) largest = std::max(largest, std::abs(a));
   std::uint64_t sum = 0;
   for (const auto [k, a] : line) {
-    const auto size = static_cast<std::uint64_t>(std::abs(a) / largest * resolution + Real(0.3));
+    const auto size = static_cast<std::uint64_t>(std::abs(a) / largest * resolution + offCut);
     const std::uint64_t mixed = (size + (static_cast<std::uint64_t>(k) << 32)) * mixer;
     sum += (mixed ^ (mixed >> 29)) * mixer;
   }

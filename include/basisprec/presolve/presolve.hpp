@@ -16,7 +16,7 @@ template <class Real>
 void applyLocalRules(WorkingModel<Real>& model, bool substitutes, const Monitor& monitor) {
   // A chain of reductions may visit one long row again and again; this many passes' work ends that.
   constexpr Index affordablePasses = 100;
-  constexpr Index workPerPoll = 1 << 16;
+  constexpr Index workPerPoll = 1 << 16;  // entries; about a millisecond
   const EditableMatrix<Real>& a = model.matrix;
   const Index entries = a.entries() + a.rows() + a.cols();
   Index work = 0;

@@ -97,7 +97,7 @@ class WorkingModel {
   /// The bounds that row i, whose entry it is, and the other variables' bounds set to a variable.
   /// A long row that has changed a little says nothing, since summing it each time is quadratic.
   Interval<Real> impliedBounds(int i, Term<Real> variable) {
-    constexpr int workPerChange = 64;
+    constexpr int workPerChange = 64;  // entries; most rows are shorter, and always summed
     if (changes_[i] > 0 && matrix.rowLength(i) / workPerChange > changes_[i]) return {};
     const auto [j, a] = variable;
     return (rowBounds_[i] - activity(i).without(j, columnBounds_[j] * a)) / a;
