@@ -1,7 +1,7 @@
 // The one-pass product y = N Nᴴ x: each column is read once, for a dot product and an update.
 //
 // Short columns are grouped by length, so that their loops unroll and never mispredict, and
-// singletons collapse into a diagonal. Large products run as two halves, and the largest on two
+// singletons collapse into a diagonal. Large products run as two halves, on two
 // threads if OpenMP offers them; the halves are fixed, so the bits do not depend on the threads.
 #pragma once
 
@@ -62,7 +62,7 @@ class NormalProduct {
 
   void apply(const Vector<Scalar>& x, Vector<Scalar>& y) const {
     y.resize(x.size());
-    if (entries() < splitEntries + x.size()) {
+    if (entries() < parallelEntries + x.size()) {
       y = diagonal_.cwiseProduct(x);
       accumulate(x.data(), y.data(), 0, 2);
       return;
@@ -75,18 +75,12 @@ class NormalProduct {
       }
       accumulate(x.data(), half == 0 ? y.data() : other_.data(), half, half + 1);
     };
-    if (entries() < parallelEntries) {
-      job(0);
-      job(1);
-    } else {
-      halves_.run(job);
-    }
+    halves_.run(job);
     y += other_;
   }
 
  private:
-  static constexpr int longGroup = 9;
-  static constexpr int splitEntries = 20000;
+  static constexpr int longGroup = 9;  // from this length on, a column no longer fits the registers
   // Below about a millisecond, a thread that spins between products costs more than it saves.
   static constexpr int parallelEntries = 500000;
 
