@@ -42,7 +42,7 @@ Index makeRoom(Recurrence<Scalar>& s) {
 template <class Scalar, bool Minimal>
 void recyclingConjugateRecurrence(Recurrence<Scalar>& s) {
   using Real = RealOf<Scalar>;
-  KeptDirections<Scalar>& kept = s.workkept.count;
+  KeptDirections<Scalar>& kept = s.workspace.kept;
   constexpr int mostDrifts = 3;  // in a row; then the kept directions have lost their orthogonality
   constexpr Real driftShare = Real(0.25);  // of the slope, which orthogonalizing should not change
   Vector<Scalar>& x = kept.iterate;
@@ -90,7 +90,7 @@ void recyclingConjugateRecurrence(Recurrence<Scalar>& s) {
 template <class Scalar>
 void recyclingGmresRecurrence(Recurrence<Scalar>& s) {
   using Real = RealOf<Scalar>;
-  KeptDirections<Scalar>& kept = s.workkept.count;
+  KeptDirections<Scalar>& kept = s.workspace.kept;
   constexpr Real falling = Real(0.9);  // a residual that falls less is too like the last one
   constexpr Index lastColumns = 8;     // hold most of the image, so a first pass takes only them
   constexpr int passes = 3;            // that one, a full one, and another after cancellation
