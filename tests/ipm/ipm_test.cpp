@@ -227,6 +227,19 @@ TEST_CASE("postoptimal analysis passes on why it has no answer") {
   CHECK(basisprec::Postoptimal(lp).partition().status == LpStatus::Infeasible);
 }
 
+TEST_CASE("postoptimal analysis takes a supply that rounding left of a zero") {
+  Lp lp;  // node 0 sends 0.7 to node 1, and next to nothing to node 2
+  lp.matrix = (MatrixXd(3, 2) << -1, -1, 0, 1, 1, 0).finished().sparseView();
+  lp.cost = VectorXd::Ones(2);
+  lp.columnLower = VectorXd::Zero(2);
+  lp.columnUpper = VectorXd::Constant(2, 4.1);
+  lp.rowLower = lp.rowUpper = Eigen::Vector3d(-0.7, 0.7, GENERATE(4.4e-16, -5.5e-17));
+  const basisprec::Postoptimal analysis(lp, {}, basisprec::solveLp(lp));
+  REQUIRE(analysis.partition().status == LpStatus::Optimal);
+  CHECK(analysis.partition().columns.at(0) == basisprec::Partition::AtLower);
+  CHECK(std::abs(analysis.ofColumn(1).leftSlope - 0.7) < 1e-12);
+}
+
 TEST_CASE("models without rows or without columns are decided") {
   Lp lp;
   CHECK(basisprec::solveLp(lp).status == LpStatus::Optimal);

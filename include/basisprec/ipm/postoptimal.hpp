@@ -8,9 +8,12 @@
 // basis gives one of its slopes, and a part of one piece. The whole truth takes two more programs
 // with the same matrix, both known from any optimal vertex x and its duals:
 //
-// - The face of all optimal solutions: each variable or row with a nonzero dual is held at its
-// bound.
 // - The cone of the feasible directions from x: only the bounds that x meets are left, at zero.
+// - The face of the steps from x to other optimal solutions: each variable or row with a nonzero
+// dual
+//   is held at its bound.
+//
+// Zero is feasible in both, whatever the rounding of x.
 #pragma once
 
 #include "basisprec/ipm/sharp_vertex.hpp"
@@ -22,21 +25,22 @@ namespace basisprec {
 template <class Real = double>
 class Postoptimal {
  public:
-  /// Solves the model, with crossover.
-  explicit Postoptimal(LinearProgram<Real> model, LpOptions options = {})
-      : options_(withCrossover(std::move(options))), face_(std::move(model)) {
+  /// Solves the model, with crossover. A result of solveLp() for it that is a vertex spares that.
+  explicit Postoptimal(LinearProgram<Real> model, LpOptions options = {},
+                       LpResult<Real> solution = {})
+      : options_(std::move(options)), solution_(std::move(solution)), face_(std::move(model)) {
     const detail::Monitor monitor(options_);
-    solution_ = solveLp(face_, options_);
-    analyze(monitor);
-  }
-
-  /// Starts from a result of solveLp() for this model, with crossover.
-  Postoptimal(LinearProgram<Real> model, LpResult<Real> solution, LpOptions options = {})
-      : options_(withCrossover(std::move(options))),
-        solution_(std::move(solution)),
-        face_(std::move(model)) {
+    options_.crossover = true;
     detail::checkModel(face_);
-    analyze(detail::Monitor(options_));
+    if (!solution_.isVertex) solution_ = solveLp(face_, options_);
+    status_ = solution_.status;
+    if (status_ != LpStatus::Optimal) return;
+    status_ = detail::toLpStatus(detail::interruptible([&] {
+      if (!solution_.isVertex) return Status::Stagnated;
+      vertex_.assign(face_, solution_, monitor);
+      buildFaceAndCone();
+      return Status::Success;
+    }));
   }
 
   /// One optimal vertex, if status() is Optimal.
@@ -50,8 +54,8 @@ class Postoptimal {
     return answer([&](const Solver& solver, Sensitivity<Real>& s) {
       const Vec unit = Vec::Unit(face_.matrix.cols(), j);
       const Real sense = detail::senseOf(face_);
-      s.leftSlope = -sense * solver.least(face_, -sense * unit);
-      s.rightSlope = sense * solver.least(face_, sense * unit);
+      s.leftSlope = vertex_.value[j] - sense * solver.least(face_, -sense * unit);
+      s.rightSlope = vertex_.value[j] + sense * solver.least(face_, sense * unit);
       if (isKink(s, vertex_.noiseOfValue[j])) return;
       // x stays optimal until a direction that moves xⱼ starts to pay.
       const auto costOfMoving = [&](Real by) {
@@ -143,11 +147,6 @@ class Postoptimal {
     }
   };
 
-  static LpOptions withCrossover(LpOptions options) {
-    options.crossover = true;
-    return options;
-  }
-
   /// Columns come first, and rows after them.
   static Real& boundOf(LinearProgram<Real>& lp, Index k, bool upper) {
     const Index n = lp.matrix.cols();
@@ -155,25 +154,19 @@ class Postoptimal {
     return (upper ? lp.rowUpper : lp.rowLower)[k - n];
   }
 
-  void analyze(const detail::Monitor& monitor) {
-    status_ = solution_.status;
-    if (status_ != LpStatus::Optimal) return;
-    const Status outcome = detail::interruptible([&] {
-      return vertex_.assign(face_, solution_, monitor) ? Status::Success : Status::Stagnated;
-    });
-    status_ = detail::toLpStatus(outcome);
-    if (status_ != LpStatus::Optimal) return;
+  void buildFaceAndCone() {
     face_.rowNames.clear();
     face_.columnNames.clear();
     cone_ = face_;
     for (Index k = 0; k < detail::sizeOf(vertex_.place); ++k) {
-      const Partition place = vertex_.place[k];
-      boundOf(cone_, k, false) =
-          place == Partition::AtLower || place == Partition::Fixed ? 0 : -inf;
-      boundOf(cone_, k, true) = place == Partition::AtUpper || place == Partition::Fixed ? 0 : inf;
-      if (vertex_.isHeld[k] != 0)
-        boundOf(face_, k, place != Partition::AtUpper) =
-            boundOf(face_, k, place == Partition::AtUpper);
+      for (const bool upper : {false, true}) {
+        const Partition place = vertex_.place[k];
+        const bool isMet =
+            place == Partition::Fixed || place == (upper ? Partition::AtUpper : Partition::AtLower);
+        boundOf(cone_, k, upper) = isMet ? 0 : upper ? inf : -inf;
+        Real& room = boundOf(face_, k, upper);
+        room = isMet || vertex_.isHeld[k] != 0 ? 0 : room - vertex_.value[k];
+      }
     }
   }
 
