@@ -194,7 +194,7 @@ class Answers(CommandTest):
 
     @unittest.skipUnless(shutil.which("clp") and DATA.exists(), "needs clp and the public data")
     def test_clp_accepts_the_basis(self):
-        for name in ("afiro", "boeing1", "25fv47", "degen2", "capri"):
+        for name in ("afiro", "boeing1", "25fv47", "degen2", "capri", "forplan"):
             packed = (DATA / "lp" / "netlib" / f"{name}.mps.gz").read_bytes()
             model, basis = self.write("m.mps", gzip.decompress(packed)), self.folder / "m.bas"
             self.answer("lp", model, "--write-basis", basis)

@@ -69,6 +69,17 @@ TEST_CASE("a vector reads the same however it was saved") {
       "1.5\n-2e3",
       "1.5 # first\n-2e3 % second\n",
       "# heights\n1,5\n\n-2000\n",
+      "height\n1.5\n-2000\n",
+      "Height, in m\n1.5\n-2000\n",
+      "\"1,5\"\n\"-2000\"\n",
+      ",0\n0,1.5\n1,-2000.0\n",  // pandas
+      ",b\n7,1.5\n3,-2000.0\n",
+      "0,1.5\n1,-2000.0\n",
+      "id\tb\n1\t1,5\n2\t-2000\n",
+      "\"\",\"x\"\n\"1\",1.5\n\"2\",-2000\n",  // R
+      "\"\";\"x\"\n\"1\";1,5\n\"2\";-2000\n",
+      "\"x\"\n\"a b\" 1.5\n\"c\" -2000\n",
+      "sep=,\r\nPoint,Height (m)\r\n\"P, 1\",\"1,5\"\r\nP2,-2000\r\n",
       "1.5\n" + std::string(70000, ' ') + "-2000\n",
   }));
   CHECK(readText(text) == Eigen::Vector2d(1.5, -2000));
@@ -77,6 +88,14 @@ TEST_CASE("a vector reads the same however it was saved") {
 TEST_CASE("a bad Matrix Market file is refused with its line and cause") {
   const auto row = GENERATE_COPY(table<std::string, std::string>({
       {"", ":1: the file is empty"},
+      {"height\n", ":1: expected the %%MatrixMarket banner or numbers"},
+      {"1.5x\n2\n", ":1: '1.5x' is not a number"},
+      {"NA\n2\n", ":1: 'NA' is not a number"},
+      {"b\n1\nnone\n", ":3: 'none' is not a number"},
+      {",b\n0,1.5\n1,\n", ":3: a number is missing"},
+      {"b,c\n1.5,2\n3.5,4\n", ":2: expected the %%MatrixMarket banner, or one number"},
+      {",b,c\n0,1.5,2\n", ":2: expected the %%MatrixMarket banner, or one number"},
+      {"0,15\n1,7\n2,31\n3,4\n", "the commas could mark decimals or follow an index"},
       {coordinate + "2 2 1\n0 1 5\n", ":3: the row index 0: indices start at 1"},
       {coordinate + "2 2 1\n1 3 5\n", ":3: the column index '3' exceeds"},
       {coordinate + "2 2 1\n99999999999999999999999 1 5\n", ":3: the row index"},

@@ -79,6 +79,17 @@ TEST_CASE("the MPS objective can be named and maximized") {
   CHECK(lp.matrix.rows() == 0);
 }
 
+TEST_CASE("MPS lazy rows are rows, and a section's line may name its set") {
+  const auto lp = readModel(
+      "ROWS\n N obj\n L r\nLAZYCONS\n G lazy\nREFROW\n r\nCOLUMNS\n x r 1 lazy 2\nRHS rhs\n rhs r "
+      "4 lazy 3\n"
+      "RANGES rng\n r 1\nBOUNDS bnd\n UP bnd x 9\nENDATA\n");
+  CHECK(lp.matrix.coeff(1, 0) == 2);
+  CHECK(listOf(lp.rowLower) == std::vector<double>{3, 3});
+  CHECK(listOf(lp.rowUpper) == std::vector<double>{4, noBound});
+  CHECK(lp.columnUpper[0] == 9);
+}
+
 TEST_CASE("MPS integers are relaxed and repeats ignored, with warnings") {
   std::vector<std::string> warnings;
   const auto lp = readModel(oneColumn +

@@ -33,8 +33,8 @@ class GzipBuffer : public std::streambuf {
   }
 
  private:
-  static constexpr std::size_t chunk = 1 << 16;
-  static constexpr double freeBytes = 1 << 26;  // output that is allowed at any ratio
+  static constexpr std::size_t chunk = 1 << 16;  // few calls, and still in the cache
+  static constexpr double freeBytes = 1 << 26;   // output that is allowed at any ratio
 
   bool fill() {
     zlib_.next_in = input_.data();

@@ -89,7 +89,7 @@ class LineReader {
 
  private:
   std::string readBytes() {
-    constexpr std::size_t chunk = 1 << 16;
+    constexpr std::size_t chunk = 1 << 16;  // few calls, and still in the cache
     std::string bytes(chunk, '\0');
     try {
       monitor_.poll("read");

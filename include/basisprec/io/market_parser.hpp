@@ -1,7 +1,7 @@
 // The Matrix Market grammar: a banner, a size line and entries. Also a plain column of numbers.
 #pragma once
 
-#include "basisprec/io/numbers.hpp"
+#include "basisprec/io/plain_column.hpp"
 
 namespace basisprec::detail {
 
@@ -179,13 +179,16 @@ class MarketParser {
 
   void readPlainColumn() {
     entries_.cols = 1;
+    PlainColumn column(lines_);
     do {
-      if (words_.count != 1)
-        lines_.fail("expected the %%MatrixMarket banner, or one number a line");
+      const std::optional<std::string_view> value = column.valueOf(words_.text());
+      if (!value) continue;
       if (entries_.rows >= lines_.options().maxDimension)
         lines_.fail("the column exceeds the limit on rows");
-      add(static_cast<int>(entries_.rows++), 0, number(0), 0);
+      add(static_cast<int>(entries_.rows++), 0,
+          numbers_.parse<Real>(*value, lines_.options().allowInfinity), 0);
     } while (nextWords());
+    column.finish();
     numbers_.finish();
   }
 

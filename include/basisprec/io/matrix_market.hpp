@@ -77,18 +77,49 @@ std::string marketHeader(const char* format, const Eigen::EigenBase<Derived>& a)
 
 }  // namespace detail
 
+/// The entries of a file, for a program that takes its scalar from it. All of it throws ParseError.
+template <class Real = double>
+class MatrixFile {
+ public:
+  /// An empty real matrix.
+  MatrixFile() = default;
+  /// Reads a Matrix Market file, or if that is allowed a column as readDense() takes it.
+  MatrixFile(std::istream& in, ReadOptions options, bool allowPlainColumn)
+      : options_(std::move(options)),
+        entries_(detail::MarketParser<Real>(in, options_).parse(allowPlainColumn)) {}
+
+  Index rows() const { return entries_.rows; }         ///< Of the matrix.
+  Index cols() const { return entries_.cols; }         ///< Of the matrix.
+  bool isComplex() const { return entries_.complex; }  ///< Whether it needs a complex scalar.
+
+  /// As readMatrixMarket() gives it.
+  template <class Scalar>
+  Eigen::SparseMatrix<Scalar> sparse() const {
+    return detail::toSparse<Scalar>(entries_, options_.name);
+  }
+
+  /// As readDense() gives it.
+  template <class Scalar>
+  DenseMatrix<Scalar> dense() const {
+    return detail::toDense<Scalar>(entries_, options_);
+  }
+
+ private:
+  ReadOptions options_;
+  detail::MarketEntries<Real> entries_;
+};
+
 /// Reads a Matrix Market file as a sparse matrix. Throws ParseError.
 template <class Scalar = double>
 Eigen::SparseMatrix<Scalar> readMatrixMarket(std::istream& in, const ReadOptions& options = {}) {
-  return detail::toSparse<Scalar>(detail::MarketParser<RealOf<Scalar>>(in, options).parse(false),
-                                  options.name);
+  return MatrixFile<RealOf<Scalar>>(in, options, false).template sparse<Scalar>();
 }
 
-/// Reads a Matrix Market file, or a plain column of numbers, as a dense matrix. Throws ParseError.
+/// Reads a Matrix Market file, or a column of numbers, as a dense matrix. The column may have a
+/// title, quotes and an index column, as pandas, R and spreadsheets write them. Throws ParseError.
 template <class Scalar = double>
 DenseMatrix<Scalar> readDense(std::istream& in, const ReadOptions& options = {}) {
-  return detail::toDense<Scalar>(detail::MarketParser<RealOf<Scalar>>(in, options).parse(true),
-                                 options);
+  return MatrixFile<RealOf<Scalar>>(in, options, true).template dense<Scalar>();
 }
 
 /// Writes a sparse matrix in coordinate format. The stream's state tells whether that worked.

@@ -28,19 +28,21 @@ void writeMpsBasis(std::ostream& out, const LinearProgram<Real>& model,
                       "the list of column names");
   detail::requireSize(detail::sizeOf(model.rowNames), detail::sizeOf(result.rowStatus),
                       "the list of row names");
+  // Clp takes a name with blanks only if it fills the eight columns of its field.
   const auto padded = [](std::string name) {
-    return name.append(name.size() < 8 ? 10 - name.size() : 2, ' ');
+    constexpr std::size_t field = 8;
+    return name.append(field - std::min(field, name.size()), ' ');
   };
   out << "NAME          " << model.name << '\n';
   std::size_t row = 0;
   for (std::size_t j = 0; j < result.columnStatus.size(); ++j) {
     // Clp wants a second field on every line, and ignores it here.
     if (result.columnStatus[j] == VertexStatus::AtUpper)
-      out << " UL " << padded(model.columnNames[j]) << "_\n";
+      out << " UL " << padded(model.columnNames[j]) << "  _\n";
     if (result.columnStatus[j] != VertexStatus::Basic) continue;
     while (result.rowStatus.at(row) == VertexStatus::Basic) ++row;
     out << (result.rowStatus[row] == VertexStatus::AtUpper ? " XU " : " XL ")
-        << padded(model.columnNames[j]) << model.rowNames[row] << '\n';
+        << padded(model.columnNames[j]) << "  " << padded(model.rowNames[row]) << '\n';
     ++row;
   }
   out << "ENDATA\n";

@@ -66,18 +66,23 @@ class MpsParser {
     if (words_.count <= 2 || key == "CSECTION") {
       if (isOneOf(key, {"QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION"}))
         refusePart("the quadratic or conic section " + key);
-      if (isOneOf(key, {"SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS", "USERCUTS"}))
+      if (isOneOf(key, {"SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "USERCUTS"}))
         refusePart("the section " + key);
     }
     const bool takesValue = isOneOf(key, {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}) &&
                             (model_.rows.empty() || words_.count <= 2);
-    if (!takesValue && !(words_.count == 1 &&
-                         isOneOf(key, {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"})))
+    // A set's name may follow its section's, unless the line could be a row and its value.
+    const bool namesSet = words_.count == 2 && isOneOf(key, {"RHS", "RANGES", "BOUNDS"}) &&
+                          !(isNumber(words_[1]) && model_.rowNames.find(words_[0]) >= 0);
+    const bool standsAlone =
+        words_.count == 1 &&
+        isOneOf(key, {"ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"});
+    if (!takesValue && !namesSet && !standsAlone && !(key == "REFROW" && words_.count <= 2))
       return false;
     section_ = key;
     owner_.reset();
     if (key == "NAME") model_.name = textAfter(0);
-    if (key != "NAME" && words_.count > 1) readSetting(textAfter(0));
+    if (takesValue && key != "NAME" && words_.count > 1) readSetting(textAfter(0));
     return true;
   }
 
@@ -88,7 +93,8 @@ class MpsParser {
   void readData() {
     if (section_ == "COLUMNS" || section_ == "RHS" || section_ == "RANGES") return readEntries();
     if (section_ == "BOUNDS") return readBound();
-    if (section_ == "ROWS") return readRow();
+    if (section_ == "ROWS" || section_ == "LAZYCONS") return readRow();
+    if (section_ == "REFROW") return;  // it only orders special ordered sets
     if (section_.compare(0, 3, "OBJ") == 0) return readSetting(trimmed(line_));
     lines_.fail("expected an MPS section such as NAME or ROWS, found " + inQuotes(words_[0]));
   }

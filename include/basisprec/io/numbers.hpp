@@ -12,6 +12,22 @@
 
 namespace basisprec::detail {
 
+/// Whether it is digits with at most one point, and then perhaps an exponent.
+inline bool isDecimal(std::string_view text) {
+  const auto skip = [&](std::string_view allowed, std::size_t most) {
+    const std::size_t count = std::min({text.find_first_not_of(allowed), text.size(), most});
+    text.remove_prefix(count);
+    return count;
+  };
+  const auto digits = [&] { return skip("0123456789", text.size()); };
+  const std::size_t whole = digits();
+  skip(".", 1);
+  if (whole + digits() == 0) return false;
+  if (skip("eE", 1) == 0) return text.empty();
+  skip("+-", 1);
+  return digits() > 0 && text.empty();
+}
+
 template <class Real>
 std::optional<Real> parsePlain(std::string_view text) {
   Real x = 0;
@@ -20,12 +36,16 @@ std::optional<Real> parsePlain(std::string_view text) {
   if (end != text.data() + text.size() || error == std::errc::invalid_argument) return std::nullopt;
   if (error == std::errc()) return x;
 #endif
-  std::istringstream in{std::string(text)};  // unlike from_chars it tells overflow from underflow
+  // A stream tells overflow from underflow, but libraries differ in what else it takes.
+  const Real sign = !text.empty() && text.front() == '-' ? -1 : 1;
+  const std::string rest = upperCase(text.substr(sign < 0 ? 1 : 0));
+  if (rest == "NAN") return std::numeric_limits<Real>::quiet_NaN();
+  if (rest == "INF" || rest == "INFINITY") return sign * std::numeric_limits<Real>::infinity();
+  if (!isDecimal(rest)) return std::nullopt;
+  std::istringstream in(rest);
   in.imbue(std::locale::classic());
-  if (in >> x && in.eof()) return x;
-  if (std::abs(x) == std::numeric_limits<Real>::max())
-    return x * std::numeric_limits<Real>::infinity();
-  return std::nullopt;
+  const bool overflows = !(in >> x) && x > 1;
+  return sign * (overflows ? std::numeric_limits<Real>::infinity() : x);
 }
 
 /// Reads numbers with a leading plus, a D exponent or a decimal comma too. A comma that could
@@ -67,13 +87,13 @@ class NumberReader {
 
  private:
   void noteSeparator(std::string_view text) {
-    const auto* mark =
+    const auto mark =
         std::find_if(text.begin(), text.end(), [](char c) { return c == '.' || c == ','; });
     if (mark == text.end()) return;
     if (*mark == '.') {
       sawPoint_ = true;
     } else {
-      const auto* digits = std::find_if(text.begin(), mark, isDigit);
+      const auto digits = std::find_if(text.begin(), mark, isDigit);
       const bool thousands = mark - digits >= 1 && mark - digits <= 3 && *digits != '0' &&
                              text.end() - mark == 4 && std::all_of(mark + 1, text.end(), isDigit);
       commaIsDecimal_ = commaIsDecimal_ || !thousands;

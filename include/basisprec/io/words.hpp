@@ -29,7 +29,8 @@ inline std::string upperCase(std::string_view text) {
 
 /// For messages: cut to a readable length, without control characters.
 inline std::string inQuotes(std::string_view text) {
-  std::size_t length = std::min<std::size_t>(text.size(), 40);
+  constexpr std::size_t readable = 40;  // bytes; half a line
+  std::size_t length = std::min(text.size(), readable);
   while (length > 0 && length < text.size() && isContinuationByte(text[length])) --length;
   std::string shown(text.substr(0, length));
   for (char& c : shown) c = static_cast<unsigned char>(c) < ' ' ? '?' : c;
@@ -54,6 +55,12 @@ struct Words {
   }
 
   std::string_view operator[](int k) const { return k < count ? word[k] : std::string_view(); }
+
+  /// From the first word to the last. There must be one.
+  std::string_view text() const {
+    const std::string_view last = word[count - 1];
+    return {word[0].data(), static_cast<std::size_t>(last.data() + last.size() - word[0].data())};
+  }
 
   /// Drops the first word that begins with `mark`, from word `from` on, and all after it.
   void dropComment(char mark, int from = 0) {
