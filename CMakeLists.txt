@@ -18,8 +18,10 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
 endif()
 
 include(GNUInstallDirs)
-if(NOT TARGET Eigen3::Eigen)
-  find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+include(cmake/basisprecEigen.cmake)
+basisprec_find_eigen()
+if(basisprec_eigen_problem)
+  message(FATAL_ERROR "${basisprec_eigen_problem}")
 endif()
 
 add_library(basisprec INTERFACE)
@@ -39,7 +41,7 @@ if(BASISPREC_CLI OR BASISPREC_EXAMPLES OR BASISPREC_BENCHMARKS)
 endif()
 
 if(BASISPREC_CLI)
-  add_subdirectory(examples/cli)
+  add_subdirectory(cli)
 endif()
 if(BASISPREC_TESTS)
   enable_testing()

@@ -97,7 +97,7 @@ class Bench:
         return run_of(answer, answer.get("finished") is True, answer.get("accurate") is True, cap)
 
     def python(self, solver: str, case: Case, cap: float) -> Run:
-        # What examples/cli/process.hpp tells malloc in the C++ programs.
+        # What cli/process.hpp tells malloc in the C++ programs.
         malloc = [f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 28}"]
         command = ["env", *malloc, sys.executable, str(PYTHON), solver, case.source]
         answer = json_of(command, cap, self.threads)

@@ -11,7 +11,7 @@
 #include <fstream>
 #include <map>
 
-#include "../examples/cli/process.hpp"
+#include "../cli/process.hpp"
 #include "generated.hpp"
 #include "solvers.hpp"
 

@@ -23,3 +23,9 @@ def violations(include: Path) -> list[str]:
             if other != own and LEVEL.get(other, len(LAYERS)) >= LEVEL[own]:
                 found.append(f"{header}: {own} must not include {other}")
     return found
+
+
+def uses_of_internals(folder: Path) -> list[str]:
+    """Each file in the folder that names the library's namespace `detail`."""
+    files = (file for file in sorted(folder.glob("*pp")) if "basisprec::detail" in file.read_text())
+    return [f"{file}: only the public interface is for programs" for file in files]

@@ -124,7 +124,7 @@ def main(kinds: list[str]) -> int:
         sys.exit("the kinds are tidy, headers, docs, format and python")
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         complaints = [text for text in pool.map(complaint, jobs) if text]
-    complaints += layers.violations(Path("include"))
+    complaints += layers.violations(Path("include")) + layers.uses_of_internals(Path("cli"))
     print("\n".join([*complaints, f"lint: {len(jobs) + 1} checks, {len(complaints)} complaints"]))
     return 1 if complaints else 0
 

@@ -20,7 +20,7 @@ Result run(const Arguments& arguments) {
   if (arguments.command == "lp") return runLp(arguments);
   if (arguments.command == "info") return runInfo(arguments);
   MatrixFiles files = readMatrixFiles(arguments);
-  const bool complex = files.matrix.complex || files.rhs.complex;
+  const bool complex = files.matrix.isComplex() || files.rhs.isComplex();
   return (complex ? runComplex : runReal)(arguments, std::move(files));
 }
 

@@ -17,7 +17,7 @@ class PeekBuffer : public std::streambuf {
   std::string_view head() {
     try {
       sgetc();
-    } catch (const basisprec::detail::StreamFault&) {
+    } catch (const std::runtime_error&) {
       fault_ = std::current_exception();
     }
     return {eback(), static_cast<std::size_t>(egptr() - eback())};
@@ -40,7 +40,7 @@ class PeekBuffer : public std::streambuf {
 
 /// An MPS file begins with a section's name or a comment, in whatever encoding.
 bool looksLikeMps(std::string_view head) {
-  const auto* first =
+  const auto first =
       std::find_if(head.begin(), head.end(), [](char c) { return c > ' ' && c < '\x7F'; });
   return first != head.end() && std::string_view("*$NnRrOo").find(*first) != std::string_view::npos;
 }
@@ -64,11 +64,9 @@ Result runInfo(const Arguments& arguments) {
   std::istream in(&buffer);
   Result result{"success", true, 0, {}};
   if (!looksLikeMps(buffer.head())) {
-    const Entries entries =
-        basisprec::detail::MarketParser<double>(in, input.options()).parse(true);
-    describe(basisprec::detail::toSparse<std::complex<double>>(entries, input.options().name),
-             result);
-    result.add("complex", entries.complex);
+    const basisprec::MatrixFile<> file(in, input.options(), true);
+    describe(file.sparse<std::complex<double>>(), result);
+    result.add("complex", file.isComplex());
     return result;
   }
   std::vector<std::string> warnings;

@@ -1,21 +1,27 @@
 // The commands. Each reads its files, calls the library and writes its files.
 #pragma once
 
-#include <basisprec/io/market_parser.hpp>
+#include <basisprec/io/matrix_market.hpp>
 
 #include "arguments.hpp"
 #include "result.hpp"
 
 namespace cli {
 
-using Entries = basisprec::detail::MarketEntries<double>;
-
 /// The files of rank, lsq and basis, before it is known whether they are real or complex.
 struct MatrixFiles {
-  Entries matrix;
-  Entries rhs;
+  basisprec::MatrixFile<> matrix;
+  basisprec::MatrixFile<> rhs;
   Eigen::VectorXd weights;
 };
+
+/// A single row of the right length is taken as a column.
+template <class Scalar>
+basisprec::DenseMatrix<Scalar> columnsOf(const basisprec::MatrixFile<>& file, Eigen::Index length) {
+  basisprec::DenseMatrix<Scalar> values = file.dense<Scalar>();
+  if (values.rows() != length) values.transposeInPlace();
+  return values;
+}
 
 MatrixFiles readMatrixFiles(const Arguments& arguments);
 

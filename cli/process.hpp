@@ -3,8 +3,12 @@
 
 #include <dlfcn.h>
 
-#include <Eigen/Core>
+#include <algorithm>
 #include <ios>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
 
 #ifdef __GLIBC__
 #include <malloc.h>
@@ -21,7 +25,11 @@ inline void prepareProcess(int threads) {
   mallopt(M_TRIM_THRESHOLD, 1 << 28);
 #endif
   if (threads == 0) return;
-  Eigen::setNbThreads(std::min(threads, Eigen::nbThreads()));
+#ifdef _OPENMP
+  // Not Eigen::setNbThreads(): that would overrule the library where it keeps Eigen on one thread.
+  omp_set_num_threads(std::min(threads, omp_get_max_threads()));
+  if (threads == 1) omp_set_max_active_levels(0);  // CHOLMOD asks for its own number
+#endif
   // The BLAS behind CHOLMOD is chosen when the program starts, and may have threads of its own.
   if (void* setter = dlsym(RTLD_DEFAULT, "openblas_set_num_threads"))
     reinterpret_cast<void (*)(int)>(setter)(threads);

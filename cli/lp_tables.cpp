@@ -1,12 +1,18 @@
 #include "lp_tables.hpp"
 
-#include <basisprec/io/numbers.hpp>
+#include <array>
+#include <charconv>
 
 namespace cli {
 namespace {
 
 using basisprec::LpStatus;
-using basisprec::detail::formatNumber;
+
+/// The shortest text that reads back as x.
+std::string formatNumber(double x) {
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.data(), text.data() + text.size(), x).ptr};
+}
 
 const char* nameOf(basisprec::VertexStatus status) {
   constexpr std::array<const char*, 4> names{"basic", "lower", "upper", "free"};

@@ -5,6 +5,7 @@
 #include <basisprec/io/matrix_market.hpp>
 #include <basisprec/lsq/least_squares.hpp>
 #include <basisprec/rank/rank_revealing.hpp>
+#include <chrono>
 
 #include "commands.hpp"
 #include "limits.hpp"
@@ -13,6 +14,15 @@
 #include "search_method.hpp"
 
 namespace cli {
+
+class Stopwatch {
+ public:
+  double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  Clock::time_point start_ = Clock::now();
+};
 
 inline Result resultOf(basisprec::Status status, double seconds) {
   return {toString(status), status == basisprec::Status::Success, seconds, {}};
@@ -60,7 +70,7 @@ Result runRank(const Arguments& arguments, const Matrix& a) {
   options.equilibrate = arguments.equilibrate;
   options.certify = arguments.certify;
   setRoute(arguments, options);
-  const basisprec::detail::Monitor clock;
+  const Stopwatch clock;
   const basisprec::RankRevealing<Matrix> revealed(a, options);
   const basisprec::RankReport& report = revealed.report();
   Result result = routedResult(arguments, report, report.seconds);
@@ -129,7 +139,7 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   result.add("solution_error", report.solutionError);
   if (report.status == basisprec::Status::Inconsistent)
     warn(arguments, "the rows of infinite weight contradict each other");
-  const basisprec::detail::Monitor clock;
+  const Stopwatch clock;
   if (result.answered && arguments.undetermined) {
     solver.options().timeLimit = watchdog::secondsLeft();
     Indices unknowns = solver.undetermined();
@@ -153,7 +163,7 @@ template <class Matrix>
 Result runBasis(const Arguments& arguments, const Matrix& a, const Eigen::VectorXd& weights) {
   auto options = limited<basisprec::SearchOptions>();
   options.rho = arguments.rho;
-  const basisprec::detail::Monitor clock;
+  const Stopwatch clock;
   basisprec::Basis<Matrix> basis(a);
   const basisprec::SearchReport report = basis.search(searchMethod(arguments), weights, options);
   Result result = resultOf(report.status, clock.seconds());
@@ -174,15 +184,11 @@ Result runBasis(const Arguments& arguments, const Matrix& a, const Eigen::Vector
 
 template <class Scalar>
 Result runMatrixCommand(const Arguments& arguments, MatrixFiles&& files) {
-  const auto a =
-      basisprec::detail::toSparse<Scalar>(std::exchange(files.matrix, {}), arguments.input);
+  const auto a = std::exchange(files.matrix, {}).sparse<Scalar>();
   if (arguments.command == "rank") return runRank(arguments, a);
   if (arguments.command == "basis") return runBasis(arguments, a, files.weights);
-  basisprec::ReadOptions options;
-  options.name = arguments.rhs;
-  return runLsq(arguments, a,
-                basisprec::detail::toDense<Scalar>(std::exchange(files.rhs, {}), options),
-                files.weights);
+  const auto b = columnsOf<Scalar>(std::exchange(files.rhs, {}), a.rows());
+  return runLsq(arguments, a, b, files.weights);
 }
 
 }  // namespace cli

@@ -52,7 +52,7 @@ Sensitivities choose(const std::vector<std::string>& wanted, const std::vector<s
 /// Returns Optimal once all is filled.
 LpStatus analyze(const basisprec::LinearProgram<>& model, const basisprec::LpResult<>& solution,
                  const basisprec::LpOptions& options, Analysis& found) {
-  const basisprec::Postoptimal<> analysis(model, solution, options);
+  const basisprec::Postoptimal<> analysis(model, options, solution);
   for (auto& [i, sensitivity] : found.rows) {
     if ((sensitivity = analysis.ofRow(i)).status != LpStatus::Optimal) return sensitivity.status;
   }
@@ -112,22 +112,20 @@ Result runLp(const Arguments& arguments) {
   const auto solution = basisprec::solveLp(model, *makeSolver(arguments), options);
 
   Result result = describe(arguments, model, solution);
-  if (solution.status == LpStatus::Optimal && !arguments.postoptimal.empty()) {
-    const LpStatus status = analyze(model, solution, options, analysis);
-    if (status != LpStatus::Optimal) {
-      warn(arguments, "the model has an optimum, but its postoptimal analysis did not finish");
-      result.status = toString(status);
-      result.answered = false;
-      return result;
-    }
-    replaceFile(arguments.postoptimal,
-                [&](std::ostream& out) { writeAnalysis(out, model, analysis); });
-  }
   if (result.answered && !arguments.output.empty())
     replaceFile(arguments.output, [&](std::ostream& out) { writeSolution(out, model, solution); });
   if (solution.isVertex && !arguments.basisFile.empty())
     replaceFile(arguments.basisFile,
                 [&](std::ostream& out) { basisprec::writeMpsBasis(out, model, solution); });
+  if (solution.status != LpStatus::Optimal || arguments.postoptimal.empty()) return result;
+  if (const LpStatus status = analyze(model, solution, options, analysis);
+      status != LpStatus::Optimal) {
+    result.add("message", std::string("no postoptimal analysis: ") + toString(status));
+    result.answered = false;
+  } else {
+    replaceFile(arguments.postoptimal,
+                [&](std::ostream& out) { writeAnalysis(out, model, analysis); });
+  }
   return result;
 }
 
