@@ -11,7 +11,7 @@ configure_package_config_file(cmake/basisprecConfig.cmake.in basisprecConfig.cma
   INSTALL_DESTINATION ${package_dir})
 write_basic_package_version_file(basisprecConfigVersion.cmake
   COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
-install(FILES cmake/basisprecOptional.cmake cmake/basisprecCompiled.cmake
+install(FILES cmake/basisprecEigen.cmake cmake/basisprecOptional.cmake cmake/basisprecCompiled.cmake
   ${PROJECT_BINARY_DIR}/basisprecConfig.cmake
   ${PROJECT_BINARY_DIR}/basisprecConfigVersion.cmake DESTINATION ${package_dir})
 if(TARGET basisprec_cli)
@@ -27,5 +27,18 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_DEPENDS "libeigen3-dev (>= 3.4)")
   set(CPACK_DEBIAN_PACKAGE_SUGGESTS libsuitesparse-dev)
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  if(BASISPREC_NATIVE AND TARGET basisprec_cli)
+    # A package must run on other CPUs, so cpack makes a second build and packs that.
+    set(portable ${PROJECT_BINARY_DIR}/for-packages)
+    file(CONFIGURE OUTPUT build_portable.cmake @ONLY CONTENT [[
+execute_process(COMMAND_ERROR_IS_FATAL ANY COMMAND "@CMAKE_COMMAND@" -S "@PROJECT_SOURCE_DIR@"
+  -B "@portable@" -G "@CMAKE_GENERATOR@" "-DCMAKE_CXX_COMPILER=@CMAKE_CXX_COMPILER@"
+  "-DEigen3_DIR=@Eigen3_DIR@" "-DCMAKE_PREFIX_PATH=@CMAKE_PREFIX_PATH@" -DBASISPREC_NATIVE=OFF
+  -DBASISPREC_OPENMP=@BASISPREC_OPENMP@ -DBASISPREC_SUITESPARSE=@BASISPREC_SUITESPARSE@)
+execute_process(COMMAND_ERROR_IS_FATAL ANY COMMAND "@CMAKE_COMMAND@" --build "@portable@" --parallel 2)
+]])
+    set(CPACK_INSTALL_SCRIPTS ${PROJECT_BINARY_DIR}/build_portable.cmake)
+    set(CPACK_INSTALL_CMAKE_PROJECTS "${portable};basisprec;ALL;/")
+  endif()
   include(CPack)
 endif()

@@ -1,7 +1,7 @@
 # Compiler settings of this project's own programs. None of them reaches the library's users.
 include(CheckCXXCompilerFlag)
 
-# basisprec_program(<target> [PORTABLE])
+# basisprec_program(<target> [PORTABLE | NATIVE]): either overrules BASISPREC_NATIVE.
 function(basisprec_program target)
   target_link_libraries(${target} PRIVATE basisprec::basisprec)
   set_target_properties(${target} PROPERTIES CXX_STANDARD 17 CXX_EXTENSIONS OFF)
@@ -15,7 +15,7 @@ function(basisprec_program target)
     target_compile_options(${target} PRIVATE
       "$<$<CONFIG:Release>:-O2;-ftree-vectorize;-fvect-cost-model=dynamic>")
   endif()
-  if(BASISPREC_NATIVE AND NOT "PORTABLE" IN_LIST ARGN)
+  if("NATIVE" IN_LIST ARGN OR (BASISPREC_NATIVE AND NOT "PORTABLE" IN_LIST ARGN))
     check_cxx_compiler_flag(-march=native BASISPREC_HAS_MARCH_NATIVE)
     if(BASISPREC_HAS_MARCH_NATIVE)
       target_compile_options(${target} PRIVATE -march=native)

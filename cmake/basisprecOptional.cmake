@@ -8,6 +8,9 @@ function(basisprec_add_optional_parts core)
       # Not the imported target, which other directories of a parent project cannot see.
       separate_arguments(flags NATIVE_COMMAND "${OpenMP_CXX_FLAGS}")
       target_compile_options(${core} INTERFACE "$<BUILD_INTERFACE:$<$<COMPILE_LANGUAGE:CXX>:${flags}>>")
+      foreach(folder IN LISTS OpenMP_CXX_INCLUDE_DIRS)  # as with Apple's compiler
+        target_include_directories(${core} SYSTEM INTERFACE "$<BUILD_INTERFACE:${folder}>")
+      endforeach()
       foreach(library IN LISTS OpenMP_CXX_LIBRARIES)
         target_link_libraries(${core} INTERFACE "$<BUILD_INTERFACE:${library}>")
       endforeach()

@@ -1,5 +1,6 @@
 # shellcheck shell=bash
-# What ./run needs to prepare a machine and a build folder.
+# What ./run needs to prepare a machine and a build folder. It expands no empty array, which macOS's
+# bash 3.2 takes for an unset variable.
 
 # Whether the tool or header behind a Debian package is there, on any system.
 provided() {
@@ -8,6 +9,10 @@ provided() {
     g++) command -v "${CXX:-c++}" >/dev/null; return ;;
     ninja-build | coinor-clp | coinor-csdp | dpkg-dev | libclang-rt-dev | libomp-dev | libopenblas-dev | libsuitesparse-dev | python3-venv | python3-dev)
       return 0 ;; # optional, or reported well by whatever needs it
+    libc++*) return 0 ;;
+    g++-aarch64-linux-gnu) command -v aarch64-linux-gnu-g++ >/dev/null; return ;;
+    g++-mingw-w64-x86-64-posix) command -v x86_64-w64-mingw32-g++-posix >/dev/null; return ;;
+    qemu-user) command -v qemu-aarch64 >/dev/null; return ;;
     libeigen3-dev) header=eigen3/Eigen/Core ;;
     libcli11-dev) header=CLI/CLI.hpp ;;
     nlohmann-json3-dev) header=nlohmann/json.hpp ;;
@@ -27,7 +32,7 @@ provided() {
 
 # Installs the missing ones of these Debian packages; on other systems it names them and stops.
 need() {
-  local package missing=() debian=false sudo=()
+  local package missing=() debian=false sudo=env
   command -v apt-get >/dev/null && debian=true
   for package in "$@"; do
     if $debian; then
@@ -42,9 +47,9 @@ need() {
     exit 1
   fi
   echo "Installing with apt-get: ${missing[*]}"
-  [ "$(id -u)" -eq 0 ] || sudo=(sudo)
-  "${sudo[@]}" apt-get update -qq
-  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+  [ "$(id -u)" -eq 0 ] || sudo=sudo
+  $sudo apt-get update -qq
+  $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
 
 # Installs Python packages in build-python/ and puts that first on the path.
@@ -61,9 +66,9 @@ need_python() {
 }
 
 configure() {
-  local folder=$1 generator=()
-  [ ! -e "$folder/CMakeCache.txt" ] && command -v ninja >/dev/null && generator=(-G Ninja)
-  cmake -S . -B "$folder" "${generator[@]}" --log-level=WARNING "${@:2}"
+  local folder=$1 generator=
+  [ ! -e "$folder/CMakeCache.txt" ] && command -v ninja >/dev/null && generator=-GNinja
+  cmake -S . -B "$folder" $generator --log-level=WARNING "${@:2}"
 }
 
 # A compiler needs up to 3 GB here, so a large machine does not get one for each core.

@@ -25,7 +25,7 @@ set_target_properties(basisprec_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE
 set_source_files_properties(${real_tests} PROPERTIES UNITY_GROUP real)
 set_source_files_properties(${scalar_tests} PROPERTIES UNITY_GROUP scalars)
 
-# The tests cover the portable code paths; those of the command cover the native ones.
+# These cover the portable code paths, and flags_tests the native ones.
 basisprec_program(basisprec_tests PORTABLE)
 target_include_directories(basisprec_tests PRIVATE .)
 target_compile_definitions(basisprec_tests PRIVATE EIGEN_RUNTIME_NO_MALLOC)
@@ -72,7 +72,7 @@ endif()
 
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   add_executable(flags_tests flags/flags_test.cpp)
-  basisprec_program(flags_tests)
+  basisprec_program(flags_tests NATIVE)
   target_include_directories(flags_tests PRIVATE .)
   target_compile_definitions(flags_tests PRIVATE EIGEN_DEFAULT_TO_ROW_MAJOR)
   target_compile_options(flags_tests PRIVATE -ffast-math)

@@ -17,8 +17,24 @@ dpkg-deb -x "$build"/basisprec_*.deb deb
 for tool in tarball/bin/basisprec deb/usr/bin/basisprec; do
   printf '%%%%MatrixMarket matrix array real general\n2 2\n1\n2\n2\n4\n' |
     "$tool" rank - --json | grep -q '"rank":1,'
+  "$here/is_portable.sh" "$tool"
 done
 cmake --install "$build" --prefix installed >/dev/null
+
+# The package takes Eigen 5, and names an Eigen that is too old. Both are the system's, relabelled.
+for version in 5.0.0 3.3.9; do
+  mkdir "eigen$version"
+  echo "set(PACKAGE_VERSION $version)" >"eigen$version/Eigen3ConfigVersion.cmake"
+  echo 'add_library(Eigen3::Eigen INTERFACE IMPORTED)' >"eigen$version/Eigen3Config.cmake"
+done
+with_eigen() {
+  cmake -S "$1" -B "eigen$2/$(basename "$1")" -DEigen3_DIR="$scratch/eigen$2" -DBASISPREC_{CLI,OPENMP}=OFF \
+    -DCMAKE_PREFIX_PATH="$scratch/installed" >eigen.log 2>&1
+}
+for project in "$here" "$root"; do
+  with_eigen "$project" 5.0.0 || { cat eigen.log; exit 1; }
+  if with_eigen "$project" 3.3.9 || ! grep -q '3\.3\.9' eigen.log; then exit 1; fi
+done
 
 # The working tree as a repository, so that uncommitted changes are tried too.
 git init -q -b main source

@@ -17,12 +17,10 @@ pip install -q "$dist"/basisprec-*.whl
 
 # The wheel must run on any CPU of its kind, and use no library but those of C and C++.
 core=$(python -c 'import basisprec; print(basisprec._core.__file__)')
-if [ "$(uname -sm)" = "Linux x86_64" ]; then
-  objdump -dp "$core" >core.txt
-  if grep NEEDED core.txt | grep -Ev 'lib(c|m|stdc\+\+|gcc_s|pthread)\.|ld-linux' ||
-    grep -m 1 '%[yz]mm' core.txt; then
-    echo "The wheel is not portable" >&2
-    exit 1
-  fi
+"$root/tests/consumer/is_portable.sh" "$core"
+if [ "$(uname -s)" = Linux ] &&
+  objdump -p "$core" | grep NEEDED | grep -Ev 'lib(c|m|stdc\+\+|gcc_s|pthread)\.|ld-linux'; then
+  echo "The wheel needs a library of its own" >&2
+  exit 1
 fi
 PYTHONDONTWRITEBYTECODE=1 pytest -q -p no:cacheprovider "$root/tests/python" "${@:2}"
