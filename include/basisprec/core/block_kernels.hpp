@@ -73,7 +73,8 @@ void subtractDots(BlockView<Scalar> a, int rows, Rows row, const Value* y, Value
   if constexpr (std::is_same_v<Value, Scalar> && std::is_same_v<Rows, EachRow>) {
     // A compiler may not reorder one sum, so each is split into several by hand.
     using Run = Eigen::Map<const Lanes<Scalar>>;
-    if (rows >= 2 * laneCount) {
+    constexpr int worthSplitting = 2 * laneCount;  // fewer rows do not repay the final sums
+    if (rows >= worthSplitting) {
       std::array<Lanes<Scalar>, sizeof...(K)> part;
       (part[K].setZero(), ...);
       for (; i + laneCount <= rows; i += laneCount)

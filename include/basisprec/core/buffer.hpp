@@ -14,7 +14,7 @@ namespace basisprec::detail {
 /// The first touch of small pages can take a tenth of a whole factorization. This is only advice.
 inline void preferLargePages([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) {
 #if defined(__linux__) && defined(MADV_HUGEPAGE)
-  constexpr std::size_t largePage = std::size_t{1} << 21U;
+  constexpr std::size_t largePage = std::size_t{1} << 21U;  // 2 MiB, as on x86-64
   if (std::align(largePage, largePage, block, bytes) != nullptr)
     madvise(block, bytes - bytes % largePage, MADV_HUGEPAGE);
 #endif

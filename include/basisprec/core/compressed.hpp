@@ -12,8 +12,8 @@
 
 namespace basisprec::detail {
 
-/// The entries of a stored column, or without an index the single 1 of a unit column. It is its own
-/// iterator.
+/// The entries of a stored column, or without an index the single 1 of a unit column.
+/// It is its own iterator.
 template <class Scalar>
 struct EntryRange {
   const int* index;

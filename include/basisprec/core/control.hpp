@@ -37,6 +37,12 @@ using WorkMeter = std::function<void(double work)>;
 /// What a supernodal factorization does in one unit of that work.
 inline constexpr double flopsPerUnit = 10;
 
+/// About ten milliseconds: too little to be worth avoiding.
+inline constexpr double negligibleWork = 1e7;
+
+/// A few milliseconds: soon enough for a time limit, and a poll costs nothing beside it.
+inline constexpr double flopsBetweenPolls = 5e7;
+
 /// The clock of one public call. The Control must outlive it.
 class Monitor {
  public:

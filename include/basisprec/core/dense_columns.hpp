@@ -10,10 +10,12 @@ namespace basisprec::detail {
 /// and over ten times as many as any other column.
 template <class Scalar>
 std::vector<int> denseColumns(const Compressed<Scalar>& a, int limit) {
+  constexpr int shortLength = 40;  // up to here a column's block in A Aᴴ is cheap
+  constexpr int dwarfs = 10;       // its block is then a hundred times that of any other
   std::vector<int> candidates;
   int longestShort = 1;
   for (int j = 0; j < a.cols(); ++j) {
-    if (a.length(j) > 40) {
+    if (a.length(j) > shortLength) {
       candidates.push_back(j);
     } else {
       longestShort = std::max(longestShort, a.length(j));
@@ -23,7 +25,7 @@ std::vector<int> denseColumns(const Compressed<Scalar>& a, int limit) {
   int count = std::min({sizeOf(candidates), limit, std::max(a.cols() - 1, 0)});
   for (; count > 0; --count) {
     const int next = count < sizeOf(candidates) ? a.length(candidates[count]) : longestShort;
-    if (a.length(candidates[count - 1]) / 10 > next) break;
+    if (a.length(candidates[count - 1]) / dwarfs > next) break;
   }
   candidates.resize(count);
   return candidates;

@@ -16,6 +16,7 @@ using Product = NonDeduced<FunctionRef<Vector<Scalar>(const Vector<Scalar>&)>>;
 template <class Scalar, class Real = RealOf<Scalar>>
 Real powerIteration(Vector<Scalar>& x, Product<Scalar> forward, Product<Scalar> backward,
                     NonDeduced<FunctionRef<bool(Real, Real, int)>> settled) {
+  // A safeguard: slow steps mean close values, and so a fair estimate.
   constexpr int maxSteps = 100;
   const auto normalize = [](Vector<Scalar>& v) {
     const Real largest = maxNorm(v);

@@ -32,7 +32,7 @@ void applyScaling(Compressed<Scalar>& a, const Scaling<RealOf<Scalar>>& scaling)
 template <class Scalar>
 Scaling<RealOf<Scalar>> equilibrate(Compressed<Scalar>& a, RealOf<Scalar> high) {
   using Real = RealOf<Scalar>;
-  constexpr int maxRounds = 30;
+  constexpr int maxRounds = 30;  // a safeguard: each round about halves the exponents
   Scaling<Real> total{Vector<Real>::Ones(a.rows), Vector<Real>::Ones(a.cols())};
   for (int round = 0; round < maxRounds; ++round) {
     Scaling<Real> step{Vector<Real>::Zero(a.rows), Vector<Real>(a.cols())};

@@ -42,15 +42,18 @@ class TwoHalves {
     job(1);
     const double seconds = clock.seconds();
     serialSeconds_ = seconds / size;
-    if (credit_ < 0) credit_ += seconds / 50;  // so that retries waste at most a fiftieth
+    if (credit_ < 0) credit_ += seconds / retryRatio;
   }
 
  private:
-  static constexpr unsigned yardstickPeriod = 16;
-  static constexpr double maxCredit = 0.02;
+  static constexpr unsigned yardstickPeriod = 16;  // keeps it fresh, for a small loss of speed
+  static constexpr double maxCredit = 0.02;  // seconds; bounds the loss once the machine gets busy
+  static constexpr double firstCredit = maxCredit / 4;  // pays for starting the second thread
+  static constexpr int retryRatio = 50;  // retries waste at most a fiftieth of the time
+
   unsigned jobs_ = 0;
-  double serialSeconds_ = 0;       // for a job of size 1
-  double credit_ = maxCredit / 4;  // seconds that two threads have saved lately
+  double serialSeconds_ = 0;     // for a job of size 1
+  double credit_ = firstCredit;  // seconds that two threads have saved lately
 };
 
 }  // namespace basisprec::detail

@@ -49,12 +49,19 @@ RealOf<Scalar> epsilonPower(double exponent) {
   return std::pow(epsilon<Scalar>, static_cast<RealOf<Scalar>>(exponent));
 }
 
-/// Eight right-hand sides side by side, so that one sweep over a factor serves them all.
+/// Eight right-hand sides side by side, so that one pass over a factor serves them all.
 inline constexpr int laneCount = 8;
 template <class Scalar>
 using Lanes = Eigen::Array<Scalar, laneCount, 1>;
 template <class Scalar>
 using LaneVector = Buffer<Lanes<Scalar>>;
+
+/// The factor by which eight random lanes may underestimate a norm; more is very unlikely.
+template <class Real>
+inline constexpr Real probeLuck = 4;
+
+/// With up to this many unknowns an iteration costs next to nothing, so all digits are affordable.
+inline constexpr int fewUnknowns = 24;
 
 /// Between |x| and √2 |x|, without the square root that a complex modulus costs.
 template <class Scalar>

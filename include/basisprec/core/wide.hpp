@@ -79,9 +79,9 @@ class Wide {
 
   /// The sum, rounded.
   Real value() const {
-    // Words may cancel each other. Each sweep moves what is left of them towards the first.
+    // Words may cancel each other. Each pass moves what is left of them towards the first.
     std::array<Real, Words> word = word_;
-    for (int sweep = 2; sweep < Words + (Words > 2 ? 1 : 0); ++sweep) {
+    for (int pass = 2; pass < Words + (Words > 2 ? 1 : 0); ++pass) {
       for (int k = Words - 1; k > 0; --k) word[k] = addExactly(word[k - 1], word[k]);
     }
     for (int k = Words - 1; k > 0; --k) word[k - 1] = opaque(opaque(word[k - 1]) + opaque(word[k]));
