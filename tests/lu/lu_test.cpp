@@ -69,7 +69,7 @@ TEST_CASE("the frontier visits in order across all its levels") {
   const std::vector<int> start{3, 64, 5000, 300000, size - 2};
   std::vector<int> seen;
   for (const int i : start) frontier.insert(i);
-  frontier.sweep<true>(size, [&](int i, auto /*sparse*/) {
+  frontier.traverse<true>(size, [&](int i, auto /*sparse*/) {
     if (i == 64) frontier.insert(65);
     seen.push_back(i);
     return 0;
@@ -77,7 +77,7 @@ TEST_CASE("the frontier visits in order across all its levels") {
   CHECK(seen == std::vector<int>{3, 64, 65, 5000, 300000, size - 2});
   seen.clear();
   for (const int i : start) frontier.insert(i);
-  frontier.sweep<false>(size, [&](int i, auto /*sparse*/) { return seen.push_back(i), 0; });
+  frontier.traverse<false>(size, [&](int i, auto /*sparse*/) { return seen.push_back(i), 0; });
   CHECK(seen == std::vector<int>(start.rbegin(), start.rend()));
 }
 

@@ -148,14 +148,15 @@ class ActiveMatrix {
     for (const int j : pivotRow_) {
       const int size = columns.size(j);
       if (size == 0) continue;
-      const bool indexed = size > (indexOf_[j] ? 2 : 8) * sizeOf(targets_) + (indexOf_[j] ? 0 : 64);
+      const bool indexed = wantsIndex(j, size);
       prepareIndex(j, indexed);
       const int at = find(j, row);
       if (at == size) continue;
       const Scalar factor = columns.values(j)[at];
       erase(j, at);
       out.pivotRows.push(columnName[j], factor);
-      out.work += 10 + (indexed ? 6 * sizeOf(targets_) : 2 * (size + sizeOf(targets_)));
+      out.work += perColumn +
+                  (indexed ? perLookup * sizeOf(targets_) : perScanned * (size + sizeOf(targets_)));
       largest = std::max(largest, std::abs(factor) * weight[j]);
       if (indexed) {
         updateByIndex(j, factor);
@@ -177,7 +178,20 @@ class ActiveMatrix {
   }
 
  private:
-  static constexpr int spare = 4;
+  static constexpr int spare = 4;  // room in each line, so that the first fill moves none
+
+  // Rough costs of updating a column, in entries of a sparse solve.
+  static constexpr int perColumn = 10;
+  static constexpr int perLookup = 6;
+  static constexpr int perScanned = 2;
+
+  bool wantsIndex(int j, int size) const {
+    constexpr int keepRatio = 2;     // entries for each target, from which lookups beat a scan
+    constexpr int buildRatio = 8;    // higher, since building the index takes a scan too
+    constexpr int shortColumn = 64;  // its scan costs less than allocating an index
+    return size > (indexOf_[j] ? keepRatio : buildRatio) * sizeOf(targets_) +
+                      (indexOf_[j] ? 0 : shortColumn);
+  }
 
   void retireColumn(int j) {
     entries -= columns.size(j);
@@ -220,7 +234,8 @@ class ActiveMatrix {
 
   /// A difference within rounding of its terms becomes zero.
   static bool cancels(Real difference, Scalar term) {
-    return difference < 4 * epsilon<Real> * std::abs(term);
+    constexpr Real rounding = 4 * epsilon<Real>;  // of a quotient, a product and a difference
+    return difference < rounding * std::abs(term);
   }
 
   /// column j -= factor * multipliers, in time proportional to the multipliers.

@@ -75,7 +75,9 @@ Factors<Scalar> assembleFactors(const Compressed<Scalar>& a, const Elimination<S
   }
   f.bumpSize = m - bump;
   f.denseSize = steps.denseSteps;
-  f.work = steps.work + 20.0 * (m + static_cast<double>(original)) + 200.0 * f.bumpSize;
+  constexpr double perEntry = 20;       // rough cost of the singleton pass and the assembly
+  constexpr double perBumpPivot = 200;  // rough cost of its search
+  f.work = steps.work + perEntry * (m + static_cast<double>(original)) + perBumpPivot * f.bumpSize;
   return f;
 }
 

@@ -41,13 +41,15 @@ class DenseKernel {
   }
 
   void run(Real rowThreshold, const Monitor& monitor) {
+    constexpr int slack = 2;  // a column may shrink by this within a pass, and need not wait
     const OneThread serial(a_.size() < parallelSize);
     while (done_ < a_.rows()) {
       const Real largest = dropDependentColumns();
       if (done_ == live_) break;
       const int before = done_;
       for (int j = done_; j < live_ && done_ < a_.rows(); ++j) {
-        if (columns_[j].size >= rowThreshold * largest) tryColumn(j, rowThreshold * largest / 2);
+        if (columns_[j].size >= rowThreshold * largest)
+          tryColumn(j, rowThreshold * largest / slack);
         if (done_ - panel_ < panelWidth) continue;
         finishPanel();
         monitor.poll("factorize", workPerUpdate * (a_.rows() - done_) * (live_ - done_));
@@ -58,12 +60,15 @@ class DenseKernel {
     out_.denseSteps = done_;
     for (int k = 0; k < done_; ++k) out_.record(rowName_[k], columns_[k].name, a_(k, k));
     const auto size = static_cast<double>(done_);
-    out_.work += size * size * (10 + size / 30);
+    constexpr int perEntry = 10;     // rough cost of copying it in and out
+    constexpr int cubePerUnit = 30;  // the 2n³/3 flops, at about twenty for each unit of work
+    out_.work += size * size * (perEntry + size / cubePerUnit);
   }
 
  private:
-  static constexpr int panelWidth = 64;
+  static constexpr int panelWidth = 64;  // wider speeds up the products, but slows tryColumn()
   static constexpr double workPerUpdate = panelWidth / 6.0;  // of an entry, by one panel
+  /// A block with fewer entries does not repay a second thread.
   static constexpr Index parallelSize = 2000000;
 
   struct Column {
@@ -123,8 +128,9 @@ class DenseKernel {
     subtractProduct(viewOf(a_).from(done_, panel_), left, width, &work_[panel_], &work_[done_]);
     const Real size = largestBelowPivots(work_.data());
     if (!(size > columns_[j].dropLevel && size * columns_[j].weight >= threshold)) return;
+    constexpr Real nearlyAll = Real(0.999);  // the vectorized modulus may round differently
     int row = done_;
-    while (row + 1 < a_.rows() && !(std::abs(work_[row]) >= Real(0.999) * size)) ++row;
+    while (row + 1 < a_.rows() && !(std::abs(work_[row]) >= nearlyAll * size)) ++row;
     swapColumns(done_, j);
     Scalar* column = &a_(0, done_);
     std::copy_n(work_.data(), a_.rows(), column);

@@ -11,11 +11,11 @@ namespace basisprec::detail {
 class EntryIndex {
  public:
   bool hasRoomFor(int insertions) const {
-    return 2 * (used_ + insertions) < static_cast<int>(slots_.size());
+    return leastSlotsPerKey * (used_ + insertions) < static_cast<int>(slots_.size());
   }
 
   void build(const int* index, int size, int insertions) {
-    for (shift_ = 28; (1U << (32 - shift_)) < 3U * (size + insertions);) --shift_;
+    for (shift_ = 28; (1U << (32 - shift_)) < freshSlotsPerKey * (size + insertions);) --shift_;
     slots_.assign(std::size_t{1} << (32 - shift_), -1);
     used_ = 0;
     for (int place = 0; place < size; ++place) insert(index[place], place);
@@ -37,6 +37,9 @@ class EntryIndex {
   }
 
  private:
+  static constexpr int leastSlotsPerKey = 2;       // a fuller table has long runs to search
+  static constexpr unsigned freshSlotsPerKey = 3;  // leaves room to grow before the next build
+
   std::size_t home(int key) const {
     return (static_cast<std::uint32_t>(key) * 0x9E3779B1U) >> shift_;
   }

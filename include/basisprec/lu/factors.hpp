@@ -8,7 +8,8 @@ namespace basisprec::detail {
 
 template <class Real>
 struct LuOptions {
-  /// A pivot is at least this fraction of the largest entry of its column.
+  /// A pivot is at least this fraction of the largest entry of its column. The default is the
+  /// customary compromise: more gives fill, and less lets the entries grow.
   Real columnThreshold = Real(0.1);
   /// If positive, a weighted pivot is also about this fraction of the largest weighted entry of its
   /// row (threshold rook pivoting), which selects columns of large volume from a wide matrix.

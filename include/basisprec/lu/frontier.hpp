@@ -30,20 +30,21 @@ class Frontier {
   /// ahead if `sparse` is std::true_type, and returns its cost. Once the cost outweighs a plain
   /// loop, every index still ahead in [0, size) is visited instead. Returns the total cost.
   template <bool Ascending, class Visit>
-  std::int64_t sweep(int size, const Visit& visit) {
-    constexpr int costOfPop = 4;
+  std::int64_t traverse(int size, const Visit& visit) {
+    constexpr int costOfPop = 4;       // roughly, in entries of a solve
+    constexpr int indicesPerUnit = 2;  // that a plain loop skips for the cost of one entry
     std::int64_t cost = 0;
     for (int word = nextWord<Ascending>(); word >= 0; word = nextWord<Ascending>()) {
       while (low_[word] != 0) {
         const int i = word * 64 + firstBit<Ascending>(low_[word]);
         cost += visit(i, std::true_type()) + costOfPop;
         low_[word] &= ~bit(i);
-        if (2 * cost <= size) continue;
+        if (indicesPerUnit * cost <= size) continue;
         clear();
         for (int k = Ascending ? i + 1 : i - 1; k != (Ascending ? size : -1);
              k += Ascending ? 1 : -1)
           cost += visit(k, std::false_type());
-        return cost + size / 2;
+        return cost + size / indicesPerUnit;
       }
       if ((middle_[word / 64] &= ~bit(word)) == 0) top_[word / (64 * 64)] &= ~bit(word / 64);
     }

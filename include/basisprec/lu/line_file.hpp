@@ -57,7 +57,8 @@ class LineFile {
     const int* first = indices(line);
     const int count = size(line);
     int k = 0;
-    for (constexpr int block = 16; k + block <= count; k += block) {
+    constexpr int block = 16;  // indices in a cache line, compared without a branch
+    for (; k + block <= count; k += block) {
       int hits = 0;
       for (int t = 0; t < block; ++t) hits += first[k + t] == i ? 1 : 0;
       if (hits != 0) break;

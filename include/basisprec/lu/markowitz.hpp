@@ -19,7 +19,7 @@ namespace detail {
 /// row depends on.
 template <class Scalar>
 void shedColumns(ActiveMatrix<Scalar>& active, int keep) {
-  constexpr int shortRow = 3;
+  constexpr int shortRow = 3;  // with so few entries it could soon lose them all
   if (active.liveColumns <= keep) return;
   std::vector<std::pair<RealOf<Scalar>, int>> merit;
   for (int j = 0; j < sizeOf(active.columnName); ++j) {
@@ -39,12 +39,18 @@ void shedColumns(ActiveMatrix<Scalar>& active, int keep) {
 template <class Scalar>
 void eliminateBump(ActiveMatrix<Scalar>& active, const LuOptions<RealOf<Scalar>>& options,
                    const Monitor& monitor, Elimination<Scalar>& out) {
-  constexpr double denseFraction = 0.25;
-  constexpr int smallestDense = 24;
-  constexpr double workBetweenPolls = 1e6;
-  constexpr double workPerUnit = 6;  // the pivot search is not counted
+  constexpr double denseFraction = 0.25;    // from here on dense arithmetic outruns sparse
+  constexpr int smallestDense = 24;         // fewer rows do not repay the dense kernel's setup
+  constexpr double workBetweenPolls = 1e6;  // a few milliseconds
+  constexpr double workPerUnit = 6;         // the pivot search is not counted
+  // For selecting columns. Shedding and refreshing each take a pass over the active matrix.
+  constexpr int keptPerRow = 2;        // columns; fewer leave little choice, and more add fill
+  constexpr int surplusPerRow = 3;     // columns from which shedding removes enough to pay
+  constexpr int passesPerShed = 40;    // work between two, so that their sorting stays a small part
+  constexpr int passesPerRefresh = 8;  // likewise; stale bounds reject good pivots
+  constexpr int mostRefreshOverhead = 50;  // a refresh's cost over the work that it allowed
   const bool selecting = options.selectsColumns();
-  const auto sweepCost = [&] {
+  const auto passCost = [&] {
     return static_cast<double>(active.entries + sizeOf(active.columnName) + sizeOf(active.rowName));
   };
   double polledAt = 0;
@@ -56,21 +62,22 @@ void eliminateBump(ActiveMatrix<Scalar>& active, const LuOptions<RealOf<Scalar>>
     const double area = static_cast<double>(active.liveRows) * active.liveColumns;
     if (active.liveRows >= smallestDense &&
         static_cast<double>(active.entries) > denseFraction * area) {
-      if (selecting) shedColumns(active, 2 * active.liveRows);
+      if (selecting) shedColumns(active, keptPerRow * active.liveRows);
       DenseKernel<Scalar>(active, out).run(options.rowThreshold, monitor);
       return;
     }
     if (out.work > polledAt + workBetweenPolls) {
       monitor.poll("factorize", workPerUnit * (out.work - std::exchange(polledAt, out.work)));
     }
-    const bool swollen =
-        active.entries > entriesAtShed + entriesAtShed / 2 || out.work > shedAt + 40 * sweepCost();
-    if (selecting && swollen && active.liveColumns / 3 > active.liveRows) {
-      shedColumns(active, std::max(2 * active.liveRows, active.liveColumns / 2));
+    // Half as many entries again show that fill has set in.
+    const bool swollen = active.entries > entriesAtShed + entriesAtShed / 2 ||
+                         out.work > shedAt + passesPerShed * passCost();
+    if (selecting && swollen && active.liveColumns / surplusPerRow > active.liveRows) {
+      shedColumns(active, std::max(keptPerRow * active.liveRows, active.liveColumns / 2));
       shedAt = out.work;
       entriesAtShed = std::max(entriesAtShed, active.entries);
     }
-    if (selecting && out.work > refreshedAt + 8 * sweepCost()) {
+    if (selecting && out.work > refreshedAt + passesPerRefresh * passCost()) {
       active.refreshRows();
       refreshedAt = out.work;
     }
@@ -78,7 +85,7 @@ void eliminateBump(ActiveMatrix<Scalar>& active, const LuOptions<RealOf<Scalar>>
     if (!choice.found()) {
       // With exact bounds the largest entry is acceptable. Refreshes that yield little would add
       // up to quadratic time, so each of those loosens the threshold.
-      const bool paidOff = out.work > refreshedAt + sweepCost() / 50;
+      const bool paidOff = out.work > refreshedAt + passCost() / mostRefreshOverhead;
       rowThreshold = paidOff ? options.rowThreshold : rowThreshold / 2;
       active.refreshRows();
       refreshedAt = out.work;

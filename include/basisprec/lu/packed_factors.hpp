@@ -87,8 +87,8 @@ class PackedFactors {
  private:
   using Run = Eigen::Map<Vector<Scalar>>;
   using ConstRun = Eigen::Map<const Vector<Scalar>>;
-  static constexpr int longLength = 12;
-  static constexpr int shortestRun = 32;
+  static constexpr int longLength = 12;   // from here on a loop repays its mispredicted exit
+  static constexpr int shortestRun = 32;  // a shorter one does not repay a vectorized loop
 
   struct Step {
     int target;
@@ -112,9 +112,11 @@ class PackedFactors {
       return;
     }
     // The run is the longest ascending tail of the column that is at least half full.
+    constexpr int mostSpread = 2;  // places for each entry; more zeros would cost more than indices
     int indexed = count;
     for (int k = count - 2; k >= 0 && index[k] < index[k + 1]; --k) {
-      if (count - k >= shortestRun && index[count - 1] - index[k] < 2 * (count - k)) indexed = k;
+      if (count - k >= shortestRun && index[count - 1] - index[k] < mostSpread * (count - k))
+        indexed = k;
     }
     const int runStart = indexed < count ? index[indexed] : 0;
     const int runLength = indexed < count ? index[count - 1] - runStart + 1 : 0;

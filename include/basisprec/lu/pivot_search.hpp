@@ -24,8 +24,8 @@ class PivotSearch {
       : active_(active), columnThreshold_(columnThreshold), rowThreshold_(rowThreshold) {}
 
   PivotChoice run() {
-    constexpr int linesToSearch = 4;
-    constexpr int longestRow = 12;  // each entry of a row costs a search in its column
+    constexpr int linesToSearch = 4;  // more lines save little fill, and slow every pivot
+    constexpr int longestRow = 12;    // each entry of a row costs a search in its column
     int searched = 0;
     const auto enough = [&](double bound) {
       return best_.cost <= bound || searched >= linesToSearch;

@@ -78,7 +78,7 @@ class SingletonPass {
   /// pipeline.
   template <class Eliminate>
   static void drain(const std::vector<Line>& lines, const Eliminate& eliminate) {
-    constexpr int batch = 256;
+    constexpr int batch = 256;  // a compromise between those two
     std::vector<int> queue;
     for (int next = 0; next < sizeOf(lines); queue.clear()) {
       for (; next < sizeOf(lines) && sizeOf(queue) < batch; ++next) {

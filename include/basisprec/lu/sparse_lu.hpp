@@ -53,8 +53,9 @@ class SparseLu {
   /// Whether the updates cost the solves so far, and the given number of dense ones to come, more
   /// than a new factorization would.
   bool refactorizationPays(double denseSolves = 0) const {
+    constexpr int perEtaEntry = 2;  // rough cost, beside an entry of U
     return updateWork_ + denseSolves * static_cast<double>(std::max<Index>(addedEntries_, 0) +
-                                                           2 * Index{etas_.entries()}) >
+                                                           perEtaEntry * Index{etas_.entries()}) >
            factorWork_;
   }
 
@@ -65,7 +66,7 @@ class SparseLu {
       frontier_.insert(stepOfRow_[index[k]]);
     }
     touched_.clear();
-    sweepLower<true>(lower_, [&](int i) { touched_.push_back(i); });
+    solveLower<true>(lower_, [&](int i) { touched_.push_back(i); });
     for (int e = 0; e < etas_.cols(); ++e) {
       const Scalar change = etas_.gather(e, work_.data());
       if (change == Scalar(0)) continue;
@@ -79,7 +80,7 @@ class SparseLu {
     spike_.scatter(work_);
     for (const int i : spike_.index) frontier_.insert(upper_.slotOfRow[i]);
     x.clear();
-    sweepUpper<false>([&](int column, Scalar entry) { x.insert(positionOfStep_[column], entry); });
+    solveUpper<false>([&](int column, Scalar entry) { x.insert(positionOfStep_[column], entry); });
   }
 
   /// yᵀ = row `position` of B⁻¹, without conjugation.
@@ -89,7 +90,7 @@ class SparseLu {
     work_[column] = Scalar(1);
     frontier_.insert(upper_.slotOfColumn[column]);
     partialRow_.clear();
-    sweepUpper<true>([&](int row, Scalar entry) { partialRow_.push(row, entry); });
+    solveUpper<true>([&](int row, Scalar entry) { partialRow_.push(row, entry); });
     partialRow_.scatter(work_);
     for (const int i : partialRow_.index) frontier_.insert(i);
     for (int e = etas_.cols() - 1; e >= 0; --e) {
@@ -99,7 +100,7 @@ class SparseLu {
       for (int p = etas_.begin(e); p < etas_.end(e); ++p) frontier_.insert(etas_.index[p]);
     }
     y.clear();
-    sweepLower<false>(lowerRows_,
+    solveLower<false>(lowerRows_,
                       [&](int i) { y.insert(rowOfStep_[i], std::exchange(work_[i], Scalar(0))); });
   }
 
@@ -205,8 +206,10 @@ class SparseLu {
   /// With the product and the vector work that usually come with it.
   template <class Value>
   void countDenseSolve() const {
+    // Eight lanes cost about three single solves.
     constexpr double perEntry = std::is_same_v<Value, Scalar> ? 2 : 6;
-    solveWork_ += perEntry * static_cast<double>(entries() + 10 * Index{size_});
+    constexpr int entriesPerRow = 10;  // roughly what the permutations and vector work amount to
+    solveWork_ += perEntry * static_cast<double>(entries() + entriesPerRow * Index{size_});
   }
 
   void buildRows() {
@@ -217,12 +220,12 @@ class SparseLu {
 
   /// Solves with the unit triangle `lines` in work_; `found(i)` follows each nonzero.
   template <bool Ascending, class Found>
-  void sweepLower(const Compressed<Scalar>& lines, const Found& found) {
+  void solveLower(const Compressed<Scalar>& lines, const Found& found) {
     Scalar* work = work_.data();
     const int* start = lines.start.data();
     const int* index = lines.index.data();
     const Scalar* value = lines.value.data();
-    const auto cost = frontier_.sweep<Ascending>(size_, [&](int i, auto sparse) {
+    const auto cost = frontier_.traverse<Ascending>(size_, [&](int i, auto sparse) {
       const Scalar entry = work[i];
       if (entry == Scalar(0)) return 0;
       const int end = start[i + 1];
@@ -238,12 +241,12 @@ class SparseLu {
 
   /// Solves with U or its transpose, emptying work_ into `found(name, value)`.
   template <bool Transposed, class Found>
-  void sweepUpper(const Found& found) {
+  void solveUpper(const Found& found) {
     const LineFile<Scalar>& lines = Transposed ? upper_.rows : upper_.columns;
     const int* slotOf = (Transposed ? upper_.slotOfColumn : upper_.slotOfRow).data();
     const auto* slots = upper_.slots.data();
     Scalar* work = work_.data();
-    const auto cost = frontier_.sweep<Transposed>(sizeOf(upper_.slots), [&](int s, auto sparse) {
+    const auto cost = frontier_.traverse<Transposed>(sizeOf(upper_.slots), [&](int s, auto sparse) {
       const int source = Transposed ? slots[s].column : slots[s].row;
       if (work[source] == Scalar(0)) return 0;
       const int line = Transposed ? slots[s].row : slots[s].column;
@@ -259,9 +262,10 @@ class SparseLu {
       return count;
     });
     solveWork_ += perSparseEntry * static_cast<double>(cost + etas_.entries());
+    constexpr double perEta = 4;  // rough cost of starting its loop
     const double addedShare =
         static_cast<double>(std::max<Index>(addedEntries_, 0)) / static_cast<double>(entries());
-    updateWork_ += addedShare * static_cast<double>(cost) + etas_.entries() + 4.0 * etas_.cols();
+    updateWork_ += addedShare * static_cast<double>(cost) + etas_.entries() + perEta * etas_.cols();
   }
 
   int size_ = 0;

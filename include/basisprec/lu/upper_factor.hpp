@@ -40,7 +40,7 @@ class UpperFactor {
   int slotLimit() const { return 3 * size_ + 1; }
 
   void buildRows() {
-    constexpr int spare = 2;
+    constexpr int spare = 2;  // room in each row, so that the first updates move none
     std::vector<int> capacity(size_ + 1, spare);
     for (int j = 0; j < size_; ++j) {
       for (int k = 0; k < columns.size(j); ++k) ++capacity[columns.indices(j)[k]];
@@ -119,7 +119,7 @@ class UpperFactor {
     reach_.clear();
     paths_[column] = 1;
     frontier.insert(slotOfColumn[column]);
-    frontier.sweep<true>(sizeOf(slots), [&](int s, auto sparse) {
+    frontier.traverse<true>(sizeOf(slots), [&](int s, auto sparse) {
       const Slot& slot = slots[s];
       if (slot.column == size_ || paths_[slot.column] == 0) return 0;
       reach_.push_back(slot.column);
@@ -145,7 +145,8 @@ class UpperFactor {
     for (const Slot& slot : moved) slots[slotOfColumn[slot.column]] = {size_, size_, Scalar(0)};
     int first = sizeOf(slots);
     slots.insert(slots.end(), moved.begin(), moved.end());
-    if (sizeOf(slots) > size_ + size_ / 2) {
+    const int mostSlots = size_ + size_ / 2;  // vacant ones slow the solves; packing takes a pass
+    if (sizeOf(slots) > mostSlots) {
       slots.erase(std::remove_if(slots.begin(), slots.end(),
                                  [&](const Slot& slot) { return slot.row == size_; }),
                   slots.end());
