@@ -20,7 +20,7 @@ namespace basisprec::detail {
 /// A floor, relative to the diagonal, above which a pivot keeps a digit or two.
 template <class Real>
 Real barelyResolvable() {
-  return epsilonPower<Real>(0.85);
+  return epsilonPower<Real>(0.85);  // 5e-14 in double, some 200 roundings
 }
 
 /// Which pivots are kept. The vectors are by step.
@@ -74,8 +74,6 @@ class Factorization {
   }
 
  private:
-  static constexpr double flopsBetweenPolls = 5e7;
-
   struct Workspace {
     Buffer<int> place;  // by step: its row in the panel at hand
     Buffer<int> row;    // the same by row of the contributing panel

@@ -92,12 +92,13 @@ void addCombination(const LaneVector<Scalar>& x, const LaneSquare<Scalar>& t,
 template <class Scalar>
 LaneSquare<Scalar> orthonormalizer(LaneSquare<Scalar> gram) {
   using Real = RealOf<Scalar>;
+  const Real halfTheDigits = epsilonPower<Real>(0.5);  // a smaller pivot magnifies rounding errors
   LaneSquare<Scalar> t;
   Lanes<Real> floor;
   for (int k = 0; k < laneCount; ++k) {
     t[k].setZero();
     t[k][k] = 1;
-    floor[k] = epsilonPower<Real>(0.5) * std::abs(gram[k][k]) + std::numeric_limits<Real>::min();
+    floor[k] = halfTheDigits * std::abs(gram[k][k]) + std::numeric_limits<Real>::min();
   }
   for (int k = 0; k < laneCount; ++k) {
     const Real pivot = Eigen::numext::real(gram[k][k]);

@@ -17,7 +17,7 @@
 namespace basisprec::detail {
 
 /// An iteration that leaves at most this share of the error is worth running, and its steps are
-/// fair estimates of that error.
+/// fair estimates of that error: they miss it by a third at most.
 template <class Real>
 inline constexpr Real quickContraction = Real(0.25);
 
@@ -26,11 +26,10 @@ inline constexpr Real quickContraction = Real(0.25);
 template <class Scalar, class Step>
 RealOf<Scalar> contractionOf(LaneVector<Scalar>& x, const Step& step, int powers) {
   using Real = RealOf<Scalar>;
-  constexpr Real luck = 4;  // by which eight lanes may miss a single direction
   Real bound = 1;
   for (int power = 1; power <= powers && bound > quickContraction<Real>; ++power) {
     step(x);
-    const Real norm = luck * std::sqrt(squaredNorms(x).mean());
+    const Real norm = probeLuck<Real> * std::sqrt(squaredNorms(x).mean());
     if (!isFinite(norm)) return 1;
     bound = std::pow(norm, 1 / static_cast<Real>(power));
   }
@@ -104,8 +103,8 @@ class NormalInverse {
     quality_ = verified_;
   }
 
-  /// x = P x, for scalars or lanes. `halfway` sees the entries of Bᴴ x, whose squares sum to xᴴ P
-  /// x.
+  /// x = P x, for scalars or lanes.
+  /// `halfway` sees the entries of Bᴴ x, whose squares sum to xᴴ P x.
   template <class Value, class Visit = void (*)(const Value&)>
   void solve(Value* x, [[maybe_unused]] Visit halfway = nullptr) const {
     const auto count = static_cast<int>(weak_.cols());
@@ -178,7 +177,7 @@ class NormalInverse {
 
   /// Measures I - Bᴴ M B on random lanes, with A itself. Returns whether steps converge quickly.
   bool verify(const Monitor& monitor) {
-    constexpr int powers = 3;
+    constexpr int powers = 3;  // each costs a solve, and a factor that needs more is a poor one
     const auto subtractFromProbe = [&](LaneVector<Scalar>& x) {
       Random random(2);
       for (int k = 0; k < size(); ++k) {
@@ -221,11 +220,11 @@ class NormalInverse {
     }
     Block q = y;
     orthonormalize(q, monitor);
-    const SingularVectors<Scalar> small =
+    const SingularVectors<Scalar> svd =
         singularVectors(adjointTimes(columnsOf(q), columnsOf(y)), monitor);
-    shrink_ = times(columnsOf(q), columnsOf(small.vectors));
+    shrink_ = times(columnsOf(q), columnsOf(svd.vectors));
     for (Index k = 0; k < shrink_.cols(); ++k)
-      shrink_.col(k) *= std::sqrt(1 - 1 / std::hypot(Real(1), small.values[k]));
+      shrink_.col(k) *= std::sqrt(1 - 1 / std::hypot(Real(1), svd.values[k]));
   }
 
   std::shared_ptr<const NormalMatrix<Scalar>> matrix_;

@@ -43,7 +43,7 @@ struct RowCensus {
 template <class Scalar>
 SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const RowCensus& census,
                                const Monitor& monitor) {
-  constexpr Index productsBetweenPolls = 10000000;
+  constexpr Index productsBetweenPolls = 10000000;  // about ten milliseconds
   const int n = columns.cols();
   const Compressed<Scalar> rows = columns.transposed(false);
   // A row adds nothing if it is left out, or if the row before it has the same pattern.
@@ -55,10 +55,11 @@ SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const RowCensu
                    index + rows.end(i)))
       idle[i] = 1;
   }
+  constexpr double expectedGrowth = 4;  // entries for each of A; a guess that only saves copies
   SymmetricPattern pattern;
   pattern.start.reserve(n + 1);
   pattern.index.reserve(
-      static_cast<std::size_t>(std::min(census.products, 4.0 * rows.entries()) + n));
+      static_cast<std::size_t>(std::min(census.products, expectedGrowth * rows.entries()) + n));
   std::vector<int> seenIn(n, -1);
   Buffer<int> found(n + 1);
   Index products = 0;

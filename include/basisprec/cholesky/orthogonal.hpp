@@ -25,6 +25,7 @@ DenseMatrix<Scalar> selectColumns(const DenseMatrix<Scalar>& a, const std::vecto
 template <class Scalar>
 void addTimes(Scalar* c, Index stride, Scalar factor, const ColumnsOf<Scalar>& a,
               const ColumnsOf<Scalar>& b) {
+  // Milliseconds of work; less does not repay a second thread.
   constexpr double flopsForThreads = 1e8;
   const OneThread serial(static_cast<double>(a.size()) * b.cols() < flopsForThreads);
   addProduct(c, stride, factor, a, b);
@@ -64,8 +65,9 @@ void removeSpan(const DenseMatrix<Scalar>& q, Value* x) {
 template <class Scalar>
 bool orthonormalize(DenseMatrix<Scalar>& x, const Monitor& monitor, int done = 0) {
   using Real = RealOf<Scalar>;
-  constexpr int blockWidth = 48;
-  constexpr int rounds = 3;  // two are enough unless the first leaves only rounding errors
+  constexpr int blockWidth = 48;  // wider speeds up the products, but leaves more to single columns
+  constexpr int rounds = 3;       // two are enough unless the first leaves only rounding errors
+  // A column that keeps this share loses only two bits of orthogonality.
   constexpr Real littleCancellation = Real(0.25);
   const auto rows = static_cast<int>(x.rows());
   const auto normalize = [&](int j) {
@@ -109,10 +111,11 @@ struct SingularVectors {
 template <class Scalar>
 SingularVectors<Scalar> singularVectors(DenseMatrix<Scalar> a, const Monitor& monitor) {
   using Real = RealOf<Scalar>;
-  constexpr int maxSweeps = 30;  // convergence is quadratic, and takes about five
+  constexpr int maxPasses = 30;  // convergence is quadratic, and takes about five
+  // A cosine of 2e-12 in double, safely above the rounding of a long dot product.
   const Real orthogonal = epsilonPower<Real>(0.75);
   Vector<Real> squares(a.cols());
-  for (int sweep = 0, rotations = 1; sweep < maxSweeps && rotations > 0; ++sweep) {
+  for (int pass = 0, rotations = 1; pass < maxPasses && rotations > 0; ++pass) {
     rotations = 0;
     for (Index j = 0; j < a.cols(); ++j) squares[j] = a.col(j).squaredNorm();
     for (Index j = 0; j < a.cols(); ++j) {

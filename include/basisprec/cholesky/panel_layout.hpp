@@ -6,6 +6,8 @@
 // rows in which its last column has entries.
 #pragma once
 
+#include <array>
+
 #include "basisprec/cholesky/elimination_tree.hpp"
 
 namespace basisprec::detail {
@@ -77,8 +79,12 @@ class PanelLayout {
  private:
   /// A narrow panel costs more in overhead than in arithmetic, so it may hold more zeros.
   static bool toleratesZeros(int width, Index stored, Index entries) {
-    const double share = width <= 4 ? 0.5 : width <= 16 ? 0.25 : width <= 48 ? 0.1 : 0.04;
-    return static_cast<double>(stored - entries) <= share * static_cast<double>(stored);
+    // Rough compromises: each step allows about half the share at three or four times the width.
+    constexpr std::array<int, 3> upToWidth{4, 16, 48};
+    constexpr std::array<double, 4> zeroShare{0.5, 0.25, 0.1, 0.04};
+    std::size_t k = 0;
+    while (k < upToWidth.size() && width > upToWidth[k]) ++k;
+    return static_cast<double>(stored - entries) <= zeroShare[k] * static_cast<double>(stored);
   }
 
   void formPanels(const EliminationTree& tree) {
@@ -116,7 +122,7 @@ class PanelLayout {
   /// A panel has the rows of the matrix's columns and of its children, as far as they lie below it.
   void findRows(const SymmetricPattern& pattern, const EliminationTree& tree,
                 const Monitor& monitor) {
-    constexpr int panelsBetweenPolls = 4096;
+    constexpr int panelsBetweenPolls = 4096;  // most take less time than a poll
     std::vector<int> heldBy(size_, -1);
     std::vector<int> waiting;  // for their parents; the children of the next panel are on top
     Buffer<int> further(size_ + 1);

@@ -37,8 +37,9 @@ class Schedule {
       subtree[p] += own;
       if (panels[p].parent >= 0) subtree[panels[p].parent] += subtree[p];
     }
-    // Subtrees of up to this share can be dealt out evenly, and larger ones keep their locality.
-    const double largest = total < flopsForTwoThreads ? 0 : total / 8;
+    // This many subtrees can be dealt out evenly, and smaller ones would lose their locality.
+    constexpr int fewestSubtrees = 8;
+    const double largest = total < flopsForTwoThreads ? 0 : total / fewestSubtrees;
     std::vector<signed char> side(panels.size(), -1);
     std::array<double, 2> load{};
     for (int p = sizeOf(panels) - 1; p >= 0; --p) {

@@ -27,7 +27,6 @@ class SelectedInverse {
         panelOfStep_(layout.size()),
         place_(layout.tallest()),
         gathered_(Index{layout.tallest()} * PanelLayout::widest) {
-    constexpr double flopsBetweenPolls = 5e7;
     double sincePoll = flopsBetweenPolls;
     for (int p = layout.panelCount() - 1; p >= 0; --p) {
       const Panel& panel = layout.panels()[p];

@@ -74,9 +74,13 @@ class WeakDirections {
   /// Each round improves X by one step, and restores the values that stand well above what is still
   /// wrong with it.
   bool separate(Block& x, Real tolerance) {
-    constexpr int maxRounds = 40;  // enough at the slowest contraction that verify() lets pass
-    constexpr Real onePerCent = Real(0.01);
-    constexpr Real farAbove = 1000;
+    constexpr int maxRounds = 40;    // enough at the slowest contraction that verify() lets pass
+    constexpr Real farAbove = 1000;  // the tolerance, so that an unfinished X cannot be the cause
+    // A value this far above its error has a fifth of its digits: three in double.
+    const Real aboveError = epsilonPower<Real>(-0.2);
+    // A Gram matrix holds only the upper half of the digits. This share is 2e-5 in double.
+    const Real resolved = epsilonPower<Real>(0.3);
+    const Real harmlessMove = epsilonPower<Real>(0.5);  // it changes the norms by its square
     dropped_.clear();
     if (!allFinite(x)) return false;
     Block open = takeOpenColumns(x, tolerance);
@@ -90,15 +94,13 @@ class WeakDirections {
       const Improvement last = improve(open);
       const SingularVectors<Scalar> ritz = largestValues(open, tolerance);
       if (!allFinite(ritz.values) || !isFinite(last.error + last.moved)) return false;
-      // A Gram matrix holds only the upper half of the digits.
-      Real least = std::max(tolerance, epsilonPower<Real>(0.3) * maxNorm(ritz.values));
+      Real least = std::max(tolerance, resolved * maxNorm(ritz.values));
       const Real largestBelow =
           maxNorm<Real>((ritz.values.array() > tolerance).select(0, ritz.values));
       const bool isExact =
           last.moved <= onePerCent && last.error <= std::max(noise_, onePerCent * largestBelow);
       if (!isExact) {
-        least = std::max({least, last.error * epsilonPower<Real>(-0.2),
-                          farAbove * tolerance * (1 + last.moved)});
+        least = std::max({least, last.error * aboveError, farAbove * tolerance * (1 + last.moved)});
       }
       const Index count = (ritz.values.array() > least).count();
       if (count > 0 && !restore(open, ritz, count, last.error)) return false;
@@ -110,7 +112,7 @@ class WeakDirections {
       if (!isExact || least > tolerance || restIsUnseen) continue;
       dropped_.assign(ritz.values.data() + count, ritz.values.data() + ritz.values.size());
       if (dropped_.empty()) dropped_.push_back(rest_);
-      if (last.moved > epsilonPower<Real>(0.5) && !orthonormalizeBeside(x, open)) return false;
+      if (last.moved > harmlessMove && !orthonormalizeBeside(x, open)) return false;
       break;
     }
     if (dropped_.empty()) dropped_.push_back(0);
@@ -120,6 +122,9 @@ class WeakDirections {
   }
 
  private:
+  /// Two digits of θ are enough to compare it with the tolerance.
+  static constexpr Real onePerCent = Real(0.01);
+
   /// What a step did to orthonormal columns.
   struct Improvement {
     Real moved = 0;  ///< The Frobenius norm of the change.
@@ -151,7 +156,7 @@ class WeakDirections {
 
   /// Most null vectors are exact from the start, and need no solve. They stay in x, orthonormal.
   Block takeOpenColumns(Block& x, Real tolerance) {
-    constexpr Real farBelow = 16;
+    constexpr Real farBelow = 16;  // the tolerance, so that all of them together sway no decision
     const Real floor =
         std::min(noise_, tolerance / farBelow / std::sqrt(static_cast<Real>(1 + x.cols())));
     Block open(x.rows(), 0);
@@ -200,7 +205,6 @@ class WeakDirections {
   /// Each of the two spoils the other a little, so they take turns.
   bool makeOrthonormalAndOrthogonal(Block& x, Real tolerance) const {
     constexpr int maxTurns = 4;
-    constexpr Real onePerCent = Real(0.01);
     for (int turn = 0; turn < maxTurns; ++turn) {
       if (!allFinite(x) || !orthonormalize(x, monitor_)) return false;
       if (refine(x, tolerance) <= onePerCent / std::sqrt(static_cast<Real>(x.cols()))) return true;
@@ -210,7 +214,8 @@ class WeakDirections {
 
   /// Of W A x, down to where they no longer matter or the Gram matrix has no digits left.
   SingularVectors<Scalar> largestValues(const Block& x, Real tolerance) {
-    constexpr int rowsAtOnce = 512;
+    constexpr int rowsAtOnce = 512;  // enough for a fast product, and W A x is never held whole
+    // A rest of this share of the tolerance moves a value near it by under 0.1%.
     constexpr Real farBelow = Real(1) / 32;
     const Compressed<Scalar>& rows = inverse_.matrix().rows();
     const Real unit = 1 / std::sqrt(noise_);  // keeps all squares in range
@@ -239,8 +244,8 @@ class WeakDirections {
     }
     rest_ = std::sqrt(trace) / unit;
     if (!isFinite(trace)) return {Block(), Vector<Real>::Constant(1, trace)};
-    const Real negligible =
-        std::max(epsilonPower<Real>(0.8) * trace, abs2(farBelow * tolerance * unit));
+    const Real gramNoise = epsilonPower<Real>(0.8);  // 3e-13 in double: the rounding of long sums
+    const Real negligible = std::max(gramNoise * trace, abs2(farBelow * tolerance * unit));
     SingularVectors<Scalar> ritz = singularVectors(lowRankRoot(gram, negligible), monitor_);
     ritz.values /= unit;
     return ritz;
