@@ -112,9 +112,9 @@ class Basis {
     detail::require(!isBasic(variable), "the entering variable is basic already");
     const int p = static_cast<int>(position);
     const int j = static_cast<int>(variable);
-    for (int attempt = 0; attempt < 2 && !core_.isBasic(j); ++attempt) {
+    for (int attempt = 0; attempt < detail::exchangeAttempts && !core_.isBasic(j); ++attempt) {
       const auto& column = core_.tableauColumn(j);
-      if (std::abs(column[p]) <= detail::epsilonPower<Real>(0.75) * column.maxAbs()) return false;
+      if (std::abs(column[p]) <= detail::cancelledShare<Real>() * column.maxAbs()) return false;
       core_.exchange(p, j, detail::Monitor());
     }
     return core_.isBasic(j);
@@ -148,7 +148,8 @@ class Basis {
   Real scaleOf(int variable) const { return core_.isLogical(variable) ? Real(1) : unit_; }
 
   Real tolerance() const {
-    return 4 * detail::epsilon<Real> * static_cast<Real>(std::max(rows(), cols()));
+    constexpr int margin = 4;  // on the usual max(m, n) eps σ₁, since σ₁ is not known but about 1
+    return margin * detail::epsilon<Real> * static_cast<Real>(std::max(rows(), cols()));
   }
 
   int checkedVariable(Index variable) const {

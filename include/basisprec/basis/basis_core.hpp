@@ -22,6 +22,27 @@ struct BasisStatistics {
 
 namespace detail {
 
+/// For prepareForSolves() before Krylov iterations: a rough count for a few runs of them.
+inline constexpr double krylovSolves = 500;
+
+/// What is left of a number after it has cancelled to this share is not worth a pivot.
+template <class Real>
+Real cancelledShare() {
+  return epsilonPower<Real>(0.75);  // 2e-12 in double: a quarter of the digits remain at best
+}
+
+/// Past this size a solve may overflow further on, so a search takes the first such entry.
+template <class Real>
+Real hugeEntry() {
+  return std::sqrt(std::numeric_limits<Real>::max());
+}
+
+/// A pivot within this factor of the largest on offer costs at most a digit.
+inline constexpr int stablePivotRatio = 10;
+
+/// An exchange that fails renews the factors, so only one more attempt can end differently.
+inline constexpr int exchangeAttempts = 2;
+
 template <class Scalar>
 class BasisCore {
  public:
@@ -155,7 +176,8 @@ class BasisCore {
       work += byRow.length(i);
       if (!isBasic(structurals() + i)) row_.insert(structurals() + i, y[i]);
     }
-    if (2 * work > structurals()) {
+    constexpr int costOfRevisit = 2;  // of an entry, roughly, beside a step of a plain loop
+    if (costOfRevisit * work > structurals()) {
       for (int j = 0; j < structurals(); ++j) collect(j);
     } else {
       for (const int i : y.pattern)
@@ -192,7 +214,7 @@ class BasisCore {
         refactorize(monitor);
         return false;
       }
-      if (error > std::sqrt(agreement_) && size < column_.maxAbs() / 10) return false;
+      if (error > std::sqrt(agreement_) && size < column_.maxAbs() / stablePivotRatio) return false;
       replace({p}, {j}, monitor);
       return true;
     }
@@ -232,18 +254,22 @@ class BasisCore {
   /// Factorizes the given variables, at most m, and completes them with logicals. Exactly m keep
   /// their positions. An unstable factorization tightens the pivot threshold for good.
   void assign(const std::vector<int>& variables, const Monitor& monitor) {
+    // Sound factors leave a residual of a few eps. This is 1e-12 in double.
+    constexpr Real unstable = 4096 * epsilon<Real>;
+    constexpr int tightening = 3;  // from 0.1 to 0.3 and 0.9, so at most two more factorizations
+    constexpr Real strict = Real(0.5);  // close to partial pivoting, so there is no more to gain
     const Compressed<Scalar> b = columnsOf(variables);
     while (true) {
       Factors<Scalar> factors = factorize_(b, options_, monitor);
-      const bool suspect = factors.bumpSize > 0 && options_.columnThreshold < Real(0.5);
+      const bool suspect = factors.bumpSize > 0 && options_.columnThreshold < strict;
       statistics_.repairs +=
           sizeOf(variables) -
           std::count_if(factors.column.begin(), factors.column.end(), [](int j) { return j >= 0; });
       adopt(std::move(factors), variables);
-      if (!suspect || !(scaledResidual(basic_ == variables ? b : columnsOf(basic_), lu_) >
-                        4096 * epsilon<Real>))
+      if (!suspect ||
+          !(scaledResidual(basic_ == variables ? b : columnsOf(basic_), lu_) > unstable))
         return;
-      options_.columnThreshold *= 3;
+      options_.columnThreshold *= tightening;
     }
   }
 
@@ -274,7 +300,7 @@ class BasisCore {
   Compressed<Scalar> matrixRows_;
   FactorizeFunction<Scalar> factorize_ = nullptr;
   LuOptions<Real> options_;
-  Real agreement_ = epsilonPower<Real>(0.5);
+  Real agreement_ = epsilonPower<Real>(0.5);  // an update may cost half the digits, and no more
   std::vector<int> basic_;
   std::vector<int> position_;
   SparseLu<Scalar> lu_;

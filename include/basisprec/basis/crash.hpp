@@ -15,7 +15,7 @@ namespace basisprec::detail {
 template <class Scalar, class Real>
 std::vector<int> shortlist(const BasisCore<Scalar>& basis, const std::vector<int>& candidates,
                            const Vector<Real>& d) {
-  constexpr int perRow = 4;
+  constexpr int perRow = 4;  // more give a better choice, and a slower factorization
   std::vector<std::pair<Real, int>> best(static_cast<std::size_t>(basis.rows()) * perRow,
                                          {Real(0), -1});
   const Compressed<Scalar>& w = basis.matrix();
@@ -47,20 +47,22 @@ std::vector<int> shortlist(const BasisCore<Scalar>& basis, const std::vector<int
 template <class Scalar, class Real>
 void selectBasis(BasisCore<Scalar>& basis, const std::vector<int>& candidates,
                  const Vector<Real>& d, Real tolerance, const Monitor& monitor) {
+  constexpr Real stable = Real(0.25);        // stricter than a plain LU, to keep the tableau small
+  constexpr Real trueToWeights = Real(0.7);  // nearer to 1 would leave no choice for sparsity
+  constexpr Real heldWeight = 1000;  // far above the others' 1, yet no match for a tiny pivot
+  const Real doubtful = epsilonPower<Real>(0.58);  // 1e-9 in double; the repair judges such a rest
   LuOptions<Real> options;
-  options.columnThreshold = Real(0.25);
-
+  options.columnThreshold = stable;
   options.absoluteDrop = tolerance;
-  options.relativeDrop = epsilonPower<Real>(0.58);
+  options.relativeDrop = doubtful;
   Real heaviest = std::numeric_limits<Real>::min();
   for (const int j : candidates) heaviest = std::max(heaviest, isInf(d[j]) ? Real(0) : d[j]);
   for (const int j : candidates)
-    options.weight.push_back(isInf(d[j]) ? Real(1000) : d[j] / heaviest);
-  // Without weights only stability is at stake. With them, each poor choice costs an exchange
-  // later.
+    options.weight.push_back(isInf(d[j]) ? heldWeight : d[j] / heaviest);
+  // Without weights only stability is at stake. With them, each poor choice costs an exchange.
   const bool weighted =
       std::any_of(options.weight.begin(), options.weight.end(), [](Real x) { return x != 1; });
-  options.rowThreshold = weighted ? Real(0.7) : Real(0.25);
+  options.rowThreshold = weighted ? trueToWeights : stable;
   const Real* logicalWeight = d.data() + basis.structurals();
   const bool heldRows =
       std::any_of(logicalWeight, logicalWeight + basis.rows(), [](Real x) { return isInf(x); });
@@ -77,8 +79,10 @@ template <class Scalar, class Real>
 void crash(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance,
            const Monitor& monitor) {
   constexpr int longColumn = 1000;  // it would fill U; an exchange brings it in if it is needed
+  constexpr int mostSkipped = 100;  // bounds the number of those exchanges
+  constexpr int veryWide = 6;       // columns a row, from which a shortlist of four saves enough
   std::vector<char> skip(basis.variables(), 0);
-  for (const int j : denseColumns(basis.matrix(), 100))
+  for (const int j : denseColumns(basis.matrix(), mostSkipped))
     skip[j] = basis.matrix().length(j) > longColumn && !isInf(d[j]) ? 1 : 0;
   std::vector<int> candidates;
   for (int j = 0; j < basis.variables(); ++j) {
@@ -86,9 +90,10 @@ void crash(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance,
         (basis.isLogical(j) ? !isInf(d[j]) : basis.matrix().length(j) > 0))
       candidates.push_back(j);
   }
-  selectBasis(basis,
-              sizeOf(candidates) / 6 > basis.rows() ? shortlist(basis, candidates, d) : candidates,
-              d, tolerance, monitor);
+  selectBasis(
+      basis,
+      sizeOf(candidates) / veryWide > basis.rows() ? shortlist(basis, candidates, d) : candidates,
+      d, tolerance, monitor);
 }
 
 }  // namespace basisprec::detail

@@ -33,7 +33,8 @@ class BasisGrowth {
       for (const auto& [quotient, p] : rows) {
         const Real wanted = rows.front().first / range;
         if (failures > patience || quotient < wanted || pending_.isFull()) break;
-        if (!wantsOut(p) || norm(schur_[p]) < std::max(wanted, tolerance_ / 2) * norm(inverse_[p]))
+        if (!wantsOut(p) ||
+            norm(schur_[p]) < std::max(wanted, tolerance_ / probeSlack) * norm(inverse_[p]))
           continue;
         const bool pivoted = tryRow(p);
         exchanges += pivoted ? 1 : 0;
@@ -44,8 +45,8 @@ class BasisGrowth {
     return exchanges;
   }
 
-  /// Adds the given rows to A11, each with the column that suits it best. Returns how many it
-  /// could.
+  /// Adds the given rows to A11, each with the column that suits it best.
+  /// Returns how many it could.
   Index restore(const std::vector<int>& rows) {
     const int before = basis_.basicStructurals();
     for (const int i : rows) {
@@ -57,6 +58,8 @@ class BasisGrowth {
   }
 
  private:
+  static constexpr int probeSlack = 2;  // by which a probe may underestimate a quotient
+
   static Real norm(const Lanes<Scalar>& x) { return std::sqrt(x.abs2().sum()); }
 
   bool wantsOut(int p) const {
@@ -88,7 +91,7 @@ class BasisGrowth {
     for (auto& [quotient, p] : rows) quotient = norm(schur_[p]) / norm(inverse_[p]);
     rows.erase(std::remove_if(rows.begin(), rows.end(),
                               [&](const auto& row) {
-                                return isNan(row.first) || row.first <= tolerance_ / 2;
+                                return isNan(row.first) || row.first <= tolerance_ / probeSlack;
                               }),
                rows.end());
     return rows;
@@ -96,7 +99,7 @@ class BasisGrowth {
 
   /// The shortest of the heaviest columns among those with a stable pivot.
   int chooseColumn(const IndexedVector<Scalar>& row) const {
-    constexpr Real stableShare = Real(0.01);  // of the row's largest entry
+    constexpr Real stableShare = Real(0.01);  // of the row's largest: costs two digits at most
     const auto sizeAt = [&](int j) {
       return d_[j] > 0 && (entering_.empty() || entering_[j] == 0) ? std::abs(row[j]) : Real(0);
     };
@@ -119,7 +122,7 @@ class BasisGrowth {
   }
 
   bool tryRow(int p) {
-    constexpr Real oneDigit = Real(0.1);
+    constexpr Real oneDigit = Real(0.1);  // enough to choose a pivot by, since new factors follow
     basis_.poll("repair", monitor_);
     const int j = chooseColumn(basis_.tableauRow(p));
     if (j < 0) return false;

@@ -41,6 +41,9 @@ class HeuristicSearch {
   }
 
  private:
+  /// Weights are rough, so a smaller factor between two means little.
+  static constexpr int clearly = 2;
+
   Lanes<Scalar> sliceEntry(int variable) {
     return basis_.random.template sliceLanes<Scalar>(weights_.leave[variable]);
   }
@@ -67,10 +70,12 @@ class HeuristicSearch {
   }
 
   /// A column that disappointed must look much better before it is tried again.
-  Real threshold(int j) const { return std::max(static_cast<Real>(options_.rho), 2 * failed_[j]); }
+  Real threshold(int j) const {
+    return std::max(static_cast<Real>(options_.rho), clearly * failed_[j]);
+  }
 
   void exchangeCandidates() {
-    constexpr int skipsPerExchange = 3;
+    constexpr int skipsPerExchange = 3;  // a probe goes on while one column in four succeeds
     for (int allowance = options_.maxSkips; allowance >= 0 && !heap_.empty();) {
       std::pop_heap(heap_.begin(), heap_.end());
       const int j = heap_.back().second;
@@ -78,7 +83,7 @@ class HeuristicSearch {
       const Lanes<Scalar> sums = basis_.gather(j, y_.data());
       const Real weight = weightOf(sums) * weights_.enter[j];
       if (!(weight > threshold(j))) continue;
-      if (!heap_.empty() && weight < heap_.front().first / 2) {
+      if (!heap_.empty() && weight < heap_.front().first / clearly) {
         heap_.emplace_back(weight, j);
         std::push_heap(heap_.begin(), heap_.end());
         continue;
@@ -118,7 +123,10 @@ Index improveBasis(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights,
 }
 
 /// The settledShare at which a search for a preconditioner stops, and one that leaves nothing.
-inline constexpr double nearlySettled = 0.1;
+inline constexpr double nearlySettled = 0.1;  // later probes would cost as much, and find ever less
 inline constexpr double fullySettled = 0;
+
+/// A rho that removes only large multiples, in few exchanges.
+inline constexpr double roughRho = 30;
 
 }  // namespace basisprec::detail

@@ -27,12 +27,15 @@ class LowRankInverse {
     for (int j = 0; j < basis.variables(); ++j) {
       if (op.nonbasicWeight()[j] != 0) columns_.push_back(j);
     }
-    byRows_ = sizeOf(steps_) <= std::max(sizeOf(columns_), alwaysSmall);
+    byRows_ = sizeOf(steps_) <= std::max(sizeOf(columns_), fewUnknowns);
     const double order = byRows_ ? sizeOf(steps_) : sizeOf(columns_);
-    const auto sweep = static_cast<double>(basis.lu().entries() + basis.matrix().entries() +
-                                           10 * Index{op.size()});
-    ready_ = isSmall() ||
-             (order > 0 && order * (sweep + order * order / 10) < 8 * basis.lu().factorWork());
+    constexpr int entriesPerRow = 10;       // roughly what the vector work of a solve amounts to
+    constexpr int cubePerUnit = 10;         // rough speed of the dense factorization
+    constexpr int worthFactorizations = 8;  // a compromise: the inverse saves nearly all iterations
+    const auto pass = static_cast<double>(basis.lu().entries() + basis.matrix().entries() +
+                                          entriesPerRow * Index{op.size()});
+    ready_ = isSmall() || (order > 0 && order * (pass + order * order / cubePerUnit) <
+                                            worthFactorizations * basis.lu().factorWork());
     if (ready_) cholesky_.compute(smallMatrix(basis, op, monitor), monitor);
     if (byRows_ || !ready_) columns_ = {};
     entries_ = basis.columnsOf(columns_);
@@ -42,29 +45,27 @@ class LowRankInverse {
 
   bool isReady() const { return ready_; }
   /// Whether there are so few unknowns that an iteration costs next to nothing.
-  bool isSmall() const { return sizeOf(steps_) <= alwaysSmall; }
+  bool isSmall() const { return sizeOf(steps_) <= fewUnknowns; }
   /// The steps that are not masked.
   const std::vector<int>& steps() const { return steps_; }
 
   /// z = C⁻¹ r.
   void apply(const PreconditionedOperator<Scalar>& op, const Vec& r, Vec& z) const {
-    Vec small(cholesky_.size());
+    Vec packed(cholesky_.size());
     if (byRows_) {
-      for (int i = 0; i < small.size(); ++i) small[i] = r[steps_[i]];
-      cholesky_.solveInPlace(small);
+      for (int i = 0; i < packed.size(); ++i) packed[i] = r[steps_[i]];
+      cholesky_.solveInPlace(packed);
       z.setZero();
-      for (int i = 0; i < small.size(); ++i) z[steps_[i]] = small[i];
+      for (int i = 0; i < packed.size(); ++i) z[steps_[i]] = packed[i];
       return;
     }
-    small = weights_.cwiseProduct(multiplyAdjoint(entries_, op.recover(r)));
-    cholesky_.solveInPlace(small);
-    small = weights_.cwiseProduct(small);
-    z = r - op.reduce(multiply(entries_, small));
+    packed = weights_.cwiseProduct(multiplyAdjoint(entries_, op.recover(r)));
+    cholesky_.solveInPlace(packed);
+    packed = weights_.cwiseProduct(packed);
+    z = r - op.reduce(multiply(entries_, packed));
   }
 
  private:
-  static constexpr int alwaysSmall = 24;
-
   DenseMatrix<Scalar> smallMatrix(const BasisCore<Scalar>& basis,
                                   const PreconditionedOperator<Scalar>& op,
                                   const Monitor& monitor) const {
@@ -76,7 +77,7 @@ class LowRankInverse {
     const auto columnProduct = [&](int j) {
       return Lanes<Scalar>(basis.gather(j, y.data()).conjugate() * op.nonbasicWeight()[j]);
     };
-    DenseMatrix<Scalar> small = DenseMatrix<Scalar>::Identity(order, order);
+    DenseMatrix<Scalar> matrix = DenseMatrix<Scalar>::Identity(order, order);
     for (int first = 0; first < order; first += laneCount) {
       basis.poll("factorize", monitor);
       const int width = std::min(laneCount, order - first);
@@ -104,10 +105,10 @@ class LowRankInverse {
         const Lanes<Scalar> row =
             byRows_ ? Lanes<Scalar>(x[positionOf(steps_[i])] * op.inverseWeight()[steps_[i]])
                     : columnProduct(columns_[i]);
-        for (int k = 0; k < width; ++k) small(i, first + k) += row[k];
+        for (int k = 0; k < width; ++k) matrix(i, first + k) += row[k];
       }
     }
-    return small;
+    return matrix;
   }
 
   std::vector<int> steps_;

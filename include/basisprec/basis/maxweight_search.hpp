@@ -15,7 +15,8 @@ template <class Scalar, class Real>
 Status searchMaxweight(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights,
                        const Monitor& monitor, SearchReport& report) {
   // Smaller pivots count as dependence: nothing else here keeps the basis well conditioned.
-  const Real relativePivot = epsilonPower<Real>(0.25);
+  const Real relativePivot = epsilonPower<Real>(0.25);  // 1e-4 in double
+  constexpr Real tie = 1 + 4 * epsilon<Real>;  // equal weights must not trade places by rounding
   std::vector<int> order;
   for (int j = 0; j < basis.variables(); ++j) {
     if (weights.enter[j] > 0 && !basis.isBasic(j)) order.push_back(j);
@@ -29,7 +30,7 @@ Status searchMaxweight(BasisCore<Scalar>& basis, const SearchWeights<Real>& weig
       const Real floor = std::max(relativePivot * x.maxAbs(),
                                   weights.smallestPivot * std::min(Real(1), x.maxAbs()));
       int best = -1;
-      Real lightest = (1 + 4 * epsilon<Real>) / weights.enter[j];
+      Real lightest = tie / weights.enter[j];
       for (const int p : x.pattern) {
         const Real leave = weights.leave[basis.basic()[p]];
         if (std::abs(x[p]) < floor || leave <= lightest) continue;

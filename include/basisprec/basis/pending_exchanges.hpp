@@ -21,7 +21,10 @@ class PendingExchanges {
 
   bool empty() const { return entering_.empty(); }
   /// Whether a further column would cost more than a solve with new factors, several times over.
-  bool isFull() const { return steps_.entries() > 8 * basis_.lu().entries(); }
+  bool isFull() const {
+    constexpr int mostSolves = 8;  // a compromise: fewer mean more factorizations
+    return steps_.entries() > mostSolves * basis_.lu().entries();
+  }
   /// Whether position p has been given away.
   bool isTaken(int p) const { return !empty() && stepOf_[p] >= 0; }
 

@@ -15,7 +15,10 @@ namespace basisprec::detail {
 
 /// For an iteration on C. Exact arithmetic would end after `order` steps, and rounding delays that.
 inline Index iterationLimitFor(int order) {
-  return 1000 + 20 * Index{order};
+  constexpr int forAny = 1000;  // generous, since steps on a small C are cheap
+  // Generous too: the limit should end only an iteration that has stalled.
+  constexpr int delay = 20;
+  return forAny + delay * Index{order};
 }
 
 /// A snapshot: it stays valid when the basis moves on. Not for two threads at once.

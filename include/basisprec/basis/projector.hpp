@@ -33,7 +33,10 @@ class Projector {
   void assign(const BasisCore<Scalar>& basis, const Vector<Real>& d, const std::vector<int>& apart,
               const Monitor& monitor) {
     operator_.assign(basis, d);
-    productWork_ = 3.0 * (basis.lu().entries() + basis.matrix().entries() + 4.0 * basis.rows());
+    constexpr double perEntry = 3;       // rough cost of a pass there and back
+    constexpr double entriesPerRow = 4;  // roughly what the vector work amounts to
+    productWork_ =
+        perEntry * (basis.lu().entries() + basis.matrix().entries() + entriesPerRow * basis.rows());
     inverse_.assign(basis, operator_, monitor);
     Compressed<Scalar> tableau(operator_.size());
     for (const int j : apart) {
@@ -64,10 +67,12 @@ class Projector {
     using Map = LinearMap<Scalar>;
     // A direct inverse gives what digits it has in a few steps; only a recomputed δ yields more.
     constexpr int usefulSteps = 3;
+    // If more are needed, the inverse has no digits to give.
     constexpr Index stepsToMendInverse = 30;
+    const Real usefulGain = epsilonPower<Real>(0.25);  // 1e-4 in double: worth a pass of refinement
     if (isDirect()) options.maxIterations = std::min(options.maxIterations, stepsToMendInverse);
     if (isDirect() && options.stop) {
-      options.stop = [stop = options.stop, gained = epsilonPower<Real>(0.25) * delta.norm(),
+      options.stop = [stop = options.stop, gained = usefulGain * delta.norm(),
                       steps = 0](const Vec& r) mutable {
         return stop(r) || (steps++ >= usefulSteps && r.norm() <= gained);
       };
@@ -84,6 +89,8 @@ class Projector {
   Projection<Scalar> approximate(const BasisCore<Scalar>& basis, const Vec& c, Real tolerance,
                                  const Monitor& monitor) const {
     constexpr int maxPasses = 3;  // each learns the size of the residual, and so the goal, better
+    constexpr int progress = 2;   // a pass that gains less has met the rounding errors
+    constexpr int margin = 2;     // the goal falls with the residual
     Vec u = Vec::Zero(operator_.size());
     Vec delta;
     Projection<Scalar> at = evaluate(basis, c, u, delta);
@@ -91,9 +98,9 @@ class Projector {
     for (int pass = 0; pass < maxPasses; ++pass) {
       const Real goal = tolerance * std::min(at.residual.norm(), c.norm());
       const Real error = delta.norm();
-      if (!(error > goal && error < previous / 2)) break;
+      if (!(error > goal && error < previous / progress)) break;
       KrylovOptions<Scalar> options;
-      options.tolerance = goal / error / 2;
+      options.tolerance = goal / error / margin;
       options.maxIterations = defaultIterationLimit();
       Vec v;
       correct(delta, v, options, KrylovMethod::ConjugateResidual, monitor);

@@ -9,14 +9,14 @@ namespace basisprec::detail {
 template <class Scalar>
 struct RefinedColumn {
   Vector<Scalar> value;  ///< By position.
-  Vector<Scalar>
-      lastChange;  ///< Far more than the error that is left, unless B is nearly singular.
+  /// Far more than the error that is left, unless B is nearly singular.
+  Vector<Scalar> lastChange;
 };
 
 /// B⁻¹ times column j, after two steps of refinement with residuals in extended precision.
 template <class Scalar>
 RefinedColumn<Scalar> refinedColumn(BasisCore<Scalar>& basis, int j) {
-  constexpr int steps = 2;
+  constexpr int steps = 2;  // one to correct, and one to show what is left
   std::vector<Wide<Scalar>> residual(basis.rows());
   for (const auto [i, entry] : basis.entriesOf(j)) residual[i].add(entry);
   RefinedColumn<Scalar> x;

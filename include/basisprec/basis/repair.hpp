@@ -8,24 +8,26 @@
 namespace basisprec::detail {
 
 /// Pivots each nonbasic variable of infinite weight in, against the lightest it can stably replace.
-/// One that offers no more than `smallestPivot` depends on others of infinite weight, and stays
-/// out.
+/// One that offers at most `smallestPivot` depends on others of infinite weight, and stays out.
 template <class Scalar, class Real>
 void bringInHeld(BasisCore<Scalar>& basis, const Vector<Real>& d, Real smallestPivot,
                  const Monitor& monitor) {
+  constexpr int harmlessGrowth = 1000;  // a column with larger entries has larger rounding errors
   for (int j = 0; j < basis.variables(); ++j) {
-    for (int attempt = 0; attempt < 2 && isInf(d[j]) && !basis.isBasic(j); ++attempt) {
+    for (int attempt = 0; attempt < exchangeAttempts && isInf(d[j]) && !basis.isBasic(j);
+         ++attempt) {
       basis.poll("repair", monitor);
       const IndexedVector<Scalar>& x = basis.tableauColumn(j);
       Real largest = 0;
       for (const int p : x.pattern)
         largest = std::max(largest, isInf(d[basis.basic()[p]]) ? Real(0) : std::abs(x[p]));
-      if (largest <= smallestPivot * std::max(std::min(Real(1), x.maxAbs()), x.maxAbs() / 1000))
+      if (largest <=
+          smallestPivot * std::max(std::min(Real(1), x.maxAbs()), x.maxAbs() / harmlessGrowth))
         break;
       int best = -1;
       for (const int p : x.pattern) {
         const Real weight = d[basis.basic()[p]];
-        if (isInf(weight) || std::abs(x[p]) < largest / 10) continue;
+        if (isInf(weight) || std::abs(x[p]) < largest / stablePivotRatio) continue;
         if (best < 0 || std::abs(x[p]) * d[basis.basic()[best]] > std::abs(x[best]) * weight)
           best = p;
       }
@@ -43,7 +45,9 @@ void obeyWeights(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance
   std::copy_if(basis.basic().begin(), basis.basic().end(), std::back_inserter(allowed),
                [&](int j) { return basis.isLogical(j) || d[j] > 0; });
   if (sizeOf(allowed) < basis.rows()) basis.assign(allowed, monitor);
-  bringInHeld(basis, d, epsilonPower<Real>(0.45), monitor);
+  // Just above nearlySingular(), so that no pivot undoes a repair: 1e-7 in double.
+  const Real smallestPivot = epsilonPower<Real>(0.45);
+  bringInHeld(basis, d, smallestPivot, monitor);
   growBasis(basis, d, tolerance, monitor);
 }
 
@@ -52,7 +56,7 @@ void obeyWeights(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance
 template <class Scalar, class Real>
 void repairBasis(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance,
                  const Monitor& monitor) {
-  shrinkBasis(basis, std::max(tolerance, epsilonPower<Real>(0.5)), monitor);
+  shrinkBasis(basis, std::max(tolerance, nearlySingular<Real>()), monitor);
   obeyWeights(basis, d, tolerance, monitor);
 }
 

@@ -43,7 +43,7 @@ struct SearchWeights {
   std::vector<Real> enter;
   std::vector<Real> leave;
   /// Unweighted entries below this are taken for rounding errors; in a column whose entries are all
-  /// below 1, those below this share of its largest.
+  /// below 1, those below this share of its largest. Such a pivot would cost half the digits.
   Real smallestPivot = epsilonPower<Real>(0.5);
   /// Whether the sequential search looks at those again, so that its bound holds for all entries.
   bool takesSmallPivots = true;
@@ -80,8 +80,6 @@ struct ColumnPivot {
 template <class Scalar, class Real>
 ColumnPivot<Real> largestInColumn(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights,
                                   int j) {
-  // Past this size the solve may overflow further on, so the first such entry is taken.
-  const Real huge = std::sqrt(std::numeric_limits<Real>::max());
   const IndexedVector<Scalar>& column = basis.tableauColumn(j);
   const int* basic = basis.basic().data();
   Real floor = weights.smallestPivot;
@@ -94,9 +92,10 @@ ColumnPivot<Real> largestInColumn(BasisCore<Scalar>& basis, const SearchWeights<
       largest = std::max(largest, size);
       if (!(gain > best.gain && size > floor)) continue;
       best = {p, gain};
-      if (size > huge) break;
+      if (size > hugeEntry<Real>()) break;
     }
     best.gain *= weights.enter[j];
+    // Beside the largest entry, rounding leaves a pivot this small a quarter of its digits.
     const Real noise = weights.smallestPivot * std::sqrt(weights.smallestPivot) * largest;
     const bool isSmallColumn = largest < 1 && floor == weights.smallestPivot && floor > 0;
     if (!isSmallColumn && (best.position < 0 || !(std::abs(column[best.position]) < noise)))
@@ -108,7 +107,8 @@ ColumnPivot<Real> largestInColumn(BasisCore<Scalar>& basis, const SearchWeights<
 /// The margin keeps rounding from trading equal columns for ever when rho is 1.
 template <class Real>
 Real leastGain(double rho) {
-  return static_cast<Real>(rho) * (1 + 64 * epsilon<Real>);
+  constexpr Real margin = 64 * epsilon<Real>;  // above the rounding errors of a typical solve
+  return static_cast<Real>(rho) * (1 + margin);
 }
 
 /// Brings j into the basis if that gains more than rho. Returns its position, or -1.

@@ -9,6 +9,12 @@
 
 namespace basisprec::detail {
 
+/// A block with a smaller singular value costs each solve more than half its digits.
+template <class Real>
+Real nearlySingular() {
+  return epsilonPower<Real>(0.5);
+}
+
 template <class Scalar>
 class BasisShrinkage {
  public:
@@ -43,17 +49,14 @@ class BasisShrinkage {
     return static_cast<int>(isFinite(squares) ? std::min(order, margin * squares) : order);
   }
 
-  /// Drops the given rows of A11, each with the column that suits it best. Returns how many it
-  /// could.
+  /// Drops the given rows of A11, each with the column that suits it best.
+  /// Returns how many it could.
   Index drop(const std::vector<int>& rows) {
     for (const int i : rows) tryRow(i, 0);
     return pending_.commit(monitor_);
   }
 
  private:
-  /// What is left of a number after it has cancelled to this share is not worth a pivot.
-  static Real cancelled() { return epsilonPower<Real>(0.75); }
-
   static Real sizeOfProbe(const Lanes<Scalar>& probe) {
     const Real size = probe.abs().sum();
     return isFinite(size) ? probe.abs().maxCoeff() : std::numeric_limits<Real>::max();
@@ -85,7 +88,8 @@ class BasisShrinkage {
     int failures = 0;
     for (const int i : rows) {
       if (failures > patience || pending_.isFull()) break;
-      if (sizeOfProbe(probes[i]) <= std::max(Real(1), cancelled() * atFirst[i])) continue;
+      if (sizeOfProbe(probes[i]) <= std::max(Real(1), cancelledShare<Real>() * atFirst[i]))
+        continue;
       const int p = tryRow(i, 1 / tolerance);
       failures = p < 0 ? failures + 1 : 0;
       if (p < 0) continue;
@@ -102,11 +106,10 @@ class BasisShrinkage {
 
   /// Brings in the logical of row i if a pivot exceeds `least`. Returns its position, or -1.
   int tryRow(int i, Real least) {
-    // Past this size the solve may overflow further on, so the first such entry is taken.
-    const Real huge = std::sqrt(std::numeric_limits<Real>::max());
     basis_.poll("repair", monitor_);
     const int j = basis_.structurals() + i;
-    if (!pending_.empty()) least = std::max(least, cancelled() * basis_.tableauColumn(j).maxAbs());
+    if (!pending_.empty())
+      least = std::max(least, cancelledShare<Real>() * basis_.tableauColumn(j).maxAbs());
     const IndexedVector<Scalar>& x = pending_.column(j);
     int best = -1;
     for (const int p : x.pattern) {
@@ -116,7 +119,7 @@ class BasisShrinkage {
         continue;
       best = p;
       least = size;
-      if (size > huge) break;
+      if (size > hugeEntry<Real>()) break;
     }
     if (best >= 0) pending_.add(best, j, x);
     return best;
