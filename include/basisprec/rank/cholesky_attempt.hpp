@@ -74,7 +74,7 @@ class CholeskyAttempt {
   double nextWork() const {
     constexpr double perPatternEntry = 100;  // most of it is the ordering's
     constexpr double perFactorEntry = 40;    // small panels, fresh memory and a few solves
-    constexpr double perProduct = 3;
+    constexpr double perProduct = 3;         // a scattered addition
     if (stage_ == Stage::Resolve) return basis_->denseFlops() / flopsPerUnit;
     const double forming = perProduct * census_.products;
     if (stage_ == Stage::Analyze)
@@ -147,7 +147,7 @@ class CholeskyAttempt {
   /// An attempt under the weights may be in vain, so it is made only where it saves much, or where
   /// the matrix is known to suit this route.
   Vector<Real> takeWeights() {
-    constexpr double costlyFactor = 500;  // flops for each entry of A
+    constexpr double costlyFactor = 500;  // flops for each entry of A; less is soon redone
     const Vector<Real> weights = std::exchange(settings_.weights, Vector<Real>());
     const bool isCostly = normal_->flops() >= costlyFactor * normal_->rows().entries();
     if (weights.size() == 0 || !(isCostly || wonBefore())) return {};

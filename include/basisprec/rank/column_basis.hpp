@@ -41,7 +41,7 @@ class ColumnBasis {
   Real dropped() const { return dropped_; }
   /// Whether more than rounding errors was dropped, so that the kernel is a matter of choice.
   bool isBlurred() const {
-    constexpr Real manyRoundings = 100;
+    constexpr Real manyRoundings = 100;  // above what the sums in A N leave of an exact kernel
     return cut_.dropped > manyRoundings * epsilon<Real> * largest();
   }
   /// The steps that the factor set aside.
@@ -68,12 +68,13 @@ class ColumnBasis {
   Verdict factorize(Real given, bool wantsKernel, Vector<Real> weights, const Monitor& monitor) {
     // The factor keeps a quarter of the digits of its weakest direction, so that steps converge.
     // Columns longer than a typical sparse factor's gather more rounding errors.
+    const Real quarterKept = epsilonPower<Real>(0.7);  // 1e-11 in double
     constexpr double typicalLength = 64;
-    constexpr double mostRaised = 16;
+    constexpr double mostRaised = 16;  // a higher floor would set too many sound columns aside
     const double length = inverse.matrix().flops() /
                           static_cast<double>(1 + inverse.matrix().layout().storedEntries());
-    const Real resolvable = epsilonPower<Real>(0.7) *
-                            static_cast<Real>(std::clamp(length / typicalLength, 1.0, mostRaised));
+    const Real resolvable =
+        quarterKept * static_cast<Real>(std::clamp(length / typicalLength, 1.0, mostRaised));
     constexpr Real aboveTolerance = 32;  // so that θ stands for σ to a per cent, near the tolerance
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
@@ -85,7 +86,7 @@ class ColumnBasis {
         {}, resolvable * inverse.diagonal().array() + abs2(aboveTolerance * tolerance()), monitor);
     dependent_ = setAside_ = inverse.setAside();
     if (!inverse.verify(monitor) || !boundKeptColumns(monitor)) return Verdict::Failed;
-    constexpr double negligibleFlops = 1e7;
+    constexpr double negligibleFlops = 1e7;  // about a millisecond
     if (sizeOf(setAside_) <= (wantsKernel ? fewColumns : laneCount) ||
         denseFlops() <= negligibleFlops)
       return resolve(monitor);
@@ -97,22 +98,27 @@ class ColumnBasis {
   /// Whether the dense work is due to many tiny singular values, and not to a large tolerance or to
   /// the size of the kernel.
   bool isIllConditioned() const {
-    return !isProbed_ && tolerance() < epsilonPower<Real>(0.5) * largest();
+    const Real tiny = epsilonPower<Real>(0.5);  // of σ₁: the square is lost in the rounding of AᴴA
+    return !isProbed_ && tolerance() < tiny * largest();
   }
 
   /// In the units of WorkMeter: a few factorizations, which a step on the side may cost.
   double sideBudget() const {
-    constexpr double negligibleWork = 1e7;
-    return negligibleWork + inverse.matrix().flops() / 2 +
-           40 * static_cast<double>(inverse.matrix().layout().storedEntries());
+    constexpr int flopsPerBudget = 2;  // five factorizations' worth, at flopsPerUnit
+    constexpr int perEntry = 40;       // roughly what a factorization costs beside its flops
+    return negligibleWork + inverse.matrix().flops() / flopsPerBudget +
+           perEntry * static_cast<double>(inverse.matrix().layout().storedEntries());
   }
 
   /// The flops of resolve().
   double denseFlops() const {
     const NormalMatrix<Scalar>& matrix = inverse.matrix();
+    constexpr double perFactorEntry = 12;  // about three solves for each column
+    constexpr double perEquation = 2;      // the Gram matrix, for each pair of columns
+    constexpr double perUnknown = 8;       // orthogonalization and rotation, likewise
     const double count = sizeOf(setAside_);
-    return count * (12.0 * static_cast<double>(matrix.layout().storedEntries()) +
-                    count * (2.0 * matrix.equations() + 8.0 * matrix.unknowns()));
+    return count * (perFactorEntry * static_cast<double>(matrix.layout().storedEntries()) +
+                    count * (perEquation * matrix.equations() + perUnknown * matrix.unknowns()));
   }
 
   /// Finds the singular values of all columns that were set aside, and the kernel as a dense block.
@@ -153,9 +159,12 @@ class ColumnBasis {
   /// Saves least squares a factorization where the gap is wide enough. Weights up to 1 raise no
   /// singular value, so the bound from below holds for A too. The kernel is tested without them.
   bool settleUnder(Vector<Real> weights, const Monitor& monitor) {
-    constexpr int polishingSteps = 3;
+    constexpr int polishingSteps = 3;  // a kernel that needs more is better found without weights
     // The kernel's error is at most dropped / kept, and no factor will be there to lower it.
-    const Real accurate = epsilonPower<Real>(0.5) / 8;
+    const Real accurate = epsilonPower<Real>(0.5) / 8;  // well within what a solve accepts
+    // After a larger change, 1e-4 in double, the kernel is not yet worth testing.
+    const Real settled = epsilonPower<Real>(0.25);
+    constexpr Real exact = 4 * epsilon<Real>;  // of σ₁: no step gets below the rounding of A N
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     inverse.setWeights(std::move(weights));
     inverse.factorize({}, barelyResolvable<Real>() * inverse.diagonal(), monitor);
@@ -168,12 +177,12 @@ class ColumnBasis {
     for (int step = 0; step < polishingSteps && kernel_.cols() > 0; ++step) {
       if (!allFinite(kernel_) || !orthonormalize(kernel_, monitor)) return false;
       const Real change = polishKernel(inverse, ones, kernel_, monitor);
-      if (change > epsilonPower<Real>(0.25)) continue;
+      if (change > settled) continue;
       if (!orthonormalize(kernel_, monitor)) return false;
       dropped_ = epsilon<Real> * largest() / 2;  // the least that a product in this precision shows
       for (Index k = 0; k < kernel_.cols(); ++k)
         dropped_ = std::hypot(dropped_, safeNorm(multiplyAdjoint<Scalar>(rows, kernel_.col(k))));
-      if (dropped_ <= 4 * epsilon<Real> * largest()) break;
+      if (dropped_ <= exact * largest()) break;
     }
     if (kernel_.cols() > 0 && !(dropped_ > 0 && dropped_ <= accurate * cut_.kept)) return false;
     cut_.dropped = rank() == tolerance_.fullRank() ? 0 : dropped_;
@@ -184,8 +193,8 @@ class ColumnBasis {
 
   /// Whether the kept columns are well above the tolerance.
   bool boundKeptColumns(const Monitor& monitor) {
-    constexpr Real enough = 8;
-    constexpr Real plenty = 1000;
+    constexpr Real enough = 8;     // times the tolerance: room for an estimate that stops early
+    constexpr Real plenty = 1000;  // times the tolerance: the cheap bound then needs no sharpening
     keptSquare_ = inverse.quality().diagonal.sum();
     if (keptSquare_ * abs2(plenty * tolerance()) > 1) {
       const auto root = [&](Vector<Scalar> x) {
@@ -207,7 +216,7 @@ class ColumnBasis {
   template <class Forward, class Backward>
   Real normOf(const Forward& forward, const Backward& backward) const {
     constexpr int fewestSteps = 4;  // a random start may hold little of the largest direction
-    constexpr Real onePerCent = Real(1.01);
+    constexpr Real onePerCent = Real(1.01);  // finer than any comparison that follows
     Vector<Scalar> start = Random(3).probeVector<Scalar>(inverse.size());
     return powerIteration(start, forward, backward, [&](Real estimate, Real previous, int steps) {
       return steps >= fewestSteps && estimate <= onePerCent * previous;
@@ -246,7 +255,7 @@ class ColumnBasis {
   bool settleByProbes(const Monitor& monitor) {
     // A round restores up to eight columns, for a small share of what resolve() would cost.
     constexpr int columnsForEachRound = 400;
-    constexpr int mostRounds = 16;
+    constexpr int mostRounds = 16;  // each leaves dense columns that slow every solve
     const int count = sizeOf(setAside_);
     const int rounds =
         count <= fewColumns
@@ -269,8 +278,10 @@ class ColumnBasis {
 
   /// Returns false if the null vectors of the factor, or their normal matrix, are not sparse.
   bool findSparseKernel(const Monitor& monitor) {
-    const Real drop =
-        std::clamp(inverse.quality().contraction, epsilonPower<Real>(0.6), epsilonPower<Real>(0.4));
+    // The vectors are about as accurate as the factor, and entries below that are noise.
+    const Real leastDrop = epsilonPower<Real>(0.6);  // 4e-10 in double; less lets noise fill them
+    const Real mostDrop = epsilonPower<Real>(0.4);   // 5e-7 in double; more loses true entries
+    const Real drop = std::clamp(inverse.quality().contraction, leastDrop, mostDrop);
     Compressed<Scalar> vectors = inverse.nullVectors(dependent_, drop, sideBudget(), monitor);
     if (vectors.cols() < nullity() || RowCensus(vectors).products > sideBudget()) return false;
     sparseKernel_ = std::move(vectors);

@@ -65,6 +65,9 @@ class RankCut {
   /// An order that survives a move by this factor is a sign of a gap: in a crowd it never does.
   static constexpr Real steadyRange = 256;
 
+  /// Sharp estimates need small multiples, and a lower rho takes many exchanges for little.
+  static constexpr double tightRho = 2;
+
   /// Bounds A11⁻¹A12 and A21A11⁻¹ by exchanges that keep the order of A11.
   Index improveVolume(double rho) {
     const auto improve = [&](const Vector<Real>& d) {
@@ -82,7 +85,7 @@ class RankCut {
     shrinkBasis(basis_, tolerance(), monitor_);
     growBasis(basis_, structurals_, tolerance(), monitor_);
     Cut<Real> cut = survey_.blockBounds();
-    for (const double rho : {30.0, 2.0}) {
+    for (const double rho : {roughRho, tightRho}) {
       for (int round = 0; round < roundsForEachRho && !survey_.rule().isClear(cut, boundMargin);
            ++round) {
         const Index exchanges = improveVolume(rho) + shrinkBasis(basis_, tolerance(), monitor_);
@@ -123,15 +126,16 @@ class RankCut {
         return std::nullopt;
       if (growBasis(basis_, structurals_, level, monitor_) > 0) {
         changedAt = level;
-        improveVolume(2);
+        improveVolume(tightRho);
       } else if (cut.sharp || changedAt < steadyRange * level) {
         continue;
       }
       if (survey_.rule().isDecisive(cut = measure(changedAt > level))) return cut;
     }
     // If the first cut was near the rank, all that was added since would have to be counted.
+    constexpr int beyondReach = 2;  // times the limit; some of them may not need counting
     const bool hopeless = first.dropped <= boundMargin * tolerance() &&
-                          cut.order - first.order > 2 * survey_.countLimit();
+                          cut.order - first.order > beyondReach * survey_.countLimit();
     if (!cut.sharp || hopeless) return std::nullopt;
     return moveAcross(Direction::Drop);
   }
@@ -139,7 +143,7 @@ class RankCut {
   /// Not if the first cut fits the tolerance with room above. And each step takes a few
   /// factorizations: too much to spend on rounding noise once they are slow.
   bool shrinkingMayPay(const Cut<Real>& first) const {
-    constexpr double costlyFactorization = 5e7;
+    constexpr double costlyFactorization = 5e7;  // about a twentieth of a second
     if (first.kept > boundMargin * tolerance() && first.dropped <= tolerance()) return false;
     return !survey_.rule().isDefault() || basis_.lu().factorWork() < costlyFactorization;
   }
@@ -151,7 +155,7 @@ class RankCut {
     for (Real level = tolerance() * step; cut.kept <= separation * tolerance(); level *= step) {
       if (level > step * survey_.rule().largest()) return std::nullopt;
       if (shrinkBasis(basis_, level, monitor_) == 0) continue;
-      if (survey_.isSmall()) improveVolume(2);
+      if (survey_.isSmall()) improveVolume(tightRho);
       if (survey_.rule().isDecisive(cut = measure(resistsShrinking(steadyRange * level))))
         return cut;
       if (!cut.sharp) return std::nullopt;
@@ -170,7 +174,7 @@ class RankCut {
           direction == Direction::Drop
               ? BasisShrinkage<Scalar>(basis_, monitor_).drop(found.rows)
               : BasisGrowth<Scalar>(basis_, structurals_, 0, monitor_).restore(found.rows);
-      if (moved > 0) improveVolume(2);
+      if (moved > 0) improveVolume(tightRho);
       if (found.complete && moved == sizeOf(found.rows)) {
         const Cut<Real> cut = measure(true);
         if (survey_.rule().isDecisive(cut)) return cut;

@@ -36,8 +36,10 @@ class CutSurvey {
 
   Index entries() const { return basis_.matrix().entries() + basis_.lu().entries(); }
 
-  /// Up to here a sharp estimate takes about a tenth of a second.
-  bool isSmall() const { return entries() <= 300000; }
+  bool isSmall() const {
+    constexpr Index fewEntries = 300000;  // a sharp estimate then takes about a tenth of a second
+    return entries() <= fewEntries;
+  }
 
   /// The factor by which the tolerance would have to move to lie in the cut; below 1 if it does.
   Real misfit(const Cut<Real>& cut) const {
@@ -82,7 +84,7 @@ class CutSurvey {
   /// Each value that is counted costs some twenty Krylov solves. Where many crowd around the
   /// tolerance the rank is a matter of convention, so a large matrix gets only a few.
   int countLimit() const {
-    constexpr Index entriesToSpend = 1200000;
+    constexpr Index entriesToSpend = 1200000;  // four values for the largest matrix that isSmall()
     return static_cast<int>(entriesToSpend / entries());
   }
 

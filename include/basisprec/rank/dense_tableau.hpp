@@ -46,11 +46,15 @@ std::vector<int> denseTableauBasis(const Compressed<Scalar>& w, RealOf<Scalar> b
     std::swap(nonbasic[q], nonbasic[line]);
     p = q = line;
   };
-  for (Index budget = 100 + 50 * Index{m}; budget > 0; --budget) {  // rounding could make it cycle
+  constexpr Real rho = 2;  // each exchange at least doubles the volume, so there are few
+  // Rounding could make it cycle. These are generous: a row needs about one pivot.
+  constexpr int sparePivots = 100;
+  constexpr int pivotsPerRow = 50;
+  for (Index budget = sparePivots + pivotsPerRow * Index{m}; budget > 0; --budget) {
     monitor.poll("search");
-    Real inverseBound = 2 / beta;
-    Real bound = 2;
-    Real schurBound = 2 * beta;
+    Real inverseBound = rho / beta;
+    Real bound = rho;
+    Real schurBound = rho * beta;
     if (exceeds(0, 0, k, k, inverseBound)) {
       moveTo(--k);
     } else if (const bool right = exceeds(0, k, k, n - k, bound);

@@ -66,7 +66,7 @@ struct EchelonKernel {
   /// Takes the rounding errors out, so that entries which should be zero can be told from others.
   void polish(const NormalInverse<Scalar>& inverse, const Monitor& monitor) {
     using Real = RealOf<Scalar>;
-    constexpr int maxSteps = 4;
+    constexpr int maxSteps = 4;  // a safeguard: with a sound factor, one or two give all digits
     const Vector<Real> ones = Vector<Real>::Ones(vectors.rows());
     for (int step = 0; step < maxSteps && vectors.cols() > 0; ++step) {
       const Real change = polishKernel(inverse, ones, vectors, monitor);

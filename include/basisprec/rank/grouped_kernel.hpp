@@ -77,8 +77,8 @@ struct GroupedKernel {
         largest = std::max(largest, roughAbs(entry) * nu[j]);
       }
     }
-    // Vectors that share a huge entry look parallel until elimination has taken it out of all but
-    // one.
+    // Vectors that share a huge entry look parallel until elimination leaves it in only one.
+    // Up to here orthogonalization alone loses three digits at most.
     constexpr Real moderate = 1000;
     if (largest > moderate * smallestScale) toEchelonForm(group.q, monitor);
     if (!orthonormalize(group.q, monitor)) throw Interrupted{Status::Breakdown};

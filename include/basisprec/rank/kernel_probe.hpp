@@ -19,6 +19,7 @@ class KernelProbe {
               std::vector<int> steps, Real largest)
       : steps_(std::move(steps)), blame_(sizeOf(steps_), laneCount) {
     constexpr int maxSteps = 30;  // enough at the slowest contraction that verify() lets pass
+    // A step that removes less no longer changes the estimate.
     constexpr Real onePerCent = Real(0.01);
     Random random(4);
     LaneVector<Scalar> x = zeroLanes<Scalar>(inverse.size());
@@ -46,7 +47,9 @@ class KernelProbe {
     if (blame_.size() == 0 || !allFinite(blame_)) return {};
     SingularVectors<Scalar> shown =
         singularVectors<Scalar>(blame_ * unitScale(blame_.cwiseAbs().maxCoeff()), monitor);
-    const Real aboveNoise = epsilonPower<Real>(0.25) * maxNorm(shown.values);
+    // Values below this share, 1e-4 in double, may be noise, and wait for a new probe.
+    const Real trusted = epsilonPower<Real>(0.25);
+    const Real aboveNoise = trusted * maxNorm(shown.values);
     shown.vectors.conservativeResize(Eigen::NoChange, (shown.values.array() > aboveNoise).count());
     std::vector<int> found = toEchelonForm(shown.vectors, monitor);
     for (int& k : found) k = steps_[k];

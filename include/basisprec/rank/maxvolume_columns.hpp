@@ -34,8 +34,7 @@ ColumnSelection maxvolumeColumns(const Eigen::MatrixBase<Derived>& input, Index 
                            start.colsPermutation().indices().end());
   DenseMatrix<Scalar> r = start.matrixQR().template triangularView<Eigen::Upper>();
   const Index rest = a.cols() - k;
-  const Real threshold =
-      static_cast<Real>(options.rho * options.rho) * (1 + 64 * detail::epsilon<Real>);
+  const Real threshold = detail::leastGain<Real>(options.rho * options.rho);
   ColumnSelection result;
   SearchReport& report = result.report;
   report.status = start.rank() < k ? Status::Breakdown : detail::interruptible([&] {

@@ -74,7 +74,7 @@ class RankEngine {
     double products = 0;
     for (int j = 0; j < a.cols(); ++j) products += abs2(static_cast<double>(a.length(j)));
     // Where A is nearly square, its own kernel is the one that users ask for.
-    constexpr double clearly = 2;
+    constexpr double clearly = 2;  // so a near tie goes to AᴴA
     return a.cols() > clearly * a.rows || clearly * products < RowCensus(a).products;
   }
 

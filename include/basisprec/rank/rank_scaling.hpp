@@ -18,7 +18,8 @@ struct RankScaling : Scaling<Real> {
 /// Brings the largest entry near 1, with or without equilibration.
 template <class Scalar, class Real = RealOf<Scalar>>
 RankScaling<Real> scaleForRank(Compressed<Scalar>& a, bool equilibrated) {
-  if (equilibrated) return {equilibrate(a, Real(2)), 1};
+  constexpr Real high = 2;  // maxima in [0.5, 2): as near to 1 as powers of two get on both sides
+  if (equilibrated) return {equilibrate(a, high), 1};
   const Real unit = unitScale(a.maxAbs());
   for (Scalar& x : a.value) x *= unit;
   return {{Vector<Real>::Ones(a.rows), Vector<Real>::Constant(a.cols(), unit)}, unit};

@@ -20,7 +20,7 @@ void startByCrash(BasisCore<Scalar>& basis, RealOf<Scalar> tolerance, const Moni
 
 /// Terms of a dependency up to this share of the largest are taken for rounding errors.
 template <class Real>
-inline constexpr Real dependencyNoise = 16 * epsilon<Real>;
+inline constexpr Real dependencyNoise = 16 * epsilon<Real>;  // what a solve typically leaves
 
 /// The basis is over W, which is the scaled A or its adjoint. The rank is found fastest with the
 /// shorter side as W's rows.
@@ -59,21 +59,20 @@ struct RevealedMatrix {
 
   /// Makes all rows of W but the given ones part of A11. They must be independent.
   void coverAllBut(const std::vector<int>& dependent, Real tolerance, const Monitor& monitor) {
-    constexpr double moderateMultiples = 30;
-    constexpr Real step = 16;
+    constexpr Real step = 16;  // smaller costs more probes, and larger admits poorer pivots
     Vector<Real> d = blockWeights(basis, 1, 0);
     for (const int i : dependent)
       d[basis.structurals() + i] = std::numeric_limits<Real>::infinity();
     crash(basis, d, tolerance, monitor);
     repairBasis(basis, d, tolerance, monitor);
     const SearchWeights<Real> weights(d);
-    improveBasis(basis, weights, moderateMultiples, nearlySettled, monitor);
+    improveBasis(basis, weights, roughRho, nearlySettled, monitor);
     // The best block can be closer to singular than the matrix, by a factor of its size.
     for (Real level = tolerance; basis.basicStructurals() < basis.rows() - sizeOf(dependent);
          level /= step) {
       if (level < epsilon<Real> * tolerance) throw Interrupted{Status::Breakdown};
       if (growBasis(basis, d, level, monitor) > 0)
-        improveBasis(basis, weights, moderateMultiples, nearlySettled, monitor);
+        improveBasis(basis, weights, roughRho, nearlySettled, monitor);
     }
   }
 

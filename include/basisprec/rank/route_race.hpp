@@ -16,7 +16,7 @@ namespace basisprec::detail {
 /// Every pivot is then stable and much fill cancels, so the row basis finds the rank quickly.
 template <class Scalar>
 bool isCombinatorial(const Compressed<Scalar>& a) {
-  constexpr int samples = 255;
+  constexpr int samples = 255;  // odd, for a median; it tells the share to a few per cent
   if (a.entries() == 0) return true;
   Random random;
   std::vector<RealOf<Scalar>> sizes(samples);
@@ -43,13 +43,13 @@ class RouteRace {
     constexpr double fewEntries = 5000;  // either route takes about a millisecond
     // On average. AᴴA is then cheap to form, and must be cheaper still against a quick row basis.
     const double shortRows = isCombinatorial_ ? 16 : 64;
-    constexpr double negligibleWork = 1e7;
     if (route == Route::Basis) attempt_.giveUp();
     if (route != Route::Auto) return;
     runsAhead_ =
         promising && entries_ > fewEntries && attempt_.census().products <= shortRows * entries_;
     // An analysis in vain is pure loss, so it waits until it is a small part of the whole.
-    due_ = runsAhead_ ? 0 : std::max(negligibleWork, 2 * attempt_.nextWork());
+    constexpr int patience = 2;  // it then adds at most half to the row basis's work
+    due_ = runsAhead_ ? 0 : std::max(negligibleWork, patience * attempt_.nextWork());
     if (attempt_.stage() == Attempt::Stage::Factorize) due_ = grace();
     if (!attempt_.wonBefore()) return;
     runsAhead_ = true;
@@ -108,9 +108,10 @@ class RouteRace {
 
   bool isAffordable() const {
     // The row basis needs little more memory than A, so a huge factor is no way out.
-    constexpr double affordableBytes = 2e9;
-    constexpr double bytesPerEntry = 400;
-    constexpr double mostDenseWork = 2e10;  // about twenty seconds
+    constexpr double affordableBytes = 2e9;  // what a common machine can spare
+    constexpr double bytesPerEntry = 400;    // beyond that, some thirty times the memory of A
+    constexpr double mostDenseWork = 2e10;   // about twenty seconds
+    // Beyond that, a hundred times the row basis at its best.
     constexpr double denseWorkPerEntry = 5e4;
     const bool overruns =
         attempt_.stage() == Attempt::Stage::Resolve &&
@@ -132,11 +133,17 @@ class RouteRace {
 
   /// The work that the row basis may do before the next stage, which is not the analysis.
   double grace() const {
+    // The stage's work over the row basis's. Compromises: a stage that runs early may be in vain.
+    constexpr int ifLikelyToWin = 2;
+    constexpr int ifLikelyToLose = 8;
+    constexpr int easyCase = 2;  // times the best one
     const double work = attempt_.nextWork();
-    if (attempt_.stage() == Attempt::Stage::Factorize) return work / (isCombinatorial_ ? 2 : 8);
+    if (attempt_.stage() == Attempt::Stage::Factorize)
+      return work / (isCombinatorial_ ? ifLikelyToWin : ifLikelyToLose);
     // Many tiny singular values are hard on the row basis too, so it gets less time against those.
     // But dense work never starts before the row basis has had the time of an easy case.
-    return std::max(work / (attempt_.isIllConditioned() ? 8 : 2), std::min(work, 2 * bestCase_));
+    return std::max(work / (attempt_.isIllConditioned() ? ifLikelyToLose : ifLikelyToWin),
+                    std::min(work, easyCase * bestCase_));
   }
 
   Route route_ = Route::Basis;

@@ -29,8 +29,7 @@ class SharpSpectrum {
 
   SharpSpectrum(BasisCore<Scalar>& basis, Real tolerance, const Monitor& monitor)
       : basis_(basis), blocks_(basis, monitor), tolerance_(tolerance), monitor_(monitor) {
-    constexpr double expectedSolves = 500;
-    basis.prepareForSolves(expectedSolves, monitor);
+    basis.prepareForSolves(krylovSolves, monitor);
     range_.assign(basis, blockWeights(basis, 1, 0), {}, monitor);
     null_.assign(basis, blockWeights(basis, 0, 1), {}, monitor);
   }

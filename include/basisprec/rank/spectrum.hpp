@@ -15,9 +15,14 @@ namespace basisprec::detail {
 template <class Real>
 auto settledNear(Real critical) {
   return [critical](Real estimate, Real previous, int steps) {
-    const bool justBelow = estimate > critical / 2 && estimate < critical;
-    const bool distant = estimate < critical / 1000 || estimate > critical * 1000;
-    return distant || (steps > 1 && estimate <= previous * (justBelow ? Real(1.005) : Real(1.2)));
+    // Estimates only rise, so from this far below they may yet cross.
+    constexpr int withinReach = 2;
+    constexpr int outOfReach = 1000;       // more than a random start is likely to be off by
+    constexpr Real closely = Real(1.005);  // growth in a step, where the decision hangs on it
+    constexpr Real roughly = Real(1.2);    // elsewhere only the magnitude matters
+    const bool justBelow = estimate > critical / withinReach && estimate < critical;
+    const bool distant = estimate < critical / outOfReach || estimate > critical * outOfReach;
+    return distant || (steps > 1 && estimate <= previous * (justBelow ? closely : roughly));
   };
 }
 

@@ -39,7 +39,7 @@ class RankTolerance {
         fullRank_(std::min(w.rows, w.cols())),
         probe_(std::move(probe)),
         largest_(w.maxAbs()) {
-    constexpr Real roughly = Real(0.05);
+    constexpr Real roughly = Real(0.05);  // a few steps; boundMargin covers what they miss
     estimateLargest(w, roughly, monitor);
   }
 
@@ -50,13 +50,13 @@ class RankTolerance {
 
   /// For a decision that the last digits of a default tolerance may sway.
   void sharpen(const Compressed<Scalar>& w, const Monitor& monitor) {
-    constexpr Real closely = Real(1e-4);
+    constexpr Real closely = Real(1e-4);  // finer than the estimates that it is compared with
     estimateLargest(w, closely, monitor);
   }
 
   bool isClear(const Cut<Real>& cut, Real margin) const {
-    constexpr Real clearGap = 1000;
-    constexpr Real clearOfTolerance = 10;
+    constexpr Real clearGap = 1000;        // a convention: three digits between kept and dropped
+    constexpr Real clearOfTolerance = 10;  // likewise one digit, where nothing is dropped
     return cut.kept > margin * tolerance_ && margin * cut.dropped <= tolerance_ &&
            cut.kept >
                (cut.order == fullRank_ ? clearOfTolerance * tolerance_ : clearGap * cut.dropped);
@@ -84,9 +84,11 @@ class RankTolerance {
  private:
   /// Power iteration, with both products in one pass over W. Its entries are at most about 1.
   void estimateLargest(const Compressed<Scalar>& w, Real accuracy, const Monitor& monitor) {
+    // A safeguard: slow steps mean close values, and so a fair estimate.
     constexpr int maxSteps = 100;
     for (int step = 1; step <= maxSteps && largest_ > 0; ++step) {
-      monitor.poll("estimate", 2.0 * w.entries());
+      constexpr double perEntry = 2;  // both products
+      monitor.poll("estimate", perEntry * w.entries());
       const Vector<Scalar> x = probe_ * (1 / probe_.norm());
       Vector<Scalar> image = Vector<Scalar>::Zero(w.rows);
       double squares = 0;  // a sum of millions needs more digits than float has
