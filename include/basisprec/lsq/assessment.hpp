@@ -1,5 +1,4 @@
-// How good an approximate solution of basis/projector.hpp's problem is, found in extended
-// precision.
+// How good an approximate solution of basis/projector.hpp's problem is, in extended precision.
 //
 // Two things keep the rounding errors of heavy rows away from the light ones. The residual u of the
 // basic rows is an unknown of its own, never recomputed from y, so a basic row may have any weight.
@@ -126,7 +125,7 @@ class Assessor {
   std::vector<Wide<Scalar, Words>> noisyGradient(const WideVector<Scalar>& y) {
     std::vector<Wide<Scalar, Words>> gradient(op_.size());
     Vector<Real> noise = Vector<Real>::Zero(op_.size());
-    const Real precision = epsilonPower<Real>(Words);
+    const Real precision = epsilonPower<Real>(Words);  // of a sum in that many words
     constexpr Real underflow = std::numeric_limits<Real>::min() / epsilon<Real>;
     const Vector<Real>& d = op_.nonbasicWeight();
     for (int j = 0; j < basis_.variables(); ++j) {

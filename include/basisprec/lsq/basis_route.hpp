@@ -66,7 +66,6 @@ class BasisRoute {
   /// Fits the basis to the user's row weights and packs the operators.
   void prepare(const Vector<Real>& w, const RankScaling<Real>& scaling,
                const LeastSquaresOptions& options, bool warm, const Monitor& monitor) {
-    constexpr double expectedSolves = 500;
     BasisCore<Scalar>& basis = weighted_.basis();
     if (std::exchange(isPrepared_, true)) exchangesBefore_ = basis.statistics().exchanges;
     Vector<Real> scaled = w.cwiseQuotient(scaling.row);
@@ -74,7 +73,7 @@ class BasisRoute {
       if (isInf(scaled[j]) && !isInf(w[j])) scaled[j] = std::numeric_limits<Real>::max();
     }
     weighted_.chooseRows(scaled, options.rho, warm, monitor);
-    basis.prepareForSolves(expectedSolves, monitor);
+    basis.prepareForSolves(krylovSolves, monitor);
     weightUnit_ = weighted_.weightUnit(scaled);
     d_ = weighted_.rowWeights(scaled, weightUnit_);
     fit_.assign(basis, d_, weighted_.apart(), monitor);
@@ -119,7 +118,8 @@ class BasisRoute {
     Outcome outcome = bothStages(c, start, settings, monitor, iterations);
     if (outcome.status == Status::Success && outcome.excess > 1) {
       // The basic solution was so much larger than x that its relative accuracy did not suffice.
-      settings.rule = settings.rule.aimingAt(settings.rule.aim() / outcome.excess / 4);
+      constexpr int margin = 4;  // the excess is an estimate, and there is no third try
+      settings.rule = settings.rule.aimingAt(settings.rule.aim() / outcome.excess / margin);
       outcome = bothStages(c, outcome.y, settings, monitor, iterations);
       if (outcome.status == Status::Success && outcome.excess > 1)
         outcome.status = Status::Stagnated;

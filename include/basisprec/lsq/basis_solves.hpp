@@ -28,10 +28,12 @@ class BasisSolves {
   Real weightUnit() const { return unit_; }
 
   double solveWork() const {
-    constexpr double typicalIterations = 50;
-    constexpr double perEntry = 6;  // eight lanes, there and back
+    constexpr double typicalIterations = 50;  // a rough guess, used only to choose the route
+    constexpr double perEntry = 6;            // eight lanes, there and back
+    constexpr int entriesPerRow = 4;          // roughly what the vector work amounts to
     return typicalIterations * perEntry *
-           static_cast<double>(basis_.lu().entries() + basis_.matrix().entries() + 4 * s_.size());
+           static_cast<double>(basis_.lu().entries() + basis_.matrix().entries() +
+                               entriesPerRow * s_.size());
   }
 
   LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const {

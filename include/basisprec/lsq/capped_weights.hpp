@@ -25,7 +25,8 @@ class CappedWeights {
     Real roundoff = 0;       ///< By how much of itself that is too large.
 
     Heavy(int i, Real weight) : row(i) {
-      if (!isFinite(weight * epsilonPower<Real>(-1))) return;
+      const Real headroom = epsilonPower<Real>(-1);  // nearer to overflow, exact products fail
+      if (!isFinite(weight * headroom)) return;
       inverseWeight = 1 / weight;
       Wide<Real> product(-1);
       product.addProduct(weight, inverseWeight);
@@ -74,11 +75,13 @@ class CappedWeights {
     const Real belowGap = harmless ? 0 : heaviestBelowGap(d, basis.rank());
     // The factor loses the square of the cap, and the multipliers gain it. The light weights may
     // cost it more digits than the factor for the rank showed, so a low cap gets a second try.
-    const Real lowest = epsilonPower<Real>(-0.125);
-    const Real low = 4 * lowest;
+    const Real lowest = epsilonPower<Real>(-0.125);  // 90 in double: four digits a step
+    const Real low = 4 * lowest;                     // leaves the multipliers some room
     const Real best = std::clamp(std::sqrt(smallContraction / plain_), lowest, abs2(lowest));
+    constexpr int worthRetry = 2;  // a cap that is closer to the first would fail like it
     if (belowGap > 0 && tryCap(basis, d, belowGap, best, monitor)) return true;
-    if (belowGap > 0 && best > 2 * low && tryCap(basis, d, belowGap, low, monitor)) return true;
+    if (belowGap > 0 && best > worthRetry * low && tryCap(basis, d, belowGap, low, monitor))
+      return true;
     return tryCap(basis, d, heaviest > 0 ? heaviest : 1, best, monitor);
   }
 
@@ -88,6 +91,7 @@ class CappedWeights {
 
   /// The weight under the lowest wide gap with at most `rank` rows above it, or zero.
   static Real heaviestBelowGap(const Vector<Real>& d, int rank) {
+    // About the lowest cap in double; across less, a cap gains nothing.
     constexpr Real wideGap = 100;
     constexpr int lowest =
         std::numeric_limits<Real>::min_exponent - std::numeric_limits<Real>::digits;
@@ -139,6 +143,7 @@ class CappedWeights {
 
   /// The columns that the rank set aside stay aside, and its weak directions are fitted anew.
   bool factorize(ColumnBasis<Scalar>& basis, Vector<Real> weights, const Monitor& monitor) const {
+    // Each becomes a dense column in every solve.
     constexpr int mostAdded = 2 * ColumnBasis<Scalar>::fewColumns;
     NormalInverse<Scalar>& inverse = basis.inverse;
     inverse.setWeights(std::move(weights));
@@ -159,7 +164,7 @@ class CappedWeights {
   }
 
   bool multipliersConverge(const NormalInverse<Scalar>& inverse, const Monitor& monitor) const {
-    constexpr int powers = 8;
+    constexpr int powers = 8;  // they tighten the bound, and cost less than another factor
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     Random random(5);
     LaneVector<Scalar> error(heavy_.size());

@@ -100,7 +100,7 @@ class CholeskyRoute {
 
   /// Weights would magnify the rounding errors of the kernel, so it takes the factor without them.
   void polishKernel(const StoppingRule<Real>& rule, const Monitor& monitor) {
-    constexpr Real shareOfAim = Real(0.5);
+    constexpr Real shareOfAim = Real(0.5);  // the rest is for the refinement
     if (!weights_.isWeighted())
       kernel_.polish(basis_.inverse, shareOfAim * rule.solutionAim(), monitor);
   }
@@ -139,7 +139,8 @@ class CholeskyRoute {
         std::hypot(unexplained.value(), residual.value() / unit);
     solved.errorBound = (refinement.fitError() / weights_.unit() + error.value()) / unit;
     // The error adds to the residual in squares, so a smaller one changes no digit that counts.
-    if (solved.errorBound > epsilonPower<Real>(0.4) * solved.residualNorm)
+    const Real unseen = epsilonPower<Real>(0.4);  // its square is 3e-13 in double
+    if (solved.errorBound > unseen * solved.residualNorm)
       solved.leastResidual =
           std::hypot(unexplained.value(), refinement.residual() / weights_.unit() / unit);
   }

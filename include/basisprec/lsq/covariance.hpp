@@ -17,12 +17,15 @@ struct CovarianceGoal {
 
   /// A negative tolerance stands for the default. `condition` is that of A.
   CovarianceGoal(double tolerance, Real condition) {
+    constexpr Real fewRoundings = 10 * epsilon<Real>;  // the least that a solve can promise
+    constexpr Real twoDigits = Real(0.01);       // with fewer, a variance does not pass for right
+    const Real ample = epsilonPower<Real>(0.5);  // 1e-8 in double; more would cost further steps
+    const Real enough = epsilonPower<Real>(1.0 / 3);  // 6e-6 in double: more than statistics needs
     // Rounding A moves the variances by about eps times the condition number.
-    constexpr Real twoDigits = Real(0.01);
-    const Real inherent = std::min(10 * epsilon<Real> * condition, twoDigits);
-    const Real given = std::max(static_cast<Real>(tolerance), 10 * epsilon<Real>);
-    aim = tolerance < 0 ? epsilonPower<Real>(0.5) : given;
-    acceptable = tolerance < 0 ? std::max(epsilonPower<Real>(1.0 / 3), inherent) : given;
+    const Real inherent = std::min(fewRoundings * condition, twoDigits);
+    const Real given = std::max(static_cast<Real>(tolerance), fewRoundings);
+    aim = tolerance < 0 ? ample : given;
+    acceptable = tolerance < 0 ? std::max(enough, inherent) : given;
   }
 };
 
@@ -82,7 +85,6 @@ class Covariance {
  private:
   /// Whether solves for these unknowns would go unnoticed.
   bool areCheap(const std::vector<int>& unknowns) const {
-    constexpr double negligibleWork = 1e7;
     return sizeOf(unknowns) <= laneCount ||
            sizeOf(unknowns) * solves_.solveWork() <= negligibleWork * laneCount;
   }

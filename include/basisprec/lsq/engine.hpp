@@ -174,7 +174,7 @@ class LeastSquaresEngine {
 
   /// The rows that a basis leaves out slow its iterations. A wide matrix has few of them.
   static bool isPromising(const Compressed<Scalar>& a) {
-    constexpr double nearlySquare = 0.9;
+    constexpr double nearlySquare = 0.9;  // a rough boundary; it only sets which route starts
     return a.rows >= nearlySquare * a.cols();
   }
 
@@ -197,7 +197,9 @@ class LeastSquaresEngine {
       if (w > 0) lightest = std::min(lightest, w);
     }
     const Real heaviest = maxNorm(weights_);
-    if (lightest >= heaviest || lightest < epsilonPower<Real>(0.45) * heaviest) return {};
+    // The factor sees the square of this ratio, 1e-7 in double, barely above its rounding errors.
+    const Real widest = epsilonPower<Real>(0.45);
+    if (lightest >= heaviest || lightest < widest * heaviest) return {};
     return weights_ * (unitScale(heaviest) / 2);
   }
 

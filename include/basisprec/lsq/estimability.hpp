@@ -2,13 +2,14 @@
 //
 // A computed null vector n has noise where the true one is zero. If the entries of A are off by
 // rounding, or by the blur that A n shows, then n is off by the fit of that error in A n. The fit
-// of a random error of the same sizes gives the noise of each unknown. No unit of a column sways
-// it.
+// of a random error of the same sizes gives the noise of each unknown.
+// No unit of a column sways it.
 #pragma once
 
 #include "basisprec/cholesky/lane_blocks.hpp"
 #include "basisprec/core/control.hpp"
 #include "basisprec/core/sparse_image.hpp"
+#include "basisprec/lsq/normal_solves.hpp"
 
 namespace basisprec::detail {
 
@@ -31,7 +32,7 @@ class Estimability {
       }
     }
     // Covariances can magnify an error in the kernel, so the other unknowns lose next to nothing.
-    const Real negligible = epsilonPower<Real>(0.75);
+    const Real negligible = nullVectorNoise<Real>();
     vectors_.keepEntries([&](int j, int k, Scalar x) {
       return isFree_[j] != 0 &&
              std::abs(x) > std::min(noise(k, reach_[j]), negligible * largest_[k]);
@@ -98,7 +99,7 @@ class Estimability {
   std::vector<Real> misfit_;   // by vector: the size of the error in A n
   std::vector<Real> largest_;  // by vector
   Vector<Real> reach_;         // by unknown: how far an error of size 1 moves it
-  Real alwaysCounts_ = epsilonPower<Real>(1.0 / 3);
+  Real alwaysCounts_ = epsilonPower<Real>(1.0 / 3);  // 6e-6 in double; see noise()
 };
 
 }  // namespace basisprec::detail

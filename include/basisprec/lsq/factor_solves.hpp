@@ -27,14 +27,17 @@ struct FactorSolves {
   Real weightUnit() const { return weights.unit(); }
 
   double solveWork() const {
-    constexpr double perEntry = 12;  // eight lanes, there and back, in a few steps
+    constexpr double perEntry = 12;   // eight lanes, there and back, in a few steps
+    constexpr int entriesPerRow = 4;  // roughly what the vector work amounts to
     return perEntry *
-           static_cast<double>(matrix().layout().storedEntries() + 4 * Index{size()} +
+           static_cast<double>(matrix().layout().storedEntries() + entriesPerRow * Index{size()} +
                                matrix().rows().entries() + basis.inverse.weakDirections().size());
   }
 
   LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const {
     constexpr int maxSteps = 60;  // at the slowest pace that is let pass, for all digits
+    // In squares: a step that does not halve has met the rounding errors.
+    constexpr int progress = 4;
     constexpr Real tiny = std::numeric_limits<Real>::min();
     Block x = zeroLanes<Scalar>(size());
     Block multipliers = zeroLanes<Scalar>(sizeOf(weights.heavy()));
@@ -51,7 +54,7 @@ struct FactorSolves {
       const Lanes<Real> excess = moved / (solved.variance + epsilon<Real> * first + tiny);
       solved.error = isFinite(excess.sum()) ? std::sqrt(excess.maxCoeff()) : 1;
       open *= (moved > abs2(aim) * solved.variance + tiny).template cast<Real>();
-      if (steps > 1) open *= (4 * moved < before).template cast<Real>();
+      if (steps > 1) open *= (progress * moved < before).template cast<Real>();
       before = moved;
     }
     v = std::move(x);
@@ -135,9 +138,10 @@ struct FactorSolves {
   std::vector<int> takeSparseVectors(Compressed<Scalar>& vectors, const Monitor& monitor) const {
     const std::vector<int>& dependent = basis.dependent();
     const Compressed<Scalar> found =
-        basis.inverse.nullVectors(dependent, epsilonPower<Real>(0.75), basis.sideBudget(), monitor);
+        basis.inverse.nullVectors(dependent, nullVectorNoise<Real>(), basis.sideBudget(), monitor);
     SparseImage<Scalar> image(rows());
     std::vector<int> others(dependent.begin() + found.cols(), dependent.end());
+    // What a solve leaves of an exact null vector.
     constexpr Real someRoundings = 64 * epsilon<Real>;
     const Real blur = basis.isBlurred() ? basis.cut().dropped : 0;
     for (int k = 0; k < found.cols(); ++k) {
@@ -174,9 +178,12 @@ struct FactorSolves {
 
   /// x -= P M x until it settles, for lanes of about size 1.
   void removeFit(Block& x, const Monitor& monitor) const {
+    // Well below the entries that findNullVectors() keeps.
+    constexpr Real unseen = epsilon<Real> / 16;
+    constexpr int progress = 2;  // a step that gains less has met the rounding errors
     Real error = std::numeric_limits<Real>::max();
-    for (Real before = 0; error * basis.inverse.quality().contraction > epsilon<Real> / 16 &&
-                          (before == 0 || error < before / 2);) {
+    for (Real before = 0; error * basis.inverse.quality().contraction > unseen &&
+                          (before == 0 || error < before / progress);) {
       monitor.poll("null space");
       Lanes<Real> largest;
       Block change = basis.inverse.multiply(x, largest);

@@ -26,12 +26,14 @@ class HeadStart {
   /// Minimizes |D (c - Wᴴy)| within `limit` iterations, which it adds up. Empty if it gave up.
   Vec attempt(const Compressed<Scalar>& w, const Vector<Real>& d, const Vec& c, Index limit,
               Index& iterations, const Monitor& monitor) {
-    constexpr Real steps = 150;  // the slowest pace that is worth following to full accuracy
-    constexpr Real allowance = 3;
+    constexpr Real steps = 150;    // the slowest pace that is worth following to full accuracy
+    constexpr Real allowance = 3;  // the first steps may lag behind that pace by this factor
     if (!packed_) pack(w, d);
-    Vec rhs = Vec::Zero(w.rows);
-    for (int j = 0; j < w.cols(); ++j) w.addTo(rhs.data(), j, Scalar(d[j] * d[j] * c[j]));
-    const Real goal = 20 * epsilon<Real>;
+    const Vec rhs =
+        multiply<Scalar>(w, c.head(w.cols()).cwiseProduct(d.head(w.cols()).cwiseAbs2()));
+    const Real goal = 20 * epsilon<Real>;  // about where rounding ends the progress
+    // A guess with a larger residual, 1e-4 in double, saves the basis little.
+    const Real useful = epsilonPower<Real>(0.25);
     const Real first = rhs.norm();
     Real best = 1;
     Real pace = allowance;
@@ -43,7 +45,9 @@ class HeadStart {
       return best <= goal || best > pace;
     };
     const auto product = [&](const Vec& x, Vec& y) {
-      monitor.poll("iterate", 2.0 * (w.entries() + 4.0 * w.rows));
+      constexpr double perEntry = 2;       // there and back
+      constexpr double entriesPerRow = 4;  // roughly what the vector work amounts to
+      monitor.poll("iterate", perEntry * (w.entries() + entriesPerRow * w.rows));
       normal_.apply(x, y);
     };
     const auto jacobi = [&](const Vec& r, Vec& z) { z = inverseDiagonal_.cwiseProduct(r); };
@@ -54,7 +58,7 @@ class HeadStart {
         iterate(conjugateResidualRecurrence<Scalar>, Map::product(product),
                 scaled_ ? Map::inverse(jacobi) : Map(), rhs, y, options, workspace, monitor)
             .iterations;
-    return best <= epsilonPower<Real>(0.25) ? y : Vec();
+    return best <= useful ? y : Vec();
   }
 
  private:
@@ -65,7 +69,8 @@ class HeadStart {
     for (Real& x : inverseDiagonal_) x = x > std::numeric_limits<Real>::min() ? 1 / x : 0;
     // Without scaling the result has the least norm already. That is worth more than the scaling
     // of columns whose norms are within a factor 2.
-    scaled_ = !leastNorm_ || largest * maxNorm(inverseDiagonal_) > 4;
+    constexpr int similarSquares = 4;
+    scaled_ = !leastNorm_ || largest * maxNorm(inverseDiagonal_) > similarSquares;
     packed_ = true;
   }
 

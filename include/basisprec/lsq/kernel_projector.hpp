@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "basisprec/cholesky/kernel_gram.hpp"
+#include "basisprec/lsq/normal_solves.hpp"
 #include "basisprec/rank/grouped_kernel.hpp"
 
 namespace basisprec::detail {
@@ -21,8 +22,8 @@ class KernelProjector {
   /// The vectors must be independent.
   KernelProjector(const Compressed<Scalar>& vectors, Vector<Real> nu, const Monitor& monitor)
       : nu_(std::move(nu)) {
-    constexpr double negligibleFlops = 1e8;
-    constexpr double denseSpeedup = 8;
+    constexpr double negligibleFlops = 1e8;  // some ten milliseconds
+    constexpr double denseSpeedup = 8;  // roughly, dense flops in the time of one sparse product
     const double flops = GroupedKernel<Scalar>::flops(vectors);
     if (flops > negligibleFlops + denseSpeedup * RowCensus(vectors).products &&
         sparse_.emplace().assign(vectors, nu_, flops, monitor) && sparse_->inverse.verify(monitor))
@@ -61,7 +62,7 @@ class KernelProjector {
 
  private:
   /// As accurate as the null vectors are.
-  static Real goal() { return epsilonPower<Real>(0.75); }
+  static Real goal() { return nullVectorNoise<Real>(); }
 
   Block fromSparse(const std::vector<Seat>& seats) const {
     Block shares = zeroLanes<Scalar>(sparse_->vectors.cols());

@@ -50,7 +50,10 @@ class KernelRemoval {
 
   /// Brings error() down to the goal, as far as it can.
   void polish(const NormalInverse<Scalar>& inverse, Real goal, const Monitor& monitor) {
+    // Storing the kernel's entries loses this much.
     constexpr Real fewRoundings = 4 * epsilon<Real>;
+    const Real harmless = epsilonPower<Real>(0.5);  // a change spoils the norms by its square
+    constexpr int progress = 2;  // a step that gains less has met the rounding errors
     // The rounding of the kernel's entries is the same in each step, and so is what it leads to.
     const auto& quality = inverse.quality();
     const Real bias = quality.contraction * fewRoundings * std::sqrt(quality.diagonal.sum());
@@ -58,9 +61,9 @@ class KernelRemoval {
       const Real before = std::exchange(error_, Real(1));
       const Real change = polishKernel(inverse, nu_, kernel_, monitor);
       // Orthogonalization magnifies rounding errors where it cancels, so a step must follow it.
-      const bool spoiled = change > epsilonPower<Real>(0.5) && !makeOrthonormal(monitor);
+      const bool spoiled = change > harmless && !makeOrthonormal(monitor);
       error_ = spoiled ? 1 : change + bias / nu_.minCoeff();
-      hasStalled_ = !(error_ < before / 2);
+      hasStalled_ = !(error_ < before / progress);
     }
   }
 

@@ -19,8 +19,8 @@ namespace basisprec::detail {
 template <class Scalar>
 struct Range {
   WideGradient<Scalar> minusMz;
-  bool wantsStep =
-      false;  ///< Whether z is to be improved, as it need not be while the doubt is small.
+  /// Whether z is to be improved, as it need not be while the doubt is small.
+  bool wantsStep = false;
 };
 
 template <class Scalar>
@@ -37,7 +37,6 @@ class LargeKernel {
   bool prepare(const ColumnBasis<Scalar>& basis, const Monitor& monitor) {
     if (!gram_.assign(basis.sparseKernel(), nu_, basis.sideBudget(), monitor)) return false;
     // Random combinations of an orthonormal basis show how far its span is from the kernel.
-    constexpr Real luck = 4;
     LaneVector<Scalar> shares(gram_.vectors.cols());
     Random random(6);
     for (Lanes<Scalar>& lanes : shares) lanes = random.probeLanes<Scalar>();
@@ -47,9 +46,9 @@ class LargeKernel {
     x = inverse_.multiply(x, unused);
     inverse_.solve(x.data());
     for (int j = 0; j < nu_.size(); ++j) x[j] *= nu_[j];
-    const Real distance = luck * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
-    if (distance <= epsilonPower<Real>(0.15) && gram_.inverse.verify(monitor))
-      inaccuracy_ = distance;
+    const Real distance = probeLuck<Real> * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
+    const Real closeEnough = epsilonPower<Real>(0.15);  // in double, each step gains two digits
+    if (distance <= closeEnough && gram_.inverse.verify(monitor)) inaccuracy_ = distance;
     return true;
   }
 
@@ -102,6 +101,8 @@ class LargeKernel {
   /// N (Nᴴ ν² N)⁻¹ shares, with each product with the sparse N corrected by a solve.
   Vec exactCombination(const Vec& shares, const Monitor& monitor) const {
     constexpr Index mostIterations = 50;  // the sparse N is wrong in few directions, or of no use
+    // Two steps of this accuracy, 5e-7 in double, reach the default aim.
+    const Real stepAccuracy = epsilonPower<Real>(0.4);
     const auto combine = [&](const Vec& coefficients) {
       const Vec x = multiply(gram_.vectors, coefficients);
       Vec wrong = multiplyByNormal(x);
@@ -119,7 +120,7 @@ class LargeKernel {
       gram_.inverse.solve(out.data());
     };
     KrylovOptions<Scalar> options;
-    options.tolerance = epsilonPower<Real>(0.4);
+    options.tolerance = stepAccuracy;
     options.maxIterations = mostIterations;
     KrylovWorkspace<Scalar> workspace;
     Vec coefficients;

@@ -1,7 +1,6 @@
 // Iterative refinement on the Cholesky route: x += P g, for the gradient g = Aᴴ W² (b - A x) in
 // twice the working precision. The factor's errors then only set the pace, and x converges to the
-// exact solution. Since each step is known to remove most of the error, it is also the estimate of
-// it.
+// exact solution. Each step is known to remove most of the error, and so also estimates it.
 //
 // A heavy row enters g with y + c² (r - y / w²) in place of w² r; see lsq/capped_weights.hpp.
 #pragma once
@@ -100,7 +99,8 @@ class NormalRefinement {
       if (steps < firstJudged) continue;
       if (accuracy_.needsNoConfirmation(before, rule)) break;
       // The fit, the multipliers and the kernel disturb each other, so one idle step may happen.
-      if (steps > firstJudged && !accuracy_.gainedOn(before, rule) && ++failures == 2) break;
+      constexpr int patience = 2;
+      if (steps > firstJudged && !accuracy_.gainedOn(before, rule) && ++failures == patience) break;
     }
     return accuracy_.isAccepted(rule) ? Status::Success : Status::Stagnated;
   }
@@ -213,9 +213,11 @@ class NormalRefinement {
     accuracy_.assign(totals_, parts, problem_.columnScale, x_.high, change);
     range_.wantsStep = false;  // unless the doubt alone keeps some part from its aim
     for (int p = 0; p < sizeOf(inKernel); ++p) {
+      constexpr int margin = 2;  // the doubt gets half of the aim, and the fit the rest
       Accuracy<Real> part = accuracy_.scaled[p];
       if (part.size > 0)
-        part.error = 2 * inKernel[p].value() * largestScale / accuracy_.user[p].size * part.size;
+        part.error =
+            margin * inKernel[p].value() * largestScale / accuracy_.user[p].size * part.size;
       range_.wantsStep = range_.wantsStep || rule.excess(part).solution > 1;
     }
   }

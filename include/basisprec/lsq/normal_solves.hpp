@@ -1,5 +1,4 @@
-// What the covariance asks of a route: solves with M = Aᴴ W² A for eight right-hand sides at a
-// time.
+// What the covariance asks of a route: solves with M = Aᴴ W² A for eight right-hand sides at once.
 //
 // BasisSolves and FactorSolves both apply a G with M G M = M, which is zero on some dependent
 // unknowns. Where rows are exact, G is the limit for growing weights. Both work on the scaled A,
@@ -23,6 +22,12 @@ struct LanesSolved {
   Lanes<Real> variance;  ///< vᴴ G v, found without cancellation.
   Real error;            ///< Relative, in the worst lane.
 };
+
+/// The relative accuracy of null vectors: above rounding, and far below the aim of a covariance.
+template <class Real>
+Real nullVectorNoise() {
+  return epsilonPower<Real>(0.75);  // 2e-12 in double
+}
 
 /// The inverse of columnOf().
 template <class Solves>

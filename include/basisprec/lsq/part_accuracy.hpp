@@ -73,6 +73,7 @@ struct PartAccuracy {
   void assign(const std::vector<PartTotals<Real>>& totals, const Parts& parts,
               const Vector<Real>& columnScale, const Vector<Scalar>& x,
               const Vector<Scalar>& step) {
+    // Halfway from what rounding b changes to what two words resolve.
     const Real resolution = epsilonPower<Real>(1.5);
     scaled.assign(parts.count, {});
     user.assign(parts.count, {});

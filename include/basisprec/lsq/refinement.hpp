@@ -95,7 +95,9 @@ class Refinement {
     if (!startIsClose_ && !manyWords_) {
       Assessment<Scalar> rough = assessor_.template assess<1>(at);
       const auto isFarOff = [](const Accuracy<Real>& part) {
-        return part.error > epsilonPower<Real>(0.25) * part.size;
+        // Far above what one word gets wrong: 1e-4 in double.
+        const Real clearly = epsilonPower<Real>(0.25);
+        return part.error > clearly * part.size;
       };
       isRough_ =
           rough.isOpen(rule_) && std::any_of(rough.scaled.begin(), rough.scaled.end(), isFarOff);
@@ -107,7 +109,7 @@ class Refinement {
   /// The point whose basic rows have the residuals of `like`, or none if that is empty. A residual
   /// within its row's rounding counts as none, since a heavy row would magnify it.
   Approximation<Scalar> pointLike(const Vec& like) const {
-    constexpr Real rounding = 4 * epsilon<Real>;
+    constexpr Real rounding = 4 * epsilon<Real>;  // of a short row's sum
     Vec u = Vec::Zero(op_.size());
     Vec fitted(op_.size());
     for (int k = 0; k < op_.size(); ++k) {
@@ -142,7 +144,7 @@ class Refinement {
   /// not at all. The solve runs until δ should meet both goals, and then some.
   KrylovReport correct(const Assessment<Scalar>& assessment, Index limit,
                        Approximation<Scalar>& at) const {
-    constexpr Real margin = 2;
+    constexpr Real margin = 2;  // the goals are estimates, and a near miss costs a whole pass
     constexpr Real largestGain = 1 / (100 * epsilon<Real>);  // what a recurrence can follow
     const Vec& delta = assessment.delta;
     std::vector<Real> largest(stage_.parts.count, 0);

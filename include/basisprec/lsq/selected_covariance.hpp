@@ -56,8 +56,6 @@ class SelectedCovariance {
   }
 
  private:
-  static constexpr Real luck = 4;  // by which eight lanes may miss a root mean square
-
   bool areJoined(int i, int j) const {
     return route_.parts.ofUnknown[i] == route_.parts.ofUnknown[j];
   }
@@ -65,7 +63,7 @@ class SelectedCovariance {
   /// Δ v for a v that is orthogonal to the kernel. It leaves C v in v.
   Block errorOn(Block& v) {
     Block wrong = rough_.apply(v);
-    solveError_ = route_.solve(v, goal_ / luck, monitor_).error;
+    solveError_ = route_.solve(v, goal_ / probeLuck<Real>, monitor_).error;
     for (int j = 0; j < sizeOf(v); ++j) wrong[j] = v[j] - wrong[j];
     kernel_.project(v);
     kernel_.project(wrong);
@@ -84,12 +82,13 @@ class SelectedCovariance {
     spread_.resize(route_.size());
     int missing = 0;
     for (int j = 0; j < route_.size(); ++j) {
-      spread_[j] = luck * std::sqrt(wrong[j].abs2().mean());
+      spread_[j] = probeLuck<Real> * std::sqrt(wrong[j].abs2().mean());
       const Real variance = x[j].abs2().mean();
       const Real unprojected = route_.basis.inverse.quality().diagonal[j];
-      // The variance is known to a factor 2 or so. No correction helps a pinned unknown.
+      constexpr int margin = 2;  // the variance is known to about this factor
       const bool misses =
-          2 * spread_[j] * std::sqrt(std::max(variance, unprojected)) > goal_ * variance;
+          margin * spread_[j] * std::sqrt(std::max(variance, unprojected)) > goal_ * variance;
+      // No correction helps a pinned unknown.
       missing += misses && goal_ * variance > epsilon<Real> * unprojected ? 1 : 0;
     }
     return isFinite(spread_.sum()) && solveError_ < goal_ ? missing : 0;
@@ -124,7 +123,7 @@ class SelectedCovariance {
     const Block solved = rough_.apply(units);
     for (int lane = 0; lane < laneCount; ++lane) {
       const int j = sample(lane);
-      const Real difference = luck * std::abs(solved[j][lane] - *rough_.entry(j, j));
+      const Real difference = probeLuck<Real> * std::abs(solved[j][lane] - *rough_.entry(j, j));
       if (difference > rounding_ * rough_.termsOf(j)) rounding_ = difference / rough_.termsOf(j);
     }
   }
@@ -154,7 +153,7 @@ class SelectedCovariance {
   Random random_{7};
   Vector<Real> spread_;                 // bounds the root of eⱼᴴ Δ M Δ eⱼ
   Real solveError_ = 0;                 // of the solves that measured it
-  Real rounding_ = 16 * epsilon<Real>;  // of an entry, over its terms
+  Real rounding_ = 16 * epsilon<Real>;  // of an entry, over its terms; a short sum's at least
 };
 
 }  // namespace basisprec::detail

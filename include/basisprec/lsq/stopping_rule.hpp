@@ -12,9 +12,6 @@
 
 namespace basisprec::detail {
 
-/// With up to this many unknowns further passes cost next to nothing, and the aim is all digits.
-inline constexpr int fewUnknowns = 24;
-
 /// What is known about an approximate solution x of one part, beside the exact solution x*.
 template <class Real>
 struct Accuracy {
@@ -48,17 +45,18 @@ class StoppingRule {
   StoppingRule(double tolerance, Real condition) {
     const bool byDefault = tolerance < 0;
     // Two thirds of the digits cost two thirds of the iterations, and few data have more.
-    aim_ = byDefault ? epsilonPower<Real>(2.0 / 3)
-                     : std::max(static_cast<Real>(tolerance), epsilon<Real>);
+    const Real twoThirds = epsilonPower<Real>(2.0 / 3);  // 4e-11 in double
+    aim_ = byDefault ? twoThirds : std::max(static_cast<Real>(tolerance), epsilon<Real>);
     // Half the digits are the least that passes for right when nobody asked for fewer.
-    acceptable_ = byDefault ? epsilonPower<Real>(0.5) : std::max(aim_, fewRoundings);
+    const Real half = epsilonPower<Real>(0.5);  // 1e-8 in double
+    acceptable_ = byDefault ? half : std::max(aim_, fewRoundings);
     // Rounding the data moves x by eps times the condition number, so digits beyond are idle. The
     // estimate of the error in x tends to be high, and gets some room.
     constexpr Real room = 3;
     solutionAim_ =
         byDefault ? std::clamp(epsilon<Real> * condition, room * aim_, acceptable_ / room) : aim_;
     // Any backward stable method leaves about eps times the condition number in the fit.
-    constexpr Real oneDigit = Real(0.1);
+    constexpr Real oneDigit = Real(0.1);  // with less, no fit passes for right
     acceptableFit_ =
         byDefault ? std::clamp(fewRoundings * condition, acceptable_, oneDigit) : acceptable_;
   }
@@ -100,13 +98,15 @@ class StoppingRule {
 
   /// Whether a pass was worth its cost, so that another may follow.
   bool gained(const Accuracy<Real>& before, const Accuracy<Real>& after) const {
+    constexpr int progress = 2;  // a pass that gains less has met the rounding errors
     const Excess<Real> open = excess(before);
-    return after.isValid() && (excess(after).passes() || after.fitError < before.fitError / 2 ||
-                               (open.solution > 1 && after.error < before.error / 2));
+    return after.isValid() &&
+           (excess(after).passes() || after.fitError < before.fitError / progress ||
+            (open.solution > 1 && after.error < before.error / progress));
   }
 
  private:
-  static constexpr Real fewRoundings = 10 * epsilon<Real>;
+  static constexpr Real fewRoundings = 10 * epsilon<Real>;  // the least that a solve can promise
   /// What is left of a computed A x = b after x has been found from some of its rows.
   static constexpr Real agreement = 64 * epsilon<Real>;
 

@@ -65,7 +65,7 @@ class WeightedBasis {
   /// `least` and `start` are those of RevealedMatrix::reveal().
   void reveal(const RankScaling<Real>& scaling, const LeastSquaresOptions& options, int least,
               StartFunction<Scalar> start, const Monitor& monitor) {
-    constexpr int mostApart = 50;
+    constexpr int mostApart = 50;     // each costs a dense vector in every iteration
     constexpr double looseRho = 100;  // a basic solution only has to stay of moderate size
     const double rho = options.basic ? looseRho : options.rho;
     matrix_.reveal(scaling, options.rankTolerance, false, least, start, monitor);
@@ -150,9 +150,11 @@ class WeightedBasis {
     if (!exact_.empty()) bringInHeld(basis(), withLogicalsHeld(d), noise, monitor);
     SearchWeights<Real> weights(d);
     // The Woodbury formula loses the square of a row's gain, so a long row enters beyond this one.
-    for (const int j : apart_) weights.enter[j] *= epsilonPower<Real>(1.0 / 3);
+    const Real reluctance = epsilonPower<Real>(1.0 / 3);  // a third of the digits stay
+    for (const int j : apart_) weights.enter[j] *= reluctance;
     // One heavy row left out costs a few iterations, unless it is heavy enough to cost all digits.
-    const bool hostile = heaviest * epsilonPower<Real>(0.5) > lightest;
+    const Real swamped = epsilonPower<Real>(0.5);  // the square of this ratio is lost in rounding
+    const bool hostile = heaviest * swamped > lightest;
     improveBasis(basis(), weights, rho, hostile ? fullySettled : nearlySettled, monitor);
     served_ = d;
   }
@@ -190,7 +192,9 @@ class WeightedBasis {
   /// aside.
   bool isClose(const Vector<Real>& d) const {
     const int n = basis().structurals();
-    const int stride = 1 + n / 1000;
+    constexpr int samples = 1000;    // enough to tell the variance roughly
+    constexpr int mostVariance = 1;  // a factor e, near rho: few exchanges follow
+    const int stride = 1 + n / samples;
     Real sum = 0;
     Real squares = 0;
     Real count = 0;
@@ -201,7 +205,7 @@ class WeightedBasis {
       squares += change * change;
       ++count;
     }
-    return count == 0 || squares / count - (sum / count) * (sum / count) < 1;
+    return count == 0 || squares / count - (sum / count) * (sum / count) < mostVariance;
   }
 
   /// Keeps the dependent columns of A as they are.
@@ -218,9 +222,9 @@ class WeightedBasis {
     const Vector<Real> d = withLogicalsHeld(weights);
     crash(basis(), d, tolerance_, monitor);
     // No basis is further from singular than A is, so a repair must not ask for that.
-    constexpr Real room = 100;
+    constexpr Real room = 100;  // the best basis can be worse than A by a factor of its size
     shrinkBasis(basis(),
-                std::max(tolerance_, std::min(epsilonPower<Real>(0.5), smallestKept_ / room)),
+                std::max(tolerance_, std::min(nearlySingular<Real>(), smallestKept_ / room)),
                 monitor);
     obeyWeights(basis(), d, tolerance_, monitor);
     const bool sameColumns = std::all_of(before.begin(), before.end(), [&](int j) {
