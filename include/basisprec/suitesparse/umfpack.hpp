@@ -78,7 +78,10 @@ class UmfpackLu {
     f.lower = lowerRows.transposed();
     f.upper = std::move(upper);
     f.bumpSize = m_;
-    f.work = 100.0 * (n[0] + static_cast<double>(n[1])) + info_[UMFPACK_FLOPS] / 20;
+    constexpr double perEntry = 100;       // rough cost of the analysis and the copies
+    constexpr int denseFlopsPerUnit = 20;  // rough speed of its dense kernels
+    f.work =
+        perEntry * (n[0] + static_cast<double>(n[1])) + info_[UMFPACK_FLOPS] / denseFlopsPerUnit;
     return f;
   }
 
@@ -113,10 +116,12 @@ struct UmfpackFactorizer {
       detail::UmfpackLu<Scalar> lu(a, options.columnThreshold);
       if (lu.ok()) {
         detail::Factors<Scalar> f = lu.factors();
+        // A pivot near the drop level is left to the factorizer that can drop it.
+        constexpr int margin = 16;
         bool regular = true;
         for (int k = 0; k < a.rows; ++k)
-          regular =
-              regular && std::abs(f.pivot[k]) > 16 * options.dropLevel(a.columnMax(f.column[k]));
+          regular = regular &&
+                    std::abs(f.pivot[k]) > margin * options.dropLevel(a.columnMax(f.column[k]));
         if (regular) return f;
       }
     }
