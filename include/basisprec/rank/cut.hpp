@@ -137,7 +137,7 @@ class RankCut {
     const bool hopeless = first.dropped <= boundMargin * tolerance() &&
                           cut.order - first.order > beyondReach * survey_.countLimit();
     if (!cut.sharp || hopeless) return std::nullopt;
-    return moveAcross(Direction::Drop);
+    return moveAcross(CutDirection::Drop);
   }
 
   /// Not if the first cut fits the tolerance with room above. And each step takes a few
@@ -161,17 +161,17 @@ class RankCut {
       if (!cut.sharp) return std::nullopt;
     }
     if (!cut.sharp) return std::nullopt;
-    return moveAcross(Direction::Restore);
+    return moveAcross(CutDirection::Restore);
   }
 
   /// Moves the rows of misplaced singular values, until none is left or the effort is spent. A cut
   /// that was reached by counting them all is the one to fall back on.
-  std::optional<Cut<Real>> moveAcross(Direction direction) {
+  std::optional<Cut<Real>> moveAcross(CutDirection direction) {
     for (int allowance = survey_.countLimit(); allowance > 0;) {
       const Misplaced found = survey_.findMisplaced(direction, allowance);
       allowance -= found.possible;
       const Index moved =
-          direction == Direction::Drop
+          direction == CutDirection::Drop
               ? BasisShrinkage<Scalar>(basis_, monitor_).drop(found.rows)
               : BasisGrowth<Scalar>(basis_, structurals_, 0, monitor_).restore(found.rows);
       if (moved > 0) improveVolume(tightRho);

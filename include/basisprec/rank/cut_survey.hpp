@@ -10,7 +10,7 @@
 
 namespace basisprec::detail {
 
-enum class Direction { Drop, Restore };
+enum class CutDirection { Drop, Restore };
 
 template <class Scalar>
 class CutSurvey {
@@ -89,10 +89,10 @@ class CutSurvey {
   }
 
   /// Counts misplaced singular values, and narrows the bounds on the rank by them.
-  Misplaced findMisplaced(Direction direction, int limit) {
+  Misplaced findMisplaced(CutDirection direction, int limit) {
     const SharpSpectrum<Scalar> spectrum(basis_, tolerance(), monitor_);
     const int order = basis_.basicStructurals();
-    const bool drops = direction == Direction::Drop;
+    const bool drops = direction == CutDirection::Drop;
     Misplaced found = drops ? spectrum.keptInVain(limit) : spectrum.droppedInError(limit);
     if (drops) {
       if (found.certain > 0) upperBound_ = std::min(upperBound_, order - found.certain);
