@@ -202,16 +202,6 @@ class WeakDirections {
     return sum;
   }
 
-  /// Each of the two spoils the other a little, so they take turns.
-  bool makeOrthonormalAndOrthogonal(Block& x, Real tolerance) const {
-    constexpr int maxTurns = 4;
-    for (int turn = 0; turn < maxTurns; ++turn) {
-      if (!allFinite(x) || !orthonormalize(x, monitor_)) return false;
-      if (refine(x, tolerance) <= onePerCent / std::sqrt(static_cast<Real>(x.cols()))) return true;
-    }
-    return false;
-  }
-
   /// Of W A x, down to where they no longer matter or the Gram matrix has no digits left.
   SingularVectors<Scalar> largestValues(const Block& x, Real tolerance) {
     constexpr int rowsAtOnce = 512;  // enough for a fast product, and W A x is never held whole

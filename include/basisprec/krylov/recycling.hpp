@@ -31,8 +31,8 @@ void subtractKept(const KeptDirections<Scalar>& kept, Index first, const Vector<
 template <class Scalar>
 Index makeRoom(Recurrence<Scalar>& s) {
   const Index room = std::min(s.options.restart, s.r.size());
-  s.workkept.count.orthogonal.resize(s.r.size(), room);
-  if (s.workkept.count.count == room) s.workkept.count.count = 0;
+  s.workspace.kept.orthogonal.resize(s.r.size(), room);
+  if (s.workspace.kept.count == room) s.workspace.kept.count = 0;
   return room;
 }
 
