@@ -16,24 +16,31 @@ class NewtonSystem {
   Real accuracy = Real(0.3);
   /// If not negative: the Krylov iterations after which a solve, and so the step, has failed.
   Index strictLimit = -1;
-  /// Taken exactly, a free variable whose column depends on other free ones never moves, not even
-  /// along a ray.
-  bool regularizesFree = false;
 
   NewtonSystem(const Iterate<Real>& iterate, const Monitor& monitor)
       : it_(iterate), monitor_(monitor) {}
 
+  /// Taken exactly, a free variable whose column depends on other free ones never moves, not even
+  /// along a ray. From now on, those that this direction left behind are regularized.
+  void loosenUnmoved(const Direction<Real>& d) {
+    isLoosened_.resize(d.x.size(), 0);
+    for (int j = 0; j < d.x.size(); ++j) {
+      if (d.x[j] == 0 && it_.dualResidual[j] != 0) isLoosened_[j] = 1;
+    }
+  }
+
   /// Gives the solver the iterate's diagonal. Like solve(), it tells whether that worked.
   bool update(KktSolver<Real>& kkt) const {
     Vec g = it_.diagonal();
-    if (regularizesFree || !kkt.traits().exactFree) {
+    const bool exactFree = kkt.traits().exactFree;
+    if (!exactFree || !isLoosened_.empty()) {
       // A free variable is treated like one whose bound is as far away as it is large.
       constexpr Real margin = 100;  // on the squared distance, so that this bound holds back little
       const Real mu = std::max(it_.mu, epsilon<Real>);
       Real smallest = mu;
       for (const Real value : g) smallest = value > 0 ? std::min(smallest, value) : smallest;
       for (int j = 0; j < g.size(); ++j) {
-        if (g[j] == 0)
+        if (g[j] == 0 && (!exactFree || isLoosened_[j] != 0))
           g[j] = strictLimit >= 0 ? smallest
                                   : std::max(smallest, mu / (margin + abs2(it_.x[j])) / margin);
       }
@@ -102,6 +109,7 @@ class NewtonSystem {
 
   const Iterate<Real>& it_;
   const Monitor& monitor_;
+  std::vector<char> isLoosened_;
 };
 
 }  // namespace basisprec::detail

@@ -58,7 +58,6 @@ class PathFollowing {
     kkt_.setMatrix(eigenView(it.form.matrix));
     monitor_.poll("interior point");
     newton_.accuracy = static_cast<Real>(settings.accuracy);
-    newton_.regularizesFree = settings.selfDual;
     if (kept != nullptr && kept->restore(it, kkt_)) {
       totals_.warmStarted = true;
     } else {
@@ -73,6 +72,7 @@ class PathFollowing {
         if (settings.fixing && !selfDual_) fixDegenerate(it, kkt_, monitor_);
         if (!takeStep(kkt_, settings)) return isAnswer() ? Status::Success : Status::Stagnated;
       }
+      if (settings.selfDual) newton_.loosenUnmoved(direction);
       if (kept != nullptr && kept->keepIfDue(it, kkt_)) kept = nullptr;
       if (isAnswer()) return Status::Success;
       if (!selfDual_ && isBlocked()) selfDual_.emplace(it, newton_, direction);

@@ -3,6 +3,7 @@
 // method.
 #pragma once
 
+#include "basisprec/core/control.hpp"
 #include "basisprec/presolve/working_model.hpp"
 
 namespace basisprec::detail {
