@@ -4,7 +4,7 @@ foreach(name demo redundant_constraints fixed_effects reweighted pose_graph stat
   add_executable(${name} ${name}.cpp)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/examples)
   basisprec_program(${name})
-  if(NOT name STREQUAL demo)  # the demo is often built alone, and needs only a part of the engines
+  if(BASISPREC_TESTS OR NOT name STREQUAL demo)  # alone, the demo needs only a part of the engines
     target_link_libraries(${name} PRIVATE basisprec::compiled)
     if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
       target_compile_options(${name} PRIVATE -O0)  # they are small, and compile in half the time

@@ -27,6 +27,8 @@ DEFINITIONS = [
     "-DEIGEN_RUNTIME_NO_MALLOC",
 ]
 
+OTHER_SCALARS = ["float", "long double", "std::complex<float>", "std::complex<double>"]
+
 COMMON_HEADERS = [
     "basisprec/basis/basis_core.hpp",
     "basisprec/core/compressed.hpp",
@@ -54,7 +56,8 @@ def binding_flags() -> list[str]:
 
 
 def tidy_jobs() -> list[Job]:
-    """Nearly all the time goes into Eigen's templates, so the files share two translation units."""
+    """Nearly all the time goes into instances of templates. So the files share two translation
+    units, and only one of those instantiates the engines, for one scalar."""
     files = [name for name in sources("*.cpp") if name != "tests/support/main.cpp"]
     tests = [name for name in files if name.startswith("tests/")]
     jobs = []
@@ -66,7 +69,18 @@ def tidy_jobs() -> list[Job]:
             text += f'#include "../{name}" // NOLINT\n'
             text += "".join(f"#undef {entry}\n" for entry in entries)
         file = scratch_file(f"{unit}.cpp", text)
-        flags = [*FLAGS, *DEFINITIONS, *binding_flags()]
+        left_out = [*OTHER_SCALARS, "double"] if unit == "tests" else OTHER_SCALARS
+        externs = " ".join(f"list(extern, {scalar})" for scalar in left_out)
+        as_compiled = f"-DBASISPREC_COMPILED_SCALARS(list)={externs}"
+        scratch_file("basisprec_compiled_scalars.hpp", "")
+        flags = [
+            *FLAGS,
+            *DEFINITIONS,
+            *binding_flags(),
+            "-DBASISPREC_COMPILED",
+            as_compiled,
+            f"-I{SCRATCH}",
+        ]
         jobs.append(("tidy", ["clang-tidy", "--quiet", file, "--", *flags]))
     return jobs
 

@@ -1,4 +1,4 @@
-"""The gap that examples/papers/hard_sdp.cpp plants is the one that it measures in csdp's solution."""
+"""examples/papers/hard_sdp.cpp measures the gap that it planted, in the solution by csdp."""
 
 import shutil
 import subprocess

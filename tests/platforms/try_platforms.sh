@@ -19,7 +19,7 @@ echo "MinGW after <windows.h>: compiles"
 # There char is unsigned, and long double has 113 bits. Optimized code fuses products and sums.
 ln -s /usr/include/catch2 .
 cross=(aarch64-linux-gnu-g++ "${flags[@]}" -Wno-psabi -I. -I"$root/tests")
-printf '#include "%s"\n' support/main.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp >plain.cpp
+printf '#include "%s"\n' support/{main,matrices}.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp >plain.cpp
 "${cross[@]}" -O0 -c plain.cpp
 "${cross[@]}" -O2 -c "$root/tests/core/core_test.cpp"
 "${cross[@]}" -static plain.o core_test.o -o core_tests
