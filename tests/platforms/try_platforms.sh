@@ -19,11 +19,10 @@ echo "MinGW after <windows.h>: compiles"
 # There char is unsigned, and long double has 113 bits. Optimized code fuses products and sums.
 ln -s /usr/include/catch2 .
 cross=(aarch64-linux-gnu-g++ "${flags[@]}" -Wno-psabi -I. -I"$root/tests")
-printf '#include "%s"\n' support/{main,matrices}.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp >plain.cpp
-"${cross[@]}" -O0 -c plain.cpp
-"${cross[@]}" -O2 -c "$root/tests/core/core_test.cpp"
-"${cross[@]}" -static plain.o core_test.o -o core_tests
-qemu-aarch64 ./core_tests '~[.]~[large]' --reporter compact
+printf '#include "%s"\n' core/core_test.cpp lu/lu_test.cpp >core_tests.cpp
+"${cross[@]}" -O0 -c "$root"/tests/support/{main,matrices}.cpp
+"${cross[@]}" -O2 -static main.o matrices.o core_tests.cpp -o core_tests
+qemu-aarch64 ./core_tests --reporter compact
 echo "aarch64: works"
 
 release=c36c27a
@@ -32,12 +31,12 @@ if ! git -C "$root" archive $release examples 2>/dev/null | tar -x 2>/dev/null; 
   exit
 fi
 # As one file, since nearly all the time goes into the templates that they share.
-for name in shared_instance demo redundant_constraints fixed_effects reweighted eigen_plugin \
-  own_interior_point; do
-  printf '#define main %s_main\n#include "examples/%s.cpp"\n#undef main\n' $name $name
-  [ $name = shared_instance ] || calls="${calls:-0} || ${name}_main()"
-done >released.cpp
-printf '#include "examples/cli/%s.cpp"\n' real lp rival_solvers info matrix_files >>released.cpp
-echo "int main() { return $calls; }" >>released.cpp
+{
+  echo '#include "examples/shared_instance.hpp"'
+  for name in demo redundant_constraints fixed_effects reweighted eigen_plugin own_interior_point; do
+    printf '#define main %s_main\n#include "examples/%s.cpp"\n#undef main\n' $name $name
+  done
+  printf '#include "examples/%s.cpp"\n' shared_instance cli/{real,lp,rival_solvers,info,matrix_files}
+} >released.cpp
 clang++ "${flags[@]}" -c released.cpp
 echo "the examples of $release: build"
