@@ -5,6 +5,9 @@
 // column hides a large entry. Candidates wait in a heap. An exchange updates Y by one sparse row
 // of B⁻¹ and not the weights, which would need a whole tableau row: a candidate's weight is
 // recomputed from Y when it reaches the top, and weights that grew show in the next probe.
+//
+// It aims at the volume, not at the tableau's Frobenius norm: a sketch of that is too noisy to
+// lower it.
 #pragma once
 
 #include "basisprec/basis/search.hpp"

@@ -4,7 +4,8 @@
 //
 // for column weights d. A basic variable of zero or infinite weight is masked: its entry of S is
 // zero. That serves dependent rows and free variables alike. Vectors are indexed by pivot step,
-// and the permutations and U's diagonal are folded into N and S.
+// and the permutations and U's diagonal are folded into N and S. Light columns stay in N: few are
+// light enough to leave out, and that forces restarts.
 #pragma once
 
 #include "basisprec/basis/basis_core.hpp"

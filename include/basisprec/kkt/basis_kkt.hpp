@@ -33,7 +33,8 @@ class BasisKkt : public KktSolver<Real> {
   /// Sets the options.
   explicit BasisKkt(BasisKktOptions options = {}) : BasisKkt(options, 0) {}
 
-  /// It takes free variables exactly, and pays only once G is unbalanced.
+  /// It takes free variables exactly, and pays only once G is unbalanced. It asks for no centrality
+  /// correctors: one saves a tenth of the steps, and costs as much in iterations.
   KktTraits traits() const override { return {true, true, 0}; }
 
   /// The columns of A in the basis.

@@ -6,6 +6,9 @@
 //
 // The factor gives a sparse approximation of N, whose small normal matrix gets a factor of its own.
 // As a rule that is good enough for a step. Otherwise it preconditions conjugate gradients.
+//
+// A shifted second factor would be a simpler projector, but converges slowly where columns differ
+// in size.
 #pragma once
 
 #include "basisprec/cholesky/kernel_gram.hpp"
