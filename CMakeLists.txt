@@ -36,7 +36,7 @@ basisprec_add_optional_parts(basisprec GLOBAL)
 include(cmake/basisprecCompiled.cmake)
 basisprec_add_compiled(basisprec)
 include(cmake/Programs.cmake)
-if(BASISPREC_CLI OR BASISPREC_EXAMPLES OR BASISPREC_BENCHMARKS)
+if(BASISPREC_CLI OR BASISPREC_EXAMPLES OR BASISPREC_BENCHMARKS OR BASISPREC_TESTS)
   basisprec_program(basisprec_compiled)  # they link it, so it needs their flags
 endif()
 

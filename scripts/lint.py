@@ -114,7 +114,7 @@ def header_jobs() -> list[Job]:
 
 def all_jobs(kinds: list[str]) -> list[Job]:
     pages = [Path(name) for name in sources("*.md")]
-    manual = scratch_file("snippets.cpp", snippets.translation_unit(pages))
+    manual = scratch_file("snippets.cpp", snippets.without_output(pages))
     jobs = [*tidy_jobs(), ("docs", ["clang++", "-fsyntax-only", *FLAGS, manual])]
     return [
         *jobs,

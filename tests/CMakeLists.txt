@@ -88,6 +88,14 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     ${CMAKE_CXX_COMPILER} -I${PROJECT_SOURCE_DIR}/include
     "-I$<JOIN:$<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>,;-I>" COMMAND_EXPAND_LISTS)
 endif()
+file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
+add_custom_command(OUTPUT manual.cpp DEPENDS ${pages} ${PROJECT_SOURCE_DIR}/scripts/snippets.py
+  COMMAND Python3::Interpreter ${PROJECT_SOURCE_DIR}/scripts/snippets.py manual.cpp ${pages})
+add_executable(manual manual.cpp)
+basisprec_program(manual)
+target_compile_options(manual PRIVATE -O0)
+target_link_libraries(manual PRIVATE basisprec::compiled)
+add_test(NAME manual COMMAND manual)
 add_test(NAME memory COMMAND basisprec_tests "[memory]")
 foreach(tag data netlib)
   add_test(NAME public_${tag} COMMAND sh -c
