@@ -1,9 +1,8 @@
 // The order in which solveLp() tries its methods. Each runs only while there is no answer:
 //
 // 1. Presolve, and steps 2 and 3 on the reduced model.
-// 2. The interior point method, which turns to the self-dual embedding if its steps are blocked,
-// and
-//    crossover from its best iterate if that came close.
+// 2. The interior point method, and crossover from its best iterate if that came close. If its
+//    steps are blocked, it turns to the self-dual embedding.
 // 3. The embedding from the start; and without costs, if only a feasible point is missing.
 // 4. The careful simplex method from the slack basis.
 // 5. The interior point method again, with tighter solves.

@@ -1,17 +1,15 @@
 // Postoptimal analysis that is right under degeneracy (Gondzio and Terlaky 1994, 6.1).
 //
 //   const basisprec::Postoptimal analysis(model);
-//   const auto price = analysis.ofRow(i);  // price.leftSlope, price.rightSlope, price.from,
-//   price.to
+//   const auto price = analysis.ofRow(i);  // its slopes to the left and to the right
 //
 // The optimal value is a piecewise linear function of one cost, or of one row's bounds. An optimal
 // basis gives one of its slopes, and a part of one piece. The whole truth takes two more programs
 // with the same matrix, both known from any optimal vertex x and its duals:
 //
 // - The cone of the feasible directions from x: only the bounds that x meets are left, at zero.
-// - The face of the steps from x to other optimal solutions: each variable or row with a nonzero
-// dual
-//   is held at its bound.
+// - The face of the steps from x to other optimal solutions: each variable or row whose dual is not
+//   zero is held at its bound.
 //
 // Zero is feasible in both, whatever the rounding of x.
 #pragma once
