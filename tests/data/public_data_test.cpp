@@ -186,6 +186,16 @@ TEST_CASE("NIST's regressions have their certified estimates and standard errors
   }
 }
 
+TEST_CASE("a feasible model that looks blocked leaves the embedding again", "[.data]") {
+  basisprec::LpOptions options;
+  options.presolve = false;
+  std::string problems;
+  options.log = [&](const basisprec::LpStep& step) { problems += step.problem[0]; };
+  options.progress = [&](const basisprec::Progress&) { return problems.size() < 25; };
+  basisprec::solveLp(dataModel("lp/medium/unilever2.mps.gz"), options);
+  CHECK(problems.back() == 'm');  // the model's own steps, not the self-dual ones
+}
+
 TEST_CASE("infeasible and hard models and MPS dialects get their published status", "[.data]") {
   for (const Row& row : dataTable("lp.tsv")) {
     if (!mentions(row[0], "/format/") && !mentions(row[0], "/infeasible/") &&

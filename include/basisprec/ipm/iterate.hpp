@@ -86,6 +86,12 @@ class Iterate {
            (1 + std::abs(primalObjective + dualObjective) / 2);
   }
 
+  /// The gap, or the one that the products would leave if that is more: objectives also meet by
+  /// chance, on their way across each other.
+  Real safeGap() const {
+    return std::max(gap(), mu * static_cast<Real>(pairs()) / (1 + std::abs(primalObjective)));
+  }
+
   void evaluate() {
     const Compressed<Real>& a = form.matrix;
     rowResidual = form.rhs;

@@ -75,7 +75,7 @@ class PathFollowing {
       if (settings.selfDual) newton_.loosenUnmoved(direction);
       if (kept != nullptr && kept->keepIfDue(it, kkt_)) kept = nullptr;
       if (isAnswer()) return Status::Success;
-      if (!selfDual_ && isBlocked()) selfDual_.emplace(it, newton_, direction);
+      if (!settings.selfDual) chooseMethod();
       if (isStalled() && !inDiagonalPhase()) return Status::Stagnated;
     }
     return Status::IterationLimit;
@@ -111,7 +111,7 @@ class PathFollowing {
   }
 
   void noteIfBest() {
-    const Real error = std::max({it.gap(), it.primalError / (1 + maxNorm(it.x)),
+    const Real error = std::max({it.safeGap(), it.primalError / (1 + maxNorm(it.x)),
                                  it.dualError / (1 + maxNorm(it.form.cost))});
     if (isFinite(it.gap() + it.primalError + it.dualError) && error < best.error)
       best = {it.solution(), it.y, error};
@@ -126,6 +126,18 @@ class PathFollowing {
     // early.
     newton_.strictLimit = std::min(100, 10 + it.form.rows() / 20);
     if (!kkt_.traits().startLate) leaveDiagonalPhase();
+  }
+
+  /// The embedding gets one turn. A feasible model can look blocked too, and is then better served
+  /// by Mehrotra's two step lengths.
+  void chooseMethod() {
+    if (selfDual_ && selfDual_->seemsInVain()) {
+      selfDual_.reset();
+      restartPatience();
+    } else if (!hasEmbedded_ && isBlocked()) {
+      selfDual_.emplace(it, newton_, direction);
+      hasEmbedded_ = true;
+    }
   }
 
   /// Whether the model seems to have no optimum, and Mehrotra's steps to find no ray: the
@@ -157,6 +169,10 @@ class PathFollowing {
   void leaveDiagonalPhase() {
     newton_.strictLimit = -1;
     it.fixEquationSlacks();
+    restartPatience();
+  }
+
+  void restartPatience() {
     lowest_.fill(std::numeric_limits<Real>::infinity());
     idleSteps_ = 0;
   }
@@ -216,6 +232,7 @@ class PathFollowing {
   std::array<Real, 3> lowest_{inf, inf, inf};
   int idleSteps_ = 0;
   int blockedSteps_ = 0;
+  bool hasEmbedded_ = false;
   Real lastExcess_ = 0;
   Vector<Real> rowResidualBefore_;
   Vector<Real> dualResidualBefore_;

@@ -27,6 +27,12 @@ class SelfDualStep {
   /// with μ.
   bool hasAdvanced() const { return hasAdvanced_; }
 
+  /// Whether it has gone on for a while, and τ shows no sign of vanishing as it would for a ray.
+  bool seemsInVain() const {
+    constexpr int patience = 4;  // steps; towards a ray, τ about halves in each
+    return steps_ >= patience && 2 * tau_ > 1;
+  }
+
   /// Returns false, and leaves the iterate alone, if the linear algebra fails.
   bool take(KktSolver<Real>& kkt) {
     constexpr Real damping = Real(0.99);      // of the step to the boundary
@@ -47,6 +53,7 @@ class SelfDualStep {
     if (!isFinite(step.tau + step.kappa)) return false;
     kappa_ = (kappa_ + length * step.kappa) / tau;
     tau_ *= tau;
+    ++steps_;
     it_.move(rest_, length / tau, length / tau);
     const Real mu = tau_ * tau_ * ((it_.s * it_.z).sum() + kappa_);
     const Real smallestTau = epsilonPower<Real>(1.25);  // well below the rounding of the ray
@@ -97,6 +104,7 @@ class SelfDualStep {
   Real kappa_;
   Real tau_ = 1;  // what it would be, had the iterate never been rescaled
   Real lastMu_ = std::numeric_limits<Real>::max();
+  int steps_ = 0;
   bool hasAdvanced_ = false;
 };
 

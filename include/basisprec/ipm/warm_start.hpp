@@ -15,9 +15,7 @@ class KeptIterate {
   /// Keeps the iterate, and says so, if the method has come far enough.
   bool keepIfDue(const Iterate<Real>& it, const KktSolver<Real>& kkt) {
     constexpr Real closeEnough = Real(0.01);  // the paper's gap; later iterates restart worse
-    const Real products = it.mu * static_cast<Real>(it.pairs());
-    if (std::max(it.gap(), products / (1 + std::abs(it.primalObjective))) > closeEnough)
-      return false;
+    if (it.safeGap() > closeEnough) return false;
     const StandardForm<Real>& form = it.form;
     x_ = it.x / form.primalScale();
     y_ = it.y / form.dualScale();
