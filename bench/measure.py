@@ -44,7 +44,7 @@ def json_of(command: list[str], cap: float, threads: int) -> dict[str, object]:
             time.sleep(0.01)
         process.returncode = ended[1]
         output.seek(0)
-        text = output.read().strip().rpartition(b"\n")[2]  # HiGHS prints a banner first
+        text = b"".join(line for line in output if line.startswith(b"{"))  # HiGHS adds a banner
     return {"peak_mb": ended[2].ru_maxrss * 1024 / 1e6} | (json.loads(text) if text else {})
 
 
