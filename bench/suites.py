@@ -12,7 +12,7 @@ from measure import Bench, Run, compile_time, interleaved
 
 CAP = 20.0
 DEFAULT = ("field", "estimation", "matrices", "weighted", "scaling")
-KKT_CAP = 10.0
+KKT_CAP = 5.0
 KKT_SOLVERS = ("basis", "stable", "direct", "ldl", "augmented", "cgne", "mrne", "abgmres")
 LP_PEERS = {"ipx": "IPX", "hipo": "HiPO"}
 PYTHON_PEERS = ("lsmr", "spsolve", "dense")

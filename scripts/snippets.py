@@ -1,7 +1,7 @@
 """The C++ blocks of the manual, as translation units.
 
-Run as `snippets.py SOURCE PAGE...`, it writes a program that runs the whole programs of the pages, and
-fails unless each prints what its page says.
+Run as `snippets.py SOURCE PAGE...`, it writes a program that runs the whole programs of the pages,
+and fails unless each prints what its page says.
 """
 
 import json
