@@ -92,7 +92,7 @@ class Suites:
 
     def warm(self) -> list[Row]:
         netlib = self.chosen(self.cases.models("/netlib/"))
-        cap = 6 * self.cap  # for three solves
+        cap = 3 * self.cap  # for three solves
         return [row(case, {"warm": self.bench.warm_start(case, cap)}) for case in netlib]
 
     def kkt(self) -> list[Row]:
@@ -110,7 +110,9 @@ class Suites:
 
         def runs(case: Case) -> dict[str, Run]:
             return {
-                f"{method} {rho}": self.bench.lp(case, 30 * CAP, "--method", method, "--rho", rho)
+                f"{method} {rho}": self.bench.lp(
+                    case, 30 * CAP, "--no-presolve", "--method", method, "--rho", rho
+                )
                 for rho in RHOS
                 for method in ("heuristic", "sequential")
             }

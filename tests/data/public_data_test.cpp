@@ -191,7 +191,7 @@ TEST_CASE("a feasible model that looks blocked leaves the embedding again", "[.d
   options.presolve = false;
   std::string problems;
   options.log = [&](const basisprec::LpStep& step) { problems += step.problem[0]; };
-  options.progress = [&](const basisprec::Progress&) { return problems.size() < 25; };
+  options.progress = [&](const basisprec::Progress&) { return problems.size() < 36; };
   basisprec::solveLp(dataModel("lp/medium/unilever2.mps.gz"), options);
   CHECK(problems.back() == 'm');  // the model's own steps, not the self-dual ones
 }

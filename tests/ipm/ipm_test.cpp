@@ -204,6 +204,7 @@ TEST_CASE("a warm start saves steps, and follows any change") {
   lp.rowLower.head(2) << 1, -inf;
   lp.rowUpper.head(2) << inf, 1;
   CHECK(checkAgainstCold() == LpStatus::Infeasible);
+  CHECK(basisprec::solveLp(lp, *kkt, {}, start).iterations == 0);  // presolve sees it
 
   lp = plantedLp(random, 5, 9, optimum);
   const auto other = basisprec::solveLp(lp, *kkt, options, start);

@@ -44,8 +44,9 @@ class LpDriver {
     if ((lp_.columnLower.array() > lp_.columnUpper.array()).any() ||
         (lp_.rowLower.array() > lp_.rowUpper.array()).any())
       return LpStatus::Infeasible;
-    if (options_.presolve && kept == nullptr) solvePresolved();
+    if (options_.presolve) kept == nullptr ? solvePresolved() : seekContradiction();
     if (isOpen()) solveByInteriorPoints(kept);
+    if (isOpen() && !options_.presolve) seekContradiction();
     if (isOpen()) solveFromSlackBasis();
     if (isOpen()) followPath(PathSettings::careful(), nullptr);
     return verdict_.answer().value_or(isOutOfSteps_ ? LpStatus::IterationLimit : LpStatus::Stalled);
@@ -53,6 +54,13 @@ class LpDriver {
 
   bool isOpen() const { return !verdict_.answer() && !isOutOfSteps_; }
   const LinearProgram<Real>& model() const { return presolved_ ? presolved_->reduced : lp_; }
+
+  /// Presolve for its certificate alone. It sees dependent equations that disagree, which no step
+  /// can: the KKT solver leaves their multipliers at zero.
+  void seekContradiction() {
+    const Presolved<Real> presolved(lp_, verdict_.columns(), monitor_);
+    if (presolved.dualRay.size() > 0) verdict_.offerDualRay(presolved.dualRay, Source::Basis);
+  }
 
   void solvePresolved() {
     monitor_.poll("presolve");

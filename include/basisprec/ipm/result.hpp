@@ -90,7 +90,7 @@ struct LpOptions : Control {
   Dualize dualize = Dualize::Automatic;
   /// Called after each step.
   std::function<void(const LpStep&)> log;
-  /// Shrink the model first. It has no effect with an LpWarmStart.
+  /// Shrink the model first. With an LpWarmStart it only looks for a contradiction.
   bool presolve = true;
 };
 

@@ -27,10 +27,11 @@ class SelfDualStep {
   /// with μ.
   bool hasAdvanced() const { return hasAdvanced_; }
 
-  /// Whether it has gone on for a while, and τ shows no sign of vanishing as it would for a ray.
+  /// Whether it has gone on for a while, and shows no sign of a ray: τ would vanish, and the
+  /// iterate's own μ grow.
   bool seemsInVain() const {
     constexpr int patience = 4;  // steps; towards a ray, τ about halves in each
-    return steps_ >= patience && 2 * tau_ > 1;
+    return steps_ >= patience && (2 * tau_ > 1 || it_.mu < firstMu_);
   }
 
   /// Returns false, and leaves the iterate alone, if the linear algebra fails.
@@ -102,6 +103,7 @@ class SelfDualStep {
   Direction<Real>& rest_;
   Direction<Real> perTau_;
   Real kappa_;
+  Real firstMu_ = it_.mu;
   Real tau_ = 1;  // what it would be, had the iterate never been rescaled
   Real lastMu_ = std::numeric_limits<Real>::max();
   int steps_ = 0;

@@ -36,8 +36,8 @@ LpResult<Real> solveLp(const LinearProgram<Real>& model, const LpOptions& option
   return solveLp(model, kkt, options);
 }
 
-/// Starts from what an earlier call left in `warmStart`, and leaves a start for the next one. There
-/// is no presolve, since new costs and bounds would change what it removes.
+/// Starts from what an earlier call left in `warmStart`, and leaves a start for the next one.
+/// Presolve removes nothing here, since new costs and bounds would change what it does.
 template <class Real>
 LpResult<Real> solveLp(const LinearProgram<Real>& model, KktSolver<Real>& kkt,
                        const LpOptions& options, LpWarmStart<Real>& warmStart) {

@@ -14,7 +14,9 @@ class KeptIterate {
  public:
   /// Keeps the iterate, and says so, if the method has come far enough.
   bool keepIfDue(const Iterate<Real>& it, const KktSolver<Real>& kkt) {
-    constexpr Real closeEnough = Real(0.01);  // the paper's gap; later iterates restart worse
+    // The paper suggests 0.01. Later iterates restart worse on hard models, and earlier on easy
+    // ones.
+    constexpr Real closeEnough = Real(0.05);
     if (it.safeGap() > closeEnough) return false;
     const StandardForm<Real>& form = it.form;
     x_ = it.x / form.primalScale();
@@ -43,7 +45,7 @@ class KeptIterate {
       it.z[k] = pair.s > 0 ? form.dualScale() * pair.z : mu / it.s[k];
     }
     // Room to move, for the small slacks and multipliers that would block the first steps.
-    constexpr Real room = Real(1e-3);
+    constexpr Real room = Real(7e-4);  // of the mean; more gives away what was kept
     it.s += room * it.x.cwiseAbs().mean();
     if (it.pairs() > 0) it.z += room * it.z.mean();
     it.evaluate();
