@@ -6,9 +6,10 @@ foreach(name demo redundant_constraints fixed_effects reweighted pose_graph stat
   basisprec_program(${name})
   if(BASISPREC_TESTS OR NOT name STREQUAL demo)  # alone, the demo needs only a part of the engines
     target_link_libraries(${name} PRIVATE basisprec::compiled)
-    if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-      target_compile_options(${name} PRIVATE -O0)  # they are small, and compile in half the time
-    endif()
+  endif()
+  # They are small, and compile in half the time so. The demo times Eigen's CG.
+  if(NOT name STREQUAL demo AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${name} PRIVATE -O0)
   endif()
   if(BASISPREC_TESTS)
     add_test(NAME example_${name} COMMAND ${name})
