@@ -50,7 +50,7 @@ def test_the_ways_to_give_bounds():
 
 def test_the_interior_solution_lies_between_the_vertices():
     problem = {"c": [1, 1], "A_eq": [[1, 1]], "b_eq": 2}
-    inside = basisprec.linprog(**problem, method="interior-point")
+    inside = basisprec.linprog(**problem, method="interior-point", options={"presolve": False})
     assert not inside.is_vertex and inside.x.min() > 0.5 and inside.fun == pytest.approx(2)
     assert_close(np.sort(basisprec.linprog(**problem).x), [0, 2])
 
