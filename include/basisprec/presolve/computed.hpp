@@ -54,7 +54,11 @@ struct Interval {
   bool outreaches(const Interval& other, Real direction) const {
     return (end(direction) * direction).exceeds(other.end(direction) * direction);
   }
-  bool liesAbove(const Interval& other) const { return lower.exceeds(other.upper); }
+  /// 1 if it lies clearly above `other`, -1 if clearly below, and 0 if they meet.
+  Real sideOf(const Interval& other) const {
+    if (lower.exceeds(other.upper)) return 1;
+    return other.lower.exceeds(upper) ? -1 : 0;
+  }
 
   /// With ends that only rounding keeps apart made one.
   Interval cleaned() const {

@@ -66,8 +66,7 @@ void mergeDuplicateRows(WorkingModel<Real>& model) {
     if (model.isInfeasible()) return;
     Interval<Real> bounds = model.rowBounds(kept);
     const Interval<Real> others = model.rowBounds(other) / ratio;
-    if (bounds.liesAbove(others) || others.liesAbove(bounds)) {
-      const Real sign = bounds.liesAbove(others) ? 1 : -1;
+    if (const Real sign = bounds.sideOf(others); sign != 0) {
       model.contradiction = {{kept, sign}, {other, -sign / ratio}};
       return;
     }

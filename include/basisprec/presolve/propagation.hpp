@@ -40,8 +40,8 @@ class BoundPropagation {
     for (const auto [j, a] : matrix.row(i)) activity.add(j, bounds_[j] * a);
     const Interval<Real>& row = model_.rowBounds(i);
     Index work = matrix.rowLength(i);
-    if (row.liesAbove(activity.total()) || activity.total().liesAbove(row)) {
-      explain(i, row.liesAbove(activity.total()) ? Real(1) : Real(-1));
+    if (const Real side = row.sideOf(activity.total()); side != 0) {
+      explain(i, side);
       return work;
     }
     for (const auto [j, a] : matrix.row(i)) {

@@ -45,8 +45,8 @@ template <class Real>
 void examineRow(WorkingModel<Real>& model, int i) {
   const Interval<Real> activity = model.activity(i).total();
   const Interval<Real> bounds = model.rowBounds(i);
-  if (bounds.liesAbove(activity) || activity.liesAbove(bounds)) {
-    model.contradiction = {{i, bounds.liesAbove(activity) ? Real(1) : Real(-1)}};
+  if (const Real side = bounds.sideOf(activity); side != 0) {
+    model.contradiction = {{i, side}};
     return;
   }
   if (!activity.outreaches(bounds, -1) && !activity.outreaches(bounds, 1))
