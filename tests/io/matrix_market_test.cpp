@@ -75,6 +75,8 @@ TEST_CASE("a vector reads the same however it was saved") {
       ",0\n0,1.5\n1,-2000.0\n",  // pandas
       ",b\n7,1.5\n3,-2000.0\n",
       "0,1.5\n1,-2000.0\n",
+      "y,\n1.5,\n-2000,\n,\n",  // empty cells of a spreadsheet
+      "y;;\n1,5;;\n-2000;;\n;;\n",
       "id\tb\n1\t1,5\n2\t-2000\n",
       "\"\",\"x\"\n\"1\",1.5\n\"2\",-2000\n",  // R
       "\"\";\"x\"\n\"1\";1,5\n\"2\";-2000\n",
@@ -83,6 +85,14 @@ TEST_CASE("a vector reads the same however it was saved") {
       "1.5\n" + std::string(70000, ' ') + "-2000\n",
   }));
   CHECK(readText(text) == Eigen::Vector2d(1.5, -2000));
+}
+
+TEST_CASE("a column is read if its doubtful separators are settled") {
+  const std::string text =
+      GENERATE(",y\n1,200.5\n2,300.5\n", "id,y\n1,200.5\n2,300.5\n", "0,200.5\n1,300.5\n",
+               "y\n1\t200,5\n2\t300,5\n", "\"y\"\n\"1\" 200.5\n\"2\" 300.5\n", "200,5\n300,5\n");
+  CHECK(readText(text) == Eigen::Vector2d(200.5, 300.5));
+  CHECK(readText("1,5\n3,25\n7,5\n8,75\n") == Eigen::Vector4d(1.5, 3.25, 7.5, 8.75));
 }
 
 TEST_CASE("a bad Matrix Market file is refused with its line and cause") {
@@ -96,6 +106,18 @@ TEST_CASE("a bad Matrix Market file is refused with its line and cause") {
       {"b,c\n1.5,2\n3.5,4\n", ":2: expected the %%MatrixMarket banner, or one number"},
       {",b,c\n0,1.5,2\n", ":2: expected the %%MatrixMarket banner, or one number"},
       {"0,15\n1,7\n2,31\n3,4\n", "the commas could mark decimals or follow an index"},
+      {"0,10\n1,20\n2,30\n", "the commas could mark decimals or follow an index"},
+      {"2020,9\n2021,7\n2022,3\n2024,4\n2025,8\n", "the commas could mark decimals or follow"},
+      {"year,y\n2020,10\n", "does not count from 0 or 1"},
+      {"y\n1 200,50\n5 500,25\n", "could be one number with separators"},
+      {"Price in EUR\n1 200\n2 500\n", "could be one number with separators"},
+      {"y\n1\u00A0200,50\n5\u00A0500,25\n", "could be one number with separators"},
+      {"y\n1\u202F200,50\n5\u202F500,25\n", "could be one number with separators"},
+      {"y\n1,200.50\n5,500.25\n", "could be one number with separators"},
+      {"$1,200.50\n$5,500.25\n", "could be one number with separators"},
+      {"y\n- 10\n- 20\n", "could be one number with separators"},
+      {"y\n10\n#N/A\n30\n", ":3: '#N/A' is not a number"},
+      {"#DIV/0!\n30\n", ":1: '#DIV/0!' is not a number"},
       {coordinate + "2 2 1\n0 1 5\n", ":3: the row index 0: indices start at 1"},
       {coordinate + "2 2 1\n1 3 5\n", ":3: the column index '3' exceeds"},
       {coordinate + "2 2 1\n99999999999999999999999 1 5\n", ":3: the row index"},

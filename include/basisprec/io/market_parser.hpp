@@ -30,9 +30,9 @@ class MarketParser {
       words_ = Words(line);
       if (words_.count == 0) continue;
       banner = isBanner();
-      if (banner || words_[0].front() == '%' || words_[0].front() == '#') continue;
+      if (!banner) cutWords(line);
+      if (banner || words_.count == 0) continue;
       if (!allowPlainColumn) break;
-      cutWords(line);
       readPlainColumn();
       return std::move(entries_);
     }
@@ -61,7 +61,7 @@ class MarketParser {
   void cutWords(std::string_view line) {
     words_ = Words(line);
     words_.dropComment('%');
-    words_.dropComment('#');
+    if (!isErrorCell(words_[0])) words_.dropComment('#');
   }
 
   bool nextWords() {

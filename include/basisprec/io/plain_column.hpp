@@ -7,37 +7,84 @@
 
 namespace basisprec::detail {
 
+/// What a spreadsheet shows for a failed formula. It must not pass for a comment.
+inline bool isErrorCell(std::string_view text) {
+  constexpr std::array<std::string_view, 7> errors{"#N/A",   "#DIV/0!", "#VALUE!", "#REF!",
+                                                   "#NAME?", "#NUM!",   "#NULL!"};
+  return std::find(errors.begin(), errors.end(), text.substr(0, text.find_first_of(",;"))) !=
+         errors.end();
+}
+
+/// Watches lines such as `7,25` that are read as decimals, and may be an index and an integer.
+class HiddenIndex {
+ public:
+  void watch(std::string_view line) {
+    const std::size_t comma = line.find(',');
+    Index whole = 0;
+    isPossible_ = isPossible_ && comma != std::string_view::npos &&
+                  std::from_chars(line.data(), &line[comma], whole).ptr == &line[comma] &&
+                  whole > last_;
+    if (!isPossible_) return;
+    if (lines_++ == 0) firstFraction_ = line.substr(comma);
+    fractionsDiffer_ = fractionsDiffer_ || line.substr(comma) != firstFraction_;
+    unitSteps_ += std::exchange(last_, whole) == whole - 1 ? 1 : 0;
+  }
+
+  /// Whether the whole parts only rise, and mostly by one, as an index with a few gaps does.
+  bool isLikely() const {
+    constexpr Index beyondChance = 3;  // steps; a start at 0 counts as one
+    return isPossible_ && fractionsDiffer_ && unitSteps_ >= beyondChance && 2 * unitSteps_ > lines_;
+  }
+
+ private:
+  bool isPossible_ = true;
+  bool fractionsDiffer_ = false;
+  Index lines_ = 0;
+  Index unitSteps_ = 0;
+  Index last_ = -1;
+  std::string firstFraction_;
+};
+
 class PlainColumn {
  public:
   explicit PlainColumn(const LineReader& lines) : lines_(lines) {}
 
-  /// The text of the line's number, or nothing for a title.
+  /// The text of the line's number, or nothing for a title or a row of empty cells.
   std::optional<std::string_view> valueOf(std::string_view line) {
     if (rows_ == 0 && upperCase(line.substr(0, 4)) == "SEP=") return std::nullopt;  // for Excel
+    line = line.substr(0, line.find_last_not_of(",; \t") + 1);  // without empty cells at the end
+    if (line.empty()) return std::nullopt;
     if (rows_ == 0 && !title_ && isTitle(line)) {
       title_ = line;
       return std::nullopt;
     }
     if (rows_++ == 0) settleLayout(line);
-    const Cells cells = cut(line, separators_);
-    if (cells.count != (separators_.empty() ? 1 : 2)) refuseLine();
     if (separators_.empty()) {
-      watchForHiddenIndex(line);
-    } else if (!anyLabels_ && isNumber(cells.first) && !counts(cells.first)) {
-      refuseLine();  // it may be a second column of data
+      if (cut(line, "; \t").count > 1) refuseLine("it has more cells than the first line");
+      hiddenIndex_.watch(line);
+      return unquoted(line);
     }
+    const Cells cells = cut(line, separators_);
+    if (cells.count == 1) lines_.fail("a number is missing, or its index");
+    if (cells.count > 2) refuseLine("it has more cells");
+    if (!anyLabels_ && isNumber(cells.first) && !counts(cells.first))
+      refuseLine("the first cell does not count from 0 or 1, so it may be data too");
+    mayCutNumbers_ = mayCutNumbers_ && mayBeOneNumber(line, cells);
     return cells.last;
   }
 
   /// To be called at the end of the file.
   void finish() const {
-    constexpr Index suspicious = 4;  // lines; fewer often count up by chance
     if (rows_ == 0)
       lines_.fail("expected the %%MatrixMarket banner or numbers, and found only text");
-    if (separators_.empty() && !title_ && mayHideIndex_ && fractionsDiffer_ && rows_ >= suspicious)
+    if (!title_ && hiddenIndex_.isLikely())
       lines_.fail(
           "the commas could mark decimals or follow an index; write decimal points, or add "
           "a title line");
+    if (mayCutNumbers_)
+      lines_.fail(
+          "each line could be one number with separators, or an index and a number; write plain "
+          "numbers, or add a title for each column");
   }
 
  private:
@@ -76,7 +123,7 @@ class PlainColumn {
     const Cells cells = cut(line, ",;\t");
     if (cells.count > 1 && cells.first.empty()) return true;
     const std::string_view last = cut(cells.last, " ").last;
-    return !last.empty() && !isNumber(last) && upperCase(last) != "NA" &&
+    return !last.empty() && !isNumber(last) && upperCase(last) != "NA" && !isErrorCell(last) &&
            std::string_view("+-.0123456789").find(last.front()) == std::string_view::npos;
   }
 
@@ -94,9 +141,23 @@ class PlainColumn {
     } else if (separates(" \t")) {
       separators_ = " \t";
     }
+    const Cells titles = title_ ? cut(*title_, separators_) : Cells{{}, {}, 0};
     // An index that has no title of its own is one for sure, whatever it holds.
-    anyLabels_ =
-        title_ && (cut(*title_, separators_).count == 1 || cut(*title_, separators_).first.empty());
+    anyLabels_ = titles.count == 1 || (titles.count > 1 && titles.first.empty());
+    // Blanks in a title are rarely separators.
+    const bool hasTwoTitles = titles.count > 1 && (separators_ == "," || titles.first.empty());
+    mayCutNumbers_ = !separators_.empty() && !hasTwoTitles;
+  }
+
+  /// As `1,200.50`, `1 200,50`, `1'200,50` and `- 10` are.
+  static bool mayBeOneNumber(std::string_view line, const Cells& cells) {
+    if (line.find_first_of("\";\t") != std::string_view::npos || cells.first.empty()) return false;
+    if (cells.first == "-" || cells.first == "\xE2\x88\x92") return true;
+    constexpr std::size_t group = 3;
+    const std::size_t digits =
+        std::min(cells.last.find_first_not_of("0123456789"), cells.last.size());
+    const bool mayBeDecimals = digits == cells.last.size() && line[line.size() - digits - 1] == ',';
+    return isDigit(cells.first.back()) && cells.first != "0" && (digits == group || mayBeDecimals);
   }
 
   /// Whether the text is the number of its row, from 0 or from 1.
@@ -105,28 +166,20 @@ class PlainColumn {
     return text == std::to_string(firstIndex_ + rows_ - 1);
   }
 
-  void watchForHiddenIndex(std::string_view line) {
-    if (!mayHideIndex_) return;
-    const Cells cells = cut(line, ",");
-    mayHideIndex_ = cells.count == 2 && counts(cells.first);
-    if (rows_ == 1) firstFraction_ = cells.last;
-    fractionsDiffer_ = fractionsDiffer_ || cells.last != firstFraction_;
-  }
-
-  [[noreturn]] void refuseLine() const {
+  [[noreturn]] void refuseLine(const std::string& cause) const {
     lines_.fail(
-        "expected the %%MatrixMarket banner, or one number a line, perhaps after its index");
+        "expected the %%MatrixMarket banner, or one number a line, perhaps after its index; " +
+        cause);
   }
 
   const LineReader& lines_;
   std::optional<std::string> title_;
   std::string_view separators_;  // empty without an index column
   bool anyLabels_ = false;
+  bool mayCutNumbers_ = false;  // whether all lines so far may be single numbers after all
   Index rows_ = 0;
   Index firstIndex_ = 0;
-  bool mayHideIndex_ = true;
-  bool fractionsDiffer_ = false;
-  std::string firstFraction_;
+  HiddenIndex hiddenIndex_;
 };
 
 }  // namespace basisprec::detail
