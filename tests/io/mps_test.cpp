@@ -90,6 +90,18 @@ TEST_CASE("MPS lazy rows are rows, and a section's line may name its set") {
   CHECK(lp.columnUpper[0] == 9);
 }
 
+TEST_CASE("of MPS sets that their sections' lines name, the first counts") {
+  std::vector<std::string> warnings;
+  const auto lp = readModel(
+      "ROWS\n N obj\n L r\nCOLUMNS\n x r 1\nRHS a\n r 4\nRHS b\n r 5\nBOUNDS a\n UP x 9\n"
+      "BOUNDS b\n UP x 2\nBOUNDS a\n LO x 1\nENDATA\n",
+      &warnings);
+  CHECK(lp.rowUpper[0] == 4);
+  CHECK(lp.columnUpper[0] == 9);
+  CHECK(lp.columnLower[0] == 1);
+  CHECK(warnings.size() == 2);
+}
+
 TEST_CASE("MPS integers are relaxed and repeats ignored, with warnings") {
   std::vector<std::string> warnings;
   const auto lp = readModel(oneColumn +

@@ -2,6 +2,7 @@
 // names are known and its numbers are numbers. Free form goes first until a name has held a blank.
 #pragma once
 
+#include <map>
 #include <optional>
 
 #include "basisprec/io/mps_card.hpp"
@@ -66,8 +67,10 @@ class MpsParser {
     if (words_.count <= 2 || key == "CSECTION") {
       if (isOneOf(key, {"QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION"}))
         refusePart("the quadratic or conic section " + key);
-      if (isOneOf(key, {"SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "USERCUTS"}))
+      if (isOneOf(key, {"SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ"}))
         refusePart("the section " + key);
+      if (key == "USERCUTS")
+        lines_.fail("the section USERCUTS is not supported; move its rows to ROWS, or remove them");
     }
     const bool takesValue = isOneOf(key, {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}) &&
                             (model_.rows.empty() || words_.count <= 2);
@@ -81,6 +84,7 @@ class MpsParser {
       return false;
     section_ = key;
     owner_.reset();
+    inLaterSet_ = namesSet && firstSets_.emplace(key, words_[1]).first->second != words_[1];
     if (key == "NAME") model_.name = textAfter(0);
     if (takesValue && key != "NAME" && words_.count > 1) readSetting(textAfter(0));
     return true;
@@ -187,8 +191,9 @@ class MpsParser {
     if (!owner_) owner_ = set;
     if (!set.empty()) skipping_ = set != *owner_;
     if (set.empty() && owner_->empty()) skipping_ = false;
-    if (skipping_) warn("only the first " + section_ + " set is used");
-    return !skipping_;
+    if (!skipping_ && !inLaterSet_) return true;
+    warn("only the first " + section_ + " set is used");
+    return false;
   }
 
   void readEntries() {
@@ -262,6 +267,9 @@ class MpsParser {
   std::string section_;
   std::string objectiveName_;
   std::optional<std::string> owner_;
+  std::map<std::string, std::string>
+      firstSets_;  // by section, as the sections' own lines name them
+  bool inLaterSet_ = false;
   bool skipping_ = false;
   bool inIntegers_ = false;
   bool blanksInNames_ = false;
