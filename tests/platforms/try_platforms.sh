@@ -30,13 +30,18 @@ if ! git -C "$root" archive $release examples 2>/dev/null | tar -x 2>/dev/null; 
   echo "skipped: this checkout does not hold the release $release"
   exit
 fi
-# As one file, since nearly all the time goes into the templates that they share.
+# As one program, since nearly all the time goes into the templates that they share. Each example
+# checks its own result. The demo is only built: it would run for a minute without optimization.
+quick=(redundant_constraints fixed_effects reweighted eigen_plugin own_interior_point)
 {
   echo '#include "examples/shared_instance.hpp"'
-  for name in demo redundant_constraints fixed_effects reweighted eigen_plugin own_interior_point; do
-    printf '#define main %s_main\n#include "examples/%s.cpp"\n#undef main\n' $name $name
+  for name in demo "${quick[@]}"; do
+    printf '#define main %s_main\n#include "examples/%s.cpp"\n#undef main\n' "$name" "$name"
   done
-  printf '#include "examples/%s.cpp"\n' shared_instance cli/{real,lp,rival_solvers,info,matrix_files}
+  printf '#define main command_main\n'
+  printf '#include "%s"\n' examples/shared_instance.cpp examples/cli/*.cpp
+  printf '#undef main\nint main() { return 0 %s; }\n' "$(printf '| %s_main()' "${quick[@]}")"
 } >released.cpp
-clang++ "${flags[@]}" -c released.cpp
-echo "the examples of $release: build"
+clang++ "${flags[@]}" -DBASISPREC_VERSION='""' released.cpp -lz -ldl -pthread -o released
+./released >/dev/null
+echo "the examples of $release: work"
