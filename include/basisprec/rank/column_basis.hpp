@@ -155,6 +155,8 @@ class ColumnBasis {
 
  private:
   static constexpr Real boundMargin = RankTolerance<Scalar>::boundMargin;
+  /// Takes its place once the tolerance and the smallest kept value are good to a few per cent.
+  static constexpr Real sharpMargin = 2;
 
   /// Saves least squares a factorization where the gap is wide enough. Weights up to 1 raise no
   /// singular value, so the bound from below holds for A too. The kernel is tested without them.
@@ -193,7 +195,6 @@ class ColumnBasis {
 
   /// Whether the kept columns are well above the tolerance.
   bool boundKeptColumns(const Monitor& monitor) {
-    constexpr Real enough = 8;     // times the tolerance: room for an estimate that stops early
     constexpr Real plenty = 1000;  // times the tolerance: the cheap bound then needs no sharpening
     keptSquare_ = inverse.quality().diagonal.sum();
     if (keptSquare_ * abs2(plenty * tolerance()) > 1) {
@@ -208,7 +209,7 @@ class ColumnBasis {
       };
       keptSquare_ = abs2(normOf(root, adjointRoot));
     }
-    if (!(keptSquare_ * abs2(enough * tolerance()) <= 1)) return false;
+    if (!(keptSquare_ * abs2(boundMargin * tolerance()) <= 1)) return false;
     lowerBound_ = inverse.size() - sizeOf(setAside_);
     return true;
   }
@@ -255,12 +256,13 @@ class ColumnBasis {
   bool settleByProbes(const Monitor& monitor) {
     // A round restores up to eight columns, for a small share of what resolve() would cost.
     constexpr int columnsForEachRound = 400;
-    constexpr int mostRounds = 16;  // each leaves dense columns that slow every solve
+    constexpr int fewestRounds = 3;  // a probe shows only culprits of similar size
+    constexpr int mostRounds = 16;   // each leaves dense columns that slow every solve
     const int count = sizeOf(setAside_);
     const int rounds =
         count <= fewColumns
             ? 0
-            : std::min(mostRounds, 1 + count / columnsForEachRound +
+            : std::min(mostRounds, fewestRounds + count / columnsForEachRound +
                                        sizeOf(inverse.matrix().denseRows()) / laneCount);
     constexpr Real margin = 16;  // the rough tolerance, times the luck of eight lanes
     for (int round = 0;; ++round) {
@@ -271,7 +273,12 @@ class ColumnBasis {
       if (margin * cut_.dropped <= tolerance()) break;
       if (round == rounds || !restore(weak, probe.culprits(monitor))) return false;
     }
-    if (!tolerance_.isClear(cut_, boundMargin)) return false;
+    if (!tolerance_.isClear(cut_, boundMargin)) {
+      // One column in large units, such as an income beside dummies, lifts the tolerance this far.
+      tolerance_.sharpen(inverse.matrix().rows(), monitor);
+      if (rank() > 0) cut_.kept = std::max(cut_.kept, sharpSmallestKept(monitor));
+      if (!tolerance_.isClear(cut_, sharpMargin)) return false;
+    }
     lowerBound_ = upperBound_ = rank();
     return true;
   }
@@ -290,10 +297,8 @@ class ColumnBasis {
 
   /// Restores whole columns, so that the others stay the dependent ones.
   bool restore(WeakDirections<Scalar>& weak, const std::vector<int>& steps) {
-    constexpr Real clearlyIndependent = RankTolerance<Scalar>::separation;
     Block x = weak.directionsOf(steps);
-    if (steps.empty() || !weak.separate(x, clearlyIndependent * tolerance()) || x.cols() > 0)
-      return false;
+    if (steps.empty() || !weak.separate(x, sharpMargin * tolerance()) || x.cols() > 0) return false;
     restored_.insert(restored_.end(), weak.restored().begin(), weak.restored().end());
     for (const int step : steps)
       dependent_.erase(std::find(dependent_.begin(), dependent_.end(), step));
