@@ -95,6 +95,39 @@ TEST_CASE("redundant heavy rows make a forced Cholesky route decline, and otherw
   CHECK(mentions(refusal([&] { solver.rank(); }), "declined"));
 }
 
+TEST_CASE("many exact rows enter a row basis by its crash, not one by one") {
+  const int side = 30;
+  Sparse a = gridNetwork(side);
+  const Index edges = a.rows();
+  const int pins = side * side / 3;
+  a.conservativeResize(edges + pins, a.cols());
+  for (Index k = 0; k < pins; ++k) {  // long and small, so that no unweighted basis holds them
+    for (const Index j : {0, 1, 2}) a.insert(edges + k, 3 * k + j) = 0.01;
+  }
+  VectorXd w = VectorXd::Ones(a.rows());
+  w.tail(pins).setConstant(basisprec::detail::infinity);
+  auto solver = solverOn(Route::Basis);
+  KnownFit(a).check(solver.compute(a, w), Route::Basis);
+  CHECK(solver.report().exchanges < pins / 2);
+}
+
+TEST_CASE("a large kernel needs no dense work where a kept value is near the tolerance") {
+  const int pairs = 400;
+  const double smallest = 1e-7;
+  const Sparse a = doubledChainWith(Eigen::Vector2d(1, smallest).asDiagonal(), pairs);
+  basisprec::RankOptions options;
+  options.route = Route::Cholesky;
+  options.tolerance = smallest / GENERATE(0.9, 2.5, 5.0, 12.0);
+  int solves = 0;
+  options.progress = [&](const basisprec::Progress& progress) {
+    solves += std::string(progress.phase) == "null space" ? 1 : 0;
+    return true;
+  };
+  const bool isKept = smallest > options.tolerance;
+  CHECK(basisprec::RankRevealing<Sparse>(a, options).rank() == pairs + (isKept ? 2 : 1));
+  if (isKept) CHECK(solves < pairs / basisprec::detail::laneCount);
+}
+
 TEST_CASE("one factor under the weights serves the rank too, and later weights and rows",
           "[large]") {
   Random random(3);

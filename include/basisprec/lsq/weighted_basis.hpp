@@ -144,7 +144,7 @@ class WeightedBasis {
     }
     Vector<Real> d = rowWeights(w, unitScale(std::sqrt(lightest) * std::sqrt(heaviest)));
     for (const int j : exact_.independent()) d[j] = std::numeric_limits<Real>::infinity();
-    if (!warm && !isClose(d)) recrash(d, monitor);
+    if (!warm && (lacksManyExactRows() || !isClose(d))) recrash(d, monitor);
     // The exact rows are independent to working precision, so any pivot above the noise is wanted.
     constexpr Real noise = 16 * epsilon<Real>;
     if (!exact_.empty()) bringInHeld(basis(), withLogicalsHeld(d), noise, monitor);
@@ -186,6 +186,14 @@ class WeightedBasis {
 
   bool isWeighed(const Vector<Real>& w, int j) const {
     return w[j] > 0 && isFinite(w[j]) && basis().matrix().length(j) > 0;
+  }
+
+  /// Each would cost an exchange.
+  bool lacksManyExactRows() const {
+    constexpr int worthCrash = 100;  // exchanges with long solves cost about one factorization
+    const std::vector<int>& exact = exact_.independent();
+    return std::count_if(exact.begin(), exact.end(), [&](int j) { return !basis().isBasic(j); }) >
+           worthCrash;
   }
 
   /// Whether the logarithms of the weights moved by less than one on average, a common factor
