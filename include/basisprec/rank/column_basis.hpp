@@ -66,30 +66,13 @@ class ColumnBasis {
   /// A negative tolerance stands for the default. If the kernel is wanted, it is held where that is
   /// cheap. Weights, at most 1 and by the matrix's own rows, are those that a solve will want next.
   Verdict factorize(Real given, bool wantsKernel, Vector<Real> weights, const Monitor& monitor) {
-    // The factor keeps a quarter of the digits of its weakest direction, so that steps converge.
-    // Columns longer than a typical sparse factor's gather more rounding errors.
-    const Real quarterKept = epsilonPower<Real>(0.7);  // 1e-11 in double
-    constexpr double typicalLength = 64;
-    constexpr double mostRaised = 16;  // a higher floor would set too many sound columns aside
-    const double length = inverse.matrix().flops() /
-                          static_cast<double>(1 + inverse.matrix().layout().storedEntries());
-    const Real resolvable =
-        quarterKept * static_cast<Real>(std::clamp(length / typicalLength, 1.0, mostRaised));
-    constexpr Real aboveTolerance = 32;  // so that θ stands for σ to a per cent, near the tolerance
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
     isWeighted_ = weights.size() > 0 && settleUnder(std::move(weights), monitor);
     if (isWeighted_) return Verdict::Settled;
     kernel_.resize(inverse.size(), 0);
-    inverse.setWeights(Vector<Real>::Ones(rows.cols()));
-    inverse.factorize(
-        {}, resolvable * inverse.diagonal().array() + abs2(aboveTolerance * tolerance()), monitor);
-    dependent_ = setAside_ = inverse.setAside();
-    if (!inverse.verify(monitor) || !boundKeptColumns(monitor)) return Verdict::Failed;
-    constexpr double negligibleFlops = 1e7;  // about a millisecond
-    if (sizeOf(setAside_) <= (wantsKernel ? fewColumns : laneCount) ||
-        denseFlops() <= negligibleFlops)
-      return resolve(monitor);
+    if (!factorizeWithoutWeights(monitor)) return Verdict::Failed;
+    if (prefersDenseWork(wantsKernel)) return resolve(monitor);
     isProbed_ = settleByProbes(monitor);
     if (isProbed_ && (!wantsKernel || findSparseKernel(monitor))) return Verdict::Settled;
     return sizeOf(setAside_) <= fewColumns ? resolve(monitor) : Verdict::NeedsDenseWork;
@@ -191,6 +174,37 @@ class ColumnBasis {
     if (!tolerance_.isClear(cut_, boundMargin) || isBlurred()) return false;
     lowerBound_ = upperBound_ = rank();
     return true;
+  }
+
+  /// Returns whether the factor is true to the kept columns, and those are above the tolerance.
+  bool factorizeWithoutWeights(const Monitor& monitor) {
+    // The factor keeps a quarter of the digits of its weakest direction, so that steps converge.
+    // Columns longer than a typical sparse factor's gather more rounding errors.
+    const Real quarterKept = epsilonPower<Real>(0.7);  // 1e-11 in double
+    constexpr double typicalLength = 64;
+    constexpr double mostRaised = 16;  // a higher floor would set too many sound columns aside
+    const double length = inverse.matrix().flops() /
+                          static_cast<double>(1 + inverse.matrix().layout().storedEntries());
+    const Real resolvable =
+        quarterKept * static_cast<Real>(std::clamp(length / typicalLength, 1.0, mostRaised));
+    inverse.setWeights(Vector<Real>::Ones(inverse.matrix().equations()));
+    // Where singular values crowd, the smallest that is kept lies at about a quarter of the floor.
+    constexpr Real aboveTolerance = 8 * boundMargin;
+    inverse.factorize(
+        {}, resolvable * inverse.diagonal().array() + abs2(aboveTolerance * tolerance()), monitor);
+    dependent_ = setAside_ = inverse.setAside();
+    return inverse.verify(monitor) && boundKeptColumns(monitor);
+  }
+
+  /// Whether resolve() is quicker than probes, and than solves with a sparse kernel.
+  bool prefersDenseWork(bool wantsKernel) const {
+    constexpr double negligibleFlops = 1e7;  // about a millisecond
+    // A factor this far off, 2e-5 in double, gives rough null vectors. Each step of a solve then
+    // takes dozens of inner ones, which is the work of several times as many dense columns.
+    const bool isRough = inverse.quality().contraction > epsilonPower<Real>(0.3);
+    const int forKernel = isRough ? 4 * fewColumns : fewColumns;
+    return sizeOf(setAside_) <= (wantsKernel ? forKernel : laneCount) ||
+           denseFlops() <= negligibleFlops;
   }
 
   /// Whether the kept columns are well above the tolerance.
