@@ -7,9 +7,9 @@ foreach(name demo redundant_constraints fixed_effects reweighted pose_graph stat
   if(BASISPREC_TESTS OR NOT name STREQUAL demo)  # alone, the demo needs only a part of the engines
     target_link_libraries(${name} PRIVATE basisprec::compiled)
   endif()
-  # They are small, and compile in half the time so. The demo times Eigen's CG.
-  if(NOT name STREQUAL demo AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-    target_compile_options(${name} PRIVATE -O0)
+  # They are small, and compile sooner so. The demo times its solvers, and needs some optimization.
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${name} PRIVATE $<IF:$<STREQUAL:${name},demo>,-O1,-O0>)
   endif()
   if(BASISPREC_TESTS)
     add_test(NAME example_${name} COMMAND ${name})

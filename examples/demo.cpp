@@ -10,7 +10,7 @@
 int main() {
   using Matrix = Eigen::SparseMatrix<double>;
   using Clock = std::chrono::steady_clock;
-  const Matrix a = levellingNetwork(100, 2);
+  const Matrix a = levellingNetwork(70, 2);
   const Eigen::VectorXd w = spreadWeights(a.rows(), 1e3, 1);
   const Eigen::VectorXd b =
       a * uniformVector(a.cols(), 2) + 1e-3 * uniformVector(a.rows(), 3).cwiseQuotient(w);
