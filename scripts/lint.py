@@ -81,7 +81,9 @@ def tidy_jobs() -> list[Job]:
             as_compiled,
             f"-I{SCRATCH}",
         ]
-        jobs.append(("tidy", ["clang-tidy", "--quiet", file, "--", *flags]))
+        jobs.append(
+            ("tidy", [os.environ.get("CLANG_TIDY", "clang-tidy"), "--quiet", file, "--", *flags])
+        )
     return jobs
 
 

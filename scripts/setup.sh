@@ -65,6 +65,15 @@ need_python() {
   done
 }
 
+# Installs the second argument and on, from conda-forge, in the folder that the first names. It is for
+# what is newer than Debian's and can be done without, so it fails quietly if there is no micromamba.
+try_conda() {
+  [ -e "$1/complete" ] && return
+  command -v micromamba >/dev/null || return
+  echo "Installing with micromamba, in $1/: ${*:2}"
+  micromamba create -q -y -p "$PWD/$1" --override-channels -c conda-forge "${@:2}" >/dev/null && touch "$1/complete"
+}
+
 configure() {
   local folder=$1 generator=
   [ ! -e "$folder/CMakeCache.txt" ] && command -v ninja >/dev/null && generator=-GNinja

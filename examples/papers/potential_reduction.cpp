@@ -55,7 +55,7 @@ std::optional<Point> direction(const Problem& lp, const Point& p, const ArrayXd&
         kkt.solve((r * w / p.x).matrix() - dual, lp.b - lp.a * p.x.matrix(), dx, minusDy, options);
     if (report.status != basisprec::Status::Success) return std::nullopt;
     options.warmStart = true;
-    const Point d{dx, -minusDy, dual + lp.a.transpose() * minusDy};
+    Point d{dx, -minusDy, dual + lp.a.transpose() * minusDy};
     const ArrayXd u = w * d.x / p.x;
     const ArrayXd v = w * d.z / p.z;
     const ArrayXd xi = u + v - r;

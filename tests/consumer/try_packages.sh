@@ -49,7 +49,7 @@ consume() {
     -DCMAKE_DISABLE_FIND_PACKAGE_{Catch2,CLI11,benchmark,ZLIB}=ON --no-warn-unused-cli >/dev/null
   cmake --build "$1"
   "$1/consumer" "$4"
-  echo "$1: $2, C++$3, OpenMP $4, SuiteSparse $5: works"
+  echo "$1: $2, C++$3, OpenMP $4, SuiteSparse $5, $(grep -o 'Eigen3_DIR.*' "$1/CMakeCache.txt"): works"
 }
 
 {
@@ -57,7 +57,9 @@ consume() {
   consume find_tarball clang++ 17 OFF OFF -DCMAKE_PREFIX_PATH="$scratch/tarball" \
     -DCONSUMER_COMPILED=ON
 } &
-consume fetch_content clang++ 20 ON ON -DSOURCE_URL="file://$scratch/source"
+consume fetch_content clang++ 20 ON ON -DSOURCE_URL="file://$scratch/source" \
+  ${EIGEN5_DIR:+"-DEigen3_DIR=$EIGEN5_DIR"}
+[ -n "${EIGEN5_DIR:-}" ] || echo "skipped: a build with the real Eigen 5, which EIGEN5_DIR would name"
 g++ -std=c++17 -I"$root/include" -I/usr/include/eigen3 "$here"/{first,second}.cpp -o plain
 ./plain OFF
 echo "plain -I: g++, C++17, Eigen alone: works"
