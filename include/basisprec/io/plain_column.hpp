@@ -52,7 +52,7 @@ class PlainColumn {
   /// The text of the line's number, or nothing for a title or a row of empty cells.
   std::optional<std::string_view> valueOf(std::string_view line) {
     if (rows_ == 0 && upperCase(line.substr(0, 4)) == "SEP=") return std::nullopt;  // for Excel
-    line = line.substr(0, line.find_last_not_of(",; \t") + 1);  // without empty cells at the end
+    line = withoutPadding(line);
     if (line.empty()) return std::nullopt;
     if (rows_ == 0 && !title_ && isTitle(line)) {
       title_ = line;
@@ -65,7 +65,7 @@ class PlainColumn {
       return unquoted(line);
     }
     const Cells cells = cut(line, separators_);
-    if (cells.count == 1) lines_.fail("a number is missing, or its index");
+    if (cells.count == 1) refuseMissing();
     if (cells.count > 2) refuseLine("it has more cells");
     if (!anyLabels_ && isNumber(cells.first) && !counts(cells.first))
       refuseLine("the first cell does not count from 0 or 1, so it may be data too");
@@ -98,6 +98,17 @@ class PlainColumn {
     cell = trimmed(cell);
     const bool isQuoted = cell.size() > 1 && cell.front() == '"' && cell.back() == '"';
     return isQuoted ? trimmed(cell.substr(1, cell.size() - 2)) : cell;
+  }
+
+  /// A spreadsheet ends all lines with the same number of empty cells. One more is a missing value.
+  std::string_view withoutPadding(std::string_view line) {
+    const std::size_t end = line.find_last_not_of(",; \t") + 1;
+    if (end == 0) return {};
+    const Index emptyCells = cut(line.substr(end), ",;").count - 1;
+    if (!padding_) padding_ = emptyCells;
+    if (emptyCells != *padding_)
+      lines_.fail("a number is missing here or above: the lines end in different separators");
+    return line.substr(0, end);
   }
 
   /// At each of the separators that is not in quotes. A run of blanks is one.
@@ -141,6 +152,7 @@ class PlainColumn {
     } else if (separates(" \t")) {
       separators_ = " \t";
     }
+    if (separators_.empty() && title_ && cut(*title_, ";\t").count > 1) refuseMissing();
     const Cells titles = title_ ? cut(*title_, separators_) : Cells{{}, {}, 0};
     // An index that has no title of its own is one for sure, whatever it holds.
     anyLabels_ = titles.count == 1 || (titles.count > 1 && titles.first.empty());
@@ -166,6 +178,8 @@ class PlainColumn {
     return text == std::to_string(firstIndex_ + rows_ - 1);
   }
 
+  [[noreturn]] void refuseMissing() const { lines_.fail("a number is missing, or its index"); }
+
   [[noreturn]] void refuseLine(const std::string& cause) const {
     lines_.fail(
         "expected the %%MatrixMarket banner, or one number a line, perhaps after its index; " +
@@ -174,7 +188,8 @@ class PlainColumn {
 
   const LineReader& lines_;
   std::optional<std::string> title_;
-  std::string_view separators_;  // empty without an index column
+  std::optional<Index> padding_;  // the empty cells at the end of each line
+  std::string_view separators_;   // empty without an index column
   bool anyLabels_ = false;
   bool mayCutNumbers_ = false;  // whether all lines so far may be single numbers after all
   Index rows_ = 0;
