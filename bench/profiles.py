@@ -37,7 +37,8 @@ def draw(results: dict[str, list[Row]], path: Path) -> None:
     figure, panels = plt.subplots(1, len(PANELS), figsize=(11, 3.8), sharey=True)
     for axes, (title, suite, names) in zip(panels, PANELS, strict=True):
         rows = judged(results[suite], FIELD_ERROR)
-        rows = [row for row in rows if max(seconds(row, k) for k in names) > QUICK]
+        if suite != "field":  # as in the tables, where each field problem counts
+            rows = [row for row in rows if max(seconds(row, k) for k in names) > QUICK]
         for (solver, name), style in zip(names.items(), ("-", "--", ":"), strict=False):
             steps = [factor for factor in factors(rows, solver, list(names)) if factor < WIDEST]
             shares = [k / len(rows) for k in (*range(len(steps) + 1), len(steps))]
