@@ -4,7 +4,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 from suites import Row
-from tables import FIELD_ERROR, QUICK, judged, seconds
+from tables import FIELD_ERROR, judged, seconds, slow_enough
 
 PANELS = [
     (
@@ -38,7 +38,7 @@ def draw(results: dict[str, list[Row]], path: Path) -> None:
     for axes, (title, suite, names) in zip(panels, PANELS, strict=True):
         rows = judged(results[suite], FIELD_ERROR)
         if suite != "field":  # as in the tables, where each field problem counts
-            rows = [row for row in rows if max(seconds(row, k) for k in names) > QUICK]
+            rows = slow_enough(rows, *names)
         for (solver, name), style in zip(names.items(), ("-", "--", ":"), strict=False):
             steps = [factor for factor in factors(rows, solver, list(names)) if factor < WIDEST]
             shares = [k / len(rows) for k in (*range(len(steps) + 1), len(steps))]

@@ -31,8 +31,8 @@ def solved(rows: list[Row], *solvers: str) -> list[Row]:
     return [row for row in rows if all(row["runs"][solver]["ok"] for solver in solvers)]
 
 
-def slow_enough(rows: list[Row], ours: str, peer: str) -> list[Row]:
-    return [row for row in rows if max(seconds(row, ours), seconds(row, peer)) > QUICK]
+def slow_enough(rows: list[Row], *solvers: str) -> list[Row]:
+    return [row for row in rows if max(seconds(row, solver) for solver in solvers) > QUICK]
 
 
 def right_counts(rows: list[Row], ours: str, peer: str) -> str:
