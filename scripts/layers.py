@@ -6,8 +6,10 @@ from pathlib import Path
 LAYERS = [
     {"core"},
     {"lu", "cholesky", "krylov"},
-    {"basis"},
-    {"rank", "kkt", "presolve"},
+    {"basis", "normal"},
+    {"nullspace"},
+    {"route"},
+    {"rank", "covariance", "kkt", "presolve"},
     {"lsq", "ipm"},
     {"io", "suitesparse"},
 ]
@@ -17,8 +19,8 @@ LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in fol
 def violations(include: Path) -> list[str]:
     """Each include of a folder that is neither the header's own nor in a lower layer."""
     found = []
-    for header in sorted(include.glob("basisprec/*/*.hpp")):
-        own = header.parent.name
+    for header in sorted(include.glob("basisprec/*/**/*.hpp")):
+        own = header.relative_to(include).parts[1]
         for other in re.findall(r'#include ["<]basisprec/([\w.]+)', header.read_text()):
             if other != own and LEVEL.get(other, len(LAYERS)) >= LEVEL[own]:
                 found.append(f"{header}: {own} must not include {other}")

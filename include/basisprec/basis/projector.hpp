@@ -8,7 +8,8 @@
 // The unknown is u, the weighted residual of the basic variables, and y follows from it by one
 // solve. The solution has δ = u + S B⁻¹N D² r = 0, where r is the residual of the other variables,
 // and subtracting C⁻¹δ from any u gets there. Since C >= I, |δ| bounds the distance from the
-// weighted residual to the optimal one. lsq/refinement.hpp repeats that step to full accuracy.
+// weighted residual to the optimal one. route/basis/refinement.hpp repeats that step to full
+// accuracy.
 #pragma once
 
 #include "basisprec/basis/low_rank_inverse.hpp"

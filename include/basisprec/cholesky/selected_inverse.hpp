@@ -11,7 +11,7 @@
 #include <optional>
 
 #include "basisprec/cholesky/ldl_factor.hpp"
-#include "basisprec/cholesky/orthogonal.hpp"
+#include "basisprec/core/orthogonal.hpp"
 
 namespace basisprec::detail {
 

@@ -10,7 +10,7 @@
 #pragma once
 
 #include "basisprec/cholesky/factorization.hpp"
-#include "basisprec/cholesky/lane_blocks.hpp"
+#include "basisprec/core/lane_blocks.hpp"
 
 namespace basisprec {
 

@@ -1,15 +1,15 @@
 // What LeastSquares does, for one scalar. It owns the scaling and the weights, and one of two
-// routes that owns the matrix: lsq/basis_route.hpp or lsq/cholesky_route.hpp.
+// routes that owns the matrix: route/basis_route.hpp or route/cholesky_route.hpp.
 //
 // Unless a route is forced, it may change in any call. The Cholesky route can overtake a row basis
-// that works too long (rank/route_race.hpp), and hands over to the row basis if it fails.
+// that works too long (route/route_race.hpp), and hands over to the row basis if it fails.
 #pragma once
 
 #include "basisprec/core/box.hpp"
-#include "basisprec/lsq/basis_route.hpp"
-#include "basisprec/lsq/cholesky_route.hpp"
 #include "basisprec/lsq/dropped_rows.hpp"
-#include "basisprec/rank/route_race.hpp"
+#include "basisprec/route/basis_route.hpp"
+#include "basisprec/route/cholesky_route.hpp"
+#include "basisprec/route/route_race.hpp"
 
 namespace basisprec::detail {
 

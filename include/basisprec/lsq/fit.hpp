@@ -4,6 +4,7 @@
 
 #include "basisprec/core/compiled.hpp"
 #include "basisprec/lsq/damping.hpp"
+#include "basisprec/lsq/report.hpp"
 #include "basisprec/lsq/uncertainty.hpp"
 
 namespace basisprec::detail {

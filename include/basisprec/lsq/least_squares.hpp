@@ -4,8 +4,9 @@
 //   Eigen::VectorXd x = ls.solve(b);
 //   if (ls.info() != Eigen::Success) std::cerr << toString(ls.report().status);
 //
-// lsq/stopping_rule.hpp says what Success means. A solve can also end as Stagnated, IterationLimit,
-// Inconsistent or NotFinite with its best x, or as TimeLimit or Cancelled with x = 0.
+// route/stopping_rule.hpp says what Success means. A solve can also end as Stagnated,
+// IterationLimit, Inconsistent or NotFinite with its best x, or as TimeLimit or Cancelled with x =
+// 0.
 #pragma once
 
 #include "basisprec/core/eigen_input.hpp"

@@ -4,9 +4,9 @@
 
 #include <optional>
 
-#include "basisprec/lsq/covariance.hpp"
+#include "basisprec/covariance/covariance.hpp"
+#include "basisprec/covariance/estimability.hpp"
 #include "basisprec/lsq/engine.hpp"
-#include "basisprec/lsq/estimability.hpp"
 
 namespace basisprec::detail {
 

@@ -7,11 +7,12 @@
 
 #include <optional>
 
-#include "basisprec/rank/dense_tableau.hpp"
-#include "basisprec/rank/explicit_kernel.hpp"
-#include "basisprec/rank/grouped_kernel.hpp"
-#include "basisprec/rank/revealed_matrix.hpp"
-#include "basisprec/rank/route_race.hpp"
+#include "basisprec/nullspace/grouped_kernel.hpp"
+#include "basisprec/nullspace/polish.hpp"
+#include "basisprec/rank/report.hpp"
+#include "basisprec/route/basis/dense_tableau.hpp"
+#include "basisprec/route/basis/revealed_matrix.hpp"
+#include "basisprec/route/route_race.hpp"
 
 namespace basisprec::detail {
 

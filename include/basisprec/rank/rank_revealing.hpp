@@ -5,7 +5,8 @@
 //   if (rr.info() == Eigen::Success && rr.report().clearGap) use(rr.rank(), rr.kernel());
 //
 // Only a time limit, a cancellation or a forced route keeps it from an answer. The methods are in
-// rank/cut.hpp and rank/column_basis.hpp, and the choice between them in rank/route_race.hpp.
+// route/basis/cut.hpp and route/cholesky/column_basis.hpp, and the choice between them in
+// route/route_race.hpp.
 #pragma once
 
 #include "basisprec/core/eigen_input.hpp"

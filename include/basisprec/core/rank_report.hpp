@@ -1,0 +1,32 @@
+// What a search for the rank has found.
+#pragma once
+
+#include "basisprec/core/route.hpp"
+#include "basisprec/core/status.hpp"
+#include "basisprec/core/types.hpp"
+
+namespace basisprec {
+
+/// The rank and how sure it is. Singular values are those of the scaled matrix if it was
+/// equilibrated. Where the gap is wide, the two beside the cut are left as bounds.
+struct RankReport {
+  Status status = Status::Success;  ///< The other fields mean nothing without Success.
+  Index rank = 0;                   ///< The numerical rank r.
+  double tolerance = 0;             ///< The tolerance used.
+  double largest = 0;               ///< Estimate of σ₁.
+  double smallestKept = 0;          ///< Estimate of σᵣ, tending to lie below it; 0 if r = 0.
+  double largestDropped = 0;  ///< Estimate of σᵣ₊₁, tending to lie above it; 0 at full rank.
+  /// False if the rank depends on the tolerance: the two estimates are less than 1000 apart or lie
+  /// on the wrong side of it, or a matrix of full rank comes within a factor 10 of it.
+  bool clearGap = true;
+  bool certified = false;  ///< Whether RankOptions::certify proved the rank.
+  Index exchanges = 0;     ///< Basis exchanges after the first factorization.
+  double seconds = 0;      ///< Time of the call.
+  /// Both equal `rank`, unless singular values lie too close to the tolerance to be told from it,
+  /// or so many crowd around it that the search gave up. The rank then lies between them.
+  Index rankLowerBound = 0;
+  Index rankUpperBound = 0;    ///< See rankLowerBound.
+  Route route = Route::Basis;  ///< The route that ran.
+};
+
+}  // namespace basisprec

@@ -1,0 +1,85 @@
+// A factor that gives the heavy rows their whole weight w, which may be infinite.
+//
+// They enter M with a modest weight c, and each gets a multiplier as a further unknown:
+//
+//   [ M       Aₕᴴ c² ]
+//   [ c² Aₕ   -c⁴ E  ],   E = 1 / (w² - c²).
+//
+// The leading block of its inverse is that of the true normal matrix. Each multiplier is eliminated
+// right after the last unknown of its row, so its pivot is negative if the heavy rows are
+// independent. But for its diagonal this is the normal matrix of A with a unit column for each.
+#pragma once
+
+#include "basisprec/route/cholesky/normal_solves.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+struct ConstrainedFactor {
+  using Real = RealOf<Scalar>;
+
+  SharedAnalysis analysis;
+  LdlFactor<Scalar> factor;
+  std::vector<int> stepOfUnknown;
+
+  /// A must have no dense rows.
+  ConstrainedFactor(const FactorSolves<Scalar>& route, const Monitor& monitor) {
+    const auto& heavy = route.weights.heavy();
+    std::vector<int> columnOfMultiplier(heavy.size());
+    const Compressed<Scalar> wide = withUnitColumns(route, columnOfMultiplier);
+    const RowCensus census(wide);
+    const SymmetricPattern pattern = normalPattern(wide, census, monitor);
+    EliminationTree tree(pattern, asGiven, monitor);
+    const std::vector<int> stepOf = tree.stepOfColumn;
+    for (int& j : stepOfUnknown) j = stepOf[j];
+    analysis = std::make_shared<const NormalAnalysis>(pattern, std::move(tree), monitor);
+    const NormalMatrix<Scalar> normal(wide, census, analysis);
+
+    Vector<Real> weights = route.basis.inverse.weights();
+    Vector<Real> shift = Vector<Real>::Zero(wide.cols());
+    PivotRule<Real> rule{shift, std::vector<char>(wide.cols(), 0), false};
+    for (int k = 0; k < sizeOf(heavy); ++k) {
+      const Real c = weights[heavy[k].row] /= route.weights.cap();
+      const int step = stepOf[columnOfMultiplier[k]];
+      shift[step] = -c * c / (1 - abs2(c * heavy[k].inverseWeight));
+      rule.negative[step] = 1;
+    }
+    const ColumnBasis<Scalar>& basis = route.basis;
+    for (const int j : basis.holdsKernel()
+                           ? EchelonKernel<Scalar>(basis.kernel(), monitor).dependent
+                           : basis.dependent())
+      rule.floor[stepOfUnknown[j]] = std::numeric_limits<Real>::max();
+    normal.factorize(normal.byOwnRow(weights), shift, rule, factor, monitor);
+  }
+
+ private:
+  static void asGiven(int size, const int* /*start*/, const int* /*index*/, int* order) {
+    std::iota(order, order + size, 0);
+  }
+
+  /// Sets stepOfUnknown to the columns of the result.
+  Compressed<Scalar> withUnitColumns(const FactorSolves<Scalar>& route,
+                                     std::vector<int>& columnOfMultiplier) {
+    const auto& heavy = route.weights.heavy();
+    const Compressed<Scalar>& rows = route.matrix().rows();
+    const auto lastUnknown = [&](int k) { return rows.index[rows.end(heavy[k].row) - 1]; };
+    std::vector<int> order = firstIndices(sizeOf(heavy));
+    sortByKey(order, lastUnknown);
+    const Compressed<Scalar> a = rows.adjoint();
+    Compressed<Scalar> wide(a.rows);
+    wide.reserve(a.cols() + heavy.size(), a.entries() + heavy.size());
+    auto next = order.begin();
+    for (int j = 0; j < a.cols(); ++j) {
+      stepOfUnknown.push_back(wide.cols());
+      wide.appendColumn(a, j);
+      for (; next != order.end() && lastUnknown(*next) == j; ++next) {
+        columnOfMultiplier[*next] = wide.cols();
+        wide.push(heavy[*next].row, Scalar(1));
+        wide.closeColumn();
+      }
+    }
+    return wide;
+  }
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,105 @@
+// Which combinations of the unknowns the data determine: those that no null vector changes.
+//
+// A computed null vector n has noise where the true one is zero. If the entries of A are off by
+// rounding, or by the blur that A n shows, then n is off by the fit of that error in A n. The fit
+// of a random error of the same sizes gives the noise of each unknown.
+// No unit of a column sways it.
+#pragma once
+
+#include "basisprec/core/control.hpp"
+#include "basisprec/core/lane_blocks.hpp"
+#include "basisprec/core/sparse_image.hpp"
+#include "basisprec/route/normal_solves.hpp"
+
+namespace basisprec::detail {
+
+/// Unknowns are numbered as the user's, and scaled as the route's.
+template <class Scalar>
+class Estimability {
+ public:
+  using Real = RealOf<Scalar>;
+
+  /// The solves are those of route/normal_solves.hpp.
+  template <class Solves>
+  Estimability(const Solves& solves, const Monitor& monitor)
+      : vectors_(solves.kernel(monitor)), isFree_(solves.size(), 0) {
+    if (vectors_.cols() == 0) return;
+    measureNoise(solves, monitor);
+    for (int& j : vectors_.index) j = solves.columnOf(j);
+    for (int k = 0; k < vectors_.cols(); ++k) {
+      for (const auto [j, entry] : vectors_.entriesOf(k)) {
+        if (std::abs(entry) > noise(k, reach_[j])) isFree_[j] = 1;
+      }
+    }
+    // Covariances can magnify an error in the kernel, so the other unknowns lose next to nothing.
+    const Real negligible = nullVectorNoise<Real>();
+    vectors_.keepEntries([&](int j, int k, Scalar x) {
+      return isFree_[j] != 0 &&
+             std::abs(x) > std::min(noise(k, reach_[j]), negligible * largest_[k]);
+    });
+  }
+
+  /// They are zero in the unknowns that are determined.
+  const Compressed<Scalar>& nullVectors() const { return vectors_; }
+
+  bool determines(int j) const { return isFree_[j] == 0; }
+
+  /// For the sum of the cⱼ xⱼ.
+  bool determines(const Vector<Scalar>& c) const {
+    Real size = 0;
+    Real reach = 0;
+    for (Index j = 0; j < reach_.size(); ++j) {
+      size += std::abs(c[j]);
+      reach += c[j] != Scalar(0) ? std::abs(c[j]) * reach_[j] : 0;
+    }
+    for (int k = 0; k < vectors_.cols(); ++k) {
+      if (std::abs(vectors_.gather(k, c.data())) > noise(k, reach, size)) return false;
+    }
+    return true;
+  }
+
+ private:
+  /// For the luck of eight lanes, and for data that went through a few operations.
+  static constexpr Real margin = 16;
+
+  template <class Solves>
+  void measureNoise(const Solves& solves, const Monitor& monitor) {
+    SparseImage<Scalar> image(solves.rows());
+    Vector<Real> shares = Vector<Real>::Zero(solves.rows().cols());
+    Real blurred = 0;  // the shares of the errors that A n shows, which may lie in any row
+    for (int k = 0; k < vectors_.cols(); ++k) {
+      monitor.poll("null space");
+      image.assign(vectors_.entriesOf(k));
+      image.addShares(shares);
+      misfit_.push_back(epsilon<Real> * image.terms + image.residual);
+      largest_.push_back(vectors_.columnMax(k));
+      if (image.residual > 0) blurred = std::max(blurred, abs2(image.residual / misfit_[k]));
+    }
+    Random random(8);
+    LaneVector<Scalar> errors(shares.size());
+    for (int i = 0; i < shares.size(); ++i)
+      errors[i] = random.probeLanes<Scalar>() *
+                  std::sqrt(shares[i] + blurred / static_cast<Real>(shares.size()));
+    const LaneVector<Scalar> moved = solves.fit(errors);
+    reach_.resize(solves.size());
+    for (int j = 0; j < solves.size(); ++j) reach_[solves.columnOf(j)] = moved[j].abs().maxCoeff();
+  }
+
+  /// Of a combination of vector k's entries, with this reach and these coefficients in all. Without
+  /// a gap the noise may be as large as the vector, so an entry with a third of the digits always
+  /// counts.
+  Real noise(int k, Real reach, Real size = 1) const {
+    const Real most = alwaysCounts_ * largest_[k] * size;
+    const Real least = margin * epsilon<Real> * largest_[k] * size;
+    return isFinite(reach) ? std::clamp(margin * reach * misfit_[k], least, most) : most;
+  }
+
+  Compressed<Scalar> vectors_;
+  std::vector<char> isFree_;
+  std::vector<Real> misfit_;   // by vector: the size of the error in A n
+  std::vector<Real> largest_;  // by vector
+  Vector<Real> reach_;         // by unknown: how far an error of size 1 moves it
+  Real alwaysCounts_ = epsilonPower<Real>(1.0 / 3);  // 6e-6 in double; see noise()
+};
+
+}  // namespace basisprec::detail

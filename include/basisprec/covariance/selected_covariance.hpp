@@ -1,0 +1,159 @@
+// Many entries of the covariance C = Π G Πᴴ for the cost of a few solves, each with an estimate of
+// its error. Π removes the kernel, and the entries come from the Ĝ of covariance/rough_inverse.hpp.
+//
+// Ĝ has lost the square of the condition number, so its error Δ = Π (G - Ĝ) Πᴴ is measured. For
+// g = Aᴴ W z and a random z, entry j of Δ g has the mean square eⱼᴴ Δ M Δ eⱼ, and by Cauchy and
+// Schwarz its root times √Cᵢᵢ bounds Δᵢⱼ. Most of Δ lies along a few weak directions, which Δ g
+// also shows. So where the error is too large, those are solved for and added to Ĝ.
+#pragma once
+
+#include <optional>
+
+#include "basisprec/covariance/kernel_projector.hpp"
+#include "basisprec/covariance/rough_inverse.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class SelectedCovariance {
+ public:
+  using Real = RealOf<Scalar>;
+  using Block = LaneVector<Scalar>;
+  using Pairs = std::vector<std::pair<int, int>>;
+
+  /// It works towards a relative error of `goal` for as long as that is cheaper than solves.
+  SelectedCovariance(const FactorSolves<Scalar>& route, const KernelProjector<Scalar>& kernel,
+                     Real goal, const Monitor& monitor)
+      : route_(route), kernel_(kernel), monitor_(monitor), rough_(route, monitor), goal_(goal) {
+    constexpr int mostRounds = 16;              // each keeps sixteen vectors
+    constexpr int costOfRound = 3 * laneCount;  // in unknowns that could be solved for instead
+    for (int round = 0;; ++round) {
+      Block wrong;
+      if (probe(wrong) <= costOfRound * (round + 1) || round == mostRounds) break;
+      correctAlong(std::move(wrong));
+    }
+    checkRecurrence();
+  }
+
+  /// Empty for a pair that lies outside the pattern of the factor.
+  std::vector<std::optional<Scalar>> entries(const Pairs& pairs) const {
+    std::vector<std::optional<Scalar>> values;
+    values.reserve(pairs.size());
+    for (const auto& [i, j] : pairs)
+      values.push_back(areJoined(i, j) ? rough_.entry(i, j) : Scalar(0));
+    removeKernel(pairs, values);
+    return values;
+  }
+
+  /// The relative error in the entries of unknown j, which was found to have this variance.
+  Real error(int j, Real variance) const {
+    const Real unprojected = route_.basis.inverse.quality().diagonal[j];
+    const Real terms = std::max({variance, unprojected, rough_.termsOf(j)});
+    const Real bound = spread_[j] * std::sqrt(std::max(variance, unprojected)) +
+                       (rounding_ + kernel_.error()) * terms;
+    if (bound == 0) return variance == 0 ? 0 : 1;
+    return isFinite(bound) && bound < variance ? bound / variance + solveError_ : 1;
+  }
+
+ private:
+  bool areJoined(int i, int j) const {
+    return route_.parts.ofUnknown[i] == route_.parts.ofUnknown[j];
+  }
+
+  /// Δ v for a v that is orthogonal to the kernel. It leaves C v in v.
+  Block errorOn(Block& v) {
+    Block wrong = rough_.apply(v);
+    solveError_ = route_.solve(v, goal_ / probeLuck<Real>, monitor_).error;
+    for (int j = 0; j < sizeOf(v); ++j) wrong[j] = v[j] - wrong[j];
+    kernel_.project(v);
+    kernel_.project(wrong);
+    return wrong;
+  }
+
+  /// Sets `wrong` to Δ g, and returns how many unknowns seem to miss the goal.
+  int probe(Block& wrong) {
+    const Compressed<Scalar>& rows = route_.matrix().rows();
+    Block x = zeroLanes<Scalar>(route_.size());
+    for (int i = 0; i < rows.cols(); ++i) {
+      addColumn<Scalar>(rows, i, random_.probeLanes<Scalar>() * route_.basis.inverse.weights()[i],
+                        x.data());
+    }
+    wrong = errorOn(x);
+    spread_.resize(route_.size());
+    int missing = 0;
+    for (int j = 0; j < route_.size(); ++j) {
+      spread_[j] = probeLuck<Real> * std::sqrt(wrong[j].abs2().mean());
+      const Real variance = x[j].abs2().mean();
+      const Real unprojected = route_.basis.inverse.quality().diagonal[j];
+      constexpr int margin = 2;  // the variance is known to about this factor
+      const bool misses =
+          margin * spread_[j] * std::sqrt(std::max(variance, unprojected)) > goal_ * variance;
+      // No correction helps a pinned unknown.
+      missing += misses && goal_ * variance > epsilon<Real> * unprojected ? 1 : 0;
+    }
+    return isFinite(spread_.sum()) && solveError_ < goal_ ? missing : 0;
+  }
+
+  /// With Y = M X and Xᴴ Y = I, it makes Ĝ true on Y and keeps it Hermitian.
+  void correctAlong(Block x) {
+    Lanes<Real> unused;
+    Block y = route_.basis.inverse.multiply(x, unused);
+    const LaneSquare<Scalar> change = orthonormalizer(overlaps(x, y));
+    for (Block* block : {&x, &y}) {
+      Block changed = zeroLanes<Scalar>(route_.size());
+      addCombination(*block, change, changed);
+      block->swap(changed);
+    }
+    kernel_.projectAdjoint(y);
+    Block solved = y;
+    Block f = errorOn(solved);
+    LaneSquare<Scalar> half = overlaps(y, f);
+    for (Lanes<Scalar>& row : half) row *= Real(-0.5);
+    addCombination(x, half, f);
+    rough_.add({std::move(x), std::move(f)});
+  }
+
+  /// The selected inverse rounds differently from a solve with the same factor. A sample shows how
+  /// much.
+  void checkRecurrence() {
+    const int n = route_.size();
+    const auto sample = [&](int lane) { return static_cast<int>(Index{n} * lane / laneCount); };
+    Block units = zeroLanes<Scalar>(n);
+    for (int lane = 0; lane < laneCount; ++lane) units[sample(lane)][lane] = 1;
+    const Block solved = rough_.apply(units);
+    for (int lane = 0; lane < laneCount; ++lane) {
+      const int j = sample(lane);
+      const Real difference = probeLuck<Real> * std::abs(solved[j][lane] - *rough_.entry(j, j));
+      if (difference > rounding_ * rough_.termsOf(j)) rounding_ = difference / rough_.termsOf(j);
+    }
+  }
+
+  /// Π Ĝ Πᴴ = Ĝ - N Fᴴ - F Nᴴ, with F = (Y + Π Y) / 2 and Y = Ĝ ν² N.
+  void removeKernel(const Pairs& pairs, std::vector<std::optional<Scalar>>& values) const {
+    kernel_.forEachEight(route_.parts, [&](Block vectors) {
+      monitor_.poll("covariance");
+      Block y = vectors;
+      for (int j = 0; j < route_.size(); ++j) y[j] *= abs2(kernel_.nu()[j]);
+      y = rough_.apply(y);
+      typename RoughInverse<Scalar>::Term term{std::move(vectors), y};
+      kernel_.projectRoughly(y);
+      for (int j = 0; j < route_.size(); ++j) term.f[j] += y[j];
+      for (std::size_t p = 0; p < pairs.size(); ++p) {
+        const auto [i, j] = pairs[p];
+        if (values[p] && areJoined(i, j)) *values[p] -= term.entry(i, j) / Real(2);
+      }
+    });
+  }
+
+  const FactorSolves<Scalar>& route_;
+  const KernelProjector<Scalar>& kernel_;
+  const Monitor& monitor_;
+  RoughInverse<Scalar> rough_;
+  Real goal_;
+  Random random_{7};
+  Vector<Real> spread_;                 // bounds the root of eⱼᴴ Δ M Δ eⱼ
+  Real solveError_ = 0;                 // of the solves that measured it
+  Real rounding_ = 16 * epsilon<Real>;  // of an entry, over its terms; a short sum's at least
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,337 @@
+// The rank and the kernel from a Cholesky factor of AᴴA that sets weak columns aside.
+//
+// A rank counts as settled only from both sides. From below: a probe with A itself shows that the
+// factor is true to the kept columns, and how far they are from singular. From above: A vanishes on
+// the columns that were set aside, less their fit by the kept ones (Schork 2018, 2.4). For a large
+// kernel, eight random combinations of them show that. Otherwise normal/weak_directions.hpp finds
+// their singular values, and restores those above the tolerance.
+#pragma once
+
+#include "basisprec/core/power_iteration.hpp"
+#include "basisprec/core/rank_tolerance.hpp"
+#include "basisprec/normal/kernel_probe.hpp"
+#include "basisprec/nullspace/polish.hpp"
+
+namespace basisprec::detail {
+
+/// It numbers the columns of A by the steps of the elimination.
+template <class Scalar>
+class ColumnBasis {
+ public:
+  using Real = RealOf<Scalar>;
+  using Block = DenseMatrix<Scalar>;
+
+  enum class Verdict { Settled, NeedsDenseWork, Failed };
+
+  /// Up to this many columns are cheap to hold as a dense block.
+  static constexpr int fewColumns = 4 * laneCount;
+
+  NormalInverse<Scalar> inverse;  ///< Least squares factorizes it again under its weights.
+
+  explicit ColumnBasis(std::shared_ptr<const NormalMatrix<Scalar>> matrix)
+      : inverse(std::move(matrix)) {}
+
+  int rank() const { return cut_.order; }
+  int nullity() const { return inverse.size() - rank(); }
+  int rankLowerBound() const { return lowerBound_; }
+  Real largest() const { return tolerance_.largest(); }
+  Real tolerance() const { return tolerance_.value(); }
+  const Cut<Real>& cut() const { return cut_; }
+  /// |A N| for the kernel N, also where the shape of A makes cut().dropped zero.
+  Real dropped() const { return dropped_; }
+  /// Whether more than rounding errors was dropped, so that the kernel is a matter of choice.
+  bool isBlurred() const {
+    constexpr Real manyRoundings = 100;  // above what the sums in A N leave of an exact kernel
+    return cut_.dropped > manyRoundings * epsilon<Real> * largest();
+  }
+  /// The steps that the factor set aside.
+  const std::vector<int>& setAside() const { return setAside_; }
+  /// Whether kernel() is at hand; otherwise dependent() is.
+  bool holdsKernel() const { return kernel_.cols() == nullity(); }
+  /// Orthonormal.
+  const Block& kernel() const { return kernel_; }
+  /// If the kernel was wanted and is not held: close to it, and the identity on dependent().
+  const Compressed<Scalar>& sparseKernel() const { return sparseKernel_; }
+  /// Steps without which the others are independent.
+  const std::vector<int>& dependent() const { return dependent_; }
+
+  void describe(Real scale, RankReport& report) const {
+    tolerance_.describe(cut_, lowerBound_, upperBound_, scale, report);
+    report.route = Route::Cholesky;
+  }
+
+  /// Whether the factor was found under the weights that factorize() was given.
+  bool isWeighted() const { return isWeighted_; }
+
+  /// A negative tolerance stands for the default. If the kernel is wanted, it is held where that is
+  /// cheap. Weights, at most 1 and by the matrix's own rows, are those that a solve will want next.
+  Verdict factorize(Real given, bool wantsKernel, Vector<Real> weights, const Monitor& monitor) {
+    const Compressed<Scalar>& rows = inverse.matrix().rows();
+    tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
+    isWeighted_ = weights.size() > 0 && settleUnder(std::move(weights), monitor);
+    if (isWeighted_) return Verdict::Settled;
+    kernel_.resize(inverse.size(), 0);
+    if (!factorizeWithoutWeights(monitor)) return Verdict::Failed;
+    if (prefersDenseWork(wantsKernel)) return resolve(monitor);
+    isProbed_ = settleByProbes(monitor);
+    if (isProbed_ && (!wantsKernel || findSparseKernel(monitor))) return Verdict::Settled;
+    return sizeOf(setAside_) <= fewColumns ? resolve(monitor) : Verdict::NeedsDenseWork;
+  }
+
+  /// Whether the dense work is due to many tiny singular values, and not to a large tolerance or to
+  /// the size of the kernel.
+  bool isIllConditioned() const {
+    const Real tiny = epsilonPower<Real>(0.5);  // of σ₁: the square is lost in the rounding of AᴴA
+    return !isProbed_ && tolerance() < tiny * largest();
+  }
+
+  /// In the units of WorkMeter: a few factorizations, which a step on the side may cost.
+  double sideBudget() const {
+    constexpr int flopsPerBudget = 2;  // five factorizations' worth, at flopsPerUnit
+    constexpr int perEntry = 40;       // roughly what a factorization costs beside its flops
+    return negligibleWork + inverse.matrix().flops() / flopsPerBudget +
+           perEntry * static_cast<double>(inverse.matrix().layout().storedEntries());
+  }
+
+  /// The flops of resolve().
+  double denseFlops() const {
+    const NormalMatrix<Scalar>& matrix = inverse.matrix();
+    constexpr double perFactorEntry = 12;  // about three solves for each column
+    constexpr double perEquation = 2;      // the Gram matrix, for each pair of columns
+    constexpr double perUnknown = 8;       // orthogonalization and rotation, likewise
+    const double count = sizeOf(setAside_);
+    return count * (perFactorEntry * static_cast<double>(matrix.layout().storedEntries()) +
+                    count * (perEquation * matrix.equations() + perUnknown * matrix.unknowns()));
+  }
+
+  /// Finds the singular values of all columns that were set aside, and the kernel as a dense block.
+  Verdict resolve(const Monitor& monitor) {
+    WeakDirections<Scalar> weak(inverse, largest(), monitor);
+    inverse.dropWeakDirections();
+    kernel_ = weak.directionsOf(setAside_);
+    // The tolerance may yet rise a little. That is cheap to find out beside work on many columns.
+    bool needsSharpTolerance = kernel_.cols() > fewColumns;
+    if (!needsSharpTolerance) {
+      if (!weak.separate(kernel_, boundMargin * tolerance())) return Verdict::Failed;
+      needsSharpTolerance =
+          kernel_.cols() > 0 && boundMargin * weak.dropped().front() > tolerance();
+    }
+    if (needsSharpTolerance) {
+      tolerance_.sharpen(inverse.matrix().rows(), monitor);
+      if (!weak.separate(kernel_, tolerance())) return Verdict::Failed;
+    }
+    restored_ = weak.restored();
+    cut_.order = inverse.size() - static_cast<int>(kernel_.cols());
+    dropped_ = kernel_.cols() > 0 ? weak.dropped().front() : 0;
+    cut_.dropped = rank() == tolerance_.fullRank() ? 0 : dropped_;
+    cut_.kept = keptWith(weak.restored());
+    if (rank() > 0 && !tolerance_.isClear(cut_, boundMargin))
+      cut_.kept = std::max(cut_.kept, sharpSmallestKept(monitor));
+    lowerBound_ = upperBound_ = rank();
+    if (tolerance_.isDecisive(cut_)) return Verdict::Settled;
+    constexpr Real tooClose = Real(1.3);  // to the tolerance, to be told from it
+    for (const Real value : restored_) lowerBound_ -= value < tooClose * tolerance() ? 1 : 0;
+    for (const Real value : weak.dropped()) upperBound_ += value > tolerance() / tooClose ? 1 : 0;
+    upperBound_ = std::min(upperBound_, tolerance_.fullRank());
+    return Verdict::Settled;
+  }
+
+ private:
+  static constexpr Real boundMargin = RankTolerance<Scalar>::boundMargin;
+  /// Takes its place once the tolerance and the smallest kept value are good to a few per cent.
+  static constexpr Real sharpMargin = 2;
+
+  /// Saves least squares a factorization where the gap is wide enough. Weights up to 1 raise no
+  /// singular value, so the bound from below holds for A too. The kernel is tested without them.
+  bool settleUnder(Vector<Real> weights, const Monitor& monitor) {
+    constexpr int polishingSteps = 3;  // a kernel that needs more is better found without weights
+    // The kernel's error is at most dropped / kept, and no factor will be there to lower it.
+    const Real accurate = epsilonPower<Real>(0.5) / 8;  // well within what a solve accepts
+    // After a larger change, 1e-4 in double, the kernel is not yet worth testing.
+    const Real settled = epsilonPower<Real>(0.25);
+    constexpr Real exact = 4 * epsilon<Real>;  // of σ₁: no step gets below the rounding of A N
+    const Compressed<Scalar>& rows = inverse.matrix().rows();
+    inverse.setWeights(std::move(weights));
+    inverse.factorize({}, barelyResolvable<Real>() * inverse.diagonal(), monitor);
+    dependent_ = setAside_ = inverse.setAside();
+    if (sizeOf(setAside_) > fewColumns || !inverse.verify(monitor)) return false;
+    kernel_ = WeakDirections<Scalar>(inverse, largest(), monitor).directionsOf(setAside_);
+    cut_ = {inverse.size() - sizeOf(setAside_), 1 / std::sqrt(inverse.quality().diagonal.sum()), 0};
+    dropped_ = 0;
+    const Vector<Real> ones = Vector<Real>::Ones(inverse.size());
+    for (int step = 0; step < polishingSteps && kernel_.cols() > 0; ++step) {
+      if (!allFinite(kernel_) || !orthonormalize(kernel_, monitor)) return false;
+      const Real change = polishKernel(inverse, ones, kernel_, monitor);
+      if (change > settled) continue;
+      if (!orthonormalize(kernel_, monitor)) return false;
+      dropped_ = epsilon<Real> * largest() / 2;  // the least that a product in this precision shows
+      for (Index k = 0; k < kernel_.cols(); ++k)
+        dropped_ = std::hypot(dropped_, safeNorm(multiplyAdjoint<Scalar>(rows, kernel_.col(k))));
+      if (dropped_ <= exact * largest()) break;
+    }
+    if (kernel_.cols() > 0 && !(dropped_ > 0 && dropped_ <= accurate * cut_.kept)) return false;
+    cut_.dropped = rank() == tolerance_.fullRank() ? 0 : dropped_;
+    if (!tolerance_.isClear(cut_, boundMargin) || isBlurred()) return false;
+    lowerBound_ = upperBound_ = rank();
+    return true;
+  }
+
+  /// Returns whether the factor is true to the kept columns, and those are above the tolerance.
+  bool factorizeWithoutWeights(const Monitor& monitor) {
+    // The factor keeps a quarter of the digits of its weakest direction, so that steps converge.
+    // Columns longer than a typical sparse factor's gather more rounding errors.
+    const Real quarterKept = epsilonPower<Real>(0.7);  // 1e-11 in double
+    constexpr double typicalLength = 64;
+    constexpr double mostRaised = 16;  // a higher floor would set too many sound columns aside
+    const double length = inverse.matrix().flops() /
+                          static_cast<double>(1 + inverse.matrix().layout().storedEntries());
+    const Real resolvable =
+        quarterKept * static_cast<Real>(std::clamp(length / typicalLength, 1.0, mostRaised));
+    inverse.setWeights(Vector<Real>::Ones(inverse.matrix().equations()));
+    // Where singular values crowd, the smallest that is kept lies at about a quarter of the floor.
+    constexpr Real aboveTolerance = 8 * boundMargin;
+    inverse.factorize(
+        {}, resolvable * inverse.diagonal().array() + abs2(aboveTolerance * tolerance()), monitor);
+    dependent_ = setAside_ = inverse.setAside();
+    return inverse.verify(monitor) && boundKeptColumns(monitor);
+  }
+
+  /// Whether resolve() is quicker than probes, and than solves with a sparse kernel.
+  bool prefersDenseWork(bool wantsKernel) const {
+    constexpr double negligibleFlops = 1e7;  // about a millisecond
+    // A factor this far off, 2e-5 in double, gives rough null vectors. Each step of a solve then
+    // takes dozens of inner ones, which is the work of several times as many dense columns.
+    const bool isRough = inverse.quality().contraction > epsilonPower<Real>(0.3);
+    const int forKernel = isRough ? 4 * fewColumns : fewColumns;
+    return sizeOf(setAside_) <= (wantsKernel ? forKernel : laneCount) ||
+           denseFlops() <= negligibleFlops;
+  }
+
+  /// Whether the kept columns are well above the tolerance.
+  bool boundKeptColumns(const Monitor& monitor) {
+    constexpr Real plenty = 1000;  // times the tolerance: the cheap bound then needs no sharpening
+    keptSquare_ = inverse.quality().diagonal.sum();
+    if (keptSquare_ * abs2(plenty * tolerance()) > 1) {
+      const auto root = [&](Vector<Scalar> x) {
+        monitor.poll("estimate");
+        inverse.applyRoot(x.data());
+        return x;
+      };
+      const auto adjointRoot = [&](Vector<Scalar> x) {
+        inverse.applyAdjointRoot(x.data());
+        return x;
+      };
+      keptSquare_ = abs2(normOf(root, adjointRoot));
+    }
+    if (!(keptSquare_ * abs2(boundMargin * tolerance()) <= 1)) return false;
+    lowerBound_ = inverse.size() - sizeOf(setAside_);
+    return true;
+  }
+
+  template <class Forward, class Backward>
+  Real normOf(const Forward& forward, const Backward& backward) const {
+    constexpr int fewestSteps = 4;  // a random start may hold little of the largest direction
+    constexpr Real onePerCent = Real(1.01);  // finer than any comparison that follows
+    Vector<Scalar> start = Random(3).probeVector<Scalar>(inverse.size());
+    return powerIteration(start, forward, backward, [&](Real estimate, Real previous, int steps) {
+      return steps >= fewestSteps && estimate <= onePerCent * previous;
+    });
+  }
+
+  /// A lower bound on σᵣ, for weak directions that are orthogonal to each other.
+  Real keptWith(const std::vector<Real>& values) const {
+    const Real weakest = values.empty() ? 0 : 1 / *std::min_element(values.begin(), values.end());
+    return 1 / std::hypot(std::sqrt(keptSquare_), weakest);
+  }
+
+  /// The same for any.
+  Real keptAtLeast() const {
+    Real squares = keptSquare_;
+    for (const Real value : restored_) squares += 1 / abs2(value);
+    return 1 / std::sqrt(squares);
+  }
+
+  /// The pseudoinverse of AᴴA is P between two projections that remove the kernel.
+  Real sharpSmallestKept(const Monitor& monitor) const {
+    const Real unit = cut_.kept;
+    const auto pseudoinverse = [&](Vector<Scalar> x) {
+      monitor.poll("estimate");
+      x *= unit;
+      removeSpan(kernel_, x.data());
+      inverse.solve(x.data());
+      removeSpan(kernel_, x.data());
+      x *= unit;
+      return x;
+    };
+    return unit / std::sqrt(normOf(pseudoinverse, pseudoinverse));
+  }
+
+  /// Whether A vanishes on the dependent columns less their fit, after a few have been restored.
+  bool settleByProbes(const Monitor& monitor) {
+    // A round restores up to eight columns, for a small share of what resolve() would cost.
+    constexpr int columnsForEachRound = 400;
+    constexpr int fewestRounds = 3;  // a probe shows only culprits of similar size
+    constexpr int mostRounds = 16;   // each leaves dense columns that slow every solve
+    const int count = sizeOf(setAside_);
+    const int rounds =
+        count <= fewColumns
+            ? 0
+            : std::min(mostRounds, fewestRounds + count / columnsForEachRound +
+                                       sizeOf(inverse.matrix().denseRows()) / laneCount);
+    constexpr Real margin = 16;  // the rough tolerance, times the luck of eight lanes
+    for (int round = 0;; ++round) {
+      WeakDirections<Scalar> weak(inverse, largest(), monitor);
+      const KernelProbe<Scalar> probe(inverse, weak, dependent_, largest());
+      cut_ = {inverse.size() - sizeOf(dependent_), keptAtLeast(), probe.norm()};
+      if (cut_.order == tolerance_.fullRank()) cut_.dropped = 0;
+      if (margin * cut_.dropped <= tolerance()) break;
+      if (round == rounds || !restore(weak, probe.culprits(monitor))) return false;
+    }
+    if (!tolerance_.isClear(cut_, boundMargin)) {
+      // One column in large units, such as an income beside dummies, lifts the tolerance this far.
+      tolerance_.sharpen(inverse.matrix().rows(), monitor);
+      if (rank() > 0) cut_.kept = std::max(cut_.kept, sharpSmallestKept(monitor));
+      if (!tolerance_.isClear(cut_, sharpMargin)) return false;
+    }
+    lowerBound_ = upperBound_ = rank();
+    return true;
+  }
+
+  /// Returns false if the null vectors of the factor, or their normal matrix, are not sparse.
+  bool findSparseKernel(const Monitor& monitor) {
+    // The vectors are about as accurate as the factor, and entries below that are noise.
+    const Real leastDrop = epsilonPower<Real>(0.6);  // 4e-10 in double; less lets noise fill them
+    const Real mostDrop = epsilonPower<Real>(0.4);   // 5e-7 in double; more loses true entries
+    const Real drop = std::clamp(inverse.quality().contraction, leastDrop, mostDrop);
+    Compressed<Scalar> vectors = inverse.nullVectors(dependent_, drop, sideBudget(), monitor);
+    if (vectors.cols() < nullity() || RowCensus(vectors).products > sideBudget()) return false;
+    sparseKernel_ = std::move(vectors);
+    return true;
+  }
+
+  /// Restores whole columns, so that the others stay the dependent ones.
+  bool restore(WeakDirections<Scalar>& weak, const std::vector<int>& steps) {
+    Block x = weak.directionsOf(steps);
+    if (steps.empty() || !weak.separate(x, sharpMargin * tolerance()) || x.cols() > 0) return false;
+    restored_.insert(restored_.end(), weak.restored().begin(), weak.restored().end());
+    for (const int step : steps)
+      dependent_.erase(std::find(dependent_.begin(), dependent_.end(), step));
+    return true;
+  }
+
+  RankTolerance<Scalar> tolerance_;
+  std::vector<int> setAside_;
+  std::vector<int> dependent_;
+  std::vector<Real> restored_;  // θ of the inverse's weak directions
+  Block kernel_;
+  Compressed<Scalar> sparseKernel_;
+  Real keptSquare_ = 0;  // 1 / σₘᵢₙ² of the kept columns, or a bound on it
+  Cut<Real> cut_;
+  Real dropped_ = 0;
+  int lowerBound_ = 0;
+  int upperBound_ = 0;
+  bool isWeighted_ = false;
+  bool isProbed_ = false;  // whether random combinations settled the rank
+};
+
+}  // namespace basisprec::detail
