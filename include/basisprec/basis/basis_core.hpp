@@ -28,7 +28,7 @@ inline constexpr double krylovSolves = 500;
 /// What is left of a number after it has cancelled to this share is not worth a pivot.
 template <class Real>
 Real cancelledShare() {
-  return epsilonPower<Real>(0.75);  // 2e-12 in double: a quarter of the digits remain at best
+  return forPrecision<Real>(2e-12);  // a quarter of the digits remain at best
 }
 
 /// Past this size a solve may overflow further on, so a search takes the first such entry.
@@ -300,7 +300,7 @@ class BasisCore {
   Compressed<Scalar> matrixRows_;
   FactorizeFunction<Scalar> factorize_ = nullptr;
   LuOptions<Real> options_;
-  Real agreement_ = epsilonPower<Real>(0.5);  // an update may cost half the digits, and no more
+  Real agreement_ = squareRootOfEps<Real>();  // an update may cost half the digits, and no more
   std::vector<int> basic_;
   std::vector<int> position_;
   SparseLu<Scalar> lu_;

@@ -50,7 +50,7 @@ void selectBasis(BasisCore<Scalar>& basis, const std::vector<int>& candidates,
   constexpr Real stable = Real(0.25);        // stricter than a plain LU, to keep the tableau small
   constexpr Real trueToWeights = Real(0.7);  // nearer to 1 would leave no choice for sparsity
   constexpr Real heldWeight = 1000;  // far above the others' 1, yet no match for a tiny pivot
-  const Real doubtful = epsilonPower<Real>(0.58);  // 1e-9 in double; the repair judges such a rest
+  const Real doubtful = forPrecision<Real>(1e-9);  // the repair judges such a rest
   LuOptions<Real> options;
   options.columnThreshold = stable;
   options.absoluteDrop = tolerance;

@@ -15,7 +15,7 @@ template <class Scalar, class Real>
 Status searchMaxweight(BasisCore<Scalar>& basis, const SearchWeights<Real>& weights,
                        const Monitor& monitor, SearchReport& report) {
   // Smaller pivots count as dependence: nothing else here keeps the basis well conditioned.
-  const Real relativePivot = epsilonPower<Real>(0.25);  // 1e-4 in double
+  const Real relativePivot = fourthRootOfEps<Real>();  // 1e-4 in double
   constexpr Real tie = 1 + 4 * epsilon<Real>;  // equal weights must not trade places by rounding
   std::vector<int> order;
   for (int j = 0; j < basis.variables(); ++j) {

@@ -70,7 +70,7 @@ class Projector {
     constexpr int usefulSteps = 3;
     // If more are needed, the inverse has no digits to give.
     constexpr Index stepsToMendInverse = 30;
-    const Real usefulGain = epsilonPower<Real>(0.25);  // 1e-4 in double: worth a pass of refinement
+    const Real usefulGain = fourthRootOfEps<Real>();  // 1e-4 in double: worth a pass of refinement
     if (isDirect()) options.maxIterations = std::min(options.maxIterations, stepsToMendInverse);
     if (isDirect() && options.stop) {
       options.stop = [stop = options.stop, gained = usefulGain * delta.norm(),

@@ -45,8 +45,8 @@ void obeyWeights(BasisCore<Scalar>& basis, const Vector<Real>& d, Real tolerance
   std::copy_if(basis.basic().begin(), basis.basic().end(), std::back_inserter(allowed),
                [&](int j) { return basis.isLogical(j) || d[j] > 0; });
   if (sizeOf(allowed) < basis.rows()) basis.assign(allowed, monitor);
-  // Just above nearlySingular(), so that no pivot undoes a repair: 1e-7 in double.
-  const Real smallestPivot = epsilonPower<Real>(0.45);
+  // Just above nearlySingular(), so that no pivot undoes a repair.
+  const Real smallestPivot = forPrecision<Real>(1e-7);
   bringInHeld(basis, d, smallestPivot, monitor);
   growBasis(basis, d, tolerance, monitor);
 }

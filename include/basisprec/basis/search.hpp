@@ -44,7 +44,7 @@ struct SearchWeights {
   std::vector<Real> leave;
   /// Unweighted entries below this are taken for rounding errors; in a column whose entries are all
   /// below 1, those below this share of its largest. Such a pivot would cost half the digits.
-  Real smallestPivot = epsilonPower<Real>(0.5);
+  Real smallestPivot = squareRootOfEps<Real>();
   /// Whether the sequential search looks at those again, so that its bound holds for all entries.
   bool takesSmallPivots = true;
 

@@ -12,7 +12,7 @@ namespace basisprec::detail {
 /// A block with a smaller singular value costs each solve more than half its digits.
 template <class Real>
 Real nearlySingular() {
-  return epsilonPower<Real>(0.5);
+  return squareRootOfEps<Real>();
 }
 
 template <class Scalar>

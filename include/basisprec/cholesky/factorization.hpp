@@ -20,7 +20,7 @@ namespace basisprec::detail {
 /// A floor, relative to the diagonal, above which a pivot keeps a digit or two.
 template <class Real>
 Real barelyResolvable() {
-  return epsilonPower<Real>(0.85);  // 5e-14 in double, some 200 roundings
+  return forPrecision<Real>(5e-14);  // some 200 roundings
 }
 
 /// Which pivots are kept. The vectors are by step.

@@ -18,7 +18,7 @@ namespace basisprec {
 struct CholeskyOptions : Control {
   /// An unknown is set aside if it would give the kept ones, scaled to a unit diagonal, an
   /// eigenvalue below about this size. With signs, only its pivot is compared with its diagonal
-  /// entry. Zero keeps every pivot of the right sign, and negative means eps^0.85.
+  /// entry. Zero keeps every pivot of the right sign, and negative means 5e-14 in double.
   double pivotTolerance = -1;
   /// Null means eigenAmd().
   Ordering ordering = nullptr;

@@ -92,7 +92,7 @@ void addCombination(const LaneVector<Scalar>& x, const LaneSquare<Scalar>& t,
 template <class Scalar>
 LaneSquare<Scalar> orthonormalizer(LaneSquare<Scalar> gram) {
   using Real = RealOf<Scalar>;
-  const Real halfTheDigits = epsilonPower<Real>(0.5);  // a smaller pivot magnifies rounding errors
+  const Real halfTheDigits = squareRootOfEps<Real>();  // a smaller pivot magnifies rounding errors
   LaneSquare<Scalar> t;
   Lanes<Real> floor;
   for (int k = 0; k < laneCount; ++k) {

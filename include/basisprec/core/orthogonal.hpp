@@ -112,8 +112,8 @@ template <class Scalar>
 SingularVectors<Scalar> singularVectors(DenseMatrix<Scalar> a, const Monitor& monitor) {
   using Real = RealOf<Scalar>;
   constexpr int maxPasses = 30;  // convergence is quadratic, and takes about five
-  // A cosine of 2e-12 in double, safely above the rounding of a long dot product.
-  const Real orthogonal = epsilonPower<Real>(0.75);
+  // A cosine safely above the rounding of a long dot product.
+  const Real orthogonal = forPrecision<Real>(2e-12);
   Vector<Real> squares(a.cols());
   for (int pass = 0, rotations = 1; pass < maxPasses && rotations > 0; ++pass) {
     rotations = 0;

@@ -43,10 +43,32 @@ using NonDeduced = std::enable_if_t<true, T>;
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
-/// eps^exponent: how tolerances follow the scalar type.
+/// 1.5e-8 in double: half of the digits, and the size whose square is lost in rounding.
 template <class Scalar>
-RealOf<Scalar> epsilonPower(double exponent) {
-  return std::pow(epsilon<Scalar>, static_cast<RealOf<Scalar>>(exponent));
+RealOf<Scalar> squareRootOfEps() {
+  return std::sqrt(epsilon<Scalar>);
+}
+
+/// 6e-6 in double: a third of the digits.
+template <class Scalar>
+RealOf<Scalar> cubeRootOfEps() {
+  return std::cbrt(epsilon<Scalar>);
+}
+
+/// 1.2e-4 in double: a quarter of the digits.
+template <class Scalar>
+RealOf<Scalar> fourthRootOfEps() {
+  return std::sqrt(squareRootOfEps<Scalar>());
+}
+
+/// A threshold that is written for double. Other scalars get the same share of their digits, so
+/// 1e-8 becomes 3e-4 in float.
+template <class Scalar, class Real = RealOf<Scalar>>
+Real forPrecision(double inDouble) {
+  if constexpr (std::is_same_v<Real, double>) return inDouble;
+  constexpr auto share =
+      Real(std::numeric_limits<Real>::digits - 1) / (std::numeric_limits<double>::digits - 1);
+  return std::pow(static_cast<Real>(inDouble), share);
 }
 
 /// Eight right-hand sides side by side, so that one pass over a factor serves them all.

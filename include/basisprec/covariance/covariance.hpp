@@ -20,8 +20,8 @@ struct CovarianceGoal {
   CovarianceGoal(double tolerance, Real condition) {
     constexpr Real fewRoundings = 10 * epsilon<Real>;  // the least that a solve can promise
     constexpr Real twoDigits = Real(0.01);       // with fewer, a variance does not pass for right
-    const Real ample = epsilonPower<Real>(0.5);  // 1e-8 in double; more would cost further steps
-    const Real enough = epsilonPower<Real>(1.0 / 3);  // 6e-6 in double: more than statistics needs
+    const Real ample = squareRootOfEps<Real>();  // 1e-8 in double; more would cost further steps
+    const Real enough = cubeRootOfEps<Real>();   // 6e-6 in double: more than statistics needs
     // Rounding A moves the variances by about eps times the condition number.
     const Real inherent = std::min(fewRoundings * condition, twoDigits);
     const Real given = std::max(static_cast<Real>(tolerance), fewRoundings);

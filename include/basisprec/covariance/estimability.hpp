@@ -96,10 +96,10 @@ class Estimability {
 
   Compressed<Scalar> vectors_;
   std::vector<char> isFree_;
-  std::vector<Real> misfit_;   // by vector: the size of the error in A n
-  std::vector<Real> largest_;  // by vector
-  Vector<Real> reach_;         // by unknown: how far an error of size 1 moves it
-  Real alwaysCounts_ = epsilonPower<Real>(1.0 / 3);  // 6e-6 in double; see noise()
+  std::vector<Real> misfit_;                   // by vector: the size of the error in A n
+  std::vector<Real> largest_;                  // by vector
+  Vector<Real> reach_;                         // by unknown: how far an error of size 1 moves it
+  Real alwaysCounts_ = cubeRootOfEps<Real>();  // 6e-6 in double; see noise()
 };
 
 }  // namespace basisprec::detail

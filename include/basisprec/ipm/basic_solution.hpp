@@ -30,7 +30,8 @@ inline constexpr int basicSolveSteps = 8;
 /// `correction()` recomputes the residual and solves for it.
 template <class Real, class Correction>
 void refineFully(WideVector<Real>& x, const Correction& correction) {
-  const Real resolved = epsilonPower<Real>(1.5);  // the next step would be below two words
+  const Real resolved =
+      epsilon<Real> * squareRootOfEps<Real>();  // the next step would be below two words
   Real previous = std::numeric_limits<Real>::max();
   for (int step = 0; step < basicSolveSteps; ++step) {
     const Vector<Real> change = correction();

@@ -66,11 +66,11 @@ class CarefulSimplex {
 
   /// Large terms make real errors look like noise. So at first even noise counts once it exceeds
   /// this share of the model's smallest numbers; a dead end then makes the method lenient.
-  static Real strictness() { return epsilonPower<Real>(0.7); }
+  static Real strictness() { return forPrecision<Real>(1e-11); }
 
   Real tolerance(Real sensitivity, Real cap) const {
     const Real level = noise * sensitivity;
-    const Real ownNoise = epsilonPower<Real>(0.75) * level;  // of the extended precision itself
+    const Real ownNoise = forPrecision<Real>(2e-12) * level;  // of the extended precision itself
     return lenient_ ? level : std::min(level, cap + ownNoise);
   }
 

@@ -77,7 +77,7 @@ class RayVerifier {
     /// must exclude nearly all that this precision can hold. A basis has no errors but its
     /// rounding.
     bool holds(Source source) const {
-      const Real reach = epsilonPower<Real>(source == Source::Iterate ? -0.75 : -0.125);
+      const Real reach = forPrecision<Real>(source == Source::Iterate ? 5e11 : 90);
       return isFinite(value.terms + hiddenTerms) &&
              value.sum.value() >
                  rounding * (value.terms + hiddenTerms) + reach * forgiven * value.terms;
@@ -92,7 +92,7 @@ class RayVerifier {
     ray *= unitScale(maxNorm(ray)) / 2;
     if (test(ray)) return true;
     // First only what rounding explains, and then all below half the digits.
-    for (const Real cut : {epsilonPower<Real>(0.75), epsilonPower<Real>(0.5)}) {
+    for (const Real cut : {forPrecision<Real>(2e-12), squareRootOfEps<Real>()}) {
       ray = (ray.array().abs() > cut).select(ray, Real(0));
       if (test(ray)) return true;
     }

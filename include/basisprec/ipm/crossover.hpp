@@ -15,7 +15,7 @@ namespace basisprec::detail {
 /// The stricter stopping rule (6.17): dropping any pair to complementarity changes little.
 template <class Real>
 bool isReadyForCrossover(const Iterate<Real>& it) {
-  const Real tolerance = epsilonPower<Real>(0.51);  // his 1e-8
+  const Real tolerance = forPrecision<Real>(1e-8);  // Schork's value
   const Real primalRoom = tolerance * (1 + maxNorm(it.form.rhs));
   const Real dualRoom = tolerance * (1 + maxNorm(it.form.cost));
   for (int k = 0; k < it.pairs(); ++k) {
@@ -90,9 +90,9 @@ class Crossover {
 
  private:
   /// A basis with a smaller pivot, or a vertex with a larger violation, has too few digits left.
-  static Real halfTheDigits() { return epsilonPower<Real>(0.5); }
+  static Real halfTheDigits() { return squareRootOfEps<Real>(); }
   /// Below this the plain ratio test would chase rounding errors; careful steps take over there.
-  static Real smallestTolerance() { return epsilonPower<Real>(0.7); }
+  static Real smallestTolerance() { return forPrecision<Real>(1e-11); }
 
   /// Sets each variable on a bound or its z to zero, whichever changes less.
   void drop(const Vector<Real>& interiorX, const Vector<Real>& y) {

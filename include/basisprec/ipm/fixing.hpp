@@ -11,7 +11,7 @@ template <class Real>
 void fixDegenerate(Iterate<Real>& it, KktSolver<Real>& kkt, const Monitor& monitor) {
   // Schork's rule: below 1e-9 a fixed value is within the tolerances, and its partner must be
   // clearly the larger.
-  const Real threshold = epsilonPower<Real>(0.575);
+  const Real threshold = forPrecision<Real>(1e-9);
   constexpr Real clearly = 100;
   const auto isNearBound = [&](int k) {
     return it.s[k] <= threshold && it.s[k] <= it.z[k] / clearly && it.s[k] <= it.s[it.twin(k)];

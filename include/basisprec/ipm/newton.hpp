@@ -94,7 +94,7 @@ class NewtonSystem {
 
  private:
   /// The primal residual that the solution may have: a hundredth of the default tolerance.
-  static Real finalResidual() { return epsilonPower<Real>(0.65); }
+  static Real finalResidual() { return forPrecision<Real>(7e-11); }
 
   /// A residual in proportion to μ / |y| vanishes with the gap. Asking for less is costly: where
   /// the model has no interior, it drives weights to zero long before μ.

@@ -147,7 +147,7 @@ class PathFollowing {
     constexpr Real flyingApart = 3;        // at this rate a ray shows sooner than by the embedding
     constexpr Real shortStep = Real(0.8);  // leaves this share of a residual
     const auto remains = [](const Vector<Real>& now, const Vector<Real>& before) {
-      const Real met = epsilonPower<Real>(0.5);  // about the default tolerance
+      const Real met = squareRootOfEps<Real>();  // about the default tolerance
       return maxNorm(now) > std::max(shortStep * maxNorm(before), met);
     };
     const Real excess = it.dualObjective - it.primalObjective;

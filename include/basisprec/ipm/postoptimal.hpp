@@ -200,7 +200,8 @@ class Postoptimal {
   /// Makes slopes that only rounding keeps apart one.
   static bool isKink(Sensitivity<Real>& s, Real noise) {
     const Real size = std::min(std::abs(s.leftSlope), std::abs(s.rightSlope));
-    const Real allowed = noise + detail::epsilonPower<Real>(0.6) * size;  // above a vertex's error
+    const Real allowed =
+        noise + detail::forPrecision<Real>(4e-10) * size;  // above a vertex's error
     if (detail::isInf(s.leftSlope) || !(std::abs(s.leftSlope - s.rightSlope) <= allowed))
       return true;
     s.leftSlope = s.rightSlope = (s.leftSlope + s.rightSlope) / 2;

@@ -57,7 +57,7 @@ class SelfDualStep {
     ++steps_;
     it_.move(rest_, length / tau, length / tau);
     const Real mu = tau_ * tau_ * ((it_.s * it_.z).sum() + kappa_);
-    const Real smallestTau = epsilonPower<Real>(1.25);  // well below the rounding of the ray
+    const Real smallestTau = forPrecision<Real>(3e-20);  // well below the rounding of the ray
     hasAdvanced_ = mu < lastMu_ / 2 && tau_ > smallestTau;
     if (hasAdvanced_) lastMu_ = mu;
     return true;

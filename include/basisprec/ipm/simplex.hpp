@@ -160,7 +160,7 @@ class Simplex {
   /// before any tolerance is used up, the largest is returned and `length` shortened; else -1.
   template <class Room>
   static int ratioTest(const IndexedVector<Real>& line, Real& length, const Room& roomOf) {
-    const Real smallestPivot = epsilonPower<Real>(0.45);  // 1e-7, as simplex codes have it
+    const Real smallestPivot = forPrecision<Real>(1e-7);  // as simplex codes have it
     const auto leastRoom = [](Real tolerance) {
       return tolerance / 100;
     };  // no step has length zero

@@ -66,8 +66,8 @@ class MehrotraStep {
   /// give.
   void chooseLengths() {
     constexpr Real keptOneIn = 10;
-    constexpr Real least = Real(0.9);  // of the way to the boundary, by the same rule
-    const Real most = 1 - epsilonPower<Real>(0.375);  // a value falls by 1e6 at most in a step
+    constexpr Real least = Real(0.9);                // of the way to the boundary, by the same rule
+    const Real most = 1 - forPrecision<Real>(1e-6);  // a value falls by 1e6 at most in a step
     constexpr Real rounding = 8 * epsilon<Real>;  // what a full step leaves of the blocking value
     primalLength_ = dualLength_ = 1;
     if (it_.pairs() == 0) return;

@@ -29,7 +29,7 @@ struct Magnitudes {
       return *middle;
     };
     // An entry far below the others is what rounding left of a zero.
-    const Real rounding = epsilonPower<Real>(0.8);
+    const Real rounding = forPrecision<Real>(3e-13);
     constexpr Real ordinaryRange = Real(1e5);  // penalties and stand-ins for infinity lie beyond
     const Real floor = rounding * medianUpTo(sizes.end());
     smallest = std::max(*std::min_element(sizes.begin(), sizes.end()), floor);

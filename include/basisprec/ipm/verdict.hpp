@@ -104,8 +104,7 @@ class Verdict {
   };
 
   static Real orDefault(double tolerance) {
-    constexpr Real toRoundNumber = Real(0.671);  // makes √eps 1e-8 in double
-    return tolerance < 0 ? epsilonPower<Real>(0.5) * toRoundNumber : static_cast<Real>(tolerance);
+    return tolerance < 0 ? forPrecision<Real>(1e-8) : static_cast<Real>(tolerance);
   }
 
   Point judged(const Vec& x, const Vec& y, Source source) const {

@@ -45,7 +45,7 @@ class BasisUpkeep {
               const Monitor& monitor) {
     // What is left of a column counts as zero up to 4e-10: above elimination's rounding, and below
     // the feasibility that a caller asks for.
-    const Real dependence = epsilonPower<Real>(0.6);
+    const Real dependence = forPrecision<Real>(4e-10);
     constexpr int searches = 3;  // another follows only if a refactorization dropped a column
     constexpr double solvesPerIteration = 4;  // with L and U, each way
     constexpr Index leastIterations = 10;     // stands for the solves around the iteration
@@ -111,7 +111,7 @@ class BasisUpkeep {
 
   static SearchWeights<Real> searchWeights(const Vec& d) {
     SearchWeights<Real> weights(d);
-    weights.smallestPivot = epsilonPower<Real>(0.45);  // 1e-7, as simplex codes have it
+    weights.smallestPivot = forPrecision<Real>(1e-7);  // as simplex codes have it
     return weights;
   }
 

@@ -26,7 +26,7 @@ class DiagonalKkt final : public detail::NormalKkt<Real> {
     Vector<Real> sparse = this->weights();
     // A trace of the dense columns stays on the diagonal, for rows that have nothing else.
     const Real trace =
-        detail::epsilonPower<Real>(0.25);  // squared, it leaves Woodbury half the digits
+        detail::fourthRootOfEps<Real>();  // squared, it leaves Woodbury half the digits
     for (const int j : dense_) sparse[j] *= trace;
     preconditioner_.assign(this->normalDiagonal(sparse), this->weightedColumns(dense_), monitor);
     return Status::Success;

@@ -64,7 +64,7 @@ class DirectKkt final : public detail::NormalKkt<Real> {
     const Sparse normal = half * Sparse(half.transpose());
     // A few roundings of the unit diagonal. Without the dense columns the rest may be singular, and
     // the Woodbury formula then loses as many digits as the shift is small.
-    const Real firstShift = detail::epsilonPower<Real>(dense_.empty() ? 0.97 : 0.75);
+    const Real firstShift = detail::forPrecision<Real>(dense_.empty() ? 7e-16 : 2e-12);
     constexpr Real growth = 30;  // each failure costs a factorization
     for (Real shift = firstShift; shift < 1; shift *= growth) {
       monitor.poll("factorize");

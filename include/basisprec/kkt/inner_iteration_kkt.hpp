@@ -29,9 +29,9 @@ class InnerIterationKkt final : public detail::NormalKkt<Real> {
   static constexpr int symmetricSweeps = 2;
 
   /// The paper's relative residual (4.2): from 1e-6, and kept between 1e-14 and 1e-4.
-  static Real firstAim() { return detail::epsilonPower<Real>(0.375); }
-  static Real tightestAim() { return detail::epsilonPower<Real>(0.875); }
-  static Real loosestAim() { return detail::epsilonPower<Real>(0.25); }
+  static Real firstAim() { return detail::forPrecision<Real>(1e-6); }
+  static Real tightestAim() { return detail::forPrecision<Real>(2e-14); }
+  static Real loosestAim() { return detail::fourthRootOfEps<Real>(); }
   /// Its factor for a step, by the phase that the gap shows, and after a solve that missed it.
   static Real tightening(double gap) {
     return gap > 10 ? 1 : gap > 1e-3 ? Real(0.75) : Real(0.375);
@@ -46,8 +46,7 @@ class InnerIterationKkt final : public detail::NormalKkt<Real> {
       if (this->weights()[j] > 0) present.push_back(j);
     }
     sweeps_.assign(this->weightedColumns(present).transposed());
-    const Real negligible =
-        detail::epsilonPower<Real>(0.21);  // 5e-4 of a row: a sweep is far rougher
+    const Real negligible = detail::forPrecision<Real>(5e-4);  // of a row: a sweep is far rougher
     sweeps_.dropBelow(negligible);
     this->workspace().kept.count = 0;
     relative_ = std::max(relative_ * tightening(options.relativeGap), tightestAim());

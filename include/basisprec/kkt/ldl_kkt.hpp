@@ -51,7 +51,7 @@ class LdlKkt final : public detail::NormalKkt<Real> {
     ldl_.setSigns(signs);
     // A row that comes before its columns adds 1 / δ to their unit diagonal, and this δ
     // leaves that three digits.
-    const Real firstDelta = detail::epsilonPower<Real>(0.8);
+    const Real firstDelta = detail::forPrecision<Real>(3e-13);
     for (Real delta = firstDelta; delta < 1; delta *= growth) {
       const Sparse matrix = augmented(delta);
       ldl_.options() = detail::limitedBy<CholeskyOptions>(monitor);

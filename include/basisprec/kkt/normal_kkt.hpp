@@ -126,7 +126,7 @@ class NormalKkt : public KktSolver<Real> {
       }
       // With dependent rows, rounding makes r slightly inconsistent, and an iteration that digs
       // down to that level diverges. The next pass takes the rest.
-      const Real gainOfPass = epsilonPower<Real>(0.6);
+      const Real gainOfPass = forPrecision<Real>(4e-10);
       goal = std::max(Real(1), gainOfPass * excessOf(r));
       const KrylovReport inner = solveNormal(r, dy, settings, monitor);
       report.iterations += inner.iterations;

@@ -21,7 +21,7 @@ struct NoPreconditioner {};
 template <class Scalar>
 struct KrylovOptions : Control {
   /// Stop once |b - Ax| <= tolerance |b|. Half the digits are within reach of most systems.
-  RealOf<Scalar> tolerance = detail::epsilonPower<Scalar>(0.5);
+  RealOf<Scalar> tolerance = detail::squareRootOfEps<Scalar>();
   /// If set, replaces the tolerance: it gets the residual b - Ax and returns true to stop.
   std::function<bool(const Vector<Scalar>&)> stop;
   /// Negative means 100 + 10 n.

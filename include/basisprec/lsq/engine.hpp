@@ -198,7 +198,7 @@ class LeastSquaresEngine {
     }
     const Real heaviest = maxNorm(weights_);
     // The factor sees the square of this ratio, 1e-7 in double, barely above its rounding errors.
-    const Real widest = epsilonPower<Real>(0.45);
+    const Real widest = forPrecision<Real>(1e-7);
     if (lightest >= heaviest || lightest < widest * heaviest) return {};
     return weights_ * (unitScale(heaviest) / 2);
   }

@@ -48,7 +48,7 @@ class KernelProbe {
     SingularVectors<Scalar> shown =
         singularVectors<Scalar>(blame_ * unitScale(blame_.cwiseAbs().maxCoeff()), monitor);
     // Values below this share, 1e-4 in double, may be noise, and wait for a new probe.
-    const Real trusted = epsilonPower<Real>(0.25);
+    const Real trusted = fourthRootOfEps<Real>();
     const Real aboveNoise = trusted * maxNorm(shown.values);
     shown.vectors.conservativeResize(Eigen::NoChange, (shown.values.array() > aboveNoise).count());
     std::vector<int> found = toEchelonForm(shown.vectors, monitor);

@@ -76,11 +76,11 @@ class WeakDirections {
   bool separate(Block& x, Real tolerance) {
     constexpr int maxRounds = 40;    // enough at the slowest contraction that verify() lets pass
     constexpr Real farAbove = 1000;  // the tolerance, so that an unfinished X cannot be the cause
-    // A value this far above its error has a fifth of its digits: three in double.
-    const Real aboveError = epsilonPower<Real>(-0.2);
-    // A Gram matrix holds only the upper half of the digits. This share is 2e-5 in double.
-    const Real resolved = epsilonPower<Real>(0.3);
-    const Real harmlessMove = epsilonPower<Real>(0.5);  // it changes the norms by its square
+    // A value this far above its error has the few digits that a decision needs.
+    const Real aboveError = forPrecision<Real>(1000);
+    // A Gram matrix holds only the upper half of the digits.
+    const Real resolved = forPrecision<Real>(2e-5);
+    const Real harmlessMove = squareRootOfEps<Real>();  // it changes the norms by its square
     dropped_.clear();
     if (!allFinite(x)) return false;
     Block open = takeOpenColumns(x, tolerance);
@@ -234,7 +234,7 @@ class WeakDirections {
     }
     rest_ = std::sqrt(trace) / unit;
     if (!isFinite(trace)) return {Block(), Vector<Real>::Constant(1, trace)};
-    const Real gramNoise = epsilonPower<Real>(0.8);  // 3e-13 in double: the rounding of long sums
+    const Real gramNoise = forPrecision<Real>(3e-13);  // the rounding of long sums
     const Real negligible = std::max(gramNoise * trace, abs2(farBelow * tolerance * unit));
     SingularVectors<Scalar> ritz = singularVectors(lowRankRoot(gram, negligible), monitor_);
     ritz.values /= unit;

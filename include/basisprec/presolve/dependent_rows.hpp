@@ -52,7 +52,7 @@ void removeDependentEquations(WorkingModel<Real>& model, const Monitor& monitor)
   BasisCore<Real> basis(rows.transposed());
   Vector<Real> weights = Vector<Real>::Ones(basis.variables());
   weights.tail(basis.rows()).setZero();
-  const Real doubtful = epsilonPower<Real>(0.5);  // what is left below it may be rounding or not
+  const Real doubtful = squareRootOfEps<Real>();  // what is left below it may be rounding or not
   crash(basis, weights, doubtful, monitor);
   for (int p = 0; p < basis.rows(); ++p) {
     if (!basis.isLogical(basis.basic()[p])) continue;

@@ -139,7 +139,7 @@ class CholeskyRoute {
         std::hypot(unexplained.value(), residual.value() / unit);
     solved.errorBound = (refinement.fitError() / weights_.unit() + error.value()) / unit;
     // The error adds to the residual in squares, so a smaller one changes no digit that counts.
-    const Real unseen = epsilonPower<Real>(0.4);  // its square is 3e-13 in double
+    const Real unseen = forPrecision<Real>(5e-7);  // its square is 3e-13 in double
     if (solved.errorBound > unseen * solved.residualNorm)
       solved.leastResidual =
           std::hypot(unexplained.value(), refinement.residual() / weights_.unit() / unit);

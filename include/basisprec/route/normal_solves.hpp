@@ -26,7 +26,7 @@ struct LanesSolved {
 /// The relative accuracy of null vectors: above rounding, and far below the aim of a covariance.
 template <class Real>
 Real nullVectorNoise() {
-  return epsilonPower<Real>(0.75);  // 2e-12 in double
+  return forPrecision<Real>(2e-12);
 }
 
 /// The inverse of columnOf().

@@ -46,7 +46,7 @@ struct PartAccuracy {
               const Vector<Real>& columnScale, const Vector<Scalar>& x,
               const Vector<Scalar>& step) {
     // Halfway from what rounding b changes to what two words resolve.
-    const Real resolution = epsilonPower<Real>(1.5);
+    const Real resolution = epsilon<Real> * squareRootOfEps<Real>();
     scaled.assign(parts.count, {});
     user.assign(parts.count, {});
     for (int p = 0; p < parts.count; ++p) {

@@ -45,10 +45,10 @@ class StoppingRule {
   StoppingRule(double tolerance, Real condition) {
     const bool byDefault = tolerance < 0;
     // Two thirds of the digits cost two thirds of the iterations, and few data have more.
-    const Real twoThirds = epsilonPower<Real>(2.0 / 3);  // 4e-11 in double
+    const Real twoThirds = abs2(cubeRootOfEps<Real>());  // 4e-11 in double
     aim_ = byDefault ? twoThirds : std::max(static_cast<Real>(tolerance), epsilon<Real>);
     // Half the digits are the least that passes for right when nobody asked for fewer.
-    const Real half = epsilonPower<Real>(0.5);  // 1e-8 in double
+    const Real half = squareRootOfEps<Real>();  // 1e-8 in double
     acceptable_ = byDefault ? half : std::max(aim_, fewRoundings);
     // Rounding the data moves x by eps times the condition number, so digits beyond are idle. The
     // estimate of the error in x tends to be high, and gets some room.

@@ -125,7 +125,7 @@ class Assessor {
   std::vector<Wide<Scalar, Words>> noisyGradient(const WideVector<Scalar>& y) {
     std::vector<Wide<Scalar, Words>> gradient(op_.size());
     Vector<Real> noise = Vector<Real>::Zero(op_.size());
-    const Real precision = epsilonPower<Real>(Words);  // of a sum in that many words
+    const Real precision = std::pow(epsilon<Real>, Real(Words));  // of a sum in that many words
     constexpr Real underflow = std::numeric_limits<Real>::min() / epsilon<Real>;
     const Vector<Real>& d = op_.nonbasicWeight();
     for (int j = 0; j < basis_.variables(); ++j) {

@@ -48,7 +48,7 @@ class NormBound {
 /// counts with the last change that refinement made to it.
 template <class Scalar, class Real>
 bool provesRank(BasisCore<Scalar>& basis, Real tolerance, Real rho, const Monitor& monitor) {
-  const Real slack = epsilonPower<Real>(0.25);  // 1e-4 in double; the search saw unrefined entries
+  const Real slack = fourthRootOfEps<Real>();  // 1e-4 in double; the search saw unrefined entries
   const Real largestEntry = rho * (1 + slack);
   NormBound<Real> inverse(basis.rows());
   NormBound<Real> schur(basis.rows());

@@ -33,7 +33,7 @@ class HeadStart {
         multiply<Scalar>(w, c.head(w.cols()).cwiseProduct(d.head(w.cols()).cwiseAbs2()));
     const Real goal = 20 * epsilon<Real>;  // about where rounding ends the progress
     // A guess with a larger residual, 1e-4 in double, saves the basis little.
-    const Real useful = epsilonPower<Real>(0.25);
+    const Real useful = fourthRootOfEps<Real>();
     const Real first = rhs.norm();
     Real best = 1;
     Real pace = allowance;

@@ -96,7 +96,7 @@ class Refinement {
       Assessment<Scalar> rough = assessor_.template assess<1>(at);
       const auto isFarOff = [](const Accuracy<Real>& part) {
         // Far above what one word gets wrong: 1e-4 in double.
-        const Real clearly = epsilonPower<Real>(0.25);
+        const Real clearly = fourthRootOfEps<Real>();
         return part.error > clearly * part.size;
       };
       isRough_ =

@@ -150,10 +150,10 @@ class WeightedBasis {
     if (!exact_.empty()) bringInHeld(basis(), withLogicalsHeld(d), noise, monitor);
     SearchWeights<Real> weights(d);
     // The Woodbury formula loses the square of a row's gain, so a long row enters beyond this one.
-    const Real reluctance = epsilonPower<Real>(1.0 / 3);  // a third of the digits stay
+    const Real reluctance = cubeRootOfEps<Real>();  // a third of the digits stay
     for (const int j : apart_) weights.enter[j] *= reluctance;
     // One heavy row left out costs a few iterations, unless it is heavy enough to cost all digits.
-    const Real swamped = epsilonPower<Real>(0.5);  // the square of this ratio is lost in rounding
+    const Real swamped = squareRootOfEps<Real>();  // the square of this ratio is lost in rounding
     const bool hostile = heaviest * swamped > lightest;
     improveBasis(basis(), weights, rho, hostile ? fullySettled : nearlySettled, monitor);
     served_ = d;

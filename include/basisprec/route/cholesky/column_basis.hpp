@@ -81,7 +81,7 @@ class ColumnBasis {
   /// Whether the dense work is due to many tiny singular values, and not to a large tolerance or to
   /// the size of the kernel.
   bool isIllConditioned() const {
-    const Real tiny = epsilonPower<Real>(0.5);  // of σ₁: the square is lost in the rounding of AᴴA
+    const Real tiny = squareRootOfEps<Real>();  // of σ₁: the square is lost in the rounding of AᴴA
     return !isProbed_ && tolerance() < tiny * largest();
   }
 
@@ -146,9 +146,9 @@ class ColumnBasis {
   bool settleUnder(Vector<Real> weights, const Monitor& monitor) {
     constexpr int polishingSteps = 3;  // a kernel that needs more is better found without weights
     // The kernel's error is at most dropped / kept, and no factor will be there to lower it.
-    const Real accurate = epsilonPower<Real>(0.5) / 8;  // well within what a solve accepts
+    const Real accurate = squareRootOfEps<Real>() / 8;  // well within what a solve accepts
     // After a larger change, 1e-4 in double, the kernel is not yet worth testing.
-    const Real settled = epsilonPower<Real>(0.25);
+    const Real settled = fourthRootOfEps<Real>();
     constexpr Real exact = 4 * epsilon<Real>;  // of σ₁: no step gets below the rounding of A N
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     inverse.setWeights(std::move(weights));
@@ -180,7 +180,7 @@ class ColumnBasis {
   bool factorizeWithoutWeights(const Monitor& monitor) {
     // The factor keeps a quarter of the digits of its weakest direction, so that steps converge.
     // Columns longer than a typical sparse factor's gather more rounding errors.
-    const Real quarterKept = epsilonPower<Real>(0.7);  // 1e-11 in double
+    const Real quarterKept = forPrecision<Real>(1e-11);
     constexpr double typicalLength = 64;
     constexpr double mostRaised = 16;  // a higher floor would set too many sound columns aside
     const double length = inverse.matrix().flops() /
@@ -199,9 +199,9 @@ class ColumnBasis {
   /// Whether resolve() is quicker than probes, and than solves with a sparse kernel.
   bool prefersDenseWork(bool wantsKernel) const {
     constexpr double negligibleFlops = 1e7;  // about a millisecond
-    // A factor this far off, 2e-5 in double, gives rough null vectors. Each step of a solve then
+    // A factor this far off gives rough null vectors. Each step of a solve then
     // takes dozens of inner ones, which is the work of several times as many dense columns.
-    const bool isRough = inverse.quality().contraction > epsilonPower<Real>(0.3);
+    const bool isRough = inverse.quality().contraction > forPrecision<Real>(2e-5);
     const int forKernel = isRough ? 4 * fewColumns : fewColumns;
     return sizeOf(setAside_) <= (wantsKernel ? forKernel : laneCount) ||
            denseFlops() <= negligibleFlops;
@@ -300,8 +300,8 @@ class ColumnBasis {
   /// Returns false if the null vectors of the factor, or their normal matrix, are not sparse.
   bool findSparseKernel(const Monitor& monitor) {
     // The vectors are about as accurate as the factor, and entries below that are noise.
-    const Real leastDrop = epsilonPower<Real>(0.6);  // 4e-10 in double; less lets noise fill them
-    const Real mostDrop = epsilonPower<Real>(0.4);   // 5e-7 in double; more loses true entries
+    const Real leastDrop = forPrecision<Real>(4e-10);  // less lets noise fill them
+    const Real mostDrop = forPrecision<Real>(5e-7);    // more loses true entries
     const Real drop = std::clamp(inverse.quality().contraction, leastDrop, mostDrop);
     Compressed<Scalar> vectors = inverse.nullVectors(dependent_, drop, sideBudget(), monitor);
     if (vectors.cols() < nullity() || RowCensus(vectors).products > sideBudget()) return false;

@@ -53,7 +53,7 @@ class KernelRemoval {
   void polish(const NormalInverse<Scalar>& inverse, Real goal, const Monitor& monitor) {
     // Storing the kernel's entries loses this much.
     constexpr Real fewRoundings = 4 * epsilon<Real>;
-    const Real harmless = epsilonPower<Real>(0.5);  // a change spoils the norms by its square
+    const Real harmless = squareRootOfEps<Real>();  // a change spoils the norms by its square
     constexpr int progress = 2;  // a step that gains less has met the rounding errors
     // The rounding of the kernel's entries is the same in each step, and so is what it leads to.
     const auto& quality = inverse.quality();

@@ -50,7 +50,7 @@ class LargeKernel {
     inverse_.solve(x.data());
     for (int j = 0; j < nu_.size(); ++j) x[j] *= nu_[j];
     const Real distance = probeLuck<Real> * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
-    const Real closeEnough = epsilonPower<Real>(0.15);  // in double, each step gains two digits
+    const Real closeEnough = forPrecision<Real>(4e-3);  // in double, each step gains two digits
     if (distance <= closeEnough && gram_.inverse.verify(monitor)) inaccuracy_ = distance;
     return true;
   }
@@ -104,8 +104,8 @@ class LargeKernel {
   /// N (Nᴴ ν² N)⁻¹ shares, with each product with the sparse N corrected by a solve.
   Vec exactCombination(const Vec& shares, const Monitor& monitor) const {
     constexpr Index mostIterations = 50;  // the sparse N is wrong in few directions, or of no use
-    // Two steps of this accuracy, 5e-7 in double, reach the default aim.
-    const Real stepAccuracy = epsilonPower<Real>(0.4);
+    // Two steps of this accuracy reach the default aim.
+    const Real stepAccuracy = forPrecision<Real>(5e-7);
     const auto combine = [&](const Vec& coefficients) {
       const Vec x = multiply(gram_.vectors, coefficients);
       Vec wrong = multiplyByNormal(x);

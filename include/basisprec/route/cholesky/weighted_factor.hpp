@@ -25,7 +25,7 @@ class CappedWeights {
     Real roundoff = 0;       ///< By how much of itself that is too large.
 
     Heavy(int i, Real weight) : row(i) {
-      const Real headroom = epsilonPower<Real>(-1);  // nearer to overflow, exact products fail
+      const Real headroom = 1 / epsilon<Real>;  // nearer to overflow, exact products fail
       if (!isFinite(weight * headroom)) return;
       inverseWeight = 1 / weight;
       Wide<Real> product(-1);
@@ -75,8 +75,8 @@ class CappedWeights {
     const Real belowGap = harmless ? 0 : heaviestBelowGap(d, basis.rank());
     // The factor loses the square of the cap, and the multipliers gain it. The light weights may
     // cost it more digits than the factor for the rank showed, so a low cap gets a second try.
-    const Real lowest = epsilonPower<Real>(-0.125);  // 90 in double: four digits a step
-    const Real low = 4 * lowest;                     // leaves the multipliers some room
+    const Real lowest = forPrecision<Real>(90);  // four digits a step
+    const Real low = 4 * lowest;                 // leaves the multipliers some room
     const Real best = std::clamp(std::sqrt(smallContraction / plain_), lowest, abs2(lowest));
     constexpr int worthRetry = 2;  // a cap that is closer to the first would fail like it
     if (belowGap > 0 && tryCap(basis, d, belowGap, best, monitor)) return true;
