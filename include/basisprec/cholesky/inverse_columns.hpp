@@ -12,9 +12,9 @@ namespace basisprec::detail {
 /// Entries up to `drop` times the largest so far are taken for rounding errors, and not followed.
 /// It stops early once the budget is spent, in entries of L that were passed.
 template <class Scalar>
-Compressed<Scalar> sparseNullVectors(const PanelLayout& layout, const LdlFactor<Scalar>& factor,
-                                     const std::vector<int>& steps, RealOf<Scalar> drop,
-                                     double budget, const Monitor& monitor) {
+Compressed<Scalar> sparseInverseColumns(const PanelLayout& layout, const LdlFactor<Scalar>& factor,
+                                        const std::vector<int>& steps, RealOf<Scalar> drop,
+                                        double budget, const Monitor& monitor) {
   constexpr double costOfEntry = 8;  // of the result, so that its memory is bounded too
   const std::vector<Panel>& panels = layout.panels();
   Compressed<Scalar> vectors(layout.size());

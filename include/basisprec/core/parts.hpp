@@ -37,17 +37,18 @@ Parts findParts(const Compressed<Scalar>& w) {
 }
 
 /// One of several vectors that go through a solve together.
-struct Seat {
+struct LaneSlot {
   int item;
   int lane;
 };
 
 /// Deals vectors into as few eight-lane solves as it can: those in different parts share a lane.
-inline std::vector<std::vector<Seat>> shareLanes(const std::vector<int>& partOfItem, int parts) {
-  std::vector<std::vector<Seat>> solves;
-  std::vector<int> seated(parts, 0);
+inline std::vector<std::vector<LaneSlot>> shareLanes(const std::vector<int>& partOfItem,
+                                                     int parts) {
+  std::vector<std::vector<LaneSlot>> solves;
+  std::vector<int> taken(parts, 0);
   for (int item = 0; item < sizeOf(partOfItem); ++item) {
-    const int turn = seated[partOfItem[item]]++;
+    const int turn = taken[partOfItem[item]]++;
     if (turn / laneCount == sizeOf(solves)) solves.emplace_back();
     solves[turn / laneCount].push_back({item, turn % laneCount});
   }

@@ -11,34 +11,48 @@ namespace basisprec::detail {
 template <class Scalar>
 using Product = NonDeduced<FunctionRef<Vector<Scalar>(const Vector<Scalar>&)>>;
 
-/// Estimates |M|₂ from below by power iteration; `forward` applies M and `backward` Mᴴ.
-/// It runs until `settled(estimate, previous, steps)`, and leaves the last right vector in x.
+/// Says when an estimate is good enough, from (estimate, the one half a step before, steps).
+template <class Real>
+using IsSettled = NonDeduced<FunctionRef<bool(Real, Real, int)>>;
+
+/// Scales v to norm 1 if it can, and returns the norm that it had.
 template <class Scalar, class Real = RealOf<Scalar>>
-Real powerIteration(Vector<Scalar>& x, Product<Scalar> forward, Product<Scalar> backward,
-                    NonDeduced<FunctionRef<bool(Real, Real, int)>> settled) {
-  // A safeguard: slow steps mean close values, and so a fair estimate.
-  constexpr int maxSteps = 100;
-  const auto normalize = [](Vector<Scalar>& v) {
-    const Real largest = maxNorm(v);
-    if (!(largest > 0 && isFinite(largest))) return largest;
-    v *= 1 / std::max(largest, std::numeric_limits<Real>::min());
-    const Real norm = v.norm();
-    v *= 1 / norm;
-    return norm * std::max(largest, std::numeric_limits<Real>::min());
-  };
+Real normalize(Vector<Scalar>& v) {
+  const Real norm = safeNorm(v);
+  if (norm > 0 && isFinite(norm)) v *= 1 / std::max(norm, std::numeric_limits<Real>::min());
+  return norm;
+}
+
+/// Estimates |M|₂ from below by power iteration, and leaves the last right vector in x. `step`
+/// returns |M x| and, unless that is zero, replaces x by Mᴴ M x / |M x|.
+template <class Scalar, class Real = RealOf<Scalar>>
+Real powerIteration(Vector<Scalar>& x, NonDeduced<FunctionRef<Real(Vector<Scalar>&)>> step,
+                    IsSettled<Real> isSettled) {
+  constexpr int maxSteps = 100;  // a safeguard: slow steps mean close values, so a fair estimate
   Real estimate = 0;
   if (normalize(x) == 0) return 0;
-  for (int step = 0; step < maxSteps; ++step) {
-    Vector<Scalar> y = forward(x);
-    const Real previous = normalize(y);
-    if (previous == 0) break;
-    x = backward(y);
+  for (int steps = 1; steps <= maxSteps; ++steps) {
+    const Real halfway = step(x);
+    if (halfway == 0) break;
     const Real next = normalize(x);
-    if (!isFinite(previous + next) || !allFinite(x)) return std::numeric_limits<Real>::infinity();
-    estimate = std::max(previous, next);
-    if (next == 0 || settled(estimate, previous, step + 1)) break;
+    if (!isFinite(halfway + next)) return std::numeric_limits<Real>::infinity();
+    estimate = std::max(halfway, next);
+    if (next == 0 || isSettled(estimate, halfway, steps)) break;
   }
   return estimate;
+}
+
+/// The same where `forward` applies M and `backward` Mᴴ.
+template <class Scalar, class Real = RealOf<Scalar>>
+Real powerIteration(Vector<Scalar>& x, Product<Scalar> forward, Product<Scalar> backward,
+                    IsSettled<Real> isSettled) {
+  const auto step = [&](Vector<Scalar>& v) {
+    Vector<Scalar> y = forward(v);
+    const Real norm = normalize(y);
+    if (norm != 0) v = backward(y);
+    return norm;
+  };
+  return powerIteration(x, step, isSettled);
 }
 
 }  // namespace basisprec::detail

@@ -4,6 +4,7 @@
 
 #include "basisprec/core/compressed.hpp"
 #include "basisprec/core/control.hpp"
+#include "basisprec/core/power_iteration.hpp"
 #include "basisprec/core/rank_report.hpp"
 
 namespace basisprec::detail {
@@ -85,12 +86,9 @@ class RankTolerance {
  private:
   /// Power iteration, with both products in one pass over W. Its entries are at most about 1.
   void estimateLargest(const Compressed<Scalar>& w, Real accuracy, const Monitor& monitor) {
-    // A safeguard: slow steps mean close values, and so a fair estimate.
-    constexpr int maxSteps = 100;
-    for (int step = 1; step <= maxSteps && largest_ > 0; ++step) {
+    const auto step = [&](Vector<Scalar>& x) {
       constexpr double perEntry = 2;  // both products
       monitor.poll("estimate", perEntry * w.entries());
-      const Vector<Scalar> x = probe_ * (1 / probe_.norm());
       Vector<Scalar> image = Vector<Scalar>::Zero(w.rows);
       double squares = 0;  // a sum of millions needs more digits than float has
       for (int j = 0; j < w.cols(); ++j) {
@@ -98,13 +96,14 @@ class RankTolerance {
         squares += static_cast<double>(abs2(product));
         w.addTo(image.data(), j, product);
       }
-      const auto halfway = static_cast<Real>(std::sqrt(squares));
-      if (!(image.norm() > 0)) break;
-      probe_.swap(image);
-      const Real estimate = probe_.norm() / halfway;
-      largest_ = std::max(largest_, estimate);
-      if (step > 1 && estimate <= halfway * (1 + accuracy)) break;
-    }
+      const auto norm = static_cast<Real>(std::sqrt(squares));
+      if (norm > 0) x = image * (1 / norm);
+      return norm;
+    };
+    const auto isSettled = [&](Real estimate, Real halfway, int steps) {
+      return steps > 1 && estimate <= halfway * (1 + accuracy);
+    };
+    if (largest_ > 0) largest_ = std::max(largest_, powerIteration(probe_, step, isSettled));
     const auto size = static_cast<Real>(std::max(w.rows, w.cols()));
     if (relative_) tolerance_ = size * epsilon<Real> * largest_;
     tolerance_ = std::max(tolerance_, std::sqrt(std::numeric_limits<Real>::min()));

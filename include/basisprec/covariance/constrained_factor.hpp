@@ -24,7 +24,7 @@ struct ConstrainedFactor {
 
   /// A must have no dense rows.
   ConstrainedFactor(const FactorSolves<Scalar>& route, const Monitor& monitor) {
-    const auto& heavy = route.weights.heavy();
+    const auto& heavy = route.heavy();
     std::vector<int> columnOfMultiplier(heavy.size());
     const Compressed<Scalar> wide = withUnitColumns(route, columnOfMultiplier);
     const RowCensus census(wide);
@@ -38,16 +38,13 @@ struct ConstrainedFactor {
     Vector<Real> weights = route.basis.inverse.weights();
     Vector<Real> shift = Vector<Real>::Zero(wide.cols());
     PivotRule<Real> rule{shift, std::vector<char>(wide.cols(), 0), false};
-    for (int k = 0; k < sizeOf(heavy); ++k) {
-      const Real c = weights[heavy[k].row] /= route.weights.cap();
+    for (int k = 0; k < heavy.size(); ++k) {
+      const Real c = weights[heavy[k].index] /= heavy.dominance();
       const int step = stepOf[columnOfMultiplier[k]];
-      shift[step] = -c * c / (1 - abs2(c * heavy[k].inverseWeight));
+      shift[step] = -c * c / heavy.slack(k, c);
       rule.negative[step] = 1;
     }
-    const ColumnBasis<Scalar>& basis = route.basis;
-    for (const int j : basis.holdsKernel()
-                           ? EchelonKernel<Scalar>(basis.kernel(), monitor).dependent
-                           : basis.dependent())
+    for (const int j : route.basis.chooseDependent(monitor))
       rule.floor[stepOfUnknown[j]] = std::numeric_limits<Real>::max();
     normal.factorize(normal.byOwnRow(weights), shift, rule, factor, monitor);
   }
@@ -60,10 +57,10 @@ struct ConstrainedFactor {
   /// Sets stepOfUnknown to the columns of the result.
   Compressed<Scalar> withUnitColumns(const FactorSolves<Scalar>& route,
                                      std::vector<int>& columnOfMultiplier) {
-    const auto& heavy = route.weights.heavy();
+    const auto& heavy = route.heavy();
     const Compressed<Scalar>& rows = route.matrix().rows();
-    const auto lastUnknown = [&](int k) { return rows.index[rows.end(heavy[k].row) - 1]; };
-    std::vector<int> order = firstIndices(sizeOf(heavy));
+    const auto lastUnknown = [&](int k) { return rows.index[rows.end(heavy[k].index) - 1]; };
+    std::vector<int> order = firstIndices(heavy.size());
     sortByKey(order, lastUnknown);
     const Compressed<Scalar> a = rows.adjoint();
     Compressed<Scalar> wide(a.rows);
@@ -74,7 +71,7 @@ struct ConstrainedFactor {
       wide.appendColumn(a, j);
       for (; next != order.end() && lastUnknown(*next) == j; ++next) {
         columnOfMultiplier[*next] = wide.cols();
-        wide.push(heavy[*next].row, Scalar(1));
+        wide.push(heavy[*next].index, Scalar(1));
         wide.closeColumn();
       }
     }

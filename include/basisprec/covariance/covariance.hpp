@@ -38,7 +38,7 @@ class Covariance {
   using Matrix = DenseMatrix<Scalar>;
 
   /// The kernel is in the numbering of the solves. All arguments must outlive it.
-  Covariance(const Solves& solves, const KernelProjector<Scalar>& kernel, CovarianceGoal<Real> goal,
+  Covariance(const Solves& solves, const NullSpace<Scalar>& kernel, CovarianceGoal<Real> goal,
              const Monitor& monitor)
       : solves_(solves),
         kernel_(kernel),
@@ -119,7 +119,8 @@ class Covariance {
     }
     const SelectedCovariance<Scalar> selected(solves_, kernel_, goal_.acceptable, monitor_);
     const std::vector<std::optional<Scalar>> values = selected.entries(pairs);
-    const std::vector<char> isFixed = fixedByExactRow();
+    // Boundary values come by the thousand, and rounding would leave each in need of a solve.
+    const std::vector<char> isFixed = solves_.heavy().fixedUnknowns(solves_.rows());
     Vector<Real> errors = Vector<Real>::Zero(n);
     auto value = values.begin();
     for (int j = 0; j < n; ++j) {
@@ -145,19 +146,8 @@ class Covariance {
     return above(level);
   }
 
-  /// Boundary values come by the thousand, and rounding would leave each in doubt.
-  std::vector<char> fixedByExactRow() const {
-    const Compressed<Scalar>& rows = solves_.matrix().rows();
-    std::vector<char> isFixed(solves_.size(), 0);
-    for (const auto& heavy : solves_.weights.heavy()) {
-      if (heavy.inverseWeight == 0 && rows.length(heavy.row) == 1)
-        isFixed[rows.index[rows.begin(heavy.row)]] = 1;
-    }
-    return isFixed;
-  }
-
   const Solves& solves_;
-  const KernelProjector<Scalar>& kernel_;
+  const NullSpace<Scalar>& kernel_;
   CovarianceGoal<Real> goal_;
   const Monitor& monitor_;
   std::vector<int> own_;  // the number that the solves give each unknown

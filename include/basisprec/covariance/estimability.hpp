@@ -1,9 +1,9 @@
 // Which combinations of the unknowns the data determine: those that no null vector changes.
 //
 // A computed null vector n has noise where the true one is zero. If the entries of A are off by
-// rounding, or by the blur that A n shows, then n is off by the fit of that error in A n. The fit
-// of a random error of the same sizes gives the noise of each unknown.
-// No unit of a column sways it.
+// rounding, or by the dropped part that A n shows, then n is off by the fit of that error in A n.
+// The fit of a random error of the same sizes gives the noise of each unknown. No unit of a column
+// sways it.
 #pragma once
 
 #include "basisprec/core/control.hpp"
@@ -66,20 +66,20 @@ class Estimability {
   void measureNoise(const Solves& solves, const Monitor& monitor) {
     SparseImage<Scalar> image(solves.rows());
     Vector<Real> shares = Vector<Real>::Zero(solves.rows().cols());
-    Real blurred = 0;  // the shares of the errors that A n shows, which may lie in any row
+    Real anywhere = 0;  // the shares of the errors that A n shows, which may lie in any row
     for (int k = 0; k < vectors_.cols(); ++k) {
       monitor.poll("null space");
       image.assign(vectors_.entriesOf(k));
       image.addShares(shares);
       misfit_.push_back(epsilon<Real> * image.terms + image.residual);
       largest_.push_back(vectors_.columnMax(k));
-      if (image.residual > 0) blurred = std::max(blurred, abs2(image.residual / misfit_[k]));
+      if (image.residual > 0) anywhere = std::max(anywhere, abs2(image.residual / misfit_[k]));
     }
     Random random(8);
     LaneVector<Scalar> errors(shares.size());
     for (int i = 0; i < shares.size(); ++i)
       errors[i] = random.probeLanes<Scalar>() *
-                  std::sqrt(shares[i] + blurred / static_cast<Real>(shares.size()));
+                  std::sqrt(shares[i] + anywhere / static_cast<Real>(shares.size()));
     const LaneVector<Scalar> moved = solves.fit(errors);
     reach_.resize(solves.size());
     for (int j = 0; j < solves.size(); ++j) reach_[solves.columnOf(j)] = moved[j].abs().maxCoeff();

@@ -32,7 +32,7 @@ class RoughInverse {
     const NormalInverse<Scalar>& inverse = route.basis.inverse;
     // The factor with multipliers has neither dense rows nor weak directions. A few of those are
     // within its reach, or are mended later.
-    if (!route.weights.heavy().empty() && route.matrix().denseRows().empty() &&
+    if (!route.heavy().empty() && route.matrix().denseRows().empty() &&
         inverse.weakDirections().cols() <= ColumnBasis<Scalar>::fewColumns) {
       constrained_ = std::make_unique<ConstrainedFactor<Scalar>>(route, monitor);
       layout_ = &constrained_->analysis->layout;

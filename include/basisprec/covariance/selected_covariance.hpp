@@ -9,7 +9,6 @@
 
 #include <optional>
 
-#include "basisprec/covariance/kernel_projector.hpp"
 #include "basisprec/covariance/rough_inverse.hpp"
 
 namespace basisprec::detail {
@@ -22,8 +21,8 @@ class SelectedCovariance {
   using Pairs = std::vector<std::pair<int, int>>;
 
   /// It works towards a relative error of `goal` for as long as that is cheaper than solves.
-  SelectedCovariance(const FactorSolves<Scalar>& route, const KernelProjector<Scalar>& kernel,
-                     Real goal, const Monitor& monitor)
+  SelectedCovariance(const FactorSolves<Scalar>& route, const NullSpace<Scalar>& kernel, Real goal,
+                     const Monitor& monitor)
       : route_(route), kernel_(kernel), monitor_(monitor), rough_(route, monitor), goal_(goal) {
     constexpr int mostRounds = 16;              // each keeps sixteen vectors
     constexpr int costOfRound = 3 * laneCount;  // in unknowns that could be solved for instead
@@ -50,7 +49,7 @@ class SelectedCovariance {
     const Real unprojected = route_.basis.inverse.quality().diagonal[j];
     const Real terms = std::max({variance, unprojected, rough_.termsOf(j)});
     const Real bound = spread_[j] * std::sqrt(std::max(variance, unprojected)) +
-                       (rounding_ + kernel_.error()) * terms;
+                       (rounding_ + kernel_.orthogonalityError()) * terms;
     if (bound == 0) return variance == 0 ? 0 : 1;
     return isFinite(bound) && bound < variance ? bound / variance + solveError_ : 1;
   }
@@ -146,7 +145,7 @@ class SelectedCovariance {
   }
 
   const FactorSolves<Scalar>& route_;
-  const KernelProjector<Scalar>& kernel_;
+  const NullSpace<Scalar>& kernel_;
   const Monitor& monitor_;
   RoughInverse<Scalar> rough_;
   Real goal_;

@@ -46,10 +46,10 @@ class Uncertainty {
           solves, kernelFor(solves, engine, monitor), goal, monitor);
       found.values = ask(covariance);
       found.weightUnit = solves.weightUnit();
-      found.error = covariance.error() + 2 * blurOf<Real>(rank);
+      found.error = covariance.error() + 2 * truncationError<Real>(rank);
       if (!allFinite(found.values)) return Status::NotFinite;
-      return covariance.error() <= goal.acceptable && !isInDoubt(rank) ? Status::Success
-                                                                       : Status::Stagnated;
+      return covariance.error() <= goal.acceptable && !droppedTooMuch(rank) ? Status::Success
+                                                                            : Status::Stagnated;
     });
   }
 
@@ -89,23 +89,24 @@ class Uncertainty {
 
   /// In the numbering of the solves, which a change of route changes.
   template <class Solves>
-  const KernelProjector<Scalar>& kernelFor(const Solves& solves, const Engine& engine,
-                                           const Monitor& monitor) {
+  const NullSpace<Scalar>& kernelFor(const Solves& solves, const Engine& engine,
+                                     const Monitor& monitor) {
     std::vector<int> own = ownNumbers(solves);
     if (kernel_ && own == numbering_) return *kernel_;
     Compressed<Scalar> vectors = estimability_->nullVectors();
     for (int& j : vectors.index) j = own[j];
-    const Real unit = unitScale(maxNorm(engine.columnScale()));
     Vector<Real> nu(solves.size());
-    for (int j = 0; j < nu.size(); ++j) nu[own[j]] = engine.columnScale()[j] * unit;
-    kernel_.emplace(vectors, std::move(nu), monitor);
+    for (int j = 0; j < nu.size(); ++j) nu[own[j]] = engine.columnScale()[j];
+    NullSpace<Scalar> kernel(nu);
+    kernel.setCheaper(vectors, monitor);
+    kernel_ = std::move(kernel);
     numbering_ = std::move(own);
     return *kernel_;
   }
 
   Index rank_ = 0;  // for which the rest holds
   std::optional<Estimability<Scalar>> estimability_;
-  std::optional<KernelProjector<Scalar>> kernel_;
+  std::optional<NullSpace<Scalar>> kernel_;
   std::vector<int> numbering_;  // of kernel_
   std::optional<ScaledCovariance<Scalar>> diagonal_;
   double diagonalTolerance_ = -1;

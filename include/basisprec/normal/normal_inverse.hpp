@@ -154,10 +154,10 @@ class NormalInverse {
     factor_->backward(matrix_->layout(), x);
   }
 
-  /// The same for single steps, as sparse vectors; see sparseNullVectors().
+  /// The same for single steps, as sparse vectors; see sparseInverseColumns().
   Compressed<Scalar> nullVectors(const std::vector<int>& steps, Real drop, double budget,
                                  const Monitor& monitor) const {
-    return sparseNullVectors(matrix_->layout(), *factor_, steps, drop, budget, monitor);
+    return sparseInverseColumns(matrix_->layout(), *factor_, steps, drop, budget, monitor);
   }
 
   /// M x. It also gives |W A x|² for each lane.

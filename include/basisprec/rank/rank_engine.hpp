@@ -7,8 +7,7 @@
 
 #include <optional>
 
-#include "basisprec/nullspace/grouped_kernel.hpp"
-#include "basisprec/nullspace/polish.hpp"
+#include "basisprec/nullspace/null_space.hpp"
 #include "basisprec/rank/report.hpp"
 #include "basisprec/route/basis/dense_tableau.hpp"
 #include "basisprec/route/basis/revealed_matrix.hpp"
@@ -83,8 +82,10 @@ class RankEngine {
 
   const std::vector<int>& dependentSteps(const Monitor& monitor) {
     if (!columns_->holdsKernel()) return columns_->dependent();
-    if (!kernel_) kernel_ = EchelonKernel<Scalar>(columns_->kernel(), monitor);
-    return kernel_->dependent;
+    if (kernel_) return kernel_->pivots();
+    NullSpace<Scalar> kernel(Vector<Real>::Ones(columns_->inverse.size()));
+    kernel.setEchelon(columns_->kernel(), monitor);
+    return kernel_.emplace(std::move(kernel)).pivots();
   }
 
   Terms kernelTerms(int line, const Monitor& monitor) {
@@ -92,9 +93,9 @@ class RankEngine {
     const auto own = std::find_if(dependent.begin(), dependent.end(),
                                   [&](int step) { return lineOfStep()[step] == line; });
     if (own == dependent.end()) return {{line, Scalar(1)}};
-    if (!polished_ && !columns_->isBlurred()) kernel_->polish(columns_->inverse, monitor);
+    if (!polished_ && !columns_->isTruncated()) kernel_->polishEchelon(columns_->inverse, monitor);
     polished_ = true;
-    Vector<Scalar> x = kernel_->vectors.col(own - dependent.begin());
+    Vector<Scalar> x = kernel_->echelon().col(own - dependent.begin());
     const Real noise = dependencyNoise<Real> * maxNorm(x);
     for (const int step : dependent) x[step] = 0;
     Terms terms;
@@ -120,7 +121,7 @@ class RankEngine {
   bool transposed_ = false;  // whether the Cholesky route works on Aᴴ
   std::optional<RevealedMatrix<Scalar>> rows_;
   std::optional<ColumnBasis<Scalar>> columns_;
-  std::optional<EchelonKernel<Scalar>> kernel_;
+  std::optional<NullSpace<Scalar>> kernel_;
   bool polished_ = false;
   Precedent precedent_;
   bool basisWon_ = false;  // whether rows_ is the outcome of the last compute()
@@ -224,7 +225,9 @@ Compressed<Scalar> RankEngine<Scalar>::nullSpace(bool ofRows, const Monitor& mon
 template <class Scalar>
 DenseMatrix<Scalar> RankEngine<Scalar>::orthonormalNullSpace(bool ofRows, const Monitor& monitor) {
   const Compressed<Scalar> space = nullSpace(ofRows, monitor);
-  return GroupedKernel<Scalar>(space, Vector<Real>::Ones(space.rows), monitor).dense(space.rows);
+  NullSpace<Scalar> kernel(Vector<Real>::Ones(space.rows));
+  kernel.setGrouped(space, monitor);
+  return kernel.orthonormal();
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a keyword and a type

@@ -28,7 +28,7 @@ class CholeskyRoute {
 
   /// Returns false if the kernel is of no use.
   bool takeKernel(const LeastSquaresOptions& options, const Monitor& monitor) {
-    if (!kernel_.assign(basis_, columnScale_, options.basic, monitor)) return false;
+    if (!holdKernel(options.basic, monitor)) return false;
     polishKernel(ruleFor(options), monitor);
     return true;
   }
@@ -69,12 +69,13 @@ class CholeskyRoute {
     const StoppingRule<Real> rule = ruleFor(options);
     polishKernel(rule, monitor);
 
-    const NormalProblem<Scalar> problem{basis_.inverse, weights_, kernel_, parts_, columnScale_, c};
+    const NormalProblem<Scalar> problem{basis_.inverse, weights_.heavy(), kernel_,
+                                        parts_,         columnScale_,     c};
     NormalRefinement<Scalar> refinement(problem);
     Solved<Scalar> solved;
     solved.status = refinement.run(start, rule, options.maxIterations, iterations, monitor);
     Vec y = refinement.x().high;
-    for (const int k : kernel_.zeros()) y[k] = 0;
+    for (const int k : kernel_.pivots()) y[k] = 0;
     solved.x.resize(n);
     for (int k = 0; k < n; ++k) solved.x[columnOf[k]] = y[k] / unit * columnScale_[k];
     for (Accuracy<Real> part : refinement.accuracy().user) {
@@ -92,6 +93,22 @@ class CholeskyRoute {
 
  private:
   const NormalMatrix<Scalar>& matrix() const { return basis_.inverse.matrix(); }
+
+  bool holdKernel(bool basic, const Monitor& monitor) {
+    kernel_ = NullSpace<Scalar>(columnScale_);
+    if (basis_.nullity() == 0) return true;
+    if (basis_.holdsKernel()) {
+      // The error of a kernel that is not exact is part of which matrix stands for A.
+      const Real error = basis_.isTruncated() || basis_.rank() == 0
+                             ? 0
+                             : std::max(basis_.dropped() / basis_.cut().kept, epsilon<Real>);
+      return basic ? kernel_.setEchelon(basis_.kernel(), monitor)
+                   : kernel_.setDense(basis_.kernel(), error, monitor);
+    }
+    if (basic) kernel_.setPivots(basis_.dependent());
+    return basic ||
+           kernel_.setRough(basis_.sparseKernel(), basis_.inverse, basis_.sideBudget(), monitor);
+  }
 
   StoppingRule<Real> ruleFor(const LeastSquaresOptions& options) const {
     const StoppingRule<Real> rule(options.tolerance, conditionOf<Real>(rank_));
@@ -117,9 +134,8 @@ class CholeskyRoute {
     RunningNorm<Real> residual;
     RunningNorm<Real> unexplained;  // of the empty rows
     RunningNorm<Real> error;
-    for (int i = 0, k = 0; i < rows.cols(); ++i) {
-      const bool isHeavy = k < sizeOf(heavy) && heavy[k].row == i;
-      k += isHeavy ? 1 : 0;
+    for (int i = 0; i < rows.cols(); ++i) {
+      const bool isHeavy = heavy.find(i) >= 0;
       const int original = matrix().originalRow()[i];
       if (w[original] == 0 || isInf(w[original])) continue;
       if (rows.length(i) == 0) {
@@ -129,10 +145,7 @@ class CholeskyRoute {
       const Real weight = w[original] / scaling.row[original];
       residual.add(std::abs(c[i] - rows.dot(i, y.data())) * weight);
       Real change = std::abs(rows.dot(i, (isHeavy ? rounding : moved).data()));
-      if (isHeavy) {
-        const RowResidual<Scalar> row(rows.entriesOf(i), c[i], refinement.x());
-        change += std::abs(refinement.mismatch(k - 1, row.value));
-      }
+      if (isHeavy) change += std::abs(refinement.mismatch(heavy.find(i)));
       error.add(change * weight);
     }
     solved.residualNorm = solved.leastResidual =
@@ -146,8 +159,8 @@ class CholeskyRoute {
   }
 
   ColumnBasis<Scalar> basis_;
-  CappedWeights<Scalar> weights_;
-  KernelRemoval<Scalar> kernel_;
+  WeightedFactor<Scalar> weights_;
+  NullSpace<Scalar> kernel_;
   Parts parts_;
   Vector<Real> columnScale_;  // by step
   RankReport rank_;

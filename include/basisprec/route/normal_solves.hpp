@@ -13,7 +13,7 @@
 //   fit(b)                some x with A x = b, if there is one
 #pragma once
 
-#include "basisprec/core/types.hpp"
+#include "basisprec/nullspace/null_space.hpp"
 
 namespace basisprec::detail {
 
@@ -22,12 +22,6 @@ struct LanesSolved {
   Lanes<Real> variance;  ///< vᴴ G v, found without cancellation.
   Real error;            ///< Relative, in the worst lane.
 };
-
-/// The relative accuracy of null vectors: above rounding, and far below the aim of a covariance.
-template <class Real>
-Real nullVectorNoise() {
-  return forPrecision<Real>(2e-12);
-}
 
 /// The inverse of columnOf().
 template <class Solves>

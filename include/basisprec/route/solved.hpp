@@ -7,13 +7,13 @@
 namespace basisprec::detail {
 
 /// If the search left out a large singular value, the problem that is solved is not the user's.
-inline bool isInDoubt(const RankReport& rank) {
+inline bool droppedTooMuch(const RankReport& rank) {
   return rank.largestDropped > farAboveTolerance * rank.tolerance;
 }
 
 /// The relative amount by which it is open which matrix of this rank stands for A.
 template <class Real>
-Real blurOf(const RankReport& rank) {
+Real truncationError(const RankReport& rank) {
   return static_cast<Real>(rank.rank > 0 ? rank.largestDropped / rank.smallestKept : 0);
 }
 
@@ -34,9 +34,10 @@ struct Solved {
   void finish(Real scaledSize, const RankReport& rank) {
     const Real size = maxNorm(x);
     const bool underflows = scaledSize > 0 && size < std::numeric_limits<Real>::min();
-    if (status == Status::Success && (underflows || isInDoubt(rank))) status = Status::Stagnated;
+    if (status == Status::Success && (underflows || droppedTooMuch(rank)))
+      status = Status::Stagnated;
     if (!allFinite(x)) status = Status::NotFinite;
-    solutionError += blurOf<Real>(rank) * size;
+    solutionError += truncationError<Real>(rank) * size;
   }
 
   double relativeError() const {

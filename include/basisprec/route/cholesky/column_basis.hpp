@@ -10,7 +10,7 @@
 #include "basisprec/core/power_iteration.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
 #include "basisprec/normal/kernel_probe.hpp"
-#include "basisprec/nullspace/polish.hpp"
+#include "basisprec/nullspace/null_space.hpp"
 
 namespace basisprec::detail {
 
@@ -40,7 +40,7 @@ class ColumnBasis {
   /// |A N| for the kernel N, also where the shape of A makes cut().dropped zero.
   Real dropped() const { return dropped_; }
   /// Whether more than rounding errors was dropped, so that the kernel is a matter of choice.
-  bool isBlurred() const {
+  bool isTruncated() const {
     constexpr Real manyRoundings = 100;  // above what the sums in A N leave of an exact kernel
     return cut_.dropped > manyRoundings * epsilon<Real> * largest();
   }
@@ -54,6 +54,13 @@ class ColumnBasis {
   const Compressed<Scalar>& sparseKernel() const { return sparseKernel_; }
   /// Steps without which the others are independent.
   const std::vector<int>& dependent() const { return dependent_; }
+
+  /// Such steps also where the kernel is held.
+  std::vector<int> chooseDependent(const Monitor& monitor) const {
+    if (!holdsKernel()) return dependent_;
+    Block vectors = kernel_;
+    return toEchelonForm(vectors, monitor);
+  }
 
   void describe(Real scale, RankReport& report) const {
     tolerance_.describe(cut_, lowerBound_, upperBound_, scale, report);
@@ -144,7 +151,7 @@ class ColumnBasis {
   /// Saves least squares a factorization where the gap is wide enough. Weights up to 1 raise no
   /// singular value, so the bound from below holds for A too. The kernel is tested without them.
   bool settleUnder(Vector<Real> weights, const Monitor& monitor) {
-    constexpr int polishingSteps = 3;  // a kernel that needs more is better found without weights
+    constexpr int polishingRounds = 2;  // a kernel that needs more is better found without weights
     // The kernel's error is at most dropped / kept, and no factor will be there to lower it.
     const Real accurate = squareRootOfEps<Real>() / 8;  // well within what a solve accepts
     // After a larger change, 1e-4 in double, the kernel is not yet worth testing.
@@ -159,11 +166,12 @@ class ColumnBasis {
     cut_ = {inverse.size() - sizeOf(setAside_), 1 / std::sqrt(inverse.quality().diagonal.sum()), 0};
     dropped_ = 0;
     const Vector<Real> ones = Vector<Real>::Ones(inverse.size());
-    for (int step = 0; step < polishingSteps && kernel_.cols() > 0; ++step) {
-      if (!allFinite(kernel_) || !orthonormalize(kernel_, monitor)) return false;
-      const Real change = polishKernel(inverse, ones, kernel_, monitor);
-      if (change > settled) continue;
-      if (!orthonormalize(kernel_, monitor)) return false;
+    for (int round = 0; round < polishingRounds && kernel_.cols() > 0; ++round) {
+      if (!allFinite(kernel_) || !orthonormalize(kernel_, monitor) ||
+          polishVectors(inverse, ones, Precision::Extended, settled, kernel_, monitor).last >
+              settled ||
+          !orthonormalize(kernel_, monitor))
+        return false;
       dropped_ = epsilon<Real> * largest() / 2;  // the least that a product in this precision shows
       for (Index k = 0; k < kernel_.cols(); ++k)
         dropped_ = std::hypot(dropped_, safeNorm(multiplyAdjoint<Scalar>(rows, kernel_.col(k))));
@@ -171,7 +179,7 @@ class ColumnBasis {
     }
     if (kernel_.cols() > 0 && !(dropped_ > 0 && dropped_ <= accurate * cut_.kept)) return false;
     cut_.dropped = rank() == tolerance_.fullRank() ? 0 : dropped_;
-    if (!tolerance_.isClear(cut_, boundMargin) || isBlurred()) return false;
+    if (!tolerance_.isClear(cut_, boundMargin) || isTruncated()) return false;
     lowerBound_ = upperBound_ = rank();
     return true;
   }

@@ -17,11 +17,12 @@ struct FactorSolves {
   using Block = LaneVector<Scalar>;
 
   const ColumnBasis<Scalar>& basis;
-  const CappedWeights<Scalar>& weights;
+  const WeightedFactor<Scalar>& weights;
   const Parts& parts;
 
   const NormalMatrix<Scalar>& matrix() const { return basis.inverse.matrix(); }
   const Compressed<Scalar>& rows() const { return matrix().rows(); }
+  const HeavyRows<Scalar>& heavy() const { return weights.heavy(); }
   int size() const { return basis.inverse.size(); }
   int columnOf(int j) const { return matrix().columnOfStep()[j]; }
   Real weightUnit() const { return weights.unit(); }
@@ -40,11 +41,10 @@ struct FactorSolves {
     constexpr int progress = 4;
     constexpr Real tiny = std::numeric_limits<Real>::min();
     Block x = zeroLanes<Scalar>(size());
-    Block multipliers = zeroLanes<Scalar>(sizeOf(weights.heavy()));
+    Block multipliers = zeroLanes<Scalar>(heavy().size());
     monitor.poll("covariance");
     const Lanes<Real> first = step(v, x, multipliers);
-    LanesSolved<Real> solved{first,
-                             weights.heavy().empty() ? basis.inverse.quality().contraction : 1};
+    LanesSolved<Real> solved{first, heavy().empty() ? basis.inverse.quality().contraction : 1};
     Lanes<Real> open = Lanes<Real>::Constant(solved.error > aim ? 1 : 0);
     Lanes<Real> before = first;
     for (int steps = 1; steps < maxSteps && open.sum() > 0; ++steps) {
@@ -67,17 +67,15 @@ struct FactorSolves {
       findNullVectors(takeSparseVectors(vectors, monitor), vectors, monitor);
       return vectors;
     }
-    forEachEight(firstIndices(basis.nullity()), [&](const int* columns, int count) {
-      Block x = toLanes(basis.kernel(), columns, count);
-      // The rank was content with rounding errors of the size of the largest column.
-      if (!basis.isBlurred()) removeFit(x, monitor);
-      for (int lane = 0; lane < count; ++lane) {
-        for (int j = 0; j < size(); ++j) {
-          if (x[j][lane] != Scalar(0)) vectors.push(j, x[j][lane]);
-        }
-        vectors.closeColumn();
+    DenseMatrix<Scalar> x = basis.kernel();
+    // The rank was content with rounding errors of the size of the largest column.
+    if (!basis.isTruncated()) polish(x, monitor);
+    for (int k = 0; k < x.cols(); ++k) {
+      for (int j = 0; j < size(); ++j) {
+        if (x(j, k) != Scalar(0)) vectors.push(j, x(j, k));
       }
-    });
+      vectors.closeColumn();
+    }
     return vectors;
   }
 
@@ -96,37 +94,28 @@ struct FactorSolves {
     Lanes<Real> moved = Lanes<Real>::Zero();
     basis.inverse.solve(change.data(), [&](const Lanes<Scalar>& entry) { moved += entry.abs2(); });
     for (int j = 0; j < size(); ++j) x[j] += change[j];
-    for (int k = 0; k < sizeOf(multipliers); ++k) {
-      const auto& heavy = weights.heavy()[k];
-      const Real cap = basis.inverse.weights()[heavy.row];
-      const Lanes<Scalar> mismatch = mismatchOf(heavy, x, multipliers[k]) * cap;
-      multipliers[k] += mismatch * cap;
-      moved += mismatch.abs2();
+    for (int k = 0; k < heavy().size(); ++k) {
+      const Lanes<Scalar> mismatch =
+          heavy().mismatch(k, rowTimes(rows(), heavy()[k].index, x.data()), multipliers[k]);
+      multipliers[k] += heavy().pull(k, mismatch);
+      moved += (mismatch * heavy()[k].cap).abs2();
     }
     return moved;
-  }
-
-  template <class Heavy>
-  Lanes<Scalar> mismatchOf(const Heavy& heavy, const Block& x, const Lanes<Scalar>& y) const {
-    return rowTimes(matrix().rows(), heavy.row, x.data()) - y * abs2(heavy.inverseWeight);
   }
 
   /// v - M x, with the multipliers in place of the heavy rows. `variance` becomes xᴴ M x.
   Block residual(Block v, const Block& x, const Block& multipliers, Lanes<Real>& variance) const {
     const Compressed<Scalar>& rows = this->rows();
-    const auto& heavy = weights.heavy();
     Lanes<Real> sum = Lanes<Real>::Zero();
-    for (int i = 0, k = 0; i < rows.cols(); ++i) {
-      const Real w = basis.inverse.weights()[i];
-      Lanes<Scalar> pull;
-      if (k < sizeOf(heavy) && heavy[k].row == i) {
-        sum += (multipliers[k] * heavy[k].inverseWeight).abs2();
-        pull = multipliers[k] + mismatchOf(heavy[k], x, multipliers[k]) * w * w;
-        ++k;
+    for (int i = 0; i < rows.cols(); ++i) {
+      Lanes<Scalar> pull = rowTimes(rows, i, x.data());
+      if (const int k = heavy().find(i); k >= 0) {
+        sum += (multipliers[k] * heavy()[k].inverseWeight).abs2();
+        pull = multipliers[k] + heavy().pull(k, heavy().mismatch(k, pull, multipliers[k]));
       } else {
-        pull = rowTimes(rows, i, x.data()) * w;
+        pull *= basis.inverse.weights()[i];
         sum += pull.abs2();
-        pull *= w;
+        pull *= basis.inverse.weights()[i];
       }
       addColumn<Scalar>(rows, i, -pull, v.data());
     }
@@ -143,11 +132,11 @@ struct FactorSolves {
     std::vector<int> others(dependent.begin() + found.cols(), dependent.end());
     // What a solve leaves of an exact null vector.
     constexpr Real someRoundings = 64 * epsilon<Real>;
-    const Real blur = basis.isBlurred() ? basis.cut().dropped : 0;
+    const Real dropped = basis.isTruncated() ? basis.cut().dropped : 0;
     for (int k = 0; k < found.cols(); ++k) {
       image.assign(found.entriesOf(k));
       if (isFinite(image.terms) &&
-          image.residual <= someRoundings * image.terms + blur * found.columnMax(k)) {
+          image.residual <= someRoundings * image.terms + dropped * found.columnMax(k)) {
         vectors.appendColumn(found, k);
       } else {
         others.push_back(dependent[k]);
@@ -163,39 +152,30 @@ struct FactorSolves {
     for (int& j : partOfItem) j = parts.ofUnknown[j];
     std::vector<std::vector<int>> members(parts.count);
     for (int j = 0; j < size(); ++j) members[parts.ofUnknown[j]].push_back(j);
-    for (const std::vector<Seat>& seats : shareLanes(partOfItem, parts.count)) {
-      Block x = zeroLanes<Scalar>(size());
-      for (const auto [item, lane] : seats) x[dependent[item]][lane] = 1;
-      removeFit(x, monitor);
-      for (const auto [item, lane] : seats) {
+    for (const std::vector<LaneSlot>& slots : shareLanes(partOfItem, parts.count)) {
+      DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(size(), laneCount);
+      int used = 0;
+      for (const auto [item, lane] : slots) {
+        x(dependent[item], lane) = 1;
+        used = std::max(used, lane + 1);
+      }
+      x.conservativeResize(size(), used);
+      polish(x, monitor);
+      for (const auto [item, lane] : slots) {
         for (const int j : members[partOfItem[item]]) {
-          if (roughAbs(x[j][lane]) > epsilon<Real>) vectors.push(j, x[j][lane]);
+          if (roughAbs(x(j, lane)) > epsilon<Real>) vectors.push(j, x(j, lane));
         }
         vectors.closeColumn();
       }
     }
   }
 
-  /// x -= P M x until it settles, for lanes of about size 1.
-  void removeFit(Block& x, const Monitor& monitor) const {
-    // Well below the entries that findNullVectors() keeps.
-    constexpr Real unseen = epsilon<Real> / 16;
-    constexpr int progress = 2;  // a step that gains less has met the rounding errors
-    Real error = std::numeric_limits<Real>::max();
-    for (Real before = 0; error * basis.inverse.quality().contraction > unseen &&
-                          (before == 0 || error < before / progress);) {
-      monitor.poll("null space");
-      Lanes<Real> largest;
-      Block change = basis.inverse.multiply(x, largest);
-      basis.inverse.solve(change.data());
-      largest.setZero();
-      for (int j = 0; j < size(); ++j) {
-        x[j] -= change[j];
-        largest = largest.max(change[j].abs2());
-      }
-      if (!isFinite(largest.sum())) throw Interrupted{Status::Breakdown};
-      before = std::exchange(error, std::sqrt(largest.maxCoeff()));
-    }
+  void polish(DenseMatrix<Scalar>& x, const Monitor& monitor) const {
+    // Well below the entries that findNullVectors() keeps, in a vector that may be long.
+    const Real unseen = epsilon<Real> / 16 / std::sqrt(static_cast<Real>(size()));
+    polishVectors<Scalar, Real>(basis.inverse, Vector<Real>::Ones(size()), Precision::Working,
+                                unseen / basis.inverse.quality().contraction, x, monitor);
+    if (!allFinite(x)) throw Interrupted{Status::Breakdown};
   }
 };
 

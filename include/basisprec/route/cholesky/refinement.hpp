@@ -2,12 +2,11 @@
 // twice the working precision. The factor's errors then only set the pace, and x converges to the
 // exact solution. Each step is known to remove most of the error, and so also estimates it.
 //
-// A heavy row enters g with y + c² (r - y / w²) in place of w² r; see
-// route/cholesky/weighted_factor.hpp.
+// Heavy rows enter g by their multipliers, as normal/heavy_rows.hpp describes.
 #pragma once
 
-#include "basisprec/route/cholesky/kernel_removal.hpp"
-#include "basisprec/route/cholesky/weighted_factor.hpp"
+#include "basisprec/normal/heavy_rows.hpp"
+#include "basisprec/nullspace/null_space.hpp"
 #include "basisprec/route/part_accuracy.hpp"
 
 namespace basisprec::detail {
@@ -16,8 +15,8 @@ namespace basisprec::detail {
 template <class Scalar>
 struct NormalProblem {
   const NormalInverse<Scalar>& inverse;
-  const CappedWeights<Scalar>& weights;
-  const KernelRemoval<Scalar>& kernel;
+  const HeavyRows<Scalar>& heavy;
+  const NullSpace<Scalar>& kernel;
   const Parts& parts;
   const Vector<RealOf<Scalar>>& columnScale;  ///< The user's unknowns over ours.
   const Vector<Scalar>& c;
@@ -33,7 +32,7 @@ class NormalRefinement {
       : problem_(problem),
         rows_(problem.inverse.matrix().rows()),
         w_(problem.inverse.weights()),
-        heavy_(problem.weights.heavy()),
+        heavy_(problem.heavy),
         x_(Vec::Zero(rows_.rows)),
         multipliers_(Vec::Zero(sizeOf(heavy_))),
         mismatch_(sizeOf(heavy_)),
@@ -59,27 +58,17 @@ class NormalRefinement {
   /// |W (c - A x)| with the true weights. For a heavy row that is its multiplier over its weight.
   Real residual() const {
     RunningNorm<Real> norm;
-    for (int i = 0, k = 0; i < rows_.cols(); ++i) {
-      if (k < sizeOf(heavy_) && heavy_[k].row == i) {
-        norm.add(std::abs(multipliers_.high[k]) * heavy_[k].inverseWeight);
-        ++k;
-      } else {
-        norm.add(
-            w_[i] *
-            std::abs(RowResidual<Scalar>(rows_.entriesOf(i), problem_.c[i], x_).value.value()));
-      }
+    for (int i = 0; i < rows_.cols(); ++i) {
+      const int k = heavy_.find(i);
+      norm.add(k >= 0 ? std::abs(multipliers_.high[k]) * heavy_[k].inverseWeight
+                      : std::abs(residualOf(i).value.value()) * w_[i]);
     }
     return norm.value();
   }
 
-  /// r - y / w² for heavy row k, whose residual is r.
-  Scalar mismatch(int k, const Wide<Scalar>& residual) const {
-    const Real s = heavy_[k].inverseWeight;
-    Wide<Scalar> sum = weighted(-s, weighted(s, multiplier(k)));
-    sum.add(sum.value() * (-2 * heavy_[k].roundoff));
-    sum.add(residual.value());
-    sum.add(residual.remainder());
-    return sum.value();
+  /// Of heavy row k.
+  Scalar mismatch(int k) const {
+    return heavy_.mismatch(k, residualOf(heavy_[k].index).value, multiplier(k));
   }
 
   /// Adds its steps to `iterations`. A negative limit is none.
@@ -89,7 +78,7 @@ class NormalRefinement {
     const bool fromZero = !startFrom(guess);
     // The first step brings x in line with the multipliers, and says nothing about those.
     const int firstJudged = fromZero || !heavy_.empty() ? 1 : 0;
-    range_.wantsStep = problem_.kernel.needsRange(rule.solutionAim());
+    projection_ = problem_.kernel.startProjection(rule.solutionAim());
     int failures = 0;
     for (int steps = 0; steps < maxSteps; ++steps) {
       monitor.poll("iterate");
@@ -110,6 +99,10 @@ class NormalRefinement {
  private:
   int partOf(int i) const { return problem_.parts.ofUnknown[rows_.index[rows_.begin(i)]]; }
 
+  EIGEN_ALWAYS_INLINE RowResidual<Scalar> residualOf(int i) const {
+    return {rows_.entriesOf(i), problem_.c[i], x_};
+  }
+
   Wide<Scalar> multiplier(int k) const {
     Wide<Scalar> y(multipliers_.high[k]);
     y.add(multipliers_.low[k]);
@@ -119,7 +112,7 @@ class NormalRefinement {
   /// Takes the guess in the parts where it fits better than zero.
   bool startFrom(Vec guess) {
     if (guess.size() == 0) return false;
-    for (const int j : problem_.kernel.zeros()) guess[j] = 0;
+    for (const int j : problem_.kernel.pivots()) guess[j] = 0;
     std::vector<Real> gain(problem_.parts.count, 0);
     for (int i = 0; i < rows_.cols(); ++i) {
       if (rows_.length(i) == 0) continue;
@@ -135,7 +128,7 @@ class NormalRefinement {
 
   Vec gradientAtZero() {
     totals_.assign(problem_.parts.count, {});
-    for (int k = 0; k < sizeOf(heavy_); ++k) mismatch_[k] = problem_.c[heavy_[k].row];
+    for (int k = 0; k < sizeOf(heavy_); ++k) mismatch_[k] = problem_.c[heavy_[k].index];
     return multiply<Scalar>(rows_, problem_.c.cwiseProduct(w_.cwiseAbs2()));
   }
 
@@ -143,21 +136,20 @@ class NormalRefinement {
     totals_.assign(problem_.parts.count, {});
     pull_.assign(heavy_.empty() ? 0 : problem_.parts.count, {});
     WideGradient<Scalar> sums(rows_.rows);
-    for (int i = 0, k = 0; i < rows_.cols(); ++i) {
+    for (int i = 0; i < rows_.cols(); ++i) {
       if (rows_.length(i) == 0) continue;
-      const RowResidual<Scalar> row(rows_.entriesOf(i), problem_.c[i], x_);
-      const Real w = w_[i];
-      if (k == sizeOf(heavy_) || heavy_[k].row != i) {
-        totals_[partOf(i)].add(row, std::abs(row.value.value()), w);
-        sums.addWeighted(rows_.entriesOf(i), w, row.value);
+      const RowResidual<Scalar> row = residualOf(i);
+      totals_[partOf(i)].add(row, std::abs(row.value.value()), w_[i]);
+      const int k = heavy_.find(i);
+      if (k < 0) {
+        sums.addWeighted(rows_.entriesOf(i), w_[i], row.value);
         continue;
       }
       Wide<Scalar> y = multiplier(k);
-      mismatch_[k] = mismatch(k, row.value);
-      totals_[partOf(i)].add(row, std::abs(row.value.value()), w);
+      mismatch_[k] = heavy_.mismatch(k, row.value, y);
       totals_[partOf(i)].residual.add(std::abs(y.value()) * heavy_[k].inverseWeight);
-      pull_[partOf(i)].add(std::abs(y.value()) / w);
-      y.add(mismatch_[k++] * w * w);
+      pull_[partOf(i)].add(std::abs(y.value()) / w_[i]);
+      y.add(heavy_.pull(k, mismatch_[k]));
       sums.add(rows_.entriesOf(i), y);
     }
     return sums.rounded();
@@ -178,20 +170,20 @@ class NormalRefinement {
       squares[parts.ofUnknown[j]] += Eigen::numext::real(conj(gradient[j]) * change[j]);
     for (int p = 0; p < parts.count; ++p) totals_[p].fitError.add(std::sqrt(std::abs(squares[p])));
     x_.add(change);
-    Vec doubt;
-    lastMove_ = problem_.kernel.step(x_, range_, doubt, monitor);
+    lastMove_ = problem_.kernel.step(x_, projection_, monitor);
     x_.add(lastMove_);
     for (int k = 0; k < sizeOf(heavy_); ++k) {
-      const int i = heavy_[k].row;
+      const int i = heavy_[k].index;
       mismatch_[k] -= rows_.dot(i, change.data());
-      multipliers_.add(k, mismatch_[k] * w_[i] * w_[i]);
+      multipliers_.add(k, heavy_.pull(k, mismatch_[k]));
       totals_[partOf(i)].fitError.add(std::abs(mismatch_[k]) * w_[i]);
     }
-    judge(change + lastMove_, doubt, rule);
+    judge(change + lastMove_, rule);
   }
 
-  /// Turns the last change in x, and the doubt about its part in the kernel, into error estimates.
-  void judge(Vec change, const Vec& doubt, const StoppingRule<Real>& rule) {
+  /// Turns the last change in x, and what it missed of the kernel, into error estimates.
+  void judge(Vec change, const StoppingRule<Real>& rule) {
+    const Vec& missed = projection_.missed;
     const Parts& parts = problem_.parts;
     // What a step leaves is small in the fit, but may lie along the weakest direction, where the
     // size of the step does not show it.
@@ -203,36 +195,36 @@ class NormalRefinement {
       fitError.add(inFit + roundingInFit(p));
     }
     fitError_ = fitError.value();
-    std::vector<RunningNorm<Real>> inKernel(doubt.size() > 0 ? parts.count : 0);
-    for (int j = 0; j < doubt.size(); ++j) inKernel[parts.ofUnknown[j]].add(std::abs(doubt[j]));
+    std::vector<RunningNorm<Real>> inKernel(missed.size() > 0 ? parts.count : 0);
+    for (int j = 0; j < missed.size(); ++j) inKernel[parts.ofUnknown[j]].add(std::abs(missed[j]));
     const Real largestScale = maxNorm(problem_.columnScale);
     for (int j = 0; j < change.size(); ++j) {
       const int p = parts.ofUnknown[j];
       Real error = std::abs(change[j]) + hidden[p] * reach_[j];
-      if (doubt.size() > 0) error += inKernel[p].value() * largestScale / problem_.columnScale[j];
+      if (missed.size() > 0) error += inKernel[p].value() * largestScale / problem_.columnScale[j];
       change[j] = error;
     }
     accuracy_.assign(totals_, parts, problem_.columnScale, x_.high, change);
-    range_.wantsStep = false;  // unless the doubt alone keeps some part from its aim
+    projection_.refinesZ = false;  // unless the kernel alone keeps some part from its aim
     for (int p = 0; p < sizeOf(inKernel); ++p) {
-      constexpr int margin = 2;  // the doubt gets half of the aim, and the fit the rest
+      constexpr int margin = 2;  // the kernel gets half of the aim, and the fit the rest
       Accuracy<Real> part = accuracy_.scaled[p];
       if (part.size > 0)
         part.error =
             margin * inKernel[p].value() * largestScale / accuracy_.user[p].size * part.size;
-      range_.wantsStep = range_.wantsStep || rule.excess(part).solution > 1;
+      projection_.refinesZ = projection_.refinesZ || rule.excess(part).solution > 1;
     }
   }
 
   const NormalProblem<Scalar>& problem_;
   const Compressed<Scalar>& rows_;
   const Vector<Real>& w_;  // capped
-  const std::vector<typename CappedWeights<Scalar>::Heavy>& heavy_;
+  const HeavyRows<Scalar>& heavy_;
   WideVector<Scalar> x_;
   WideVector<Scalar> multipliers_;
   Vec mismatch_;  // r - y / w², by heavy row
   Vec lastMove_;
-  Range<Scalar> range_;
+  ProjectionState<Scalar> projection_;
   Vector<Real> reach_;           // the most that an unknown moves for each unit of the fit
   std::vector<Real> condition_;  // by part: of W A with unit columns, in the Frobenius norm
   std::vector<PartTotals<Real>> totals_;

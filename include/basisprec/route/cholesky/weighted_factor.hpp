@@ -1,41 +1,19 @@
-// Factorizes the normal matrix under the user's weights.
-//
-// A few very heavy rows would swamp the others in Aᴴ W² A. They enter the factor with a capped
-// weight c, and each gets a multiplier y = w² r for the rest of its weight w, which may be
-// infinite. Each step of route/cholesky/refinement.hpp then shrinks the error in y by
-//
-//   T = S (I - C Aₕ P Aₕᴴ C) S,   S² = I - C² / W²,
-//
-// which is small if the heavy rows Aₕ are independent. A probe checks that, since redundant heavy
-// rows would settle on the compromise of their capped weights, with steps that look converged.
+// Factorizes the normal matrix under the user's weights, once the rank is known. It chooses which
+// rows count as heavy, and their cap; normal/heavy_rows.hpp has that method.
 #pragma once
 
+#include "basisprec/normal/heavy_rows.hpp"
 #include "basisprec/route/cholesky/column_basis.hpp"
 
 namespace basisprec::detail {
 
 template <class Scalar>
-class CappedWeights {
+class WeightedFactor {
  public:
   using Real = RealOf<Scalar>;
 
-  struct Heavy {
-    int row;
-    Real inverseWeight = 0;  ///< Zero for an exact row.
-    Real roundoff = 0;       ///< By how much of itself that is too large.
-
-    Heavy(int i, Real weight) : row(i) {
-      const Real headroom = 1 / epsilon<Real>;  // nearer to overflow, exact products fail
-      if (!isFinite(weight * headroom)) return;
-      inverseWeight = 1 / weight;
-      Wide<Real> product(-1);
-      product.addProduct(weight, inverseWeight);
-      roundoff = product.value();
-    }
-  };
-
   /// Keeps what the factor for the rank has shown.
-  explicit CappedWeights(const ColumnBasis<Scalar>& basis)
+  explicit WeightedFactor(const ColumnBasis<Scalar>& basis)
       : weak_(basis.inverse.weakDirections()),
         plain_(basis.inverse.quality().contraction),
         isWeighted_(basis.isWeighted()) {}
@@ -44,10 +22,7 @@ class CappedWeights {
   Real unit() const { return unit_; }
   /// Whether the factor is no longer the one without weights.
   bool isWeighted() const { return isWeighted_; }
-  /// By how much a heavy row outweighs the light ones in the factor.
-  Real cap() const { return cap_; }
-  /// By ascending row.
-  const std::vector<Heavy>& heavy() const { return heavy_; }
+  const HeavyRows<Scalar>& heavy() const { return heavy_; }
 
   /// d is zero for the rows that say nothing. Returns false if no factor converges quickly.
   bool assign(ColumnBasis<Scalar>& basis, const Vector<Real>& d, const Monitor& monitor) {
@@ -120,25 +95,10 @@ class CappedWeights {
   /// Caps the rows that are far heavier than `light`.
   bool tryCap(ColumnBasis<Scalar>& basis, const Vector<Real>& d, Real light, Real cap,
               const Monitor& monitor) {
-    cap_ = cap;
-    const Compressed<Scalar>& rows = basis.inverse.matrix().rows();
     unit_ = unitScale(light);
-    heavy_.clear();
     Vector<Real> capped = d * unit_;
-    for (int i = 0; i < capped.size(); ++i) {
-      if (isFinite(capped[i]) && capped[i] <= cap) continue;
-      if (diagonal_.size() == 0)
-        diagonal_ = squaredRowNorms<Scalar>(rows, Vector<Real>::Ones(d.size()));
-      Real share = 0;  // of this row in its columns: a small one needs more weight to prevail
-      for (const auto [j, entry] : rows.entriesOf(i)) share += abs2(entry) / diagonal_[j];
-      if (!isFinite(share) || share < std::numeric_limits<Real>::min()) return false;
-      const Real own = cap / std::sqrt(std::min(share, Real(1)));
-      if (isFinite(capped[i]) && capped[i] <= own) continue;
-      heavy_.emplace_back(i, capped[i]);
-      capped[i] = own;
-    }
-    return factorize(basis, std::move(capped), monitor) &&
-           multipliersConverge(basis.inverse, monitor);
+    return heavy_.assign(basis.inverse.matrix().rows(), cap, capped) &&
+           factorize(basis, std::move(capped), monitor) && heavy_.converges(basis.inverse, monitor);
   }
 
   /// The columns that the rank set aside stay aside, and its weak directions are fitted anew.
@@ -163,40 +123,12 @@ class CappedWeights {
     return weak.separate(x, 0) && x.cols() == 0;
   }
 
-  bool multipliersConverge(const NormalInverse<Scalar>& inverse, const Monitor& monitor) const {
-    constexpr int powers = 8;  // they tighten the bound, and cost less than another factor
-    const Compressed<Scalar>& rows = inverse.matrix().rows();
-    Random random(5);
-    LaneVector<Scalar> error(heavy_.size());
-    for (Lanes<Scalar>& lanes : error) lanes = random.probeLanes<Scalar>();
-    const auto step = [&](LaneVector<Scalar>& y) {
-      monitor.poll("estimate");
-      const auto slack = [&](const Heavy& h) {
-        return std::sqrt(1 - abs2(inverse.weights()[h.row] * h.inverseWeight));
-      };
-      LaneVector<Scalar> x = zeroLanes<Scalar>(inverse.size());
-      for (int k = 0; k < sizeOf(heavy_); ++k) {
-        const int i = heavy_[k].row;
-        y[k] *= slack(heavy_[k]);
-        addColumn<Scalar>(rows, i, y[k] * inverse.weights()[i], x.data());
-      }
-      inverse.solve(x.data());
-      for (int k = 0; k < sizeOf(heavy_); ++k) {
-        const int i = heavy_[k].row;
-        y[k] = (y[k] - rowTimes(rows, i, x.data()) * inverse.weights()[i]) * slack(heavy_[k]);
-      }
-    };
-    return heavy_.empty() || contractionOf<Scalar>(error, step, powers) <= quickContraction<Real>;
-  }
-
   DenseMatrix<Scalar> weak_;  // of the factor for the rank
   Real plain_;                // its contraction
   bool isWeighted_;
   bool wasAssigned_ = false;
-  Vector<Real> diagonal_;  // of AᴴA, found on first use
   Real unit_ = 1;
-  Real cap_ = 1;
-  std::vector<Heavy> heavy_;
+  HeavyRows<Scalar> heavy_;
 };
 
 }  // namespace basisprec::detail

@@ -2,16 +2,17 @@
 // as an orthonormal basis in the norm that ν weighs, which would be dense.
 #pragma once
 
+#include "basisprec/core/scaling.hpp"
 #include "basisprec/normal/normal_inverse.hpp"
 
 namespace basisprec::detail {
 
 template <class Scalar>
-struct KernelGram {
+struct SparseNullVectors {
   using Real = RealOf<Scalar>;
 
   Compressed<Scalar> vectors;  ///< N, in the order of the factor's steps.
-  NormalInverse<Scalar> inverse;
+  NormalInverse<Scalar> gram;  ///< Of Nᴴ ν² N.
 
   /// Returns false if the factor breaks down, or would take more than this work.
   bool assign(const Compressed<Scalar>& given, const Vector<Real>& nu, double budget,
@@ -21,19 +22,25 @@ struct KernelGram {
     EliminationTree tree(pattern, nullptr, monitor);
     if (tree.flops / flopsPerUnit > budget) return false;
     vectors = given.select(tree.columnOfStep);
-    inverse = NormalInverse<Scalar>(std::make_shared<const NormalMatrix<Scalar>>(
+    gram = NormalInverse<Scalar>(std::make_shared<const NormalMatrix<Scalar>>(
         given, census, std::make_shared<const NormalAnalysis>(pattern, std::move(tree), monitor)));
-    inverse.setWeights(inverse.matrix().byOwnRow(nu));
-    inverse.factorize(barelyResolvable<Real>() * inverse.diagonal(),
-                      Vector<Real>::Zero(inverse.size()), monitor);
-    return inverse.setAside().empty();
+    gram.setWeights(gram.matrix().byOwnRow(nu));
+    gram.factorize(barelyResolvable<Real>() * gram.diagonal(), Vector<Real>::Zero(gram.size()),
+                   monitor);
+    return gram.setAside().empty();
   }
 
   /// N shares.
-  LaneVector<Scalar> combine(const LaneVector<Scalar>& shares) const {
+  LaneVector<Scalar> combination(const LaneVector<Scalar>& shares) const {
     LaneVector<Scalar> x = zeroLanes<Scalar>(vectors.rows);
     for (int k = 0; k < vectors.cols(); ++k) addColumn(vectors, k, shares[k], x.data());
     return x;
+  }
+
+  /// The same for an N with Nᴴ ν² N = I.
+  LaneVector<Scalar> orthonormalCombination(LaneVector<Scalar> shares) const {
+    gram.applyRoot(shares.data());
+    return combination(shares);
   }
 };
 
