@@ -28,6 +28,7 @@ struct Arguments {
   double rankTolerance = -1;
   double rho = 2;
   double damping = 0;
+  bool withoutRank = false;
   double timeLimit = std::numeric_limits<double>::infinity();
   int threads = 0;
   bool equilibrate = false;

@@ -126,20 +126,22 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   setRoute(arguments, options);
   basisprec::LeastSquares<Matrix> solver(options);
   solver.compute(a, weights.size() > 0 ? weights : Eigen::VectorXd::Ones(a.rows()));
-  const basisprec::LeastSquaresReport& report = solver.report();
+  const basisprec::LeastSquaresReport& report = solver.solveReport();
   if (solver.info() != Eigen::Success)
     return routedResult(arguments, report, report.computeSeconds);
   solver.options().timeLimit = watchdog::secondsLeft();
   const Dense x = solver.solve(b);
   Result result = routedResult(arguments, report, report.computeSeconds + report.solveSeconds);
-  addRank(arguments, report.rankReport, result);
+  const Stopwatch clock;
+  solver.options().timeLimit = watchdog::secondsLeft();
+  if (!arguments.withoutRank && solver.report().rankReport.status == basisprec::Status::Success)
+    addRank(arguments, report.rankReport, result);
   result.add("iterations", report.iterations);
   result.add("residual_norm", report.residualNorm);
   result.add("error_bound", report.errorBound);
   result.add("solution_error", report.solutionError);
   if (report.status == basisprec::Status::Inconsistent)
     warn(arguments, "the rows of infinite weight contradict each other");
-  const Stopwatch clock;
   if (result.answered && arguments.undetermined) {
     solver.options().timeLimit = watchdog::secondsLeft();
     Indices unknowns = solver.undetermined();

@@ -3,9 +3,10 @@
 from __future__ import annotations  # help() then shows the names of types, not their expansion
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -25,6 +26,7 @@ class LstsqResult:
     ----------
     x : ndarray, shape (n,) or (n, k)
     rank : int
+        After `lstsq` with damping, it and `rank_report` are found when one of them is first read.
     residual_norm : float
         ``norm(weights * (b - A @ x))``, without the rows of infinite weight.
     solution_error : float
@@ -44,6 +46,29 @@ class LstsqResult:
     iterations: int
     route: str
     rank_report: RankReport = field(repr=False)
+
+    @classmethod
+    def _with_later_rank(cls, find: Callable[[], RankReport], **fields: object) -> LstsqResult:
+        result = cls.__new__(cls)
+        vars(result).update(fields, _find_rank=find)
+        return result
+
+    def _settle_rank(self) -> None:
+        if find := vars(self).get("_find_rank"):
+            report = find()
+            vars(self).update(rank=report.rank, rank_report=report)
+            vars(self).pop("_find_rank", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._settle_rank()
+        return vars(self)
+
+    if not TYPE_CHECKING:  # a type checker would let any name pass
+
+        def __getattr__(self, name: str) -> object:
+            if name in ("rank", "rank_report"):
+                self._settle_rank()
+            return object.__getattribute__(self, name)
 
 
 class LeastSquares(Uncopyable):
@@ -72,6 +97,8 @@ class LeastSquares(Uncopyable):
     >>> fit.solve([0.1, 0.9, 2.1, 2.9]).x.round(3)
     array([0.1, 0.8])
     """
+
+    _damping = 0.0  # if every solve will have it, the rank is not searched for
 
     def __init__(
         self,
@@ -120,7 +147,8 @@ class LeastSquares(Uncopyable):
             if weights is None and np.any(self._weights != 1):
                 weights = self._weights
             w = _input.as_weights(weights, matrix.shape[0])
-            core.load(compressed, w, self._rcond, same_pattern and matrix.shape == core.shape())
+            same_pattern = same_pattern and matrix.shape == core.shape()
+            core.load(compressed, w, self._rcond, self._damping, same_pattern)
             report = self._accept_change(core, w)
         warn_if_unclear(report)
 
@@ -178,11 +206,14 @@ class LeastSquares(Uncopyable):
             except ValueError:
                 self._solved_shape = before
                 raise
-            rank = RankReport(**core.rank_report())
-            result = LstsqResult(x=x, rank=rank.rank, rank_report=rank, **core.report())
+            result = self._result(core, x)
             require_success(core.status(), result)
             self._solved_shape = None if damping else x.shape
         return result
+
+    def _result(self, core: _core.LeastSquares, x: Values) -> LstsqResult:
+        rank = RankReport(**core.rank_report())
+        return LstsqResult(x=x, rank=rank.rank, rank_report=rank, **core.report())
 
     @property
     def rank_report(self) -> RankReport:
@@ -259,6 +290,21 @@ class LeastSquares(Uncopyable):
             return core.undetermined().astype(np.intp)
 
 
+class _DampedFit(LeastSquares):
+    """For one damped solve. Its result keeps a copy of the data, to find the rank from if asked."""
+
+    def __init__(
+        self, damping: float, matrix: _input.Matrix, weights: ArrayLike | None, options: dict[str, Any]
+    ) -> None:
+        self._damping = damping
+        super().__init__(matrix, weights, **options)
+        copy, w = matrix.copy(), self._weights
+        self._find_rank = lambda: LeastSquares(copy, w, **options).rank_report
+
+    def _result(self, core: _core.LeastSquares, x: Values) -> LstsqResult:
+        return LstsqResult._with_later_rank(self._find_rank, x=x, **core.report())
+
+
 def lstsq(
     A: MatrixLike,
     b: MatrixLike,
@@ -285,7 +331,8 @@ def lstsq(
         They multiply the rows, so they are the square roots of statsmodels' weights. Zero drops a
         row, and infinity makes it an exact constraint.
     damping : float
-        Like the `damp` of `scipy.sparse.linalg.lsmr`.
+        Like the `damp` of `scipy.sparse.linalg.lsmr`. The solve then needs no rank, so that is
+        found, and any warning about it given, only if the result is asked for it.
     rcond : float, optional
         Singular values of `A`, without the weights, up to this share of the largest count as zero.
         The default is ``max(m, n) * 2.2e-16``.
@@ -329,15 +376,17 @@ def lstsq(
     deadline = time.monotonic() + _input.as_seconds(time_limit)
     matrix, given = _input.as_matrix(A), _input.as_array(b, "b")
     _input.check_columns(given, matrix.shape[0], "b")
-    fit = LeastSquares(
-        matrix,
-        weights,
-        rcond=rcond,
-        equilibrate=equilibrate,
-        basic=basic,
-        route=route,
-        dtype=_input.working_dtype(given),
-        time_limit=time_limit,
-    )
+    options: dict[str, Any] = {
+        "rcond": rcond,
+        "equilibrate": equilibrate,
+        "basic": basic,
+        "route": route,
+        "dtype": _input.working_dtype(given),
+        "time_limit": time_limit,
+    }
+    if damping := _input.as_nonnegative(damping, "damping", 0):
+        fit: LeastSquares = _DampedFit(damping, matrix, weights, options)
+    else:
+        fit = LeastSquares(matrix, weights, **options)
     fit.time_limit = max(0, deadline - time.monotonic())
     return fit.solve(given, damping=damping, x0=x0, tol=tol, maxiter=maxiter)

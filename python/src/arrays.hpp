@@ -38,12 +38,6 @@ auto withMap(const SparseInput<Scalar>& input, const Use& use) {
   return use(ByColumns(rows, cols, start[lines], start, indices.data(), values.data()));
 }
 
-/// Throws if an index or a value is not valid.
-template <class Scalar>
-basisprec::detail::Compressed<Scalar> checkedCopy(const SparseInput<Scalar>& input) {
-  return withMap(input, [](const auto& map) { return basisprec::detail::compress<Scalar>(map); });
-}
-
 template <class Value>
 Vector<Value> vectorOf(const Value* first, Index size) {
   return Eigen::Map<const Vector<Value>>(first, size);

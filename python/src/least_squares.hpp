@@ -54,23 +54,21 @@ void bindLeastSquares(nb::module_& module, const std::string& prefix) {
     options.basic = basic;
     new (self) Solver(options);
   };
-  // A negative rcond stands for the default.
+  // A negative rcond stands for the default. Damping puts off the search for the rank.
   const auto load = [](Solver& self, const SparseInput<Scalar>& a, const Weights& weights,
-                       double rcond, bool samePattern) {
+                       double rcond, double damping, bool samePattern) {
     const nb::gil_scoped_release released;
-    if (rcond >= 0) {
-      self.options().rankTolerance =
-          rcond * largestSingularValue<Scalar>(a, weights, self.options().equilibrate);
-    }
+    self.setDamping(damping).options().relativeRankTolerance = rcond;
     withMap(a, [&](const auto& map) {
       samePattern ? self.factorize(map, weights) : self.compute(map, weights);
     });
   };
   const auto setWeights = [](Solver& self, const Weights& weights) {
-    withoutGil([&] { self.setWeights(weights); });
+    withoutGil([&] { self.setDamping(0).setWeights(weights); });
   };
   const auto addRows = [](Solver& self, const SparseInput<Scalar>& rows, const Weights& weights) {
-    withoutGil([&] { withMap(rows, [&](const auto& map) { self.addRows(map, weights); }); });
+    withoutGil(
+        [&] { withMap(rows, [&](const auto& map) { self.setDamping(0).addRows(map, weights); }); });
   };
   // An empty guess is none.
   const auto solve = [](Solver& self, const DenseMatrix<Scalar>& b,
@@ -86,8 +84,10 @@ void bindLeastSquares(nb::module_& module, const std::string& prefix) {
       .def("set_weights", setWeights)
       .def("add_rows", addRows)
       .def("solve", solve)
-      .def("report", [](const Solver& self) { return fieldsOf(self.report()); })
-      .def("rank_report", [](const Solver& self) { return fieldsOf(self.report().rankReport); });
+      .def("report", [](const Solver& self) { return fieldsOf(self.solveReport()); })
+      .def("status", [](const Solver& self) { return toString(self.solveReport().status); })
+      .def("rank_report",
+           [](const Solver& self) { return fieldsOf(self.solveReport().rankReport); });
   bindUncertainty<Scalar>(type);
 }
 

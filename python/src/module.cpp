@@ -1,7 +1,7 @@
 // basisprec._core, which is private: the package checks and converts all arguments, and lets only
 // one thread at a time use an object. _core.pyi lists its contents.
 #include <basisprec/basis/search_method.hpp>
-#include <basisprec/core/route.hpp>
+#include <basisprec/rank/route.hpp>
 
 #include "parts.hpp"
 

@@ -34,32 +34,13 @@ inline nb::dict fieldsOf(const basisprec::RankReport& report) {
   return fields;
 }
 
-/// σ₁ of the matrix as the rank sees it. The library's tolerance is absolute, and NumPy's `rtol` is
-/// relative to this. Rows of weight zero do not count; the weights may be empty.
-template <class Scalar>
-double largestSingularValue(const SparseInput<Scalar>& input, const Vector<double>& weights,
-                            bool equilibrate) {
-  namespace detail = basisprec::detail;
-  const auto control = interruptibleOptions<basisprec::Control>();
-  const detail::Monitor monitor(control);
-  auto a = checkedCopy(input);
-  a.keepEntries(
-      [&](int i, int /*j*/, Scalar /*x*/) { return i >= weights.size() || weights[i] != 0; });
-  const double unit = detail::scaleForRank(a, equilibrate).unit;
-  detail::RankTolerance<Scalar> estimate(a, -1, detail::Random().probeVector<Scalar>(a.rows),
-                                         monitor);
-  estimate.sharpen(a, monitor);
-  return estimate.largest() / unit;
-}
-
 /// The members that RankRevealing and LeastSquares have in common.
 template <class Solver>
 nb::class_<Solver> bindSolver(nb::module_& module, const std::string& name) {
   return nb::class_<Solver>(module, name.c_str())
       .def("set_time_limit",
            [](Solver& self, double seconds) { self.options().timeLimit = seconds; })
-      .def("shape", [](const Solver& self) { return std::tuple(self.rows(), self.cols()); })
-      .def("status", [](const Solver& self) { return toString(self.report().status); });
+      .def("shape", [](const Solver& self) { return std::tuple(self.rows(), self.cols()); });
 }
 
 template <class Scalar>
@@ -73,10 +54,8 @@ void bindRank(nb::module_& module, const std::string& prefix) {
   const auto reveal = [](Solver& self, const SparseInput<Scalar>& a, double tolerance,
                          bool relative, bool samePattern) {
     const nb::gil_scoped_release released;
-    // factorize() would forget the last answer before it refuses the matrix.
-    if (samePattern) checkedCopy(a);
-    if (relative) tolerance *= largestSingularValue<Scalar>(a, {}, self.options().equilibrate);
-    self.options().tolerance = tolerance;
+    self.options().tolerance = relative ? -1 : tolerance;
+    self.options().relativeTolerance = relative ? tolerance : -1;
     withMap(a, [&](const auto& map) { samePattern ? self.factorize(map) : self.compute(map); });
   };
   const auto lines = [](const Solver& self, bool ofRows, bool independent) {
@@ -101,6 +80,7 @@ void bindRank(nb::module_& module, const std::string& prefix) {
   bindSolver<Solver>(module, prefix + "Rank")
       .def("__init__", construct)
       .def("reveal", reveal)
+      .def("status", [](const Solver& self) { return toString(self.report().status); })
       .def("rank_report", [](const Solver& self) { return fieldsOf(self.report()); })
       .def("lines", lines)
       .def("kernel", kernel)

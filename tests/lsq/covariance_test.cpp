@@ -18,17 +18,6 @@ LeastSquares<Sparse> fitOn(Route route, const Sparse& a, const VectorXd& w) {
   return {a, w, options};
 }
 
-Sparse withRows(const Sparse& a, const MatrixXd& rows) {
-  Eigen::SparseMatrix<double, Eigen::RowMajor> stacked = a;
-  stacked.conservativeResize(a.rows() + rows.rows(), a.cols());
-  for (Index k = 0; k < rows.size(); ++k) {
-    const Index i = k / rows.cols();
-    if (rows(i, k % rows.cols()) != 0)
-      stacked.insert(a.rows() + i, k % rows.cols()) = rows(i, k % rows.cols());
-  }
-  return stacked;
-}
-
 /// Compares the blocks along the diagonal with single columns by the row basis, which the property
 /// tests vouch for.
 void checkBlocksByColumns(const Sparse& a, const VectorXd& w, int size) {
@@ -93,7 +82,7 @@ TEST_CASE("selected inversion respects heavy, exact and dense rows", "[large]") 
   SECTION("a datum on the sum") {
     VectorXd w = VectorXd::Ones(grid.rows() + 1);
     w[grid.rows()] = GENERATE(1.0, exactRow);
-    checkBlocksByColumns(withRows(grid, MatrixXd::Ones(1, grid.cols())), w, 2);
+    checkBlocksByColumns(stackRows(grid, MatrixXd::Ones(1, grid.cols()).sparseView()), w, 2);
   }
 }
 
@@ -266,7 +255,7 @@ TEST_CASE("damping follows new values, weights and rows") {
   check(30);
   const MatrixXd row = randomDense(random, 1, 64, 0.1);
   fit.addRows(row);
-  a = withRows(a, row);
+  a = stackRows(a, row.sparseView());
   w.conservativeResizeLike(VectorXd::Ones(a.rows()));
   check(30);
   check(0);

@@ -1,4 +1,5 @@
 // The choice of route, and the parts of the Cholesky route that small problems do not reach.
+#include <Eigen/IterativeLinearSolvers>
 #include <basisprec/lsq/least_squares.hpp>
 #include <basisprec/rank/rank_revealing.hpp>
 
@@ -23,15 +24,21 @@ Sparse surveyedGrid(int side) {
   return randomWeights(random, a.rows(), 0.3).asDiagonal() * a;
 }
 
-/// Data that x fits exactly, for an x of least norm.
+/// Data whose best fit under the weights w is known, and has the least norm. The weighted residual
+/// is orthogonal to the weighted columns, so any other weights would lead to another x.
 struct KnownFit {
   VectorXd x;
   VectorXd b;
 
-  explicit KnownFit(const Sparse& a) {
+  explicit KnownFit(const Sparse& a, const VectorXd& w = {}) {
     Random random(2);
     x = a.transpose() * randomDense(random, a.rows(), 1);
-    b = a * x;
+    VectorXd flow = randomDense(random, a.rows(), 1);  // becomes w² times the residual
+    Eigen::LeastSquaresConjugateGradient<Sparse> plain(a);
+    plain.setTolerance(1e-13).setMaxIterations(10000);
+    flow -= a * VectorXd(plain.solve(flow));
+    REQUIRE((a.transpose() * flow).norm() <= 1e-12 * a.norm());
+    b = a * x + (w.size() > 0 ? flow.cwiseQuotient(w.cwiseAbs2()) : flow);
   }
 
   void check(const basisprec::LeastSquares<Sparse>& solver, Route route,
@@ -84,10 +91,11 @@ TEST_CASE("redundant heavy rows make a forced Cholesky route decline, and otherw
   const Sparse a = surveyedGrid(50);
   VectorXd w = VectorXd::Ones(a.rows());
   w.head(300).setConstant(basisprec::detail::infinity);
-  const KnownFit known(a);
+  const KnownFit known(a, w);
   auto solver = solverOn(Route::Auto);
-  known.check(solver.compute(a), Route::Cholesky);
+  KnownFit(a).check(solver.compute(a), Route::Cholesky);
   known.check(solver.setWeights(w), Route::Basis);
+  KnownFit(a).check(solver.setWeights(VectorXd::Ones(a.rows())), Route::Cholesky);
   known.check(solver.compute(a, w), Route::Basis);
   solver = solverOn(Route::Cholesky);
   CHECK(solver.compute(a, w).report().status == Status::Breakdown);
@@ -107,7 +115,7 @@ TEST_CASE("many exact rows enter a row basis by its crash, not one by one") {
   VectorXd w = VectorXd::Ones(a.rows());
   w.tail(pins).setConstant(basisprec::detail::infinity);
   auto solver = solverOn(Route::Basis);
-  KnownFit(a).check(solver.compute(a, w), Route::Basis);
+  KnownFit(a, w).check(solver.compute(a, w), Route::Basis);
   CHECK(solver.report().exchanges < pins / 2);
 }
 
@@ -135,15 +143,14 @@ TEST_CASE("one factor under the weights serves the rank too, and later weights a
   dense.col(0) = 2 * dense.col(1);
   dense.col(2).setZero();
   const Sparse a = dense.sparseView();
-  const KnownFit known(a);
+  VectorXd w = randomWeights(random, 900, 2);
   auto solver = solverOn(Route::Cholesky);
-  known.check(solver.compute(a, randomWeights(random, 900, 2)), Route::Cholesky);
+  KnownFit(a, w).check(solver.compute(a, w), Route::Cholesky);
   const Index rank = (singularValues(dense).array() > 1e-10).count();
   CHECK(solver.rank() == rank);
-  known.check(solver.setWeights(VectorXd::Ones(900)), Route::Cholesky);
-  VectorXd w = VectorXd::Ones(900);
+  KnownFit(a).check(solver.setWeights(w.setOnes()), Route::Cholesky);
   w.head(3) << 1e9, basisprec::detail::infinity, 1e9;
-  known.check(solver.setWeights(w), Route::Cholesky);
+  KnownFit(a, w).check(solver.setWeights(w), Route::Cholesky);
   CHECK(solver.addRows(VectorXd::Unit(400, 2).transpose()).rank() == rank + 1);
 }
 
@@ -206,6 +213,60 @@ TEST_CASE("both routes can be cancelled at any poll, and then start afresh") {
   CHECK(polls > 5);
   solver.options().progress = nullptr;
   known.check(solver, route);
+}
+
+TEST_CASE("a crash that pauses at every chance ends with sound factors") {
+  namespace detail = basisprec::detail;
+  Random random(8);
+  detail::BasisCore<double> paused(detail::compress<double>(randomDense(random, 500, 700, 0.02)));
+  const VectorXd d = detail::blockWeights(paused, 1, 0);
+  detail::WorkMeter meter{0, 0};
+  const detail::Monitor monitor = detail::Monitor().metered(meter);
+  detail::Crash<double> crash(paused, d, 1e-12, monitor);
+  int pauses = 0;
+  for (; !crash.run(paused, monitor); ++pauses) REQUIRE(paused.basicStructurals() == 0);
+  CHECK(pauses > 3);
+  CHECK(paused.basicStructurals() == 500);
+  const VectorXd x = randomDense(random, 500, 1);
+  const VectorXd b = detail::multiply(paused.columnsOf(paused.basic()), x);
+  CHECK(paused.lu().solve(b).isApprox(x, 1e-9));
+}
+
+TEST_CASE("the row basis returns when its budget is spent, and goes on from there") {
+  namespace detail = basisprec::detail;
+  Random random(9);
+  const Sparse a = surveyedGrid(30);
+  const VectorXd w = randomWeights(random, a.rows(), GENERATE(0.0, 1.5));
+  const KnownFit known(a, w);
+  detail::Problem<double> problem;
+  problem.assign(detail::compress<double>(a), w,
+                 {{}, basisprec::MarkowitzFactorizer::factorize<double>});
+  detail::BasisRoute<double, detail::Goal::Fit> route;
+  route.follow(problem);
+  detail::WorkMeter meter{0, 1000};
+  const detail::Monitor monitor = detail::Monitor().metered(meter);
+  int pauses = 0;
+  const auto extend = [&] {
+    if (!monitor.mustPause()) return;
+    meter.budget = 1.3 * meter.spent;
+    ++pauses;
+  };
+  for (; route.stage() != detail::Stage::Ready; extend())
+    REQUIRE(route.advance(problem, {}, monitor));
+  CHECK(route.rank().rank == 899);
+  CHECK(std::exchange(pauses, 0) > 0);
+  detail::SolveTask<double> task(problem, known.b, {}, problem.settings());
+  detail::Solved<double> solved;
+  Index iterations = 0;
+  do {
+    solved = route.solve(problem, task, iterations, monitor);
+    task.guess = solved.x;
+    extend();
+  } while (solved.isPaused);
+  CHECK(pauses > 1);
+  solved.unscale(problem, known.b, task.unit, route.rank());
+  CHECK(solved.status == Status::Success);
+  CHECK((solved.x - known.x).norm() <= 1e-8 * known.x.norm());
 }
 
 TEST_CASE("plain iterations scale the columns of a design that has a kernel") {

@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import pickle
 
 import numpy as np
@@ -167,3 +168,26 @@ def test_standard_errors_outlast_a_refused_solve_and_refuse_damping():
 def test_a_copy_that_would_share_the_factors_is_refused(kind):
     with pytest.raises(TypeError, match="copied"):
         copy.copy(kind(np.eye(2)))
+
+
+def test_rcond_follows_the_rows_that_count():
+    fit = basisprec.LeastSquares([[1, 0], [0, 1e-3], [1e6, 0]], rcond=1e-7)
+    assert fit.rank == 1
+    fit.set_weights([1, 1, 0])
+    assert_close(fit.solve([1, 1e-3, 0]).x, np.ones(2))
+    fit.add_rows([[1e6, 0]])
+    assert fit.rank == 1
+
+
+def test_a_damped_result_finds_its_rank_when_asked():
+    offsets = np.arange(80)
+    blur = np.exp(-(((offsets[:, None] - offsets) / 5) ** 2))
+    with pytest.warns(basisprec.UnclearGapWarning):
+        rank = basisprec.LeastSquares(blur).rank
+    result = basisprec.lstsq(blur, np.ones(80), damping=0.1)  # a warning here would be an error
+    assert_close(result.x, np.linalg.solve(blur @ blur + 0.01 * np.eye(80), blur.sum(0)))
+    blur[:] = 0
+    with pytest.warns(basisprec.UnclearGapWarning):
+        assert pickle.loads(pickle.dumps(result)).rank == rank
+    assert dataclasses.asdict(result)["rank_report"]["rank"] == result.rank == rank
+    assert not hasattr(result, "ranks")

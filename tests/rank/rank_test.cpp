@@ -109,7 +109,7 @@ TEST_CASE("singular values below the tolerance are counted, and never too many")
   basis.assign(all, monitor);
   int found = 0;
   for (detail::Misplaced next; !next.complete; found += detail::sizeOf(next.rows)) {
-    next = detail::SharpSpectrum<double>(basis, 1e-8, monitor).keptInVain(6);
+    next = detail::SharpSpectrum<double>(basis, 1e-8, monitor).misplaced(detail::Side::Kept, 6);
     REQUIRE(detail::BasisShrinkage<double>(basis, monitor).drop(next.rows) ==
             detail::sizeOf(next.rows));
   }

@@ -86,6 +86,27 @@ inline Sparse panelWithTrends(int units, int years, double firstYear) {
   return a;
 }
 
+/// A Gaussian blur. From a width of about 4 on, its singular values fall to zero without a gap.
+inline Sparse gaussianBlur(int size, double width) {
+  std::vector<Eigen::Triplet<double>> entries;
+  const auto reach = static_cast<int>(6 * width);
+  for (int i = 0; i < size; ++i) {
+    for (int j = std::max(0, i - reach); j <= std::min(size - 1, i + reach); ++j)
+      entries.emplace_back(i, j, std::exp(-std::pow((i - j) / width, 2)));
+  }
+  Sparse a(size, size);
+  a.setFromTriplets(entries.begin(), entries.end());
+  return a;
+}
+
+/// The rows of one matrix above those of another.
+inline Sparse stackRows(const Sparse& top, const Sparse& bottom) {
+  Eigen::SparseMatrix<double, Eigen::RowMajor> both(top.rows() + bottom.rows(), top.cols());
+  both.topRows(top.rows()) = top;
+  both.bottomRows(bottom.rows()) = bottom;
+  return both;
+}
+
 /// A product of Householder reflections.
 inline MatrixXd randomRotation(Random& random, Index size) {
   MatrixXd q = MatrixXd::Identity(size, size);

@@ -54,6 +54,9 @@ class BasisCore {
   /// Starts from the logical basis.
   explicit BasisCore(Compressed<Scalar> w,
                      FactorizeFunction<Scalar> factorize = MarkowitzFactorizer::factorize<Scalar>)
+      : BasisCore(share(std::move(w)), factorize) {}
+
+  BasisCore(SharedMatrix<Scalar> w, FactorizeFunction<Scalar> factorize)
       : matrix_(std::move(w)),
         factorize_(factorize),
         position_(variables(), -1),
@@ -62,14 +65,14 @@ class BasisCore {
     adopt(assembleFactors(Compressed<Scalar>(rows()), Elimination<Scalar>()), {});
   }
 
-  int rows() const { return matrix_.rows; }
-  int structurals() const { return matrix_.cols(); }
+  int rows() const { return matrix_->rows; }
+  int structurals() const { return matrix_->cols(); }
   int variables() const { return rows() + structurals(); }
   bool isLogical(int j) const { return j >= structurals(); }
   bool isBasic(int j) const { return position_[j] >= 0; }
   int position(int j) const { return position_[j]; }
   const std::vector<int>& basic() const { return basic_; }
-  const Compressed<Scalar>& matrix() const { return matrix_; }
+  const Compressed<Scalar>& matrix() const { return *matrix_; }
   const SparseLu<Scalar>& lu() const { return lu_; }
   const BasisStatistics& statistics() const { return statistics_; }
   FactorizeFunction<Scalar> factorizer() const { return factorize_; }
@@ -86,25 +89,25 @@ class BasisCore {
 
   /// Wᵀ, built on first use.
   const Compressed<Scalar>& matrixRows() {
-    if (matrixRows_.cols() != rows()) matrixRows_ = matrix_.transposed();
+    if (matrixRows_.cols() != rows()) matrixRows_ = matrix_->transposed();
     return matrixRows_;
   }
 
   /// (column j)ᵀ y, without conjugation, for scalars or lanes.
   template <class Value>
   Value gather(int j, const Value* y) const {
-    return isLogical(j) ? y[j - structurals()] : matrix_.gather(j, y);
+    return isLogical(j) ? y[j - structurals()] : matrix_->gather(j, y);
   }
 
   /// (column j)ᴴ y.
   Scalar dot(int j, const Scalar* y) const {
-    return isLogical(j) ? y[j - structurals()] : matrix_.dot(j, y);
+    return isLogical(j) ? y[j - structurals()] : matrix_->dot(j, y);
   }
 
   /// Column j as a range of (row, value).
   EntryRange<Scalar> entriesOf(int j) const {
     if (isLogical(j)) return {nullptr, nullptr, 1, j - structurals()};
-    return matrix_.entriesOf(j);
+    return matrix_->entriesOf(j);
   }
 
   /// x += factor * column j.
@@ -113,21 +116,21 @@ class BasisCore {
     if (isLogical(j)) {
       x[j - structurals()] += factor;
     } else {
-      matrix_.addTo(x, j, factor);
+      matrix_->addTo(x, j, factor);
     }
   }
 
   Compressed<Scalar> columnsOf(const std::vector<int>& variables) const {
     Compressed<Scalar> b(rows());
     std::size_t count = 0;
-    for (const int j : variables) count += isLogical(j) ? 1 : matrix_.length(j);
+    for (const int j : variables) count += isLogical(j) ? 1 : matrix_->length(j);
     b.reserve(variables.size(), count);
     for (const int j : variables) {
       if (isLogical(j)) {
         b.push(j - structurals(), Scalar(1));
         b.closeColumn();
       } else {
-        b.appendColumn(matrix_, j);
+        b.appendColumn(*matrix_, j);
       }
     }
     return b;
@@ -141,8 +144,8 @@ class BasisCore {
       const Scalar one(1);
       lu_.solve(&row, &one, 1, column_);
     } else {
-      lu_.solve(matrix_.index.data() + matrix_.begin(j), matrix_.value.data() + matrix_.begin(j),
-                matrix_.length(j), column_);
+      lu_.solve(matrix_->index.data() + matrix_->begin(j),
+                matrix_->value.data() + matrix_->begin(j), matrix_->length(j), column_);
     }
     solvedColumn_ = j;
     return column_;
@@ -296,7 +299,7 @@ class BasisCore {
   Random random;
 
  private:
-  Compressed<Scalar> matrix_;
+  SharedMatrix<Scalar> matrix_ = share(Compressed<Scalar>());
   Compressed<Scalar> matrixRows_;
   FactorizeFunction<Scalar> factorize_ = nullptr;
   LuOptions<Real> options_;

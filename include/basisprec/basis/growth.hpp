@@ -20,19 +20,20 @@ class BasisGrowth {
               const Monitor& monitor)
       : basis_(basis), d_(d), tolerance_(tolerance), monitor_(monitor), pending_(basis) {}
 
-  /// Returns the number of exchanges.
+  /// Returns the number of exchanges. It ends early if it must pause.
   Index run() {
     constexpr int patience = 4;   // rows in a row whose probes promised too much
     constexpr Real range = 1000;  // rows further below the best wait for the next probe
     Index exchanges = 0;
-    for (int size = basis_.basicStructurals(), before = -1; size > before;
+    for (int size = basis_.basicStructurals(), before = -1; size > before && !monitor_.mustPause();
          before = std::exchange(size, basis_.basicStructurals())) {
       std::vector<std::pair<Real, int>> rows = probe();
       std::sort(rows.begin(), rows.end(), std::greater<>());
       int failures = 0;
       for (const auto& [quotient, p] : rows) {
         const Real wanted = rows.front().first / range;
-        if (failures > patience || quotient < wanted || pending_.isFull()) break;
+        if (failures > patience || quotient < wanted || pending_.isFull() || monitor_.mustPause())
+          break;
         if (!wantsOut(p) ||
             norm(schur_[p]) < std::max(wanted, tolerance_ / probeSlack) * norm(inverse_[p]))
           continue;

@@ -28,10 +28,10 @@ class HeuristicSearch {
         report_(report),
         failed_(basis.variables(), 0) {}
 
-  /// Probes until one yields at most `settledShare` of the exchanges made so far.
+  /// Probes until one yields at most `settledShare` of the exchanges made so far, or it must pause.
   Status run(double settledShare) {
     const Index atStart = report_.updates;
-    for (int pass = 0; pass < options_.maxPasses; ++pass) {
+    for (int pass = 0; pass < options_.maxPasses && !monitor_.mustPause(); ++pass) {
       const Index before = report_.updates;
       ++report_.passes;
       probe();
@@ -79,7 +79,8 @@ class HeuristicSearch {
 
   void exchangeCandidates() {
     constexpr int skipsPerExchange = 3;  // a probe goes on while one column in four succeeds
-    for (int allowance = options_.maxSkips; allowance >= 0 && !heap_.empty();) {
+    for (int allowance = options_.maxSkips;
+         allowance >= 0 && !heap_.empty() && !monitor_.mustPause();) {
       std::pop_heap(heap_.begin(), heap_.end());
       const int j = heap_.back().second;
       heap_.pop_back();

@@ -57,7 +57,8 @@ class Projector {
   bool isSmall() const { return inverse_.isSmall(); }
   Index defaultIterationLimit() const { return iterationLimitFor(sizeOf(inverse_.steps())); }
 
-  /// Solves C v = delta until `options` stop it.
+  /// Solves C v = delta until `options` stop it. If it must pause, it ends as at its iteration
+  /// limit.
   KrylovReport correct(const Vec& delta, Vec& v, KrylovOptions<Scalar> options, KrylovMethod method,
                        const Monitor& monitor) const {
     const auto exact = [&](const Vec& r, Vec& z) { inverse_.apply(operator_, r, z); };
@@ -96,7 +97,7 @@ class Projector {
     Vec delta;
     Projection<Scalar> at = evaluate(basis, c, u, delta);
     Real previous = std::numeric_limits<Real>::max();
-    for (int pass = 0; pass < maxPasses; ++pass) {
+    for (int pass = 0; pass < maxPasses && !monitor.mustPause(); ++pass) {
       const Real goal = tolerance * std::min(at.residual.norm(), c.norm());
       const Real error = delta.norm();
       if (!(error > goal && error < previous / progress)) break;

@@ -13,7 +13,7 @@ template <class Scalar, class Real>
 void bringInHeld(BasisCore<Scalar>& basis, const Vector<Real>& d, Real smallestPivot,
                  const Monitor& monitor) {
   constexpr int harmlessGrowth = 1000;  // a column with larger entries has larger rounding errors
-  for (int j = 0; j < basis.variables(); ++j) {
+  for (int j = 0; j < basis.variables() && !monitor.mustPause(); ++j) {
     for (int attempt = 0; attempt < exchangeAttempts && isInf(d[j]) && !basis.isBasic(j);
          ++attempt) {
       basis.poll("repair", monitor);

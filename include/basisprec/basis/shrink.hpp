@@ -23,10 +23,11 @@ class BasisShrinkage {
   BasisShrinkage(BasisCore<Scalar>& basis, const Monitor& monitor)
       : basis_(basis), monitor_(monitor), pending_(basis) {}
 
-  /// Drops rows until no probe finds an entry of A11⁻¹ above 1 / tolerance. Returns their number.
+  /// Drops rows until no probe finds an entry of A11⁻¹ above 1 / tolerance, or it must pause.
+  /// Returns their number.
   Index run(Real tolerance) {
     Index dropped = 0;
-    for (Index found = 1; found > 0; dropped += found) {
+    for (Index found = 1; found > 0 && !monitor_.mustPause(); dropped += found) {
       dropProbed(tolerance, basis_.rows());
       found = pending_.commit(monitor_);
     }

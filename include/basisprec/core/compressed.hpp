@@ -69,10 +69,11 @@ struct Compressed {
     closeColumn();
   }
 
-  /// (column j)ᴴ x.
-  Scalar dot(int j, const Scalar* x) const {
-    Scalar sum(0);
-    for (int p = start[j]; p < start[j + 1]; ++p) sum += conj(value[p]) * x[index[p]];
+  /// (column j)ᴴ x, for scalars or lanes.
+  template <class Value>
+  EIGEN_ALWAYS_INLINE Value dot(int j, const Value* x) const {
+    Value sum(Scalar(0));
+    for (int p = start[j], end = start[j + 1]; p < end; ++p) sum += conj(value[p]) * x[index[p]];
     return sum;
   }
 
@@ -86,8 +87,13 @@ struct Compressed {
 
   /// x += factor * column j, for a scalar or for lanes.
   template <class Value>
-  void addTo(Value* x, int j, const Value& factor) const {
-    for (int p = start[j]; p < start[j + 1]; ++p) x[index[p]] += value[p] * factor;
+  EIGEN_ALWAYS_INLINE void addTo(Value* x, int j, const NonDeduced<Value>& factor) const {
+    // Vector stores may alias anything, so all else is read first.
+    const int* at = index.data();
+    const Scalar* entry = value.data();
+    Value multiple;
+    multiple = factor;
+    for (int p = start[j], end = start[j + 1]; p < end; ++p) x[at[p]] += entry[p] * multiple;
   }
 
   Real columnMax(int j) const {
@@ -158,6 +164,30 @@ struct Compressed {
     return part;
   }
 };
+
+/// The rows of one matrix above those of another.
+template <class Scalar>
+Compressed<Scalar> stacked(const Compressed<Scalar>& top, const Compressed<Scalar>& bottom) {
+  Compressed<Scalar> both(checkedCount(Index{top.rows} + bottom.rows));
+  checkedCount(Index{both.rows} + top.cols());
+  both.reserve(top.cols(), top.index.size() + bottom.index.size());
+  for (int j = 0; j < top.cols(); ++j) {
+    for (int p = top.begin(j); p < top.end(j); ++p) both.push(top.index[p], top.value[p]);
+    for (int p = bottom.begin(j); p < bottom.end(j); ++p)
+      both.push(top.rows + bottom.index[p], bottom.value[p]);
+    both.closeColumn();
+  }
+  return both;
+}
+
+/// A matrix that several parts read, and none changes.
+template <class Scalar>
+using SharedMatrix = std::shared_ptr<const Compressed<Scalar>>;
+
+template <class Scalar>
+SharedMatrix<Scalar> share(Compressed<Scalar> a) {
+  return std::make_shared<const Compressed<Scalar>>(std::move(a));
+}
 
 /// A view as an Eigen matrix; the columns must be sorted.
 template <class Scalar>

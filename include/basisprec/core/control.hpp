@@ -32,7 +32,12 @@ struct Interrupted {
 
 /// Work is counted in entries that a sparse solve passes, each of which takes about a nanosecond.
 /// Unlike the time it is the same in every run, so choices may rest on it.
-using WorkMeter = std::function<void(double work)>;
+struct WorkMeter {
+  static constexpr double unlimited = std::numeric_limits<double>::max();
+
+  double spent = 0;
+  double budget = unlimited;  ///< Loops that can be taken up again return once this is spent.
+};
 
 /// What a supernodal factorization does in one unit of that work.
 inline constexpr double flopsPerUnit = 10;
@@ -54,18 +59,27 @@ class Monitor {
 
   double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
 
-  /// The same clock, which also tells `meter` of all work that is polled. The meter may throw, and
-  /// must outlive the result.
-  Monitor metered(const WorkMeter& meter) const {
+  /// The same clock, which also adds all work that is polled to the meter. That must outlive it.
+  Monitor metered(WorkMeter& meter) const {
     Monitor copy = *this;
     copy.meter_ = &meter;
+    copy.pauses_ = true;
     return copy;
   }
+
+  /// The same without the meter's budget, for a step that is of no use unless it ends.
+  Monitor withoutPauses() const {
+    Monitor copy = *this;
+    copy.pauses_ = false;
+    return copy;
+  }
+
+  bool mustPause() const { return pauses_ && meter_->spent >= meter_->budget; }
 
   /// Throws Interrupted once the time is up or the callback cancels. `work` is what was done since
   /// the last poll, or is about to be.
   void poll(const char* phase, double work = 0) const {
-    if (meter_ != nullptr) (*meter_)(work);
+    if (meter_ != nullptr) meter_->spent += work;
     if (control_ == nullptr || (!control_->progress && isInf(control_->timeLimit))) return;
     const double now = seconds();
     if (now >= control_->timeLimit) throw Interrupted{Status::TimeLimit};
@@ -89,7 +103,8 @@ class Monitor {
  private:
   using Clock = std::chrono::steady_clock;
   const Control* control_ = nullptr;
-  const WorkMeter* meter_ = nullptr;
+  WorkMeter* meter_ = nullptr;
+  bool pauses_ = false;
   Clock::time_point start_ = Clock::now();
 };
 
@@ -100,6 +115,16 @@ Status interruptible(const Work& work) {
     return work();
   } catch (const Interrupted& interrupted) {
     return interrupted.status;
+  }
+}
+
+/// What `work(monitor)` returns, for a public call that has no status to report an interruption in.
+template <class Work>
+decltype(auto) throwIfInterrupted(const Control& control, const Work& work) {
+  try {
+    return work(Monitor(control));
+  } catch (const Interrupted& interrupted) {
+    throw InterruptedError(interrupted.status);
   }
 }
 

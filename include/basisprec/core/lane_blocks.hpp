@@ -114,26 +114,4 @@ LaneSquare<Scalar> orthonormalizer(LaneSquare<Scalar> gram) {
   return t;
 }
 
-/// Row i of A times x, where `rows` is Aᴴ.
-template <class Scalar>
-EIGEN_ALWAYS_INLINE Lanes<Scalar> rowTimes(const Compressed<Scalar>& rows, int i,
-                                           const Lanes<Scalar>* x) {
-  Lanes<Scalar> sum(Scalar(0));
-  for (int p = rows.begin(i), end = rows.end(i); p < end; ++p)
-    sum += conj(rows.value[p]) * x[rows.index[p]];
-  return sum;
-}
-
-/// y += factor times column i.
-template <class Scalar>
-EIGEN_ALWAYS_INLINE void addColumn(const Compressed<Scalar>& a, int i, const Lanes<Scalar>& factor,
-                                   Lanes<Scalar>* y) {
-  // Vector stores may alias anything, so all else is read first.
-  const int* index = a.index.data();
-  const Scalar* value = a.value.data();
-  Lanes<Scalar> multiple;
-  multiple = factor;
-  for (int p = a.begin(i), end = a.end(i); p < end; ++p) y[index[p]] += value[p] * multiple;
-}
-
 }  // namespace basisprec::detail

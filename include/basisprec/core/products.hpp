@@ -22,6 +22,21 @@ Vector<Scalar> multiplyAdjoint(const Compressed<Scalar>& a, const Vector<Scalar>
   return x;
 }
 
+/// A Aᴴ x in one pass. It also gives |Aᴴ x|², whose sum needs more digits than float has.
+template <class Scalar>
+Vector<Scalar> multiplyNormal(const Compressed<Scalar>& a, const Vector<Scalar>& x,
+                              double* squares = nullptr) {
+  Vector<Scalar> y = Vector<Scalar>::Zero(a.rows);
+  double sum = 0;
+  for (int j = 0; j < a.cols(); ++j) {
+    const Scalar product = a.dot(j, x.data());
+    sum += static_cast<double>(abs2(product));
+    a.addTo(y.data(), j, product);
+  }
+  if (squares != nullptr) *squares = sum;
+  return y;
+}
+
 /// A x, summed in twice the working precision and then rounded.
 template <class Scalar>
 Vector<Scalar> multiplyWide(const Compressed<Scalar>& a, const Vector<Scalar>& x) {

@@ -1,11 +1,22 @@
-// What a search for the rank has found.
+// The names of the routes, and what a search for the rank has found.
 #pragma once
 
-#include "basisprec/core/route.hpp"
 #include "basisprec/core/status.hpp"
 #include "basisprec/core/types.hpp"
 
 namespace basisprec {
+
+/// How the rank, and with it a least-squares solution, is found.
+enum class Route {
+  Auto,      ///< Whichever is predicted to cost less, and the other one if that fails or overruns.
+  Basis,     ///< A sparse LU factorization of a well-conditioned block of A.
+  Cholesky,  ///< A sparse Cholesky factorization of AᴴA. It may decline, with Status::Breakdown.
+};
+
+/// The route in lower case, as the command reads and prints it.
+inline const char* toString(Route route) {
+  return route == Route::Auto ? "auto" : route == Route::Basis ? "basis" : "cholesky";
+}
 
 /// The rank and how sure it is. Singular values are those of the scaled matrix if it was
 /// equilibrated. Where the gap is wide, the two beside the cut are left as bounds.

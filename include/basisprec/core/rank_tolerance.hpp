@@ -2,15 +2,20 @@
 // clear of it.
 #pragma once
 
-#include "basisprec/core/compressed.hpp"
 #include "basisprec/core/control.hpp"
 #include "basisprec/core/power_iteration.hpp"
+#include "basisprec/core/products.hpp"
 #include "basisprec/core/rank_report.hpp"
 
 namespace basisprec::detail {
 
 /// A dropped singular value this many times the tolerance is no matter of convention any more.
 inline constexpr double farAboveTolerance = 100;
+
+/// Sharp estimates this far apart are good to a few per cent.
+inline constexpr int separation = 16;
+/// Covers the rough σ₁ behind a default tolerance, and estimates that stop early.
+inline constexpr int boundMargin = 4;
 
 /// A candidate k for the rank, with estimates of the singular values beside it.
 template <class Real>
@@ -25,11 +30,6 @@ template <class Scalar>
 class RankTolerance {
  public:
   using Real = RealOf<Scalar>;
-
-  /// Sharp estimates this far apart are good to a few per cent.
-  static constexpr Real separation = 16;
-  /// Covers the rough σ₁ behind a default tolerance, and estimates that stop early.
-  static constexpr Real boundMargin = 4;
 
   RankTolerance() = default;
 
@@ -89,13 +89,8 @@ class RankTolerance {
     const auto step = [&](Vector<Scalar>& x) {
       constexpr double perEntry = 2;  // both products
       monitor.poll("estimate", perEntry * w.entries());
-      Vector<Scalar> image = Vector<Scalar>::Zero(w.rows);
-      double squares = 0;  // a sum of millions needs more digits than float has
-      for (int j = 0; j < w.cols(); ++j) {
-        const Scalar product = w.dot(j, x.data());
-        squares += static_cast<double>(abs2(product));
-        w.addTo(image.data(), j, product);
-      }
+      double squares = 0;
+      const Vector<Scalar> image = multiplyNormal(w, x, &squares);
       const auto norm = static_cast<Real>(std::sqrt(squares));
       if (norm > 0) x = image * (1 / norm);
       return norm;

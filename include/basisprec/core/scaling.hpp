@@ -12,6 +12,25 @@ Real unitScale(Real x) {
   return std::ldexp(Real(1), std::min(-std::ilogb(x), std::numeric_limits<Real>::max_exponent - 1));
 }
 
+/// The extremes among the weights that are neither zero nor infinite.
+template <class Real>
+struct WeightRange {
+  Real lightest = std::numeric_limits<Real>::max();
+  Real heaviest = 0;
+  bool hasExact = false;  ///< Whether some weight is infinite.
+
+  explicit WeightRange(const Vector<Real>& weights) {
+    for (const Real w : weights) {
+      hasExact = hasExact || isInf(w);
+      if (w == 0 || isInf(w)) continue;
+      lightest = std::min(lightest, w);
+      heaviest = std::max(heaviest, w);
+    }
+  }
+
+  bool isEven() const { return lightest >= heaviest; }
+};
+
 /// The scaled matrix is diag(row) A diag(column).
 template <class Real>
 struct Scaling {

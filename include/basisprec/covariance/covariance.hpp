@@ -1,4 +1,4 @@
-// The covariance (Aᴴ W² A)⁺ = Π G Πᴴ, from the solves of route/normal_solves.hpp and the Π that
+// The covariance (Aᴴ W² A)⁺ = Π G Πᴴ, from the NormalSolves and the Π that
 // removes the kernel. A column takes one solve. On the Cholesky route the blocks along the diagonal
 // come from covariance/selected_covariance.hpp, and only those that it leaves in doubt are solved
 // for.
@@ -31,20 +31,20 @@ struct CovarianceGoal {
 };
 
 /// Unknowns are numbered as the user's, and scaled as the route's.
-template <class Scalar, class Solves>
+template <class Scalar>
 class Covariance {
  public:
   using Real = RealOf<Scalar>;
   using Matrix = DenseMatrix<Scalar>;
 
   /// The kernel is in the numbering of the solves. All arguments must outlive it.
-  Covariance(const Solves& solves, const NullSpace<Scalar>& kernel, CovarianceGoal<Real> goal,
-             const Monitor& monitor)
+  Covariance(const NormalSolves<Scalar>& solves, const NullSpace<Scalar>& kernel,
+             CovarianceGoal<Real> goal, const Monitor& monitor)
       : solves_(solves),
         kernel_(kernel),
         goal_(goal),
         monitor_(monitor),
-        own_(ownNumbers(solves)) {}
+        own_(solves.ownNumbers()) {}
 
   /// The largest so far.
   Real error() const { return error_; }
@@ -70,9 +70,7 @@ class Covariance {
   Matrix diagonalBlocks(int size) {
     Matrix c(solves_.size(), size);
     std::vector<int> open = firstIndices(solves_.size());
-    if constexpr (std::is_same_v<Solves, FactorSolves<Scalar>>) {
-      if (!areCheap(open)) open = select(c);
-    }
+    if (solves_.factor() != nullptr && !areCheap(open)) open = select(*solves_.factor(), c);
     solveFor(open, [&](int k, const auto& entryOf) {
       const int j = open[k];
       for (int i = j - j % size, end = i + size; i < end; ++i) {
@@ -110,17 +108,17 @@ class Covariance {
   }
 
   /// Fills the blocks by selected inversion, and returns the unknowns that still need a solve.
-  std::vector<int> select(Matrix& c) {
+  std::vector<int> select(const FactorSolves<Scalar>& factor, Matrix& c) {
     const int n = solves_.size();
     const auto size = static_cast<int>(c.cols());
     typename SelectedCovariance<Scalar>::Pairs pairs;
     for (int j = 0; j < n; ++j) {
       for (int i = j - j % size; i <= j; ++i) pairs.emplace_back(own_[i], own_[j]);
     }
-    const SelectedCovariance<Scalar> selected(solves_, kernel_, goal_.acceptable, monitor_);
+    const SelectedCovariance<Scalar> selected(factor, kernel_, goal_.acceptable, monitor_);
     const std::vector<std::optional<Scalar>> values = selected.entries(pairs);
     // Boundary values come by the thousand, and rounding would leave each in need of a solve.
-    const std::vector<char> isFixed = solves_.heavy().fixedUnknowns(solves_.rows());
+    const std::vector<char> isFixed = factor.heavy().fixedUnknowns(solves_.rows());
     Vector<Real> errors = Vector<Real>::Zero(n);
     auto value = values.begin();
     for (int j = 0; j < n; ++j) {
@@ -146,7 +144,7 @@ class Covariance {
     return above(level);
   }
 
-  const Solves& solves_;
+  const NormalSolves<Scalar>& solves_;
   const NullSpace<Scalar>& kernel_;
   CovarianceGoal<Real> goal_;
   const Monitor& monitor_;

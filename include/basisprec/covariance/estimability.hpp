@@ -9,7 +9,8 @@
 #include "basisprec/core/control.hpp"
 #include "basisprec/core/lane_blocks.hpp"
 #include "basisprec/core/sparse_image.hpp"
-#include "basisprec/route/normal_solves.hpp"
+#include "basisprec/nullspace/null_space.hpp"
+#include "basisprec/route/route_interface.hpp"
 
 namespace basisprec::detail {
 
@@ -19,9 +20,7 @@ class Estimability {
  public:
   using Real = RealOf<Scalar>;
 
-  /// The solves are those of route/normal_solves.hpp.
-  template <class Solves>
-  Estimability(const Solves& solves, const Monitor& monitor)
+  Estimability(const NormalSolves<Scalar>& solves, const Monitor& monitor)
       : vectors_(solves.kernel(monitor)), isFree_(solves.size(), 0) {
     if (vectors_.cols() == 0) return;
     measureNoise(solves, monitor);
@@ -44,8 +43,11 @@ class Estimability {
 
   bool determines(int j) const { return isFree_[j] == 0; }
 
-  /// For the sum of the cⱼ xⱼ.
-  bool determines(const Vector<Scalar>& c) const {
+  /// For the sum of the cⱼ xⱼ in the user's units, which are ours times the scale.
+  bool determines(Vector<Scalar> c, const Vector<Real>& scale) const {
+    requireSize(c.size(), scale.size(), "the combination");
+    requireFinite(c, "the combination");
+    c.array() *= scale.array() * unitScale(maxNorm(scale));
     Real size = 0;
     Real reach = 0;
     for (Index j = 0; j < reach_.size(); ++j) {
@@ -62,8 +64,7 @@ class Estimability {
   /// For the luck of eight lanes, and for data that went through a few operations.
   static constexpr Real margin = 16;
 
-  template <class Solves>
-  void measureNoise(const Solves& solves, const Monitor& monitor) {
+  void measureNoise(const NormalSolves<Scalar>& solves, const Monitor& monitor) {
     SparseImage<Scalar> image(solves.rows());
     Vector<Real> shares = Vector<Real>::Zero(solves.rows().cols());
     Real anywhere = 0;  // the shares of the errors that A n shows, which may lie in any row

@@ -74,8 +74,7 @@ class SelectedCovariance {
     const Compressed<Scalar>& rows = route_.matrix().rows();
     Block x = zeroLanes<Scalar>(route_.size());
     for (int i = 0; i < rows.cols(); ++i) {
-      addColumn<Scalar>(rows, i, random_.probeLanes<Scalar>() * route_.basis.inverse.weights()[i],
-                        x.data());
+      rows.addTo(x.data(), i, random_.probeLanes<Scalar>() * route_.basis.inverse.weights()[i]);
     }
     wrong = errorOn(x);
     spread_.resize(route_.size());

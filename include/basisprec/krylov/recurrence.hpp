@@ -67,7 +67,7 @@ class Recurrence {
     if (rescale) workspace.unscaled = r / scale_;
     if (passes(rescale ? workspace.unscaled : r, norm) || norm <= epsilon<Real> * first_)
       return false;
-    if (exhausted()) return fail(Status::IterationLimit);
+    if (exhausted() || monitor_.mustPause()) return fail(Status::IterationLimit);
     if (norm < gained * best_) {
       best_ = norm;
       bestAt_ = report_.iterations;

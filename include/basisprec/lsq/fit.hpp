@@ -1,11 +1,12 @@
-// The state of a LeastSquares object and the order of its calls, for one scalar. The members that
-// do any work are not inline, so that a file which links basisprec::compiled leaves all of it out.
+// What a LeastSquares object does, for one scalar. It owns the Problem and its Router, and a second
+// pair for damped solves. The members that do any work are not inline, so that a file which links
+// basisprec::compiled leaves all of it out.
 #pragma once
 
 #include "basisprec/core/compiled.hpp"
-#include "basisprec/lsq/damping.hpp"
+#include "basisprec/covariance/uncertainty.hpp"
 #include "basisprec/lsq/report.hpp"
-#include "basisprec/lsq/uncertainty.hpp"
+#include "basisprec/route/damped_problem.hpp"
 
 namespace basisprec::detail {
 
@@ -13,233 +14,290 @@ template <class Scalar>
 class Fit {
  public:
   using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
   using Matrix = DenseMatrix<Scalar>;
 
   explicit Fit(LeastSquaresOptions given) : options(std::move(given)) {}
 
   LeastSquaresOptions options;
 
-  Index rows() const { return weights_.size(); }
-  Index cols() const { return cols_; }
-  bool hasShape() const { return hasShape_; }
-  const Vector<Real>& weights() const { return weights_; }
+  const Problem<Scalar>& problem() const { return problem_; }
+  bool hasShape() const { return problem_.stamps().values > 0; }
   /// Of the last solve: the estimated error in x over its largest entry.
   double relativeError() const { return relativeError_; }
 
+  /// It lacks a rank that no call has needed.
   const LeastSquaresReport& report() const {
     require(wasCalled_, "compute() has not been called");
     return report_;
   }
+  /// If the search is stopped, a report for the user says so. Otherwise that throws.
+  const LeastSquaresReport& reportWithRank(bool isHandedOut);
 
-  void requireReady() const {
-    require(report().status != Status::Success || isReady_, "factorize() has not been called");
-    require(isReady_, "the last compute(), setWeights() or addRows() was interrupted or declined");
+  void requireValues() const {
+    require(hasShape(), "compute() has not been called");
+    require(problem_.settings().hasValues, "factorize() has not been called");
   }
 
-  void analyze(Compressed<Scalar> pattern, const Monitor& monitor);
-  /// `samePattern` says that what is known about the last matrix is worth trying.
-  void compute(Compressed<Scalar> a, const Vector<Real>& weights, bool samePattern,
+  /// Without values it only analyzes. `samePattern` says that the last analysis or basis is worth
+  /// trying.
+  void compute(Compressed<Scalar> a, const Vector<Real>& weights, bool hasValues, bool samePattern,
                FactorizeFunction<Scalar> factorize, const Monitor& monitor);
   void setWeights(const Vector<Real>& weights);
-  void addRows(Compressed<Scalar> a, const Vector<Real>& weights, const Monitor& monitor);
+  void addRows(const Compressed<Scalar>& a, const Vector<Real>& weights, const Monitor& monitor);
   Matrix solve(const Matrix& b, const Matrix& guess);
-  Vector<Scalar> precondition(const Vector<Scalar>& z) const;
+  /// The route must be forced to the row basis.
+  Vec precondition(const Vec& z);
 
-  Index degreesOfFreedom() const;
+  Index degreesOfFreedom();
   const Estimability<Scalar>& estimability();
-  bool determines(const Vector<Scalar>& combination);
   Matrix covariance(const std::vector<Index>& rows, const std::vector<Index>& columns);
   Matrix covarianceBlocks(Index size);
   Vector<Real> standardErrors(Index column);
 
  private:
-  using Change = typename Damping<Scalar>::Change;
+  using FitRouter = Router<Scalar, Goal::Fit>;
+
+  void requireReady() const {
+    requireValues();
+    require(isReady_, "the last compute(), setWeights() or addRows() was interrupted or declined");
+  }
 
   void setErrors(double value) {
     report_.residualNorm = report_.errorBound = report_.solutionError = relativeError_ = value;
   }
 
-  template <class Work>
-  void setUp(Change change, const Monitor& monitor, const Work& work) {
+  /// Follows each change of the problem. Under damping the next solve will not need its factors, so
+  /// they wait until something does.
+  void setUp(const Monitor& monitor) {
     wasCalled_ = isReady_ = false;
     report_ = {};
-    uncertainty_.reset();
+    if (options.route == Route::Cholesky) report_.route = report_.rankReport.route = options.route;
     residuals_.clear();
-    if (change == Change::Pattern) damping_.reset();
-    if (damping_) damping_->note(change);
-    report_.status = interruptible(work);
+    uncertainty_.reset();
+    router_.beginCall();
+    report_.status = interruptible([&] {
+      if (!problem_.settings().hasValues) {
+        options.damping > 0 ? follow(options.damping).analyze(damped_->problem(), monitor)
+                            : router_.analyze(problem_, monitor);
+        return Status::Success;
+      }
+      if (options.damping > 0) {
+        if (isHandedOut_) router_.choose(problem_, Stage::HasRank, monitor);
+        return Status::Success;
+      }
+      return router_.choose(problem_, Stage::Ready, monitor) ? Status::Success : Status::Breakdown;
+    });
     wasCalled_ = true;
-    isReady_ = report_.status == Status::Success;
-    setErrors(isReady_ ? 0 : infinity);
-    engine_.describe(report_);
+    isReady_ = report_.status == Status::Success && problem_.settings().hasValues;
+    setErrors(report_.status == Status::Success ? 0 : infinity);
+    describe(router_, problem_);
     report_.computeSeconds = monitor.seconds();
   }
 
-  /// `find` fills a ScaledCovariance. Without success, the result is all infinite.
-  template <class Result, class Find, class Unscale>
-  Result reportOn(Result result, const Find& find, const Unscale& unscale) {
+  /// The router of the damped problem, which is brought up to date.
+  FitRouter& follow(double damping) {
+    const auto lambda = static_cast<Real>(damping);
+    require(isAtLeast(lambda, 0) && isFinite(lambda),
+            "the damping must be finite and not negative");
+    damped_.get().follow(problem_, lambda);
+    return dampedRouter_;
+  }
+
+  void describeRank() {
+    report_.rankReport = router_.rank(problem_).value_or(report_.rankReport);
+    report_.rank = report_.rankReport.rank;
+  }
+
+  void describe(FitRouter& router, const Problem<Scalar>& problem) {
+    describeRank();
+    if (const auto* route = router.ready(problem)) route->describe(report_);
+  }
+
+  Solved<Scalar> solveColumn(FitRouter& router, const Problem<Scalar>& problem, const Vec& b,
+                             const Vec& guess, const Monitor& monitor) {
+    SolveTask<Scalar> task(problem, b, guess, options);
+    std::optional<Solved<Scalar>> failed;
+    while (auto* route = router.choose(problem, Stage::Ready, monitor)) {
+      const Index before = report_.iterations;
+      Solved<Scalar> solved =
+          route->solve(problem, task, report_.iterations, router.metered(monitor));
+      if (solved.isPaused) {
+        task.guess = allFinite(solved.x) ? std::move(solved.x) : Vec();
+        if (task.maxIterations >= 0)
+          task.maxIterations -= std::min(task.maxIterations, report_.iterations - before);
+        continue;
+      }
+      solved.unscale(problem, b, task.unit, route->rank());
+      if (solved.status != Status::Stagnated && solved.status != Status::NotFinite) return solved;
+      router.passOver();
+      if (!failed || solved.relativeError() <= failed->relativeError()) failed = std::move(solved);
+    }
+    if (!failed) throw Interrupted{Status::Breakdown};
+    return *failed;
+  }
+
+  /// For a call that has no report to say in that it was interrupted.
+  template <class Work>
+  decltype(auto) limited(const Work& work) {
+    requireReady();
+    router_.beginCall();
+    return throwIfInterrupted(options, work);
+  }
+
+  /// Returns entry(found, i, k) for what `find` returns, and without success all infinite.
+  template <class Find, class Entry>
+  Matrix reportOn(Index rows, Index cols, const Find& find, const Entry& entry) {
     require(!isNan(options.covarianceTolerance), "the covariance tolerance is NaN");
     const Monitor monitor(options);
     ScaledCovariance<Scalar> found;
-    report_.status = interruptible([&] { return find(found, monitor); });
-    if (report_.status == Status::Success) {
-      for (Index k = 0; k < result.cols(); ++k) {
-        for (Index i = 0; i < result.rows(); ++i) result(i, k) = unscale(found, i, k);
-      }
-      if (!allFinite(result)) report_.status = Status::NotFinite;
+    router_.beginCall();
+    Status& status = report_.status = interruptible([&] { return (found = find(monitor)).status; });
+    Matrix result(rows, cols);
+    for (Index k = 0; k < result.size() && status == Status::Success; ++k) {
+      result(k) = entry(found, k % rows, k / rows);
+      if (!isFinite(result(k))) status = Status::NotFinite;
     }
-    const bool isMeasured =
-        report_.status == Status::Success || report_.status == Status::Stagnated;
+    const bool isMeasured = status == Status::Success || status == Status::Stagnated;
     report_.covarianceError = isMeasured ? static_cast<double>(found.error) : infinity;
-    if (report_.status != Status::Success) result.fill(std::numeric_limits<Real>::infinity());
-    engine_.describe(report_);
+    if (status != Status::Success) result.fill(std::numeric_limits<Real>::infinity());
+    describe(router_, problem_);
     report_.covarianceSeconds = monitor.seconds();
     return result;
   }
 
-  Scalar inUserUnits(const ScaledCovariance<Scalar>& found, Scalar value, Index i, Index j) const {
-    const Vector<Real>& scale = engine_.columnScale();
-    return value * (found.weightUnit * scale[i]) * (found.weightUnit * scale[j]);
+  Index freedomOf(const Monitor& monitor) {
+    const int redundant = router_.normalSolves(problem_, monitor)->redundantExactRows();
+    return (problem_.weights().array() > 0).count() - redundant - router_.rank(problem_)->rank;
   }
 
-  LeastSquaresEngine<Scalar> engine_;
-  Box<Damping<Scalar>> damping_;  // like the next, built on first use
+  ScaledCovariance<Scalar> findBlocks(int size, const Monitor& monitor) {
+    return uncertainty_.get().findBlocks(problem_, router_, size, options.covarianceTolerance,
+                                         monitor);
+  }
+
+  Problem<Scalar> problem_;
+  FitRouter router_;
+  Box<DampedProblem<Scalar>> damped_;
+  FitRouter dampedRouter_;
   Box<Uncertainty<Scalar>> uncertainty_;
-  Precedent analyzed_;  // by analyze(), until a matrix has been computed
-  Vector<Real> weights_;
-  Index cols_ = 0;
   LeastSquaresReport report_;
   std::vector<Real> residuals_;  // of each column of the last solve, if that succeeded
   double relativeError_ = 0;
-  bool hasShape_ = false;
   bool wasCalled_ = false;
   bool isReady_ = false;
+  bool isHandedOut_ = false;  // the user may hold a reference to a report that must have the rank
 };
 
 template <class Scalar>
-void Fit<Scalar>::analyze(Compressed<Scalar> pattern, const Monitor& monitor) {
-  engine_ = {};
-  analyzed_ = {};
-  weights_.setOnes(pattern.rows);
-  cols_ = pattern.cols();
-  hasShape_ = true;
-  setUp(Change::Pattern, monitor, [&] {
-    analyzed_ = engine_.analyze(std::move(pattern), options, monitor);
-    return Status::Success;
-  });
-  isReady_ = false;
-}
-
-template <class Scalar>
-void Fit<Scalar>::compute(Compressed<Scalar> a, const Vector<Real>& weights, bool samePattern,
-                          FactorizeFunction<Scalar> factorize, const Monitor& monitor) {
-  require(!isNan(options.rankTolerance), "the rank tolerance is NaN");
+void Fit<Scalar>::compute(Compressed<Scalar> a, const Vector<Real>& weights, bool hasValues,
+                          bool samePattern, FactorizeFunction<Scalar> factorize,
+                          const Monitor& monitor) {
+  require(!isNan(options.rankTolerance + options.relativeRankTolerance),
+          "the rank tolerance is NaN");
   require(isAtLeast(options.rho, 1), "rho must be at least 1");
-  const bool isKnown = samePattern && isReady_;
-  if (isKnown) analyzed_ = engine_.precedent();
-  if (!samePattern) analyzed_ = {};
-  weights_ = weights;
-  cols_ = a.cols();
-  hasShape_ = true;
-  setUp(samePattern ? Change::Values : Change::Pattern, monitor, [&] {
-    return engine_.compute(std::move(a), weights_, options, factorize, analyzed_, isKnown, monitor);
-  });
-  if (isReady_) analyzed_ = {};
+  if (!samePattern) {
+    router_.restart();
+    dampedRouter_.restart();
+    damped_.reset();
+    wasCalled_ = isReady_ = false;
+  }
+  problem_.assign(std::move(a), weights, {options, factorize, nullptr, false, hasValues});
+  setUp(monitor);
 }
 
 template <class Scalar>
 void Fit<Scalar>::setWeights(const Vector<Real>& weights) {
+  requireValues();
+  requireNonnegative(weights, problem_.rows(), "the weight vector");
   const Monitor monitor(options);
-  weights_ = weights;
-  setUp(Change::Weights, monitor, [&] { return engine_.setWeights(weights_, monitor); });
+  problem_.setWeights(weights);
+  setUp(monitor);
 }
 
 template <class Scalar>
-void Fit<Scalar>::addRows(Compressed<Scalar> a, const Vector<Real>& weights,
+void Fit<Scalar>::addRows(const Compressed<Scalar>& a, const Vector<Real>& weights,
                           const Monitor& monitor) {
-  weights_.conservativeResize(rows() + weights.size());
-  std::copy_backward(weights.begin(), weights.end(), weights_.end());
-  setUp(Change::Pattern, monitor, [&] { return engine_.addRows(std::move(a), weights_, monitor); });
+  problem_.addRows(a, weights);
+  setUp(monitor);
+}
+
+template <class Scalar>
+const LeastSquaresReport& Fit<Scalar>::reportWithRank(bool isHandedOut) {
+  if (!isHandedOut) requireReady();
+  isHandedOut_ = isHandedOut_ || isHandedOut;
+  Status& status = report_.rankReport.status;
+  if (isReady_ && !router_.rank(problem_)) {
+    router_.beginCall();
+    const auto find = [&] { return router_.choose(problem_, Stage::HasRank, Monitor(options)); };
+    status = interruptible([&] { return find() ? Status::Success : Status::Breakdown; });
+  }
+  describeRank();
+  if (status != Status::Success && !isHandedOut) throw InterruptedError(status);
+  return report();
 }
 
 template <class Scalar>
 auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   if (report().status == Status::Success) requireReady();
-  Matrix x = Matrix::Zero(cols(), b.cols());
-  requireSize(b.rows(), rows(), "the right-hand side");
+  Matrix x = Matrix::Zero(problem_.cols(), b.cols());
+  requireSize(b.rows(), problem_.rows(), "the right-hand side");
   requireFinite(b, "the right-hand side");
   if (!isReady_) return x;
   require(!isNan(options.tolerance), "the tolerance is NaN");
-  const auto lambda = static_cast<Real>(options.damping);
-  require(isAtLeast(lambda, 0) && isFinite(lambda), "the damping must be finite and not negative");
   const Monitor monitor(options);
+  const bool isDamped = !isAtLeast(options.damping, 0) || static_cast<Real>(options.damping) > 0;
+  FitRouter& router = isDamped ? follow(options.damping) : router_;
+  const Problem<Scalar>& problem = isDamped ? damped_->problem() : problem_;
+  const auto solveOne = [&](const Vec& column, const Vec& start) {
+    return solveColumn(router, problem, column, start, monitor);
+  };
   report_.status = Status::Success;
   report_.iterations = 0;
   setErrors(0);
   residuals_.clear();
-  bool hasRun = false;
+  router.beginCall();
   report_.status = interruptible([&] {
-    const Status status =
-        lambda > 0 ? damping_.get().follow(engine_, lambda, monitor) : Status::Success;
-    if (status != Status::Success) return status;
+    router.choose(problem, Stage::Ready, monitor);
     for (Index k = 0; k < b.cols(); ++k) {
       monitor.poll("iterate");
-      const Vector<Scalar> column = b.col(k);
-      const Vector<Scalar> start =
-          guess.size() > 0 ? Vector<Scalar>(guess.col(k)) : Vector<Scalar>();
-      const Solved<Scalar> solved =
-          lambda > 0 ? damping_->solve(column, start, options, report_.iterations, monitor)
-                     : engine_.solve(column, start, options, report_.iterations, monitor);
+      router.beginTask(1, k == 0 ? 0 : static_cast<double>(b.cols() - k));
+      const Vec start = guess.size() > 0 ? Vec(guess.col(k)) : Vec();
+      const Solved<Scalar> solved = isDamped ? damped_->solve(problem_, b.col(k), start, solveOne)
+                                             : solveOne(b.col(k), start);
       solved.addTo(report_);
       relativeError_ = std::max(relativeError_, solved.relativeError());
       residuals_.push_back(solved.leastResidual);
       x.col(k) = solved.x;
     }
-    hasRun = true;
     return report_.status;
   });
-  if (!hasRun) setErrors(infinity);
+  if (sizeOf(residuals_) < b.cols()) setErrors(infinity);
   if (report_.status != Status::Success) residuals_.clear();
-  engine_.describe(report_);
-  if (lambda > 0) damping_.get().describe(report_);
+  describe(router, problem);
   report_.solveSeconds = monitor.seconds();
   return x;
 }
 
 template <class Scalar>
-Vector<Scalar> Fit<Scalar>::precondition(const Vector<Scalar>& z) const {
+Vector<Scalar> Fit<Scalar>::precondition(const Vec& z) {
   requireReady();
-  requireSize(z.size(), cols(), "the preconditioner's argument");
-  return engine_.precondition(z);
+  requireSize(z.size(), problem_.cols(), "the preconditioner's argument");
+  if (router_.ready(problem_) == nullptr)
+    limited([&](const Monitor& monitor) { router_.choose(problem_, Stage::Ready, monitor); });
+  return router_.basisRoute().precondition(z);
 }
 
 template <class Scalar>
-Index Fit<Scalar>::degreesOfFreedom() const {
-  requireReady();
-  const auto isObservation = [](Real w) { return w > 0 && !isInf(w); };
-  return std::count_if(weights_.begin(), weights_.end(), isObservation) -
-         (report_.rank - engine_.exactRank());
+Index Fit<Scalar>::degreesOfFreedom() {
+  return limited([&](const Monitor& monitor) { return freedomOf(monitor); });
 }
 
 template <class Scalar>
 const Estimability<Scalar>& Fit<Scalar>::estimability() {
-  requireReady();
-  try {
-    return uncertainty_.get().estimability(engine_, Monitor(options));
-  } catch (const Interrupted& interrupted) {
-    throw InterruptedError(interrupted.status);
-  }
-}
-
-template <class Scalar>
-bool Fit<Scalar>::determines(const Vector<Scalar>& combination) {
-  const Estimability<Scalar>& kernel = estimability();
-  requireSize(combination.size(), cols(), "the combination");
-  requireFinite(combination, "the combination");
-  const Real unit = unitScale(maxNorm(engine_.columnScale()));
-  Vector<Scalar> scaled = combination;
-  for (Index j = 0; j < cols(); ++j) scaled[j] *= engine_.columnScale()[j] * unit;
-  return kernel.determines(scaled);
+  return limited([&](const Monitor& monitor) -> const Estimability<Scalar>& {
+    return uncertainty_.get().estimability(problem_, router_, monitor);
+  });
 }
 
 template <class Scalar>
@@ -247,55 +305,49 @@ auto Fit<Scalar>::covariance(const std::vector<Index>& rows, const std::vector<I
     -> Matrix {
   requireReady();
   const auto checked = [&](const std::vector<Index>& unknowns) {
-    for (const Index j : unknowns) requireIndex(j, cols(), "the unknown");
+    for (const Index j : unknowns) requireIndex(j, problem_.cols(), "the unknown");
     return std::vector<int>(unknowns.begin(), unknowns.end());
   };
   const std::vector<int> down = checked(rows);
   const std::vector<int> across = checked(columns);
-  return reportOn(
-      Matrix(sizeOf(rows), sizeOf(columns)),
-      [&](ScaledCovariance<Scalar>& found, const Monitor& monitor) {
-        return uncertainty_.get().find(
-            engine_, std::min(sizeOf(rows), sizeOf(columns)), options.covarianceTolerance, monitor,
-            found, [&](auto& covariance) { return covariance.block(down, across); });
-      },
-      [&](const ScaledCovariance<Scalar>& found, Index i, Index k) {
-        return inUserUnits(found, found.values(i, k), rows[i], columns[k]);
-      });
+  const auto find = [&](const Monitor& monitor) {
+    return uncertainty_.get().find(
+        problem_, router_, std::min(sizeOf(rows), sizeOf(columns)), options.covarianceTolerance,
+        monitor, [&](auto& covariance) { return covariance.block(down, across); });
+  };
+  return reportOn(sizeOf(rows), sizeOf(columns), find, [&](const auto& found, Index i, Index k) {
+    return found.values(i, k) * found.scale[rows[i]] * found.scale[columns[k]];
+  });
 }
 
 template <class Scalar>
 auto Fit<Scalar>::covarianceBlocks(Index size) -> Matrix {
   requireReady();
-  require(size > 0 && cols() % size == 0, "the block size must divide the number of unknowns");
-  return reportOn(
-      Matrix(cols(), size),
-      [&](ScaledCovariance<Scalar>& found, const Monitor& monitor) {
-        return uncertainty_.get().findBlocks(engine_, checkedCount(size),
-                                             options.covarianceTolerance, monitor, found);
-      },
-      [&](const ScaledCovariance<Scalar>& found, Index j, Index k) {
-        return inUserUnits(found, found.values(j, k), j, j - j % size + k);
-      });
+  require(size > 0 && problem_.cols() % size == 0,
+          "the block size must divide the number of unknowns");
+  const auto find = [&](const Monitor& monitor) { return findBlocks(checkedCount(size), monitor); };
+  return reportOn(problem_.cols(), size, find, [&](const auto& found, Index j, Index k) {
+    return found.values(j, k) * found.scale[j] * found.scale[j - j % size + k];
+  });
 }
 
 template <class Scalar>
 auto Fit<Scalar>::standardErrors(Index column) -> Vector<Real> {
-  const Index freedom = degreesOfFreedom();
+  requireReady();
   require(!residuals_.empty(), "standard errors need a solve() that succeeded");
   requireIndex(column, sizeOf(residuals_), "the right-hand side");
-  return reportOn(
-      Vector<Real>(cols()),
-      [&](ScaledCovariance<Scalar>& found, const Monitor& monitor) {
-        if (freedom <= 0) return Status::Breakdown;
-        return uncertainty_.get().findBlocks(engine_, 1, options.covarianceTolerance, monitor,
-                                             found);
-      },
-      [&](const ScaledCovariance<Scalar>& found, Index j, Index /*k*/) {
-        const Real variance = Eigen::numext::real(found.values(j)) / static_cast<Real>(freedom);
-        return residuals_[column] * found.weightUnit * engine_.columnScale()[j] *
-               std::sqrt(variance);
-      });
+  Index freedom = 0;
+  const auto find = [&](const Monitor& monitor) {
+    if ((freedom = freedomOf(monitor)) <= 0) throw Interrupted{Status::Breakdown};
+    return findBlocks(1, monitor);
+  };
+  return reportOn(problem_.cols(), 1, find,
+                  [&](const auto& found, Index j, Index /*k*/) {
+                    const Real variance =
+                        Eigen::numext::real(found.values(j)) / static_cast<Real>(freedom);
+                    return Scalar(residuals_[column] * found.scale[j] * std::sqrt(variance));
+                  })
+      .real();
 }
 
 #define BASISPREC_LEAST_SQUARES_ENGINE(linkage, Scalar) linkage template class Fit<Scalar>;

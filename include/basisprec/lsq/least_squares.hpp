@@ -63,8 +63,8 @@ class LeastSquares {
     compute(a, weights.derived());
   }
 
-  /// The options. rankTolerance, equilibrate, basic, headStart, rho, route and ordering take effect
-  /// in compute().
+  /// The options. The rank tolerances, equilibrate, basic, headStart, rho, route and ordering take
+  /// effect in compute() and factorize().
   LeastSquaresOptions& options() { return fit_.options; }
   /// The same, to read.
   const LeastSquaresOptions& options() const { return fit_.options; }
@@ -102,7 +102,7 @@ class LeastSquares {
   LeastSquares& compute(const Eigen::EigenBase<Derived>& a, const Vector<Real>& weights) {
     detail::requireNonnegative(weights, a.rows(), "the weight vector");
     const detail::Monitor monitor(options());
-    load(detail::compress<Scalar>(a), weights, false, monitor);
+    load(detail::compress<Scalar>(a), weights, true, false, monitor);
     return *this;
   }
 
@@ -111,7 +111,8 @@ class LeastSquares {
   template <class Derived>
   LeastSquares& analyzePattern(const Eigen::EigenBase<Derived>& a) {
     const detail::Monitor monitor(options());
-    fit_.analyze(detail::compress<Scalar>(a, detail::Take::Pattern), monitor);
+    load(detail::compress<Scalar>(a, detail::Take::Pattern), Vector<Real>::Ones(a.rows()), false,
+         false, monitor);
     return *this;
   }
 
@@ -120,7 +121,7 @@ class LeastSquares {
   /// cost time, and nothing else.
   template <class Derived>
   LeastSquares& factorize(const Eigen::EigenBase<Derived>& a) {
-    return factorize(a, fit_.weights());
+    return factorize(a, fit_.problem().weights());
   }
 
   /// The same with new weights.
@@ -131,25 +132,20 @@ class LeastSquares {
     detail::requireSize(a.cols(), cols(), "a row of the matrix");
     detail::requireNonnegative(weights, rows(), "the weight vector");
     const detail::Monitor monitor(options());
-    load(detail::compress<Scalar>(a), weights, true, monitor);
+    load(detail::compress<Scalar>(a), weights, true, true, monitor);
     return *this;
   }
 
   /// Replaces the row weights. The rank stays, and the basis or the analysis is used again, unless
   /// other rows are now zero: then the rank is found anew.
-  LeastSquares& setWeights(const Vector<Real>& weights) {
-    fit_.requireReady();
-    detail::requireNonnegative(weights, rows(), "the weight vector");
-    reweigh(weights);
-    return *this;
-  }
+  LeastSquares& setWeights(const Vector<Real>& weights);
 
   /// Appends rows, with weight 1 unless given. A row basis is updated, and a Cholesky factor
   /// computed anew.
   template <class Derived>
   LeastSquares& addRows(const Eigen::EigenBase<Derived>& newRows,
                         const Vector<Real>& weights = {}) {
-    fit_.requireReady();
+    fit_.requireValues();
     detail::requireSize(newRows.cols(), cols(), "a new row");
     const Vector<Real> added = weights.size() > 0 ? weights : Vector<Real>::Ones(newRows.rows());
     detail::requireNonnegative(added, newRows.rows(), "the weight vector");
@@ -182,24 +178,26 @@ class LeastSquares {
     return solveColumns(columns(b.derived()), columns(guess.derived()));
   }
 
-  Index rows() const { return fit_.rows(); }  ///< Rows of the matrix.
-  Index cols() const { return fit_.cols(); }  ///< Columns of the matrix.
+  Index rows() const { return fit_.problem().rows(); }  ///< Rows of the matrix.
+  Index cols() const { return fit_.problem().cols(); }  ///< Columns of the matrix.
 
-  /// The outcome of the last call.
-  const LeastSquaresReport& report() const { return fit_.report(); }
+  /// The outcome of the last call. It finds the rank if damping has put that off; rankReport.status
+  /// says whether a limit stopped that.
+  const LeastSquaresReport& report() const { return withRank(true); }
+
+  /// The same without that search, so under damping the fields of the rank may be unset.
+  const LeastSquaresReport& solveReport() const { return fit_.report(); }
 
   /// Eigen::Success if the last call succeeded.
-  Eigen::ComputationInfo info() const { return detail::toInfo(report().status); }
+  Eigen::ComputationInfo info() const { return detail::toInfo(solveReport().status); }
   /// Iterations of the last solve.
-  Index iterations() const { return report().iterations; }
+  Index iterations() const { return solveReport().iterations; }
   /// The estimated error of the last solve, over the largest entry of x.
   double error() const { return fit_.relativeError(); }
 
-  /// The numerical rank. Like all that follows, it throws unless compute() succeeded.
-  Index rank() const {
-    fit_.requireReady();
-    return report().rank;
-  }
+  /// The numerical rank. Like all that follows, it throws unless compute() succeeded. If damping
+  /// has put off the search, and that is now stopped or declined, it throws InterruptedError.
+  Index rank() const { return withRank(false).rank; }
 
   /// The rows of finite, positive weight, less the rank that they add to that of the exact ones.
   Index degreesOfFreedom() const { return fit_.degreesOfFreedom(); }
@@ -216,7 +214,9 @@ class LeastSquares {
   bool isEstimable(const Eigen::EigenBase<Derived>& c) const {
     const DenseMatrix<Scalar> dense = columns(c.derived());
     detail::require(dense.rows() == 1 || dense.cols() == 1, "the combination must be a vector");
-    return fit_.determines(Eigen::Map<const Vector<Scalar>>(dense.data(), dense.size()));
+    return fit_.estimability().determines(
+        Eigen::Map<const Vector<Scalar>>(dense.data(), dense.size()),
+        fit_.problem().scaling().column);
   }
 
   /// The unknowns that are not estimable, ascending.
@@ -271,11 +271,11 @@ class LeastSquares {
     return b.template cast<Scalar>();
   }
 
-  void load(detail::Compressed<Scalar> a, const Vector<Real>& weights, bool samePattern,
-            const detail::Monitor& monitor);
-  void append(detail::Compressed<Scalar> a, const Vector<Real>& weights,
+  void load(detail::Compressed<Scalar> a, const Vector<Real>& weights, bool hasValues,
+            bool samePattern, const detail::Monitor& monitor);
+  void append(const detail::Compressed<Scalar>& a, const Vector<Real>& weights,
               const detail::Monitor& monitor);
-  void reweigh(const Vector<Real>& weights);
+  const LeastSquaresReport& withRank(bool isHandedOut) const;
   DenseMatrix<Scalar> solveColumns(const DenseMatrix<Scalar>& b,
                                    const DenseMatrix<Scalar>& guess) const;
 
@@ -291,22 +291,30 @@ LeastSquares(const Eigen::EigenBase<Derived>&, Rest...)
 
 template <class MatrixType, class Factorizer>
 void LeastSquares<MatrixType, Factorizer>::load(detail::Compressed<Scalar> a,
-                                                const Vector<Real>& weights, bool samePattern,
-                                                const detail::Monitor& monitor) {
+                                                const Vector<Real>& weights, bool hasValues,
+                                                bool samePattern, const detail::Monitor& monitor) {
   detail::requireSameFlagsAsCompiled();
-  fit_.compute(std::move(a), weights, samePattern, Factorizer::template factorize<Scalar>, monitor);
+  fit_.compute(std::move(a), weights, hasValues, samePattern,
+               Factorizer::template factorize<Scalar>, monitor);
 }
 
 template <class MatrixType, class Factorizer>
-void LeastSquares<MatrixType, Factorizer>::append(detail::Compressed<Scalar> a,
+void LeastSquares<MatrixType, Factorizer>::append(const detail::Compressed<Scalar>& a,
                                                   const Vector<Real>& weights,
                                                   const detail::Monitor& monitor) {
-  fit_.addRows(std::move(a), weights, monitor);
+  fit_.addRows(a, weights, monitor);
 }
 
 template <class MatrixType, class Factorizer>
-void LeastSquares<MatrixType, Factorizer>::reweigh(const Vector<Real>& weights) {
+auto LeastSquares<MatrixType, Factorizer>::setWeights(const Vector<Real>& weights)
+    -> LeastSquares& {
   fit_.setWeights(weights);
+  return *this;
+}
+
+template <class MatrixType, class Factorizer>
+const LeastSquaresReport& LeastSquares<MatrixType, Factorizer>::withRank(bool isHandedOut) const {
+  return fit_.reportWithRank(isHandedOut);
 }
 
 template <class MatrixType, class Factorizer>

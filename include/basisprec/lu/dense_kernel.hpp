@@ -40,7 +40,8 @@ class DenseKernel {
     work_.resize(a_.rows());
   }
 
-  void run(Real rowThreshold, const Monitor& monitor) {
+  /// Returns false if it paused. The next call then goes on.
+  bool run(Real rowThreshold, const Monitor& monitor) {
     constexpr int slack = 2;  // a column may shrink by this within a pass, and need not wait
     const OneThread serial(a_.size() < parallelSize);
     while (done_ < a_.rows()) {
@@ -53,6 +54,7 @@ class DenseKernel {
         if (done_ - panel_ < panelWidth) continue;
         finishPanel();
         monitor.poll("factorize", workPerUpdate * (a_.rows() - done_) * (live_ - done_));
+        if (monitor.mustPause()) return false;
       }
       finishPanel();
       if (done_ == before) break;  // only NaN or infinity is left
@@ -63,6 +65,7 @@ class DenseKernel {
     constexpr int perEntry = 10;     // rough cost of copying it in and out
     constexpr int cubePerUnit = 30;  // the 2n³/3 flops, at about twenty for each unit of work
     out_.work += size * size * (perEntry + size / cubePerUnit);
+    return true;
   }
 
  private:

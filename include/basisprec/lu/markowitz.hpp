@@ -6,6 +6,8 @@
 // must test whether the rows that found no pivot are really dependent.
 #pragma once
 
+#include <optional>
+
 #include "basisprec/core/compiled.hpp"
 #include "basisprec/lu/assemble.hpp"
 #include "basisprec/lu/dense_kernel.hpp"
@@ -36,9 +38,62 @@ void shedColumns(ActiveMatrix<Scalar>& active, int keep) {
   }
 }
 
+/// One factorization, which can pause. The matrix and the options must outlive it.
 template <class Scalar>
-void eliminateBump(ActiveMatrix<Scalar>& active, const LuOptions<RealOf<Scalar>>& options,
-                   const Monitor& monitor, Elimination<Scalar>& out) {
+class MarkowitzElimination {
+ public:
+  MarkowitzElimination(const Compressed<Scalar>& a, const LuOptions<RealOf<Scalar>>& options,
+                       const Monitor& monitor);
+
+  /// Empty if it paused. The next call then goes on.
+  std::optional<Factors<Scalar>> run(const Monitor& monitor);
+
+ private:
+  bool eliminateBump(ActiveMatrix<Scalar>& active, const Monitor& monitor);
+
+  const Compressed<Scalar>& a_;
+  const LuOptions<RealOf<Scalar>>& options_;
+  Elimination<Scalar> steps_;
+  std::unique_ptr<ActiveMatrix<Scalar>> active_;
+  std::unique_ptr<DenseKernel<Scalar>> dense_;
+  RealOf<Scalar> rowThreshold_;
+  double refreshedAt_ = -infinity;  // like the next, a value of steps_.work
+  double shedAt_ = 0;
+  Index entriesAtShed_ = 0;
+};
+
+template <class Scalar>
+MarkowitzElimination<Scalar>::MarkowitzElimination(const Compressed<Scalar>& a,
+                                                   const LuOptions<RealOf<Scalar>>& options,
+                                                   const Monitor& monitor)
+    : a_(a), options_(options), rowThreshold_(options.rowThreshold) {
+  constexpr double workPerLine = 50;  // of the passes before and after the elimination
+  monitor.poll("factorize", workPerLine * (a.entries() + 2.0 * a.rows));
+  std::vector<int> rows;
+  std::vector<int> columns;
+  {
+    SingletonPass<Scalar> singletons(a, options);
+    singletons.run(steps_);
+    rows = singletons.rowsLeft();
+    columns = singletons.columnsLeft();
+  }
+  if (columns.empty()) return;
+  active_ = std::make_unique<ActiveMatrix<Scalar>>(a, std::move(rows), std::move(columns), options);
+  entriesAtShed_ = active_->entries;
+}
+
+template <class Scalar>
+std::optional<Factors<Scalar>> MarkowitzElimination<Scalar>::run(const Monitor& monitor) {
+  if (active_ && !eliminateBump(*active_, monitor)) return std::nullopt;
+  active_.reset();
+  if (dense_ && !dense_->run(options_.rowThreshold, monitor)) return std::nullopt;
+  return assembleFactors(a_, steps_);
+}
+
+/// Returns false if it paused.
+template <class Scalar>
+bool MarkowitzElimination<Scalar>::eliminateBump(ActiveMatrix<Scalar>& active,
+                                                 const Monitor& monitor) {
   constexpr double denseFraction = 0.25;    // from here on dense arithmetic outruns sparse
   constexpr int smallestDense = 24;         // fewer rows do not repay the dense kernel's setup
   constexpr double workBetweenPolls = 1e6;  // a few milliseconds
@@ -49,51 +104,49 @@ void eliminateBump(ActiveMatrix<Scalar>& active, const LuOptions<RealOf<Scalar>>
   constexpr int passesPerShed = 40;    // work between two, so that their sorting stays a small part
   constexpr int passesPerRefresh = 8;  // likewise; stale bounds reject good pivots
   constexpr int mostRefreshOverhead = 50;  // a refresh's cost over the work that it allowed
-  const bool selecting = options.selectsColumns();
+  const bool selecting = options_.selectsColumns();
   const auto passCost = [&] {
     return static_cast<double>(active.entries + sizeOf(active.columnName) + sizeOf(active.rowName));
   };
-  double polledAt = 0;
-  double refreshedAt = -infinity;
-  double shedAt = 0;
-  Index entriesAtShed = active.entries;
-  RealOf<Scalar> rowThreshold = options.rowThreshold;
+  double polledAt = steps_.work;
   while (active.liveColumns > 0) {
     const double area = static_cast<double>(active.liveRows) * active.liveColumns;
     if (active.liveRows >= smallestDense &&
         static_cast<double>(active.entries) > denseFraction * area) {
       if (selecting) shedColumns(active, keptPerRow * active.liveRows);
-      DenseKernel<Scalar>(active, out).run(options.rowThreshold, monitor);
-      return;
+      dense_ = std::make_unique<DenseKernel<Scalar>>(active, steps_);
+      break;
     }
-    if (out.work > polledAt + workBetweenPolls) {
-      monitor.poll("factorize", workPerUnit * (out.work - std::exchange(polledAt, out.work)));
+    if (steps_.work > polledAt + workBetweenPolls) {
+      monitor.poll("factorize", workPerUnit * (steps_.work - std::exchange(polledAt, steps_.work)));
+      if (monitor.mustPause()) return false;
     }
     // Half as many entries again show that fill has set in.
-    const bool swollen = active.entries > entriesAtShed + entriesAtShed / 2 ||
-                         out.work > shedAt + passesPerShed * passCost();
+    const bool swollen = active.entries > entriesAtShed_ + entriesAtShed_ / 2 ||
+                         steps_.work > shedAt_ + passesPerShed * passCost();
     if (selecting && swollen && active.liveColumns / surplusPerRow > active.liveRows) {
       shedColumns(active, std::max(keptPerRow * active.liveRows, active.liveColumns / 2));
-      shedAt = out.work;
-      entriesAtShed = std::max(entriesAtShed, active.entries);
+      shedAt_ = steps_.work;
+      entriesAtShed_ = std::max(entriesAtShed_, active.entries);
     }
-    if (selecting && out.work > refreshedAt + passesPerRefresh * passCost()) {
+    if (selecting && steps_.work > refreshedAt_ + passesPerRefresh * passCost()) {
       active.refreshRows();
-      refreshedAt = out.work;
+      refreshedAt_ = steps_.work;
     }
-    PivotChoice choice = PivotSearch<Scalar>(active, options.columnThreshold, rowThreshold).run();
+    PivotChoice choice = PivotSearch<Scalar>(active, options_.columnThreshold, rowThreshold_).run();
     if (!choice.found()) {
       // With exact bounds the largest entry is acceptable. Refreshes that yield little would add
       // up to quadratic time, so each of those loosens the threshold.
-      const bool paidOff = out.work > refreshedAt + passCost() / mostRefreshOverhead;
-      rowThreshold = paidOff ? options.rowThreshold : rowThreshold / 2;
+      const bool paidOff = steps_.work > refreshedAt_ + passCost() / mostRefreshOverhead;
+      rowThreshold_ = paidOff ? options_.rowThreshold : rowThreshold_ / 2;
       active.refreshRows();
-      refreshedAt = out.work;
-      choice = PivotSearch<Scalar>(active, options.columnThreshold, rowThreshold).run();
-      if (!choice.found()) return;
+      refreshedAt_ = steps_.work;
+      choice = PivotSearch<Scalar>(active, options_.columnThreshold, rowThreshold_).run();
+      if (!choice.found()) break;
     }
-    active.eliminate(choice.row, choice.column, out);
+    active.eliminate(choice.row, choice.column, steps_);
   }
+  return true;
 }
 
 }  // namespace detail
@@ -113,26 +166,12 @@ template <class Scalar>
 detail::Factors<Scalar> MarkowitzFactorizer::factorize(
     const detail::Compressed<Scalar>& a, const detail::LuOptions<RealOf<Scalar>>& options,
     const detail::Monitor& monitor) {
-  constexpr double workPerLine = 50;  // of the passes before and after the elimination
-  monitor.poll("factorize", workPerLine * (a.entries() + 2.0 * a.rows));
-  detail::Elimination<Scalar> steps;
-  std::vector<int> rows;
-  std::vector<int> columns;
-  {
-    detail::SingletonPass<Scalar> singletons(a, options);
-    singletons.run(steps);
-    rows = singletons.rowsLeft();
-    columns = singletons.columnsLeft();
-  }
-  if (!columns.empty()) {
-    detail::ActiveMatrix<Scalar> active(a, std::move(rows), std::move(columns), options);
-    detail::eliminateBump(active, options, monitor, steps);
-  }
-  return detail::assembleFactors(a, steps);
+  return *detail::MarkowitzElimination<Scalar>(a, options, monitor).run(monitor.withoutPauses());
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a keyword and a type
 #define BASISPREC_LU_ENGINE(linkage, Scalar)                                       \
+  linkage template class detail::MarkowitzElimination<Scalar>;                     \
   linkage template detail::Factors<Scalar> MarkowitzFactorizer::factorize(         \
       const detail::Compressed<Scalar>&, const detail::LuOptions<RealOf<Scalar>>&, \
       const detail::Monitor&);

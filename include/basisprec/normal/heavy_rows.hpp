@@ -95,11 +95,11 @@ class HeavyRows {
       LaneVector<Scalar> x = zeroLanes<Scalar>(inverse.size());
       for (int k = 0; k < size(); ++k) {
         y[k] *= std::sqrt(slack(k, rows_[k].cap));
-        addColumn<Scalar>(a, rows_[k].index, y[k] * rows_[k].cap, x.data());
+        a.addTo(x.data(), rows_[k].index, y[k] * rows_[k].cap);
       }
       inverse.solve(x.data());
       for (int k = 0; k < size(); ++k) {
-        y[k] -= rowTimes(a, rows_[k].index, x.data()) * rows_[k].cap;
+        y[k] -= a.dot(rows_[k].index, x.data()) * rows_[k].cap;
         y[k] *= std::sqrt(slack(k, rows_[k].cap));
       }
     };

@@ -8,7 +8,6 @@
 
 #include <memory>
 
-#include "basisprec/cholesky/inverse_columns.hpp"
 #include "basisprec/core/lane_blocks.hpp"
 #include "basisprec/core/orthogonal.hpp"
 #include "basisprec/core/products.hpp"
@@ -154,12 +153,6 @@ class NormalInverse {
     factor_->backward(matrix_->layout(), x);
   }
 
-  /// The same for single steps, as sparse vectors; see sparseInverseColumns().
-  Compressed<Scalar> nullVectors(const std::vector<int>& steps, Real drop, double budget,
-                                 const Monitor& monitor) const {
-    return sparseInverseColumns(matrix_->layout(), *factor_, steps, drop, budget, monitor);
-  }
-
   /// M x. It also gives |W A x|² for each lane.
   LaneVector<Scalar> multiply(const LaneVector<Scalar>& x, Lanes<Real>& squares) const {
     const Compressed<Scalar>& rows = matrix_->rows();
@@ -167,9 +160,9 @@ class NormalInverse {
     Lanes<Real> sum = Lanes<Real>::Zero();
     for (int i = 0; i < rows.cols(); ++i) {
       const Real weight = weights_[i];
-      const Lanes<Scalar> fitted = rowTimes(rows, i, x.data()) * weight;
+      const Lanes<Scalar> fitted = rows.dot(i, x.data()) * weight;
       sum += fitted.abs2();
-      addColumn<Scalar>(rows, i, fitted * weight, y.data());
+      rows.addTo(y.data(), i, fitted * weight);
     }
     squares = sum;
     return y;

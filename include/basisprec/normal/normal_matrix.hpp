@@ -30,11 +30,10 @@ class NormalMatrix {
     }
   }
 
-  /// Unless it is tight, the analysis is of another matrix with as many columns: see fits().
-  NormalMatrix(const Compressed<Scalar>& columns, const RowCensus& census, SharedAnalysis analysis,
-               bool tight = true)
-      : NormalMatrix(columns, std::make_shared<const RowOrder>(columns, census, std::move(analysis),
-                                                               tight)) {}
+  /// The analysis is of this pattern.
+  NormalMatrix(const Compressed<Scalar>& columns, const RowCensus& census, SharedAnalysis analysis)
+      : NormalMatrix(columns,
+                     std::make_shared<const RowOrder>(columns, census, std::move(analysis))) {}
 
   int unknowns() const { return rows_.rows; }
   int equations() const { return rows_.cols(); }
@@ -54,7 +53,6 @@ class NormalMatrix {
     return ordered;
   }
 
-  const SharedRowOrder& order() const { return order_; }
   const PanelLayout& layout() const { return order_->analysis->layout; }
   double flops() const { return order_->analysis->flops; }
 
@@ -77,27 +75,6 @@ class NormalMatrix {
       }
     }
     return true;
-  }
-
-  /// Without dense rows, they are the trees of a tight analysis.
-  Parts parts() const {
-    if (!order_->isTight || !denseRows().empty()) return findParts(rows_);
-    Parts parts{std::vector<int>(unknowns()), 0};
-    for (const Panel& panel : layout().panels()) {
-      std::fill_n(&parts.ofUnknown[panel.first], panel.width, parts.count);
-      parts.count += panel.parent < 0 ? 1 : 0;
-    }
-    return parts;
-  }
-
-  /// A as the constructor got it, or its adjoint.
-  Compressed<Scalar> original(bool adjoint) const {
-    std::vector<int> own(equations());
-    for (int i = 0; i < equations(); ++i) own[order_->originalRow[i]] = i;
-    Compressed<Scalar> a = rows_.select(own);
-    for (int& j : a.index) j = columnOfStep()[j];
-    a = a.adjoint();
-    return adjoint ? a.adjoint() : a;
   }
 
   /// Factorizes Aᴴ W² A + diag(shift), without the dense rows. The shift may be empty.

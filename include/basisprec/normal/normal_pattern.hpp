@@ -18,17 +18,19 @@ struct RowCensus {
 
   RowCensus() = default;
 
+  /// Of A, or of Aᴴ.
   template <class Scalar>
-  explicit RowCensus(const Compressed<Scalar>& a) {
+  explicit RowCensus(const Compressed<Scalar>& a, bool adjoint = false) {
     // Each row that is left out costs a dense vector in memory and in every solve.
     constexpr int mostDense = 64;
     constexpr double shortest = 100;  // a block of this order is cheap in any factor
     // The block of a longer row would alone be several times as large as A.
     const double longest = std::max(shortest, 2 * std::sqrt(static_cast<double>(a.entries())));
-    std::vector<int> lengths(a.rows, 0);
-    for (const int i : a.index) ++lengths[i];
+    std::vector<int> lengths(adjoint ? a.cols() : a.rows, 0);
+    for (int j = 0; adjoint && j < a.cols(); ++j) lengths[j] = a.length(j);
+    for (int p = 0; !adjoint && p < a.entries(); ++p) ++lengths[a.index[p]];
     double denseProducts = 0;
-    for (int i = 0; i < a.rows; ++i) {
+    for (int i = 0; i < sizeOf(lengths); ++i) {
       const double length = lengths[i];
       if (length > longest) dense.push_back(i);
       (length > longest ? denseProducts : products) += length * length;
@@ -111,8 +113,6 @@ struct RowOrder {
   };
 
   SharedAnalysis analysis;
-  RowCensus census;
-  bool isTight;  ///< Whether the analysis is of this very pattern.
   std::vector<int> originalRow;
   std::vector<int> dense;  ///< Those of the census, by our number.
   std::vector<int> rowStart;
@@ -120,11 +120,8 @@ struct RowOrder {
   std::vector<int> placeStart{0};
 
   template <class Scalar>
-  RowOrder(const Compressed<Scalar>& columns, RowCensus counted, SharedAnalysis given, bool tight)
-      : analysis(std::move(given)),
-        census(std::move(counted)),
-        isTight(tight),
-        places(columns.entries()) {
+  RowOrder(const Compressed<Scalar>& columns, const RowCensus& census, SharedAnalysis given)
+      : analysis(std::move(given)), places(columns.entries()) {
     const std::vector<int> renamed = numberRows(columns);
     for (const int i : census.dense) dense.push_back(renamed[i]);
     placeStart.reserve(columns.start.size());
@@ -137,21 +134,6 @@ struct RowOrder {
       }
       placeStart.push_back(placed);
     }
-  }
-
-  /// Whether a matrix has the pattern that this was made for.
-  template <class Scalar>
-  bool matches(const Compressed<Scalar>& columns) const {
-    if (columns.rows != sizeOf(originalRow) || columns.start.size() != placeStart.size())
-      return false;
-    for (int step = 0; step < columns.cols(); ++step) {
-      const int j = analysis->columnOfStep[step];
-      bool same = columns.length(j) == placeStart[step + 1] - placeStart[step];
-      for (int p = columns.begin(j), q = placeStart[step]; same && p < columns.end(j); ++p, ++q)
-        same = originalRow[places[q].row] == columns.index[p];
-      if (!same) return false;
-    }
-    return true;
   }
 
  private:

@@ -198,7 +198,7 @@ class WeakDirections {
     const Compressed<Scalar>& rows = inverse_.matrix().rows();
     Lanes<Real> sum = Lanes<Real>::Zero();
     for (int i = 0; i < rows.cols(); ++i)
-      sum += (rowTimes(rows, i, x.data()) * inverse_.weights()[i]).abs2();
+      sum += (rows.dot(i, x.data()) * inverse_.weights()[i]).abs2();
     return sum;
   }
 

@@ -13,8 +13,9 @@
 #include <optional>
 
 #include "basisprec/core/function_ref.hpp"
+#include "basisprec/core/scaling.hpp"
 #include "basisprec/nullspace/polish.hpp"
-#include "basisprec/nullspace/rough_projection.hpp"
+#include "basisprec/nullspace/sparse_null_vectors.hpp"
 
 namespace basisprec::detail {
 
@@ -45,27 +46,24 @@ class NullSpace {
     return orthonormalize(q, monitor);
   }
 
-  /// The dense form of sparse vectors.
-  void setGrouped(const Compressed<Scalar>& vectors, const Monitor& monitor) {
+  /// From sparse vectors. Unless it must be dense, it takes the form that costs less.
+  void setSparse(const Compressed<Scalar>& vectors, bool mustBeDense, const Monitor& monitor) {
+    constexpr double denseSpeedup = 8;  // roughly, dense flops in the time of one sparse product
     const Parts parts = findParts(vectors);
     std::vector<std::vector<int>> members(parts.count);
     for (int k = 0; k < vectors.cols(); ++k)
       members[parts.ofUnknown[vectors.index[vectors.begin(k)]]].push_back(k);
+    double flops = 0;
+    for (const int part : parts.ofUnknown) flops += 2 * abs2(1.0 * sizeOf(members[part]));
+    if (!mustBeDense &&
+        flops > negligibleWork * flopsPerUnit + denseSpeedup * RowCensus(vectors).products &&
+        sparse_.emplace().assign(vectors, nu_, flops, monitor) && sparse_->gram.verify(monitor))
+      return;
+    sparse_.reset();
     std::vector<int> place(vectors.rows, -1);
     for (const std::vector<int>& columns : members) {
       if (!columns.empty()) addGroup(vectors.select(columns), place, monitor);
     }
-  }
-
-  /// The dense or the sparse form, whichever costs less.
-  void setCheaper(const Compressed<Scalar>& vectors, const Monitor& monitor) {
-    constexpr double denseSpeedup = 8;  // roughly, dense flops in the time of one sparse product
-    const double flops = flopsToGroup(vectors);
-    if (flops > negligibleWork * flopsPerUnit + denseSpeedup * RowCensus(vectors).products &&
-        sparse_.emplace().assign(vectors, nu_, flops, monitor) && sparse_->gram.verify(monitor))
-      return;
-    sparse_.reset();
-    setGrouped(vectors, monitor);
   }
 
   /// From sparse vectors that only approximate the kernel of the matrix that `inverse` factorizes
@@ -73,7 +71,7 @@ class NullSpace {
   bool setRough(const Compressed<Scalar>& vectors, const NormalInverse<Scalar>& inverse,
                 double budget, const Monitor& monitor) {
     if (!sparse_.emplace().assign(vectors, nu_, budget, monitor)) return false;
-    rough_.emplace(inverse, *sparse_, nu_, monitor);
+    sparse_->compareWith(inverse, monitor);
     return true;
   }
 
@@ -147,13 +145,14 @@ class NullSpace {
 
   /// What step() carries from one call to the next, for an x that is to get within this share.
   ProjectionState<Scalar> startProjection(Real aim) const {
-    return {WideGradient<Scalar>(), rough_ && rough_->needsRange(aim), Vec()};
+    return {WideGradient<Scalar>(), sparse_ && sparse_->needsRange(aim), Vec()};
   }
 
-  /// Π x - x, with sums in extended precision. After setRough() it only comes close to that.
+  /// Π x - x, with sums in extended precision. After setRough() it only comes close to that. It
+  /// does not follow setSparse().
   Vec step(const WideVector<Scalar>& x, ProjectionState<Scalar>& state,
            const Monitor& monitor) const {
-    if (rough_) return rough_->step(*sparse_, nu_, x, state, monitor);
+    if (sparse_) return sparse_->step(x, state, monitor);
     const auto size = static_cast<int>(x.high.size());
     const Matrix& vectors = groups_.empty() ? echelon_ : groups_.front().q;
     Vec shares(vectors.cols());
@@ -229,16 +228,6 @@ class NullSpace {
     for (Index k = 0; k < x.cols(); ++k) x.col(k).array() *= scale.array();
   }
 
-  static double flopsToGroup(const Compressed<Scalar>& vectors) {
-    const Parts parts = findParts(vectors);
-    std::vector<double> columns(parts.count, 0);
-    for (int k = 0; k < vectors.cols(); ++k)
-      ++columns[parts.ofUnknown[vectors.index[vectors.begin(k)]]];
-    double sum = 0;
-    for (const int part : parts.ofUnknown) sum += 2 * abs2(columns[part]);
-    return sum;
-  }
-
   void addGroup(const Compressed<Scalar>& vectors, std::vector<int>& place,
                 const Monitor& monitor) {
     Group& group = groups_.emplace_back();
@@ -278,8 +267,7 @@ class NullSpace {
       own.resize(x.size());
       for (int j = 0; j < sizeOf(x); ++j) own[j] = x[j] * (scale[j] * nu_[j]);
       Block shares(sparse_->vectors.cols());
-      for (int k = 0; k < sizeOf(shares); ++k)
-        shares[k] = rowTimes(sparse_->vectors, k, own.data());
+      for (int k = 0; k < sizeOf(shares); ++k) shares[k] = sparse_->vectors.dot(k, own.data());
       sparse_->gram.solve(shares.data());
       own = sparse_->combination(shares);
       for (int j = 0; j < sizeOf(x); ++j) x[j] -= own[j] * (nu_[j] / scale[j]);
@@ -289,7 +277,6 @@ class NullSpace {
   Vector<Real> nu_;
   std::vector<Group> groups_;
   std::optional<SparseNullVectors<Scalar>> sparse_;
-  std::optional<RoughProjection<Scalar>> rough_;  // if those are only approximate
   Matrix echelon_;
   std::vector<int> pivots_;
   Real error_ = 0;

@@ -22,16 +22,10 @@ template <class Scalar, class Real = RealOf<Scalar>>
 Real polishOnce(const NormalInverse<Scalar>& inverse, const Vector<Real>& scale,
                 Precision precision, DenseMatrix<Scalar>& vectors, const Monitor& monitor) {
   const Compressed<Scalar>& rows = inverse.matrix().rows();
-  const auto fittedBy = [&](int i, const auto& entryOf) {
-    Wide<Scalar> sum;
-    for (const auto [j, entry] : rows.entriesOf(i)) sum.addProduct(conj(entry), entryOf(j));
-    return sum.value() * abs2(inverse.weights()[i]);
-  };
   if (vectors.cols() == 1) {  // the usual case, in which seven lanes would be idle
     monitor.poll("null space");
-    Vector<Scalar> change = Vector<Scalar>::Zero(vectors.rows());
-    for (int i = 0; i < rows.cols(); ++i)
-      rows.addTo(change.data(), i, fittedBy(i, [&](int j) { return vectors(j, 0); }));
+    Vector<Scalar> change = multiplyAdjointWide<Scalar>(rows, vectors.col(0));
+    change = multiply<Scalar>(rows, change.cwiseProduct(inverse.weights().cwiseAbs2()));
     inverse.solve(change.data());
     vectors.col(0) -= change;
     const Real ratio =
@@ -47,8 +41,12 @@ Real polishOnce(const NormalInverse<Scalar>& inverse, const Vector<Real>& scale,
         precision == Precision::Working ? inverse.multiply(x, unused) : zeroLanes<Scalar>(x.size());
     for (int i = 0; i < rows.cols() && precision == Precision::Extended; ++i) {
       Lanes<Scalar> fitted(Scalar(0));
-      for (int k = 0; k < count; ++k) fitted[k] = fittedBy(i, [&](int j) { return x[j][k]; });
-      addColumn<Scalar>(rows, i, fitted, change.data());
+      for (int k = 0; k < count; ++k) {
+        Wide<Scalar> sum;
+        for (const auto [j, entry] : rows.entriesOf(i)) sum.addProduct(conj(entry), x[j][k]);
+        fitted[k] = sum.value() * abs2(inverse.weights()[i]);
+      }
+      rows.addTo(change.data(), i, fitted);
     }
     inverse.solve(change.data());
     for (int j = 0; j < sizeOf(x); ++j) x[j] -= change[j];

@@ -6,11 +6,12 @@
 //
 // Only a time limit, a cancellation or a forced route keeps it from an answer. The methods are in
 // route/basis/cut.hpp and route/cholesky/column_basis.hpp, and the choice between them in
-// route/route_race.hpp.
+// route/router.hpp.
 #pragma once
 
 #include "basisprec/core/eigen_input.hpp"
 #include "basisprec/rank/rank_engine.hpp"
+#include "basisprec/rank/report.hpp"
 
 namespace basisprec {
 
@@ -51,18 +52,13 @@ class RankRevealing {
   /// Finds the rank of any Eigen matrix or expression with this scalar.
   template <class Derived>
   RankRevealing& compute(const Eigen::EigenBase<Derived>& a) {
-    return reveal(a, false);
+    return reveal(a, detail::Take::Values, false);
   }
 
   /// Does the work that needs no values. Stored zeros count as entries. factorize() must follow.
   template <class Derived>
   RankRevealing& analyzePattern(const Eigen::EigenBase<Derived>& a) {
-    const detail::Monitor monitor(options_);
-    detail::Compressed<Scalar> pattern = detail::compress<Scalar>(a, detail::Take::Pattern);
-    run(monitor,
-        [&](const RankOptions& options) { engine_.analyze(std::move(pattern), options, monitor); });
-    hasValues_ = false;
-    return *this;
+    return reveal(a, detail::Take::Pattern, false);
   }
 
   /// compute() for new values in the pattern of the last matrix. It uses the ordering or the basis
@@ -72,7 +68,7 @@ class RankRevealing {
     detail::require(computed_, "analyzePattern() or compute() has not been called");
     detail::requireSize(a.rows(), rows(), "a column of the matrix");
     detail::requireSize(a.cols(), cols(), "a row of the matrix");
-    return reveal(a, true);
+    return reveal(a, detail::Take::Values, true);
   }
 
   Index rows() const { return engine_.rows(); }  ///< Rows of the matrix.
@@ -107,16 +103,20 @@ class RankRevealing {
 
   /// K with A K ≈ 0. Column k has a 1 in row dependentColumns()[k], and its other entries in the
   /// independent columns.
-  Eigen::SparseMatrix<Scalar> kernel() const { return nullSpace(false); }
+  Eigen::SparseMatrix<Scalar> kernel() const { return eigenView(ask(&Engine::nullSpace, false)); }
 
   /// K with Kᴴ A ≈ 0, laid out like kernel() over the dependent rows.
-  Eigen::SparseMatrix<Scalar> cokernel() const { return nullSpace(true); }
+  Eigen::SparseMatrix<Scalar> cokernel() const { return eigenView(ask(&Engine::nullSpace, true)); }
 
   /// The span of kernel(), as orthonormal columns.
-  DenseMatrix<Scalar> orthonormalKernel() const { return orthonormalNullSpace(false); }
+  DenseMatrix<Scalar> orthonormalKernel() const {
+    return ask(&Engine::orthonormalNullSpace, false);
+  }
 
   /// The span of cokernel(), as orthonormal columns.
-  DenseMatrix<Scalar> orthonormalCokernel() const { return orthonormalNullSpace(true); }
+  DenseMatrix<Scalar> orthonormalCokernel() const {
+    return ask(&Engine::orthonormalNullSpace, true);
+  }
 
   /// Row i as a sum of multiples of independent rows, by ascending index.
   std::vector<Term> rowDependency(Index i) const { return dependency(true, i); }
@@ -125,60 +125,52 @@ class RankRevealing {
   std::vector<Term> columnDependency(Index j) const { return dependency(false, j); }
 
  private:
+  using Engine = detail::RankEngine<Scalar>;
   static constexpr bool isSparse = std::is_same_v<typename MatrixType::StorageKind, Eigen::Sparse>;
 
-  static detail::StartFunction<Scalar> start() {
-    if constexpr (isSparse) {
-      return detail::startByCrash<Scalar>;
-    } else {
-      return detail::startByTableau<Scalar>;
-    }
+  detail::Settings<Scalar> settings(bool hasValues) const {
+    detail::Settings<Scalar> settings{
+        {}, Factorizer::template factorize<Scalar>, nullptr, options_.certify, hasValues};
+    if constexpr (!isSparse) settings.start = detail::denseTableauBasis<Scalar>;
+    settings.rankTolerance = options_.tolerance;
+    settings.relativeRankTolerance = options_.relativeTolerance;
+    settings.equilibrate = options_.equilibrate;
+    settings.ordering = options_.ordering;
+    const bool needsBasis = !isSparse || options_.certify;
+    settings.route = options_.route == Route::Auto && needsBasis ? Route::Basis : options_.route;
+    return settings;
   }
 
-  template <class Work>
-  void run(const detail::Monitor& monitor, const Work& work) {
+  template <class Derived>
+  RankRevealing& reveal(const Eigen::EigenBase<Derived>& a, detail::Take what, bool samePattern) {
     detail::requireSameFlagsAsCompiled();
-    RankOptions options = options_;
-    if (!isSparse && options.route == Route::Auto) options.route = Route::Basis;
+    detail::require(!detail::isNan(options_.tolerance + options_.relativeTolerance),
+                    "the tolerance is NaN");
+    const detail::Monitor monitor(options_);
+    detail::Compressed<Scalar> copy = detail::compress<Scalar>(a, what);
     computed_ = false;
+    hasValues_ = what == detail::Take::Values;
     report_ = {};
     report_.status = detail::interruptible([&] {
-      work(options);
+      report_ = engine_.compute(std::move(copy), settings(hasValues_), samePattern, monitor);
       return report_.status;
     });
     report_.seconds = monitor.seconds();
     computed_ = true;
-  }
-
-  template <class Derived>
-  RankRevealing& reveal(const Eigen::EigenBase<Derived>& a, bool samePattern) {
-    detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
-    const detail::Monitor monitor(options_);
-    if (!samePattern) computed_ = false;
-    hasValues_ = false;
-    detail::Compressed<Scalar> copy = detail::compress<Scalar>(a);
-    run(monitor, [&](const RankOptions& options) {
-      report_ = engine_.compute(std::move(copy), options, samePattern, start(),
-                                Factorizer::template factorize<Scalar>, monitor);
-    });
-    hasValues_ = true;
     return *this;
   }
 
-  /// Runs `work(monitor)` under the limits of the options.
-  template <class Work>
-  auto limited(const Work& work) const {
+  /// The engine's answer to a question, under the limits of the options.
+  template <class Question, class... Arguments>
+  auto ask(Question question, Arguments... arguments) const {
     rank();
-    try {
-      return work(detail::Monitor(options_));
-    } catch (const detail::Interrupted& interrupted) {
-      throw InterruptedError(interrupted.status);
-    }
+    return detail::throwIfInterrupted(options_, [&](const detail::Monitor& monitor) {
+      return (engine_.*question)(arguments..., monitor);
+    });
   }
 
   std::vector<Index> lines(bool ofRows, bool independent) const {
-    const std::vector<char> isIndependent = limited(
-        [&](const detail::Monitor& monitor) { return engine_.independence(ofRows, monitor); });
+    const std::vector<char> isIndependent = ask(&Engine::independence, ofRows);
     std::vector<Index> found;
     for (int line = 0; line < detail::sizeOf(isIndependent); ++line) {
       if ((isIndependent[line] != 0) == independent) found.push_back(line);
@@ -187,30 +179,16 @@ class RankRevealing {
   }
 
   std::vector<Term> dependency(bool ofRows, Index line) const {
-    return limited([&](const detail::Monitor& monitor) {
-      detail::requireIndex(line, ofRows ? rows() : cols(), ofRows ? "row" : "column");
-      std::vector<Term> terms;
-      for (const auto& [other, coefficient] :
-           engine_.dependency(ofRows, static_cast<int>(line), monitor))
-        terms.push_back({other, coefficient});
-      return terms;
-    });
-  }
-
-  Eigen::SparseMatrix<Scalar> nullSpace(bool ofRows) const {
-    return limited([&](const detail::Monitor& monitor) {
-      return Eigen::SparseMatrix<Scalar>(detail::eigenView(engine_.nullSpace(ofRows, monitor)));
-    });
-  }
-
-  DenseMatrix<Scalar> orthonormalNullSpace(bool ofRows) const {
-    return limited([&](const detail::Monitor& monitor) {
-      return engine_.orthonormalNullSpace(ofRows, monitor);
-    });
+    rank();
+    detail::requireIndex(line, ofRows ? rows() : cols(), ofRows ? "row" : "column");
+    std::vector<Term> terms;
+    for (const auto& [other, multiple] : ask(&Engine::dependency, ofRows, static_cast<int>(line)))
+      terms.push_back({other, multiple});
+    return terms;
   }
 
   RankOptions options_;
-  mutable detail::RankEngine<Scalar> engine_;  // some answers are built on first use
+  mutable Engine engine_;  // some answers are built on first use
   RankReport report_;
   bool computed_ = false;
   bool hasValues_ = false;

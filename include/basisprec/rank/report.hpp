@@ -21,6 +21,9 @@ struct RankOptions : Control {
   Route route = Route::Auto;
   /// For the Cholesky route; null means eigenAmd().
   Ordering ordering = nullptr;
+  /// The tolerance as a share of σ₁, like NumPy's `rtol`. Negative means none. If `tolerance` is
+  /// given too, the larger of the two counts.
+  double relativeTolerance = -1;
 };
 
 }  // namespace basisprec

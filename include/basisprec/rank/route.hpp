@@ -1,4 +1,4 @@
 // The enum Route.
 #pragma once
 
-#include "basisprec/core/route.hpp"
+#include "basisprec/core/rank_report.hpp"

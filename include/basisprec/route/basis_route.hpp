@@ -7,232 +7,257 @@
 #include "basisprec/route/basis/normal_solves.hpp"
 #include "basisprec/route/basis/refinement.hpp"
 #include "basisprec/route/basis/weighted_basis.hpp"
-#include "basisprec/route/solved.hpp"
 
 namespace basisprec::detail {
 
-template <class Scalar>
-class BasisRoute {
+template <class Scalar, Goal goal>
+class BasisRoute final : public RouteInterface<Scalar> {
  public:
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
+  using Known = typename RouteInterface<Scalar>::Known;
 
-  /// `w` is the scaled A, or its adjoint. reveal() and prepare() must follow, as they must after
-  /// appendRows() or replaceValues().
-  BasisRoute(Compressed<Scalar> w, bool adjoint, FactorizeFunction<Scalar> factorize)
-      : weighted_(std::move(w), adjoint, factorize) {}
+  static constexpr Route name = Route::Basis;
 
-  int rank() const { return weighted_.basis().basicStructurals(); }
-  const Compressed<Scalar>& scaledAdjoint() const { return weighted_.allColumns(); }
-
-  void describe(LeastSquaresReport& report) const {
-    report.rankReport = weighted_.report();
-    report.rank = rank();
-    if (report.rank != report.rankReport.rank) report.rankReport.clearGap = false;  // a repair
-    report.exchanges = weighted_.basis().statistics().exchanges - exchangesBefore_;
-    report.factorNonZeros = weighted_.basis().lu().entries();
-  }
-
-  /// Takes further columns of the scaled Aᴴ.
-  void appendRows(const Compressed<Scalar>& columns, const Monitor& monitor) {
-    weighted_.appendRows(columns, monitor);
-  }
-
-  /// Whether replaceValues() takes the scaled Aᴴ, and not A.
-  bool takesAdjoint() { return weighted_.revealed().adjoint; }
-
-  void replaceValues(Compressed<Scalar> w, const Monitor& monitor) {
-    weighted_.replaceValues(std::move(w), monitor);
-  }
-
-  /// The rank of the rows of infinite weight.
-  int exactRank() const { return sizeOf(weighted_.exact().independent()); }
-
-  /// It refers to this route.
-  BasisSolves<Scalar> normalSolves() { return {weighted_, fit_.op(), weightUnit_}; }
-
-  /// Does all that depends on the matrix alone; see WeightedBasis::reveal().
-  void reveal(const RankScaling<Real>& scaling, const LeastSquaresOptions& options, int least,
-              StartFunction<Scalar> start, const Monitor& monitor) {
-    exchangesBefore_ = 0;
-    isPrepared_ = false;
-    weighted_.reveal(scaling, options, least, start, monitor);
-    columnScale_ = weighted_.onUnknowns(scaling.column);
-    parts_ = findParts(weighted_.basis().matrix());
-    hasSecondStage_ = weighted_.hasKernel() && !options.basic;
-    normWeights_ = hasSecondStage_ ? weighted_.normWeights(scaling.column) : Vector<Real>();
-  }
-
-  /// Fits the basis to the user's row weights and packs the operators.
-  void prepare(const Vector<Real>& w, const RankScaling<Real>& scaling,
-               const LeastSquaresOptions& options, bool warm, const Monitor& monitor) {
-    BasisCore<Scalar>& basis = weighted_.basis();
-    if (std::exchange(isPrepared_, true)) exchangesBefore_ = basis.statistics().exchanges;
-    Vector<Real> scaled = w.cwiseQuotient(scaling.row);
-    for (int j = 0; j < w.size(); ++j) {
-      if (isInf(scaled[j]) && !isInf(w[j])) scaled[j] = std::numeric_limits<Real>::max();
+  /// A basis that revealed the rank is the starting point for new values and further rows.
+  void follow(const Problem<Scalar>& problem) override {
+    const Stamps seen = std::exchange(seen_, problem.stamps());
+    if (seen.values != seen_.values) {
+      if (step_ < Step::ChooseRows || seen.zeroRows != seen_.zeroRows) weighted_.reset();
+      step_ = Step::Load;
+      exchangesBefore_ = 0;
+    } else if (seen.weights != seen_.weights && step_ >= Step::ChooseRows) {
+      step_ = Step::ChooseRows;
+      exchangesBefore_ = weighted_->basis().statistics().exchanges;
     }
-    weighted_.chooseRows(scaled, options.rho, warm, monitor);
-    basis.prepareForSolves(krylovSolves, monitor);
-    weightUnit_ = weighted_.weightUnit(scaled);
-    d_ = weighted_.rowWeights(scaled, weightUnit_);
-    fit_.assign(basis, d_, weighted_.apart(), monitor);
-    if (hasSecondStage_) kernel_.assign(basis, normWeights_, {}, monitor);
-    const bool onlyInterpolates =
-        basis.basicStructurals() == basis.structurals() && !hasSecondStage_;
-    hasHeadStart_ =
-        options.headStart && !onlyInterpolates && !fit_.isDirect() && weighted_.exact().empty();
-    headStart_.reset(hasSecondStage_);
+  }
+
+  Stage stage() const override {
+    return step_ == Step::Done         ? Stage::Ready
+           : step_ >= Step::ChooseRows ? Stage::HasRank
+                                       : Stage::Searching;
+  }
+
+  /// Its work cannot be predicted, so it fills the time until another route is due.
+  Forecast forecast() const override { return {}; }
+
+  bool advance(const Problem<Scalar>& problem, const Known& known,
+               const Monitor& monitor) override {
+    if (step_ == Step::Load && known.finder != nullptr) {
+      if (!adoptRank(problem, *known.finder, monitor.withoutPauses())) return false;
+      step_ = afterRank;
+    } else if (step_ == Step::Load) {
+      // The rank is found fastest with the shorter side as W's rows.
+      if (!weighted_)
+        weighted_.emplace(problem, problem.rows() >= problem.cols());
+      else
+        weighted_->replaceMatrix(problem, monitor);
+      step_ = Step::Reveal;
+    } else if (step_ == Step::Reveal) {
+      if (weighted_->revealed().template reveal<goal>(problem, known.tolerance, known.lowerBound,
+                                                      monitor))
+        step_ = afterRank;
+    } else if constexpr (goal == Goal::Fit) {
+      step_ == Step::ChooseColumns ? chooseColumns(problem, monitor) : chooseRows(problem, monitor);
+    }
+    return true;
+  }
+
+  RankReport rank() const override {
+    return step_ >= Step::ChooseRows ? weighted_->report() : RankReport();
+  }
+
+  std::optional<std::vector<char>> independence(bool ofRows, const Monitor& /*monitor*/) override {
+    return weighted_->revealed().independence(ofRows);
+  }
+
+  std::optional<Terms<Scalar>> dependency(bool ofRows, int line,
+                                          const Monitor& /*monitor*/) override {
+    return weighted_->revealed().dependency(ofRows, line);
+  }
+
+  void describe(LeastSquaresReport& report) const override {
+    report.route = name;
+    report.exchanges = weighted_->basis().statistics().exchanges - exchangesBefore_;
+    report.factorNonZeros = weighted_->basis().lu().entries();
+  }
+
+  Solved<Scalar> solve(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
+                       Index& iterations, const Monitor& monitor) override {
+    if constexpr (goal == Goal::Fit) return fit(problem, task, iterations, monitor);
+    return {};
+  }
+
+  std::unique_ptr<NormalSolves<Scalar>> normalSolves() {
+    return std::make_unique<BasisSolves<Scalar>>(*weighted_, fit_.op(), weightUnit_);
   }
 
   /// (B D² Bᴴ)⁻¹ z on the independent columns, in the user's scaling.
   Vec precondition(const Vec& z) const {
     const auto scale = columnScale_ * weightUnit_;
-    const Vec reduced = fit_.op().reduce(scale.cwiseProduct(weighted_.onUnknowns(z)));
-    return weighted_.onAllColumns(scale.cwiseProduct(fit_.op().recover(reduced)));
+    const Vec reduced = fit_.op().reduce(scale.cwiseProduct(weighted_->onUnknowns(z)));
+    return weighted_->onAllColumns(scale.cwiseProduct(fit_.op().recover(reduced)));
   }
 
-  /// w and the scaling are those of prepare().
-  Solved<Scalar> solve(const Vec& b, const Vector<Real>& w, const RankScaling<Real>& scaling,
-                       const Vec& guess, const LeastSquaresOptions& options, Index& iterations,
-                       const Monitor& monitor) {
-    const BasisCore<Scalar>& basis = weighted_.basis();
+ private:
+  enum class Step { Load, Reveal, ChooseColumns, ChooseRows, ResumeRows, Done };
+  static constexpr Step afterRank = goal == Goal::Fit ? Step::ChooseColumns : Step::Done;
+
+  /// x is on the unknowns.
+  struct Outcome : Solved<Scalar> {
+    Real excess = 0;  ///< The error over the acceptable one, in the worst part.
+  };
+
+  bool adoptRank(const Problem<Scalar>& problem, RouteInterface<Scalar>& finder,
+                 const Monitor& monitor) {
+    std::optional<std::vector<char>> lines = finder.independence(false, monitor);
+    const bool ofColumns = lines.has_value();
+    if (!ofColumns) lines = finder.independence(true, monitor);
+    return lines && weighted_.emplace(problem, ofColumns)
+                        .revealed()
+                        .adopt(*lines, finder.rank(), problem.unit(), monitor);
+  }
+
+  void chooseColumns(const Problem<Scalar>& problem, const Monitor& monitor) {
+    if (!weighted_->chooseColumns(problem, monitor)) return;
+    columnScale_ = weighted_->onUnknowns(problem.scaling().column);
+    parts_ = findParts(weighted_->basis().matrix());
+    hasSecondStage_ = weighted_->hasKernel() && !problem.settings().basic;
+    normWeights_ =
+        hasSecondStage_ ? weighted_->normWeights(problem.scaling().column) : Vector<Real>();
+    step_ = Step::ChooseRows;
+  }
+
+  /// Fits the basis to the row weights, and packs the operators.
+  void chooseRows(const Problem<Scalar>& problem, const Monitor& monitor) {
+    BasisCore<Scalar>& basis = weighted_->basis();
+    const Vector<Real> w = problem.scaledWeights();
+    const bool resumes = std::exchange(step_, Step::ResumeRows) == Step::ResumeRows;
+    if (!weighted_->chooseRows(w, problem.settings().rho, resumes, monitor)) return;
+    basis.prepareForSolves(krylovSolves, monitor);
+    weightUnit_ = weighted_->weightUnit(w);
+    d_ = weighted_->rowWeights(w, weightUnit_);
+    fit_.assign(basis, d_, weighted_->apart(), monitor);
+    if (hasSecondStage_) kernel_.assign(basis, normWeights_, {}, monitor);
+    const bool onlyInterpolates =
+        basis.basicStructurals() == basis.structurals() && !hasSecondStage_;
+    hasHeadStart_ = problem.settings().headStart && !onlyInterpolates && !fit_.isDirect() &&
+                    weighted_->exact().empty();
+    headStart_.reset(hasSecondStage_);
+    step_ = Step::Done;
+  }
+
+  Solved<Scalar> fit(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
+                     Index& iterations, const Monitor& monitor) {
+    const BasisCore<Scalar>& basis = weighted_->basis();
     Vec c = Vec::Zero(basis.variables());
-    for (int j = 0; j < b.size(); ++j) {
-      if (basis.matrix().length(j) > 0 || isInf(w[j])) c[j] = scaling.row[j] * b[j];
-    }
-    const Real unit = unitScale(maxNorm(c));
-    c *= unit;
-    RefinementOptions<Real> settings{{options.tolerance, conditionOf<Real>(weighted_.report())},
-                                     options.maxIterations,
-                                     options.method};
-    Vec start = guess.size() > 0 ? Vec(guess.cwiseQuotient(scaling.column) * unit) : Vec();
-    if (hasHeadStart_ && guess.size() == 0) {
+    std::copy(task.c.begin(), task.c.end(), c.begin());
+    RefinementOptions<Real> settings{{task.options.tolerance, conditionOf<Real>(rank())},
+                                     task.maxIterations,
+                                     task.options.method};
+    Vec start = task.guess;
+    if (hasHeadStart_ && start.size() == 0) {
       const Index before = iterations;
-      start = headStart_.attempt(weighted_.allColumns(), d_, c, options.maxIterations, iterations,
+      start = headStart_.attempt(weighted_->allColumns(), d_, c, task.maxIterations, iterations,
                                  monitor);
       settings.startIsClose = start.size() > 0;
-      if (options.maxIterations >= 0) settings.maxIterations -= iterations - before;
+      if (start.size() == 0 && monitor.mustPause()) return {{}, Status::Success, true};
+      if (task.maxIterations >= 0) settings.maxIterations -= iterations - before;
     }
-    if (start.size() > 0 && weighted_.isNarrowed()) start = basicFormOf(start);
-    Outcome outcome = bothStages(c, start, settings, monitor, iterations);
+    if (start.size() > 0 && weighted_->isNarrowed()) start = basicFormOf(start);
+    Outcome outcome = bothStages(problem, c, start, settings, monitor, iterations);
     if (outcome.status == Status::Success && outcome.excess > 1) {
       // The basic solution was so much larger than x that its relative accuracy did not suffice.
       constexpr int margin = 4;  // the excess is an estimate, and there is no third try
       settings.rule = settings.rule.aimingAt(settings.rule.aim() / outcome.excess / margin);
-      outcome = bothStages(c, outcome.y, settings, monitor, iterations);
-      if (outcome.status == Status::Success && outcome.excess > 1)
-        outcome.status = Status::Stagnated;
+      outcome = bothStages(problem, c, outcome.x, settings, monitor, iterations);
     }
-    // A refactorization may have dropped a column that the rank needs.
-    if (outcome.status == Status::Success && rank() < weighted_.report().rankLowerBound)
+    // A refactorization may also have dropped a column that the rank needs.
+    if (outcome.status == Status::Success &&
+        (outcome.excess > 1 || basis.basicStructurals() != rank().rank))
       outcome.status = Status::Stagnated;
-    Solved<Scalar> solved{weighted_.onAllColumns(columnScale_.cwiseProduct(outcome.y / unit)),
-                          outcome.status};
-    measureErrors(outcome, b, c, w, scaling, unit, solved);
-    solved.finish(maxNorm(outcome.y), weighted_.report());
-    return solved;
+    outcome.x = weighted_->onAllColumns(outcome.x);
+    return std::move(outcome);
   }
-
- private:
-  /// In the scaled problem, unless it says otherwise.
-  struct Outcome {
-    Vec y;
-    WideVector<Scalar> moved;  ///< y less the solution that `fitError` speaks of.
-    Status status = Status::Success;
-    Real fitError = 0;
-    Real residual = 0;
-    Real error = 0;        ///< Of y, in the user's units.
-    Real kernelError = 0;  ///< The second stage's, in the 2-norm and the user's units.
-    Real excess = 0;       ///< The error over the acceptable one, in the worst part.
-  };
 
   /// The values of the unknowns that fit the basic rows as y does with all columns.
   Vec basicFormOf(const Vec& y) const {
     Vec fitted = Vec::Zero(fit_.op().size());
     for (int k = 0; k < fitted.size(); ++k) {
       const int j = fit_.op().variable(k);
-      if (!weighted_.basis().isLogical(j)) fitted[k] = weighted_.allColumns().dot(j, y.data());
+      if (!weighted_->basis().isLogical(j)) fitted[k] = weighted_->allColumns().dot(j, y.data());
     }
     return fit_.op().solveAdjoint(fitted);
   }
 
-  Outcome bothStages(const Vec& c, const Vec& start, const RefinementOptions<Real>& settings,
-                     const Monitor& monitor, Index& iterations) const {
-    const BasisCore<Scalar>& basis = weighted_.basis();
-    const Stage<Scalar> first{basis, parts_, columnScale_, d_, c, false};
+  Outcome bothStages(const Problem<Scalar>& problem, const Vec& c, const Vec& start,
+                     const RefinementOptions<Real>& settings, const Monitor& monitor,
+                     Index& iterations) const {
+    const BasisCore<Scalar>& basis = weighted_->basis();
+    const SolveStage<Scalar> first{basis, parts_, columnScale_, d_, c, false};
     const Refined<Scalar> fit = Refinement<Scalar>(first, fit_, settings, monitor).run(start);
     iterations += fit.iterations;
-    Outcome outcome{fit.at.y.high, WideVector<Scalar>(-fit.at.y.low), fit.status,
-                    fit.assessment.fitError};
+    Outcome outcome{{fit.at.y.high, fit.status, fit.isPaused}};
+    if (outcome.isPaused) return outcome;
     if (outcome.status == Status::Success)
-      outcome.status = weighted_.exact().verdict(first, fit_.op(), fit.at.y);
-    for (const Accuracy<Real>& part : fit.assessment.scaled)
-      outcome.residual = std::hypot(outcome.residual, part.residual);
+      outcome.status = weighted_->exact().verdict(first, fit_.op(), fit.at.y);
+    WideVector<Scalar> moved(-fit.at.y.low);  // x less the solution that the assessment speaks of
+    Real kernelError = 0;                     // the second stage's, in the 2-norm
     std::vector<Accuracy<Real>> total = fit.assessment.user;
     for (Accuracy<Real>& part : total) part.error += epsilon<Real> * part.size;
     if (hasSecondStage_) {
       Vec basic = Vec::Zero(c.size());
-      basic.tail(basis.rows()) = outcome.y;
-      const Stage<Scalar> second{basis, parts_, columnScale_, normWeights_, basic, true};
+      basic.tail(basis.rows()) = outcome.x;
+      const SolveStage<Scalar> second{basis, parts_, columnScale_, normWeights_, basic, true};
       const Refined<Scalar> inKernel = Refinement<Scalar>(second, kernel_, settings, monitor)
-                                           .run(start.size() > 0 ? Vec(outcome.y - start) : Vec());
+                                           .run(start.size() > 0 ? Vec(outcome.x - start) : Vec());
       iterations += inKernel.iterations;
       if (outcome.status == Status::Success) outcome.status = inKernel.status;
-      const Vec nearer = outcome.y - inKernel.at.y.high;
-      outcome.y = nearer - inKernel.at.y.low;
-      outcome.moved.add(outcome.y);
-      outcome.moved.add(-fit.at.y.high);
-      outcome.kernelError = inKernel.assessment.fitError / unitScale(maxNorm(columnScale_));
+      const Vec nearer = outcome.x - inKernel.at.y.high;
+      outcome.x = nearer - inKernel.at.y.low;
+      if ((outcome.isPaused = inKernel.isPaused)) return outcome;
+      moved.add(outcome.x);
+      moved.add(-fit.at.y.high);
+      kernelError = inKernel.assessment.fitError;
       for (int p = 0; p < parts_.count; ++p) {
         total[p].size = inKernel.assessment.user[p].size;
         total[p].error += inKernel.assessment.user[p].error;
       }
     }
     for (const Accuracy<Real>& part : total) {
-      outcome.error = std::max(outcome.error, part.error);
+      outcome.solutionError = std::max(outcome.solutionError, part.error);
       if (hasSecondStage_ && part.error > 0)
         outcome.excess = std::max(outcome.excess, part.error / settings.rule.acceptableError(part));
     }
+    outcome.leastResidual = fit.assessment.residual() / weightUnit_;
+    outcome.errorBound =
+        fit.assessment.fitError / weightUnit_ + errorOf(problem, moved, kernelError);
     return outcome;
   }
 
-  /// Recomputes the residual for the returned x, and brings the errors to the user's scale.
-  void measureErrors(const Outcome& outcome, const Vec& b, const Vec& c, const Vector<Real>& w,
-                     const RankScaling<Real>& scaling, Real unit, Solved<Scalar>& solved) const {
-    const BasisCore<Scalar>& basis = weighted_.basis();
-    RunningNorm<Real> residual;
-    RunningNorm<Real> unexplained;  // of the empty rows, and then of all
+  /// What a move of y adds to the error bound. An error along the kernel moves no fitted value, and
+  /// counts as if the lightest rows saw it.
+  Real errorOf(const Problem<Scalar>& problem, const WideVector<Scalar>& move,
+               Real kernelError) const {
+    const BasisCore<Scalar>& basis = weighted_->basis();
+    const Vector<Real> w = problem.scaledWeights();
     RunningNorm<Real> moved;
-    Real lightest = std::numeric_limits<Real>::max();
     for (int j = 0; j < w.size(); ++j) {
       if (w[j] == 0 || isInf(w[j])) continue;
-      if (basis.matrix().length(j) == 0) {
-        unexplained.add(w[j] * std::abs(b[j]));
-        continue;
-      }
-      const Real weight = w[j] / scaling.row[j];
-      residual.add(std::abs(c[j] - basis.dot(j, outcome.y.data())) * weight);
       // A move along the kernel cancels in each row, and its rounding would be all that showed.
-      const Scalar change =
-          hasSecondStage_ ? RowResidual<Scalar>(basis.entriesOf(j), 0, outcome.moved).value.value()
-                          : basis.dot(j, outcome.moved.high.data());
-      moved.add(std::abs(change) * weight);
-      lightest = std::min(lightest, weight);
+      const Scalar change = hasSecondStage_
+                                ? RowResidual<Scalar>(basis.entriesOf(j), 0, move).value.value()
+                                : basis.dot(j, move.high.data());
+      moved.add(std::abs(change) * w[j]);
     }
-    solved.leastResidual = std::hypot(unexplained.value(), outcome.residual / unit / weightUnit_);
-    unexplained.add(residual.value() / unit);
-    // An error along the kernel moves no fitted value. It counts as if the lightest rows saw it.
-    const Real gain =
-        static_cast<Real>(weighted_.report().largest) * scaling.unit / maxNorm(scaling.column);
-    const Real unseen =
-        residual.value() + moved.value() > 0 ? outcome.kernelError / unit * gain * lightest : 0;
-    solved.residualNorm = unexplained.value();
-    solved.errorBound = outcome.fitError / unit / weightUnit_ + moved.value() / unit + unseen;
-    solved.solutionError = outcome.error / unit;
+    const WeightRange<Real> range(w);
+    const Real largest = static_cast<Real>(rank().largest) * problem.unit();
+    return moved.value() + (range.heaviest > 0 ? kernelError * largest * range.lightest : 0);
   }
 
-  WeightedBasis<Scalar> weighted_;
+  Stamps seen_;
+  Step step_ = Step::Load;
+  std::optional<WeightedBasis<Scalar>> weighted_;
   Vector<Real> d_;
   Vector<Real> columnScale_;  // of the unknowns
   Vector<Real> normWeights_;
@@ -241,8 +266,7 @@ class BasisRoute {
   Projector<Scalar> kernel_;
   HeadStart<Scalar> headStart_;
   Real weightUnit_ = 1;
-  Index exchangesBefore_ = 0;  // the last prepare(), unless that was the first
-  bool isPrepared_ = false;
+  Index exchangesBefore_ = 0;  // the last change of weights
   bool hasHeadStart_ = false;
   bool hasSecondStage_ = false;
 };

@@ -1,169 +1,193 @@
-// Least squares on a column basis: the parts that make up that route, and the way from the user's
-// units to theirs and back.
+// The route by a Cholesky factor of AᴴA. It knows the independent columns, and their null vectors
+// if those are few. For the rank of a wide matrix it may work on Aᴴ, and then knows the rows.
 #pragma once
 
 #include "basisprec/route/cholesky/normal_solves.hpp"
+#include "basisprec/route/cholesky/rank_search.hpp"
 #include "basisprec/route/cholesky/refinement.hpp"
-#include "basisprec/route/rank_scaling.hpp"
-#include "basisprec/route/solved.hpp"
 
 namespace basisprec::detail {
 
-template <class Scalar>
-class CholeskyRoute {
+template <class Scalar, Goal goal>
+class CholeskyRoute final : public RouteInterface<Scalar> {
  public:
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  /// takeKernel() and prepare() must follow.
-  CholeskyRoute(ColumnBasis<Scalar>&& basis, const RankScaling<Real>& scaling)
-      : basis_(std::move(basis)),
-        weights_(basis_),
-        parts_(matrix().parts()),
-        columnScale_(matrix().unknowns()) {
-    basis_.describe(scaling.unit, rank_);
-    for (int k = 0; k < columnScale_.size(); ++k)
-      columnScale_[k] = scaling.column[matrix().columnOfStep()[k]];
+  static constexpr Route name = Route::Cholesky;
+
+  void follow(const Problem<Scalar>& problem) override {
+    const Stamps seen = std::exchange(seen_, problem.stamps());
+    if (seen.weights != seen_.weights) stage_ = std::min(stage_, Stage::HasRank);
+    if (seen.values == seen_.values) return;
+    const bool wonBefore = stage_ != Stage::Searching;
+    release();
+    search_.restart(problem, goal, seen.pattern == seen_.pattern, wonBefore);
   }
 
-  /// Returns false if the kernel is of no use.
-  bool takeKernel(const LeastSquaresOptions& options, const Monitor& monitor) {
-    if (!holdKernel(options.basic, monitor)) return false;
-    polishKernel(ruleFor(options), monitor);
+  Stage stage() const override { return stage_; }
+  Forecast forecast() const override {
+    return search_.isSettled() ? Forecast() : search_.forecast();
+  }
+
+  void analyze(const Problem<Scalar>& problem, const Monitor& monitor) override {
+    search_.analyze(problem, monitor);
+  }
+
+  bool advance(const Problem<Scalar>& problem, const typename RouteInterface<Scalar>::Known& known,
+               const Monitor& monitor) override {
+    if (stage_ == Stage::Searching) {
+      const bool wantsKernel = goal == Goal::Fit && !problem.settings().basic;
+      if (!search_.advance(problem, known.tolerance, wantsKernel, monitor)) return false;
+      if (!search_.isSettled()) return true;
+      basis().describe(problem.unit(), rank_);
+    }
+    if constexpr (goal == Goal::Fit) {
+      if (stage_ == Stage::Searching) return holdKernel(problem, monitor);
+      scaledWeights_ = matrix().byOwnRow(problem.scaledWeights());
+      if (!weighted_.assign(*search_.basis, scaledWeights_, monitor)) return false;
+    }
+    stage_ = Stage::Ready;
     return true;
   }
 
-  const RankReport& rankReport() const { return rank_; }
-  Index factorEntries() const { return matrix().layout().storedEntries(); }
-  /// The scaled A, or its adjoint.
-  Compressed<Scalar> scaledMatrix(bool adjoint) const { return matrix().original(adjoint); }
-
-  const SharedRowOrder& order() const { return matrix().order(); }
-  /// It refers to this route.
-  FactorSolves<Scalar> normalSolves() const { return {basis_, weights_, parts_}; }
-
-  /// Fits the factor to the row weights. Returns false if this route cannot take them.
-  bool prepare(const Vector<Real>& w, const RankScaling<Real>& scaling, const Monitor& monitor) {
-    Vector<Real> d = matrix().template byOwnRow<Real>(w.cwiseQuotient(scaling.row));
-    for (int i = 0; i < d.size(); ++i) {
-      if (matrix().rows().length(i) == 0 && !isInf(w[matrix().originalRow()[i]])) d[i] = 0;
-    }
-    return weights_.assign(basis_, d, monitor);
+  void release() override {
+    stage_ = Stage::Searching;
+    kernel_ = NullSpace<Scalar>();
+    search_.release();
   }
 
-  /// w and the scaling are those of prepare().
-  Solved<Scalar> solve(const Vec& b, const Vector<Real>& w, const RankScaling<Real>& scaling,
-                       const Vec& guess, const LeastSquaresOptions& options, Index& iterations,
-                       const Monitor& monitor) {
-    const std::vector<int>& rowOf = matrix().originalRow();
-    const std::vector<int>& columnOf = matrix().columnOfStep();
-    const int n = matrix().unknowns();
-    Vec c = Vec::Zero(b.size());
-    for (int i = 0; i < b.size(); ++i) {
-      if (matrix().rows().length(i) > 0) c[i] = scaling.row[rowOf[i]] * b[rowOf[i]];
-    }
-    const Real unit = unitScale(maxNorm(c));
-    c *= unit;
-    Vec start(guess.size());
-    for (int k = 0; k < start.size(); ++k) start[k] = guess[columnOf[k]] / columnScale_[k] * unit;
-    const StoppingRule<Real> rule = ruleFor(options);
-    polishKernel(rule, monitor);
+  RankReport rank() const override {
+    RankReport report = stage_ == Stage::Searching ? RankReport() : rank_;
+    report.rankLowerBound = search_.lowerBound();
+    return report;
+  }
 
-    const NormalProblem<Scalar> problem{basis_.inverse, weights_.heavy(), kernel_,
-                                        parts_,         columnScale_,     c};
-    NormalRefinement<Scalar> refinement(problem);
-    Solved<Scalar> solved;
-    solved.status = refinement.run(start, rule, options.maxIterations, iterations, monitor);
-    Vec y = refinement.x().high;
-    for (const int k : kernel_.pivots()) y[k] = 0;
-    solved.x.resize(n);
-    for (int k = 0; k < n; ++k) solved.x[columnOf[k]] = y[k] / unit * columnScale_[k];
-    for (Accuracy<Real> part : refinement.accuracy().user) {
-      part.error += (epsilon<Real> + kernel_.error()) * part.size;
-      solved.solutionError = std::max(solved.solutionError, part.error / unit);
-      if (solved.status == Status::Success && part.error > rule.acceptableError(part))
-        solved.status = Status::Stagnated;
+  std::optional<std::vector<char>> independence(bool ofRows, const Monitor& monitor) override {
+    if (ofRows != search_.isTransposed()) return std::nullopt;
+    std::vector<char> isIndependent(matrix().unknowns(), 1);
+    for (const int step : basis().chooseDependent(monitor)) isIndependent[lineOf(step)] = 0;
+    return isIndependent;
+  }
+
+  std::optional<Terms<Scalar>> dependency(bool ofRows, int line, const Monitor& monitor) override {
+    if constexpr (goal == Goal::Rank) {
+      if (ofRows == search_.isTransposed() && basis().holdsKernel()) return termsOf(line, monitor);
     }
-    measureResidual(refinement, y, b, c, w, scaling, unit, solved);
-    if (refinement.accuracy().user.empty() && n > 0)
-      solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
-    solved.finish(maxNorm(y), rank_);
-    return solved;
+    return std::nullopt;
+  }
+
+  void describe(LeastSquaresReport& report) const override {
+    report.route = name;
+    report.exchanges = 0;
+    report.factorNonZeros = matrix().layout().storedEntries();
+  }
+
+  Solved<Scalar> solve(const Problem<Scalar>& /*problem*/, const SolveTask<Scalar>& task,
+                       Index& iterations, const Monitor& monitor) override {
+    if constexpr (goal == Goal::Fit) return fit(task, iterations, monitor.withoutPauses());
+    return {};
+  }
+
+  std::unique_ptr<NormalSolves<Scalar>> normalSolves() const {
+    return std::make_unique<FactorSolves<Scalar>>(basis(), weighted_, parts_);
   }
 
  private:
-  const NormalMatrix<Scalar>& matrix() const { return basis_.inverse.matrix(); }
+  const ColumnBasis<Scalar>& basis() const { return *search_.basis; }
+  const NormalMatrix<Scalar>& matrix() const { return basis().inverse.matrix(); }
+  int lineOf(int step) const { return matrix().columnOfStep()[step]; }
 
-  bool holdKernel(bool basic, const Monitor& monitor) {
-    kernel_ = NullSpace<Scalar>(columnScale_);
-    if (basis_.nullity() == 0) return true;
-    if (basis_.holdsKernel()) {
-      // The error of a kernel that is not exact is part of which matrix stands for A.
-      const Real error = basis_.isTruncated() || basis_.rank() == 0
-                             ? 0
-                             : std::max(basis_.dropped() / basis_.cut().kept, epsilon<Real>);
-      return basic ? kernel_.setEchelon(basis_.kernel(), monitor)
-                   : kernel_.setDense(basis_.kernel(), error, monitor);
-    }
-    if (basic) kernel_.setPivots(basis_.dependent());
-    return basic ||
-           kernel_.setRough(basis_.sparseKernel(), basis_.inverse, basis_.sideBudget(), monitor);
+  /// Ends the search, unless the kernel is of no use for a solve.
+  bool holdKernel(const Problem<Scalar>& problem, const Monitor& monitor) {
+    weighted_ = WeightedFactor<Scalar>(basis());
+    parts_ = findParts(matrix().rows());
+    columnScale_.resize(matrix().unknowns());
+    for (int k = 0; k < columnScale_.size(); ++k)
+      columnScale_[k] = problem.scaling().column[lineOf(k)];
+    if (!basis().nullSpace(columnScale_, problem.settings().basic, kernel_, monitor)) return false;
+    polishKernel(ruleFor(problem.settings().tolerance), monitor);
+    stage_ = Stage::HasRank;
+    return true;
   }
 
-  StoppingRule<Real> ruleFor(const LeastSquaresOptions& options) const {
-    const StoppingRule<Real> rule(options.tolerance, conditionOf<Real>(rank_));
+  StoppingRule<Real> ruleFor(double tolerance) const {
+    const StoppingRule<Real> rule(tolerance, conditionOf<Real>(rank_));
     return matrix().unknowns() <= fewUnknowns ? rule.aimingAt(0) : rule;
   }
 
-  /// Weights would magnify the rounding errors of the kernel, so it takes the factor without them.
+  /// Weights would magnify the rounding errors of the kernel, so it takes a factor without them.
+  /// Once that is gone, a second one is worth its cost only if the solve would fail otherwise.
   void polishKernel(const StoppingRule<Real>& rule, const Monitor& monitor) {
-    constexpr Real shareOfAim = Real(0.5);  // the rest is for the refinement
-    if (!weights_.isWeighted())
-      kernel_.polish(basis_.inverse, shareOfAim * rule.solutionAim(), monitor);
+    constexpr Real share = Real(0.5);  // of the error in x; the rest is for the refinement
+    if (!weighted_.isWeighted())
+      return kernel_.polish(basis().inverse, share * rule.solutionAim(), monitor);
+    if (!kernel_.needsPolish(share * rule.acceptable())) return;
+    NormalInverse<Scalar> plain = basis().inverse;
+    if (weighted_.factorize(basis(), Vector<Real>::Ones(matrix().equations()), plain, monitor))
+      kernel_.polish(plain, share * rule.solutionAim(), monitor);
   }
 
-  /// For the returned y, which is the refinement's x after rounding.
-  void measureResidual(const NormalRefinement<Scalar>& refinement, const Vec& y, const Vec& b,
-                       const Vec& c, const Vector<Real>& w, const RankScaling<Real>& scaling,
-                       Real unit, Solved<Scalar>& solved) const {
-    const Compressed<Scalar>& rows = matrix().rows();
-    const auto& heavy = weights_.heavy();
-    const Vec rounding = (y - refinement.x().high) - refinement.x().low;
-    const Vec moved =
-        refinement.lastMove().size() > 0 ? Vec(rounding + refinement.lastMove()) : rounding;
-    RunningNorm<Real> residual;
-    RunningNorm<Real> unexplained;  // of the empty rows
-    RunningNorm<Real> error;
-    for (int i = 0; i < rows.cols(); ++i) {
-      const bool isHeavy = heavy.find(i) >= 0;
-      const int original = matrix().originalRow()[i];
-      if (w[original] == 0 || isInf(w[original])) continue;
-      if (rows.length(i) == 0) {
-        unexplained.add(w[original] * std::abs(b[original]));
-        continue;
-      }
-      const Real weight = w[original] / scaling.row[original];
-      residual.add(std::abs(c[i] - rows.dot(i, y.data())) * weight);
-      Real change = std::abs(rows.dot(i, (isHeavy ? rounding : moved).data()));
-      if (isHeavy) change += std::abs(refinement.mismatch(heavy.find(i)));
-      error.add(change * weight);
+  Terms<Scalar> termsOf(int line, const Monitor& monitor) {
+    if (sizeOf(kernel_.pivots()) < basis().nullity()) {
+      NullSpace<Scalar> kernel(Vector<Real>::Ones(matrix().unknowns()));
+      kernel.setEchelon(basis().kernel(), monitor);
+      if (!basis().isTruncated()) kernel.polishEchelon(basis().inverse, monitor);
+      kernel_ = std::move(kernel);
     }
-    solved.residualNorm = solved.leastResidual =
-        std::hypot(unexplained.value(), residual.value() / unit);
-    solved.errorBound = (refinement.fitError() / weights_.unit() + error.value()) / unit;
-    // The error adds to the residual in squares, so a smaller one changes no digit that counts.
-    const Real unseen = forPrecision<Real>(5e-7);  // its square is 3e-13 in double
-    if (solved.errorBound > unseen * solved.residualNorm)
-      solved.leastResidual =
-          std::hypot(unexplained.value(), refinement.residual() / weights_.unit() / unit);
+    const std::vector<int>& pivots = kernel_.pivots();
+    const auto own =
+        std::find_if(pivots.begin(), pivots.end(), [&](int step) { return lineOf(step) == line; });
+    if (own == pivots.end()) return {{line, Scalar(1)}};
+    Vec x = kernel_.echelon().col(own - pivots.begin());
+    const Real noise = dependencyNoise<Real> * maxNorm(x);
+    for (const int step : pivots) x[step] = 0;
+    Terms<Scalar> terms;
+    for (int step = 0; step < x.size(); ++step) {
+      if (std::abs(x[step]) > noise)
+        terms.emplace_back(lineOf(step), search_.isTransposed() ? -conj(x[step]) : -x[step]);
+    }
+    return terms;
   }
 
-  ColumnBasis<Scalar> basis_;
-  WeightedFactor<Scalar> weights_;
+  Solved<Scalar> fit(const SolveTask<Scalar>& task, Index& iterations, const Monitor& monitor) {
+    const StoppingRule<Real> rule = ruleFor(task.options.tolerance);
+    polishKernel(rule, monitor);
+    const Vec c = matrix().byOwnRow(task.c);
+    Vec guess(task.guess.size());
+    for (int k = 0; k < guess.size(); ++k) guess[k] = task.guess[lineOf(k)];
+    NormalRefinement<Scalar> refinement(
+        {basis().inverse, weighted_.heavy(), kernel_, parts_, columnScale_, c});
+    Solved<Scalar> solved{Vec(matrix().unknowns()),
+                          refinement.run(guess, rule, task.maxIterations, iterations, monitor)};
+    Vec y = refinement.x().high;
+    for (const int k : kernel_.pivots()) y[k] = 0;
+    for (int k = 0; k < y.size(); ++k) solved.x[lineOf(k)] = y[k];
+    for (Accuracy<Real> part : refinement.accuracy().user) {
+      part.error += (epsilon<Real> + kernel_.error()) * part.size;
+      solved.solutionError = std::max(solved.solutionError, part.error);
+      if (solved.status == Status::Success && part.error > rule.acceptableError(part))
+        solved.status = Status::Stagnated;
+    }
+    solved.errorBound = refinement.errorBound(y, scaledWeights_, weighted_.unit());
+    // The error adds to the residual in squares, so a smaller one changes no digit that counts.
+    if (solved.errorBound * weighted_.unit() >
+        forPrecision<Real>(5e-7) * refinement.accuracy().residual())
+      solved.leastResidual = refinement.residual() / weighted_.unit();
+    if (refinement.accuracy().user.empty() && y.size() > 0)
+      solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
+    return solved;
+  }
+
+  Stamps seen_;
+  Stage stage_ = Stage::Searching;
+  CholeskyRankSearch<Scalar> search_;
+  RankReport rank_;
+  WeightedFactor<Scalar> weighted_;
   NullSpace<Scalar> kernel_;
   Parts parts_;
-  Vector<Real> columnScale_;  // by step
-  RankReport rank_;
+  Vector<Real> scaledWeights_;  // by the matrix's own rows
+  Vector<Real> columnScale_;    // by step
 };
 
 }  // namespace basisprec::detail

@@ -31,11 +31,13 @@ struct LeastSquaresOptions : Control {
   /// As RankOptions::ordering.
   Ordering ordering = nullptr;
   /// λ in |diag(w)(Ax - b)|² + λ²|x|². It concerns solves alone: the rank and the covariance stay
-  /// those of A.
+  /// those of A. While it is positive, the rank is found only when a call asks for it.
   double damping = 0;
   /// The relative accuracy of variances. Negative means: aim for √eps, and accept eps^(1/3) where
   /// more would take a solve for each unknown.
   double covarianceTolerance = -1;
+  /// As RankOptions::relativeTolerance.
+  double relativeRankTolerance = -1;
 };
 
 /// What LeastSquares did. Over several right-hand sides, iterations add up and the rest is the

@@ -75,6 +75,13 @@ struct PartAccuracy {
     }
   }
 
+  /// Over all parts.
+  Real residual() const {
+    RunningNorm<Real> norm;
+    for (const Accuracy<Real>& part : scaled) norm.add(part.residual);
+    return norm.value();
+  }
+
   bool isValid() const {
     return std::all_of(scaled.begin(), scaled.end(), [](const auto& a) { return a.isValid(); });
   }

@@ -1,8 +1,10 @@
-// What a route returns for one right-hand side, and what both routes do around their solve.
+// One right-hand side on its way from the user's units to a route's, and its solution on the way
+// back.
 #pragma once
 
-#include "basisprec/core/rank_tolerance.hpp"
-#include "basisprec/route/options.hpp"
+#include "basisprec/core/products.hpp"
+#include "basisprec/core/running_norm.hpp"
+#include "basisprec/route/problem.hpp"
 
 namespace basisprec::detail {
 
@@ -11,33 +13,91 @@ inline bool droppedTooMuch(const RankReport& rank) {
   return rank.largestDropped > farAboveTolerance * rank.tolerance;
 }
 
-/// The relative amount by which it is open which matrix of this rank stands for A.
-template <class Real>
-Real truncationError(const RankReport& rank) {
-  return static_cast<Real>(rank.rank > 0 ? rank.largestDropped / rank.smallestKept : 0);
+/// The relative amount by which x depends on which matrix of this rank stands for A. Where more
+/// than rounding errors was dropped, uneven column scales magnify it.
+template <class Scalar, class Real = RealOf<Scalar>>
+Real truncationError(const Problem<Scalar>& problem, const RankReport& rank) {
+  if (rank.rank == 0) return 0;
+  const Vector<Real>& scale = problem.scaling().column;
+  const auto dropped = static_cast<Real>(rank.largestDropped / rank.largest);
+  const bool isRounding = dropped <= epsilon<Real> * std::max(problem.rows(), problem.cols());
+  return static_cast<Real>(rank.largestDropped / rank.smallestKept) *
+         (isRounding ? 1 : maxNorm(scale) / scale.minCoeff());
 }
 
-/// In the user's units; the figures are those of LeastSquaresReport.
+template <class Real>
+Real conditionOf(const RankReport& rank) {
+  return static_cast<Real>(rank.rank > 0 ? rank.largest / rank.smallestKept : 1);
+}
+
+/// Minimize |D (c - A y)| for the scaled matrix and weights of a Problem.
+template <class Scalar>
+struct SolveTask {
+  Vector<Scalar> c;         ///< Its largest entry is near 1, and it is zero in the idle rows.
+  Vector<Scalar> guess;     ///< For y; it may be empty.
+  RealOf<Scalar> unit = 1;  ///< c over the scaled b.
+  const LeastSquaresOptions& options;
+  Index maxIterations = options.maxIterations;  ///< What is left of that after a pause.
+
+  SolveTask(const Problem<Scalar>& problem, const Vector<Scalar>& b, const Vector<Scalar>& x,
+            const LeastSquaresOptions& given)
+      : c(b.size()), options(given) {
+    for (int i = 0; i < c.size(); ++i)
+      c[i] = problem.isIdle(i) ? Scalar(0) : problem.scaling().row[i] * b[i];
+    c *= unit = unitScale(maxNorm(c));
+    if (x.size() > 0) guess = x.cwiseQuotient(problem.scaling().column) * unit;
+  }
+};
+
+/// The figures are those of LeastSquaresReport. A route fills it for its SolveTask: x with y, and
+/// solutionError with the error in y times the column scale.
 template <class Scalar>
 struct Solved {
   using Real = RealOf<Scalar>;
 
   Vector<Scalar> x;
   Status status = Status::Success;
-  Real residualNorm = 0;
-  /// The residual before x was rounded, which a heavy row can magnify beyond all the others.
-  Real leastResidual = 0;
+  bool isPaused = false;  ///< Then only x means anything, and it may be empty.
   Real errorBound = 0;
   Real solutionError = 0;
+  /// The residual before x was rounded, which a heavy row can magnify beyond all the others. A
+  /// route may leave it negative where the two agree.
+  Real leastResidual = -1;
+  Real residualNorm = 0;
 
-  /// Judges x once it is unscaled. `scaledSize` is its largest entry before that.
-  void finish(Real scaledSize, const RankReport& rank) {
+  /// Brings it to the user's units, and recomputes the residual. The rank is that of the route.
+  void unscale(const Problem<Scalar>& problem, const Vector<Scalar>& b, Real unit,
+               const RankReport& rank) {
+    const Real scaledSize = maxNorm(x);
+    const Real idle = measureResidual(problem, b, x, unit);
+    leastResidual = leastResidual < 0 ? residualNorm : std::hypot(idle, leastResidual / unit);
+    x = problem.scaling().column.cwiseProduct(x / unit);
     const Real size = maxNorm(x);
     const bool underflows = scaledSize > 0 && size < std::numeric_limits<Real>::min();
     if (status == Status::Success && (underflows || droppedTooMuch(rank)))
       status = Status::Stagnated;
     if (!allFinite(x)) status = Status::NotFinite;
-    solutionError += truncationError<Real>(rank) * size;
+    errorBound /= unit;
+    solutionError = solutionError / unit + truncationError(problem, rank) * size;
+  }
+
+  /// Sets residualNorm for a y in this unit, and returns the share of the idle rows in it.
+  Real measureResidual(const Problem<Scalar>& problem, const Vector<Scalar>& b,
+                       const Vector<Scalar>& y, Real unit) {
+    const Vector<Scalar> fitted = multiply(*problem.matrix(), y);
+    RunningNorm<Real> idle;
+    RunningNorm<Real> others;
+    for (int i = 0; i < b.size(); ++i) {
+      const Real w = problem.weights()[i];
+      const Real scale = problem.scaling().row[i];
+      if (problem.isIdle(i)) {
+        idle.add(w * std::abs(b[i]));
+      } else if (!isInf(w)) {
+        others.add(std::abs(scale * b[i] * unit - fitted[i]) * (w / scale));
+      }
+    }
+    residualNorm = std::hypot(idle.value(), others.value() / unit);
+    return idle.value();
   }
 
   double relativeError() const {
@@ -57,10 +117,5 @@ struct Solved {
     raise(report.solutionError, solutionError);
   }
 };
-
-template <class Real>
-Real conditionOf(const RankReport& rank) {
-  return static_cast<Real>(rank.rank > 0 ? rank.largest / rank.smallestKept : 1);
-}
 
 }  // namespace basisprec::detail

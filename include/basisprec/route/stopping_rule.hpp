@@ -73,6 +73,9 @@ class StoppingRule {
   /// For the error in x, relative to its size.
   Real solutionAim() const { return solutionAim_; }
 
+  /// The relative error in x that Success allows.
+  Real acceptable() const { return acceptable_; }
+
   /// The error in x that Success allows for a solution of this size.
   Real acceptableError(const Accuracy<Real>& a) const {
     return acceptable_ * a.size + fewRoundings / epsilon<Real> * a.resolution;

@@ -14,7 +14,7 @@ namespace basisprec::detail {
 
 /// One stage of a least-squares solve: the problem, and what the user will see of its y.
 template <class Scalar>
-struct Stage {
+struct SolveStage {
   const BasisCore<Scalar>& basis;
   const Parts& parts;
   const Vector<RealOf<Scalar>>& columnScale;  ///< The user's unknowns over ours.
@@ -51,7 +51,7 @@ class Assessor {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  Assessor(const Stage<Scalar>& stage, const PreconditionedOperator<Scalar>& op)
+  Assessor(const SolveStage<Scalar>& stage, const PreconditionedOperator<Scalar>& op)
       : stage_(stage), basis_(stage.basis), op_(op) {
     std::vector<int> variables(op.size());
     basicC_.resize(op.size());
@@ -194,7 +194,7 @@ class Assessor {
     return word;
   }
 
-  const Stage<Scalar>& stage_;
+  const SolveStage<Scalar>& stage_;
   const BasisCore<Scalar>& basis_;
   const PreconditionedOperator<Scalar>& op_;
   std::vector<int> steps_;  // all but those of the first stage's logicals, which only pin y to zero

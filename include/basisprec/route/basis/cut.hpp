@@ -29,25 +29,18 @@ class RankCut {
   const CutSurvey<Scalar>& survey() const { return survey_; }
   Real tolerance() const { return survey_.tolerance(); }
 
-  /// Leaves the basis at the cut that it returns. The rank is known to be at least `least`.
-  Cut<Real> settle(int least = 0) {
+  /// Leaves the basis at the cut that it returns. The rank is known to be at least `least`. Empty
+  /// if it paused; a new search then goes on from the basis.
+  std::optional<Cut<Real>> settle(int least = 0) {
     survey_.raiseLowerBound(least);
     if (survey_.rule().largest() == 0) return survey_.decided({});
     if (const auto cut = settleByBlocks()) return survey_.decided(*cut);
-    survey_.sharpenTolerance();
-    const Cut<Real> first = measure(resistsShrinking(steadyRange * tolerance()));
-    if (survey_.rule().isDecisive(first)) return survey_.decided(first);
-    BasisCore<Scalar> firstBasis = basis_;
-    if (const auto cut = settleFromBelow(first)) return survey_.decided(*cut);
-    basis_ = std::move(firstBasis);
-    if (!survey_.knowsRank() && shrinkingMayPay(first)) {
-      if (const auto cut = settleFromAbove(first)) return survey_.decided(*cut);
-    } else if (!counted_) {
-      survey_.raiseLowerBound(first.order -
-                              BasisShrinkage<Scalar>(basis_, monitor_).mostBelow(tolerance()));
-    }
-    basis_ = std::move(*bestBasis_);
-    return best_;
+    if (monitor_.mustPause()) return std::nullopt;
+    const BasisCore<Scalar> first = basis_;
+    const Cut<Real> cut = settleBySharpValues(first);
+    if (!monitor_.mustPause()) return cut;
+    basis_ = first;  // estimates that were cut short prove nothing
+    return std::nullopt;
   }
 
   /// The cut of a basis whose order has been proved to be the rank; `found` is that of settle().
@@ -56,8 +49,6 @@ class RankCut {
   }
 
  private:
-  static constexpr Real separation = CutSurvey<Scalar>::separation;
-  static constexpr Real boundMargin = CutSurvey<Scalar>::boundMargin;
   /// Each move of the working tolerance. Smaller ones cost more estimates; larger ones may step
   /// over a gap, which the bounds of the blocks show only in part.
   static constexpr Real levelStep = 4;
@@ -84,6 +75,7 @@ class RankCut {
     constexpr int roundsForEachRho = 3;  // growth spoils the volume, which may hide more growth
     shrinkBasis(basis_, tolerance(), monitor_);
     growBasis(basis_, structurals_, tolerance(), monitor_);
+    if (monitor_.mustPause()) return std::nullopt;
     Cut<Real> cut = survey_.blockBounds();
     for (const double rho : {roughRho, tightRho}) {
       for (int round = 0; round < roundsForEachRho && !survey_.rule().isClear(cut, boundMargin);
@@ -95,6 +87,22 @@ class RankCut {
       }
     }
     return survey_.rule().isClear(cut, boundMargin) ? std::optional(cut) : std::nullopt;
+  }
+
+  Cut<Real> settleBySharpValues(const BasisCore<Scalar>& firstBasis) {
+    survey_.sharpenTolerance();
+    const Cut<Real> first = measure(resistsShrinking(steadyRange * tolerance()));
+    if (survey_.rule().isDecisive(first)) return survey_.decided(first);
+    if (const auto cut = settleFromBelow(first)) return survey_.decided(*cut);
+    basis_ = firstBasis;
+    if (!survey_.knowsRank() && shrinkingMayPay(first)) {
+      if (const auto cut = settleFromAbove(first)) return survey_.decided(*cut);
+    } else if (!counted_) {
+      survey_.raiseLowerBound(first.order -
+                              BasisShrinkage<Scalar>(basis_, monitor_).mostBelow(tolerance()));
+    }
+    basis_ = std::move(*bestBasis_);
+    return best_;
   }
 
   bool resistsShrinking(Real level) {
@@ -122,7 +130,8 @@ class RankCut {
     Real changedAt = tolerance();
     for (Real level = tolerance() / levelStep; cut.dropped > goal; level /= levelStep) {
       // Without sharp estimates nothing is counted, so the upper bound is all there is to gain.
-      if (level < noise / separation || (!cut.sharp && cut.dropped <= tolerance()))
+      if (monitor_.mustPause() || level < noise / separation ||
+          (!cut.sharp && cut.dropped <= tolerance()))
         return std::nullopt;
       if (growBasis(basis_, structurals_, level, monitor_) > 0) {
         changedAt = level;
@@ -137,7 +146,7 @@ class RankCut {
     const bool hopeless = first.dropped <= boundMargin * tolerance() &&
                           cut.order - first.order > beyondReach * survey_.countLimit();
     if (!cut.sharp || hopeless) return std::nullopt;
-    return moveAcross(CutDirection::Drop);
+    return moveAcross(Side::Kept);
   }
 
   /// Not if the first cut fits the tolerance with room above. And each step takes a few
@@ -151,9 +160,10 @@ class RankCut {
   /// Shrinks A11 until all that is kept lies well above the tolerance. Invariant from there on: the
   /// order is at most the rank, and only values found to be above the tolerance are restored.
   std::optional<Cut<Real>> settleFromAbove(Cut<Real> cut) {
-    const Real step = survey_.isSmall() ? levelStep : separation;  // each step costs factorizations
+    const Real step =
+        survey_.isSmall() ? levelStep : Real(separation);  // each step costs factorizations
     for (Real level = tolerance() * step; cut.kept <= separation * tolerance(); level *= step) {
-      if (level > step * survey_.rule().largest()) return std::nullopt;
+      if (monitor_.mustPause() || level > step * survey_.rule().largest()) return std::nullopt;
       if (shrinkBasis(basis_, level, monitor_) == 0) continue;
       if (survey_.isSmall()) improveVolume(tightRho);
       if (survey_.rule().isDecisive(cut = measure(resistsShrinking(steadyRange * level))))
@@ -161,17 +171,17 @@ class RankCut {
       if (!cut.sharp) return std::nullopt;
     }
     if (!cut.sharp) return std::nullopt;
-    return moveAcross(CutDirection::Restore);
+    return moveAcross(Side::Dropped);
   }
 
   /// Moves the rows of misplaced singular values, until none is left or the effort is spent. A cut
   /// that was reached by counting them all is the one to fall back on.
-  std::optional<Cut<Real>> moveAcross(CutDirection direction) {
-    for (int allowance = survey_.countLimit(); allowance > 0;) {
-      const Misplaced found = survey_.findMisplaced(direction, allowance);
+  std::optional<Cut<Real>> moveAcross(Side side) {
+    for (int allowance = survey_.countLimit(); allowance > 0 && !monitor_.mustPause();) {
+      const Misplaced found = survey_.findMisplaced(side, allowance);
       allowance -= found.possible;
       const Index moved =
-          direction == CutDirection::Drop
+          side == Side::Kept
               ? BasisShrinkage<Scalar>(basis_, monitor_).drop(found.rows)
               : BasisGrowth<Scalar>(basis_, structurals_, 0, monitor_).restore(found.rows);
       if (moved > 0) improveVolume(tightRho);

@@ -10,15 +10,10 @@
 
 namespace basisprec::detail {
 
-enum class CutDirection { Drop, Restore };
-
 template <class Scalar>
 class CutSurvey {
  public:
   using Real = RealOf<Scalar>;
-
-  static constexpr Real separation = RankTolerance<Scalar>::separation;
-  static constexpr Real boundMargin = RankTolerance<Scalar>::boundMargin;
 
   /// A negative tolerance stands for the default.
   CutSurvey(BasisCore<Scalar>& basis, Real tolerance, const Monitor& monitor)
@@ -52,12 +47,12 @@ class CutSurvey {
   }
 
   Cut<Real> blockBounds() {
-    const BlockSpectrum<Scalar> spectrum(basis_, tolerance(), monitor_);
+    const CutBlocks<Scalar> spectrum(basis_, tolerance(), monitor_);
     Cut<Real> cut{basis_.basicStructurals(), spectrum.smallestOfBlock(), 0};
     if (cut.order == rule_.fullRank()) return cut;
-    cut.dropped = spectrum.normOfSchur();
+    cut.dropped = spectrum.normOfSchur(false);
     if (!rule_.isClear(cut, boundMargin) && cut.kept > boundMargin * tolerance())
-      cut.dropped = spectrum.refinedNormOfSchur();
+      cut.dropped = spectrum.normOfSchur(true);
     return cut;
   }
 
@@ -89,12 +84,11 @@ class CutSurvey {
   }
 
   /// Counts misplaced singular values, and narrows the bounds on the rank by them.
-  Misplaced findMisplaced(CutDirection direction, int limit) {
+  Misplaced findMisplaced(Side side, int limit) {
     const SharpSpectrum<Scalar> spectrum(basis_, tolerance(), monitor_);
     const int order = basis_.basicStructurals();
-    const bool drops = direction == CutDirection::Drop;
-    Misplaced found = drops ? spectrum.keptInVain(limit) : spectrum.droppedInError(limit);
-    if (drops) {
+    Misplaced found = spectrum.misplaced(side, limit);
+    if (side == Side::Kept) {
       if (found.certain > 0) upperBound_ = std::min(upperBound_, order - found.certain);
       if (found.complete) lowerBound_ = std::max(lowerBound_, order - found.possible);
     } else {

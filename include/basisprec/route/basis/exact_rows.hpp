@@ -18,6 +18,8 @@ class ExactRows {
   /// A largest independent set.
   const std::vector<int>& independent() const { return independent_; }
 
+  int redundant() const { return sizeOf(all_) - sizeOf(independent_); }
+
   /// Takes the rows of infinite weight; the rows are the structurals of the basis.
   void assign(const BasisCore<Scalar>& basis, const Vector<Real>& w, const Monitor& monitor) {
     all_.clear();
@@ -27,8 +29,9 @@ class ExactRows {
     }
     if (empty()) return;
     BasisCore<Scalar> own(normalized(basis.matrix().select(all_)), basis.factorizer());
-    RankCut<Scalar> cut(own, Real(-1), monitor);
-    startByCrash(own, cut.tolerance(), monitor);
+    const Monitor whole = monitor.withoutPauses();
+    RankCut<Scalar> cut(own, Real(-1), whole);
+    crash(own, blockWeights(own, 1, 0), cut.tolerance(), whole);
     cut.settle();
     for (int k = 0; k < sizeOf(all_); ++k) {
       if (own.isBasic(k)) independent_.push_back(all_[k]);
@@ -38,14 +41,14 @@ class ExactRows {
   /// Success if the rows outside the basis hold at y, Inconsistent if they cannot, and Stagnated if
   /// an independent row found no place. A row holds if rounding the data could explain its
   /// residual.
-  Status verdict(const Stage<Scalar>& stage, const PreconditionedOperator<Scalar>& op,
+  Status verdict(const SolveStage<Scalar>& stage, const PreconditionedOperator<Scalar>& op,
                  const WideVector<Scalar>& y) const {
     constexpr int probes = 4;    // all would have to cancel for a false Inconsistent
     constexpr Real margin = 16;  // for data that went through a few operations
     const BasisCore<Scalar>& basis = stage.basis;
     const auto isBasic = [&](int j) { return basis.isBasic(j); };
     if (!std::all_of(independent_.begin(), independent_.end(), isBasic)) return Status::Stagnated;
-    if (all_.size() == independent_.size()) return Status::Success;
+    if (redundant() == 0) return Status::Success;
     Random random;
     std::vector<Vector<Scalar>> shifts;  // of y, when the basic exact rows are rounded
     for (int probe = 0; probe < probes; ++probe) {

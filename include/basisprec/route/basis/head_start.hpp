@@ -23,7 +23,8 @@ class HeadStart {
     packed_ = false;
   }
 
-  /// Minimizes |D (c - Wᴴy)| within `limit` iterations, which it adds up. Empty if it gave up.
+  /// Minimizes |D (c - Wᴴy)| within `limit` iterations, which it adds up. Empty if it gave up or
+  /// paused.
   Vec attempt(const Compressed<Scalar>& w, const Vector<Real>& d, const Vec& c, Index limit,
               Index& iterations, const Monitor& monitor) {
     constexpr Real steps = 150;    // the slowest pace that is worth following to full accuracy
@@ -54,11 +55,12 @@ class HeadStart {
     using Map = LinearMap<Scalar>;
     Vec y;
     KrylovWorkspace<Scalar> workspace;
-    iterations +=
+    const KrylovReport report =
         iterate(conjugateResidualRecurrence<Scalar>, Map::product(product),
-                scaled_ ? Map::inverse(jacobi) : Map(), rhs, y, options, workspace, monitor)
-            .iterations;
-    return best <= useful ? y : Vec();
+                scaled_ ? Map::inverse(jacobi) : Map(), rhs, y, options, workspace, monitor);
+    iterations += report.iterations;
+    const bool isPaused = report.status == Status::IterationLimit && monitor.mustPause();
+    return best <= useful && !isPaused ? y : Vec();
   }
 
  private:

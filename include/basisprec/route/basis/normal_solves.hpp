@@ -1,4 +1,4 @@
-// The solves of route/normal_solves.hpp on a row basis: G = B⁻ᴴ S C⁻¹ S B⁻¹, for the C and S of
+// The NormalSolves on a row basis: G = B⁻ᴴ S C⁻¹ S B⁻¹, for the C and S of
 // basis/preconditioned_operator.hpp. Each lane runs conjugate gradients on C. Since C >= I, its
 // residual bounds its error.
 #pragma once
@@ -6,12 +6,12 @@
 #include "basisprec/basis/preconditioned_operator.hpp"
 #include "basisprec/core/lane_blocks.hpp"
 #include "basisprec/route/basis/weighted_basis.hpp"
-#include "basisprec/route/normal_solves.hpp"
+#include "basisprec/route/route_interface.hpp"
 
 namespace basisprec::detail {
 
 template <class Scalar>
-class BasisSolves {
+class BasisSolves final : public NormalSolves<Scalar> {
  public:
   using Real = RealOf<Scalar>;
   using Block = LaneVector<Scalar>;
@@ -22,12 +22,13 @@ class BasisSolves {
     for (int k = 0; k < op.size(); ++k) s_[basis_.position(op.variable(k))] = op.inverseWeight()[k];
   }
 
-  const Compressed<Scalar>& rows() const { return weighted_.allColumns(); }
-  int size() const { return rows().rows; }
-  int columnOf(int j) const { return j; }
-  Real weightUnit() const { return unit_; }
+  using NormalSolves<Scalar>::size;
+  const Compressed<Scalar>& rows() const override { return weighted_.allColumns(); }
+  int columnOf(int j) const override { return j; }
+  Real weightUnit() const override { return unit_; }
+  int redundantExactRows() const override { return weighted_.exact().redundant(); }
 
-  double solveWork() const {
+  double solveWork() const override {
     constexpr double typicalIterations = 50;  // a rough guess, used only to choose the route
     constexpr double perEntry = 6;            // eight lanes, there and back
     constexpr int entriesPerRow = 4;          // roughly what the vector work amounts to
@@ -36,7 +37,7 @@ class BasisSolves {
                                entriesPerRow * s_.size());
   }
 
-  LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const {
+  LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const override {
     Block u(op_.size());
     for (int i = 0; i < op_.size(); ++i) u[i] = v[weighted_.columnOfUnknown(i)];
     reduce(u);
@@ -55,22 +56,14 @@ class BasisSolves {
             isFinite(excess.sum()) ? std::sqrt(excess.maxCoeff()) : 1};
   }
 
-  Compressed<Scalar> kernel(const Monitor& monitor) const {
+  Compressed<Scalar> kernel(const Monitor& monitor) const override {
     RevealedMatrix<Scalar>& revealed = weighted_.revealed();
-    Compressed<Scalar> vectors(size());
-    for (int j = 0; j < size(); ++j) {
-      if (revealed.isIndependent(false, j)) continue;
-      monitor.poll("null space");
-      vectors.push(j, Scalar(1));
-      for (const auto& [other, multiple] : revealed.dependency(false, j))
-        vectors.push(other, -multiple);
-      vectors.closeColumn();
-    }
-    return vectors;
+    const auto dependency = [&](int j) { return revealed.dependency(false, j); };
+    return nullVectorsOf<Scalar>(false, revealed.independence(false), dependency, monitor);
   }
 
   /// By the basic rows alone.
-  Block fit(const Block& b) const {
+  Block fit(const Block& b) const override {
     Block basic = zeroLanes<Scalar>(op_.size());
     for (int p = 0; p < op_.size(); ++p) {
       if (!basis_.isLogical(basis_.basic()[p])) basic[p] = b[basis_.basic()[p]].conjugate();
@@ -103,8 +96,8 @@ class BasisSolves {
     for (int j = 0; j < basis_.structurals(); ++j) {
       const Real weight = op_.nonbasicWeight()[j];
       if (weight == 0) continue;
-      const Lanes<Scalar> fitted = rowTimes(basis_.matrix(), j, x.data()) * weight;
-      addColumn<Scalar>(basis_.matrix(), j, fitted * weight, y.data());
+      const Lanes<Scalar> fitted = basis_.matrix().dot(j, x.data()) * weight;
+      basis_.matrix().addTo(y.data(), j, fitted * weight);
     }
     reduce(y);
     for (int k = 0; k < op_.size(); ++k) y[k] += t[k];

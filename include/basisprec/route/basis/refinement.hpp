@@ -21,6 +21,7 @@ struct Refined {
   Assessment<Scalar> assessment;
   Index iterations = 0;
   Status status = Status::Success;
+  bool isPaused = false;  ///< Then only `at` and the iterations mean anything.
 };
 
 template <class Scalar>
@@ -29,7 +30,7 @@ class Refinement {
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  Refinement(const Stage<Scalar>& stage, const Projector<Scalar>& projector,
+  Refinement(const SolveStage<Scalar>& stage, const Projector<Scalar>& projector,
              const RefinementOptions<Real>& options, const Monitor& monitor)
       : stage_(stage),
         projector_(projector),
@@ -57,6 +58,9 @@ class Refinement {
       Approximation<Scalar> next = best.at;
       const KrylovReport inner = correct(best.assessment, limit_ - best.iterations, next);
       best.iterations += inner.iterations;
+      if (monitor_.mustPause() && best.iterations < limit_ &&
+          inner.status == Status::IterationLimit)
+        return {std::move(next), {}, best.iterations, failure, true};
       if (best.iterations >= limit_) failure = Status::IterationLimit;
       Assessment<Scalar> assessment = assess(next);
       const bool gained = assessment.gainedOn(best.assessment, rule_);
@@ -189,7 +193,7 @@ class Refinement {
     return report;
   }
 
-  const Stage<Scalar>& stage_;
+  const SolveStage<Scalar>& stage_;
   const Projector<Scalar>& projector_;
   const PreconditionedOperator<Scalar>& op_;
   StoppingRule<Real> rule_;

@@ -5,22 +5,9 @@
 #include "basisprec/basis/crash.hpp"
 #include "basisprec/route/basis/certificate.hpp"
 #include "basisprec/route/basis/cut.hpp"
-#include "basisprec/route/rank_scaling.hpp"
+#include "basisprec/route/route_interface.hpp"
 
 namespace basisprec::detail {
-
-/// Chooses a starting basis for the given tolerance.
-template <class Scalar>
-using StartFunction = void (*)(BasisCore<Scalar>&, RealOf<Scalar>, const Monitor&);
-
-template <class Scalar>
-void startByCrash(BasisCore<Scalar>& basis, RealOf<Scalar> tolerance, const Monitor& monitor) {
-  crash(basis, blockWeights(basis, 1, 0), tolerance, monitor);
-}
-
-/// Terms of a dependency up to this share of the largest are taken for rounding errors.
-template <class Real>
-inline constexpr Real dependencyNoise = 16 * epsilon<Real>;  // what a solve typically leaves
 
 /// The basis is over W, which is the scaled A or its adjoint. The rank is found fastest with the
 /// shorter side as W's rows.
@@ -33,61 +20,88 @@ struct RevealedMatrix {
   RankReport report;
 
   /// Starts from the logical basis.
-  RevealedMatrix(Compressed<Scalar> w, bool isAdjoint, FactorizeFunction<Scalar> factorize)
-      : basis(std::move(w), factorize), adjoint(isAdjoint) {}
+  RevealedMatrix(const Problem<Scalar>& problem, bool isAdjoint)
+      : basis(problem.matrix(isAdjoint), problem.settings().factorize), adjoint(isAdjoint) {}
 
-  /// Settles a rank that is known to be at least `least`; without `start`, from the basis as it
-  /// stands. The tolerance is the user's.
-  void reveal(const RankScaling<Real>& scaling, double tolerance, bool certify, int least,
-              StartFunction<Scalar> start, const Monitor& monitor) {
-    RankCut<Scalar> search(basis, scaling.tolerance(tolerance), monitor);
-    if (start != nullptr) start(basis, search.tolerance(), monitor);
-    Cut<Real> cut = search.settle(least);
-    report.certified = certify && certifyRank(basis, search.tolerance(), monitor);
-    if (report.certified) cut = search.adoptProved(cut);
-    search.survey().describe(cut, scaling.unit, report);
+  /// Settles a rank that is known to be at least `least`. Returns false if it paused.
+  template <Goal goal>
+  bool reveal(const Problem<Scalar>& problem, Real tolerance, int least, const Monitor& monitor) {
+    RankCut<Scalar> search(basis, tolerance, monitor);
+    if (!hasStart_ && problem.settings().start != nullptr) {
+      basis.assign(problem.settings().start(basis.matrix(), search.tolerance(), monitor), monitor);
+    } else if (!hasStart_) {
+      if (!crash_)
+        crash_ = std::make_shared<Crash<Scalar>>(basis, blockWeights(basis, 1, 0),
+                                                 search.tolerance(), monitor);
+      if (!crash_->run(basis, monitor)) return false;
+      crash_.reset();
+    }
+    hasStart_ = true;
+    std::optional<Cut<Real>> cut = search.settle(least);
+    if (!cut) return false;
+    report = {};
+    if constexpr (goal == Goal::Rank) {
+      report.certified =
+          problem.settings().certify && certifyRank(basis, search.tolerance(), monitor);
+      if (report.certified) cut = search.adoptProved(*cut);
+    }
+    search.survey().describe(*cut, problem.unit(), report);
+    return true;
   }
 
-  /// Takes a W with the same rows and at least as many columns, and keeps the basis as far as it
-  /// stays independent. reveal() must follow.
-  void replaceMatrix(Compressed<Scalar> w, const Monitor& monitor) {
+  /// Takes new values, perhaps with further rows, and keeps the basis as far as it stays
+  /// independent. reveal() must follow.
+  void replaceMatrix(const Problem<Scalar>& problem, const Monitor& monitor) {
+    SharedMatrix<Scalar> w = problem.matrix(adjoint);
     std::vector<int> variables = basis.basic();
-    for (int& j : variables) j += basis.isLogical(j) ? w.cols() - basis.structurals() : 0;
+    for (int& j : variables) j += basis.isLogical(j) ? w->cols() - basis.structurals() : 0;
     basis = BasisCore<Scalar>(std::move(w), basis.factorizer());
     basis.assign(variables, monitor);
   }
 
-  /// Makes all rows of W but the given ones part of A11. They must be independent.
-  void coverAllBut(const std::vector<int>& dependent, Real tolerance, const Monitor& monitor) {
+  /// Takes the place of reveal() where another route has found these independent rows of W.
+  /// Returns false if no block of them all is found.
+  bool adopt(const std::vector<char>& isIndependent, const RankReport& found, Real unit,
+             const Monitor& monitor) {
     constexpr Real step = 16;  // smaller costs more probes, and larger admits poorer pivots
+    const Real tolerance = static_cast<Real>(found.tolerance) * unit;
+    report = found;
+    hasStart_ = true;
     Vector<Real> d = blockWeights(basis, 1, 0);
-    for (const int i : dependent)
-      d[basis.structurals() + i] = std::numeric_limits<Real>::infinity();
+    for (int i = 0; i < basis.rows(); ++i) {
+      if (isIndependent[i] == 0) d[basis.structurals() + i] = std::numeric_limits<Real>::infinity();
+    }
     crash(basis, d, tolerance, monitor);
     repairBasis(basis, d, tolerance, monitor);
     const SearchWeights<Real> weights(d);
     improveBasis(basis, weights, roughRho, nearlySettled, monitor);
     // The best block can be closer to singular than the matrix, by a factor of its size.
-    for (Real level = tolerance; basis.basicStructurals() < basis.rows() - sizeOf(dependent);
-         level /= step) {
-      if (level < epsilon<Real> * tolerance) throw Interrupted{Status::Breakdown};
+    for (Real level = tolerance; basis.basicStructurals() < found.rank; level /= step) {
+      if (!(level > epsilon<Real> * tolerance)) return false;
       if (growBasis(basis, d, level, monitor) > 0)
         improveBasis(basis, weights, roughRho, nearlySettled, monitor);
     }
+    return true;
   }
 
   bool isIndependent(bool ofRows, int line) const {
     return ofRows == adjoint ? basis.isBasic(line) : !basis.isBasic(basis.structurals() + line);
   }
 
+  std::vector<char> independence(bool ofRows) const {
+    std::vector<char> all(ofRows == adjoint ? basis.structurals() : basis.rows());
+    for (int line = 0; line < sizeOf(all); ++line) all[line] = isIndependent(ofRows, line) ? 1 : 0;
+    return all;
+  }
+
   /// A line of the scaled A as multiples of independent ones.
-  std::vector<std::pair<int, Scalar>> dependency(bool ofRows, int line) {
+  Terms<Scalar> dependency(bool ofRows, int line) {
     if (isIndependent(ofRows, line)) return {{line, Scalar(1)}};
     const bool isVariable = ofRows == adjoint;
     const auto& x = isVariable ? basis.tableauColumn(line)
                                : basis.inverseRow(basis.position(basis.structurals() + line));
     const Real noise = dependencyNoise<Real> * x.maxAbs();
-    std::vector<std::pair<int, Scalar>> terms;
+    Terms<Scalar> terms;
     for (const int k : x.pattern) {
       const int other = isVariable ? basis.basic()[k] : k;
       if (other == line || (isVariable && basis.isLogical(other)) || std::abs(x[k]) <= noise)
@@ -99,7 +113,7 @@ struct RevealedMatrix {
   }
 
   /// Turns W into its adjoint, with the same A11.
-  void flip(const Monitor& monitor) {
+  void flip(const Problem<Scalar>& problem, const Monitor& monitor) {
     std::vector<int> variables;
     for (int i = 0; i < basis.rows(); ++i) {
       if (!basis.isBasic(basis.structurals() + i)) variables.push_back(i);
@@ -107,11 +121,15 @@ struct RevealedMatrix {
     for (int j = 0; j < basis.structurals(); ++j) {
       if (!basis.isBasic(j)) variables.push_back(basis.rows() + j);
     }
-    BasisCore<Scalar> flipped(basis.matrix().adjoint(), basis.factorizer());
+    BasisCore<Scalar> flipped(problem.matrix(!adjoint), basis.factorizer());
     flipped.assign(variables, monitor);
     basis = std::move(flipped);
     adjoint = !adjoint;
   }
+
+ private:
+  bool hasStart_ = false;
+  std::shared_ptr<Crash<Scalar>> crash_;  // while it is paused
 };
 
 }  // namespace basisprec::detail

@@ -7,10 +7,15 @@
 #pragma once
 
 #include "basisprec/basis/projector.hpp"
+#include "basisprec/core/orthogonal.hpp"
 #include "basisprec/core/scaling.hpp"
 #include "basisprec/route/basis/spectrum.hpp"
 
 namespace basisprec::detail {
+
+/// Of the cut. The operator is the pseudo-inverse for the kept side, and else Wᴴ between the null
+/// spaces.
+enum class Side { Kept, Dropped };
 
 /// Singular values that lie on the wrong side of the cut for the tolerance.
 struct Misplaced {
@@ -28,7 +33,10 @@ class SharpSpectrum {
   using Vec = Vector<Scalar>;
 
   SharpSpectrum(BasisCore<Scalar>& basis, Real tolerance, const Monitor& monitor)
-      : basis_(basis), blocks_(basis, monitor), tolerance_(tolerance), monitor_(monitor) {
+      : basis_(basis),
+        blocks_(basis, tolerance, monitor),
+        tolerance_(tolerance),
+        monitor_(monitor) {
     basis.prepareForSolves(krylovSolves, monitor);
     range_.assign(basis, blockWeights(basis, 1, 0), {}, monitor);
     null_.assign(basis, blockWeights(basis, 0, 1), {}, monitor);
@@ -39,15 +47,36 @@ class SharpSpectrum {
   /// σₖ₊₁(W).
   Real largestDropped() const { return leadingPair(Side::Dropped, {}).value; }
 
-  /// Up to `limit` kept singular values that do not exceed the tolerance, with rows of A11.
-  Misplaced keptInVain(int limit) const { return misplaced(Side::Kept, limit); }
-  /// Up to `limit` dropped singular values that exceed it, with rows outside A11.
-  Misplaced droppedInError(int limit) const { return misplaced(Side::Dropped, limit); }
+  /// Up to `limit` singular values on this side that belong on the other: kept ones that do not
+  /// exceed the tolerance, with rows of A11, or dropped ones that do, with rows outside it.
+  Misplaced misplaced(Side side, int limit) const {
+    const int kept = basis_.basicStructurals();
+    const int available =
+        side == Side::Kept ? kept : std::min(basis_.rows(), basis_.structurals()) - kept;
+    std::vector<Pair> pairs;
+    Misplaced result;
+    while (sizeOf(pairs) < limit && !monitor_.mustPause()) {
+      Pair pair = sizeOf(pairs) < available ? leadingPair(side, pairs, uncertainty) : Pair();
+      result.complete = pair.value * uncertainty <= critical(side);
+      // A value far below the first could be what the projections left of that one.
+      if (result.complete || !isFinite(pair.value) ||
+          (!pairs.empty() && pair.value < accuracy * pairs.front().value))
+        break;
+      pairs.push_back(std::move(pair));
+    }
+    DenseMatrix<Scalar> vectors(basis_.rows(), sizeOf(pairs));
+    int count = 0;
+    for (const Pair& pair : pairs) {
+      if (pair.value > critical(side)) vectors.col(count++) = onItsSide(side, pair.left);
+      result.certain += pair.value > critical(side) * uncertainty ? 1 : 0;
+    }
+    result.possible = sizeOf(pairs);
+    vectors.conservativeResize(vectors.rows(), count);
+    result.rows = toEchelonForm(vectors, monitor_);
+    return result;
+  }
 
  private:
-  /// The operator is the pseudo-inverse for the kept side, and Wᴴ between the null spaces else.
-  enum class Side { Kept, Dropped };
-
   struct Pair {
     Real value = 0;
     Vec left;  ///< The singular vector over the rows of W.
@@ -92,31 +121,6 @@ class SharpSpectrum {
     return pair;
   }
 
-  Misplaced misplaced(Side side, int limit) const {
-    const int kept = basis_.basicStructurals();
-    const int available =
-        side == Side::Kept ? kept : std::min(basis_.rows(), basis_.structurals()) - kept;
-    std::vector<Pair> pairs;
-    Misplaced result;
-    while (sizeOf(pairs) < limit) {
-      Pair pair = sizeOf(pairs) < available ? leadingPair(side, pairs, uncertainty) : Pair();
-      result.complete = pair.value * uncertainty <= critical(side);
-      // A value far below the first could be what the projections left of that one.
-      if (result.complete || !isFinite(pair.value) ||
-          (!pairs.empty() && pair.value < accuracy * pairs.front().value))
-        break;
-      pairs.push_back(std::move(pair));
-    }
-    std::vector<Vec> vectors;
-    for (const Pair& pair : pairs) {
-      if (pair.value > critical(side)) vectors.push_back(onItsSide(side, pair.left));
-      result.certain += pair.value > critical(side) * uncertainty ? 1 : 0;
-    }
-    result.possible = sizeOf(pairs);
-    result.rows = pivotRows(std::move(vectors));
-    return result;
-  }
-
   /// For the dropped side, y on the rows outside A11. For the kept side, y less the null vector
   /// that matches it there, which leaves entries on the rows of A11 alone.
   Vec onItsSide(Side side, const Vec& y) const {
@@ -132,23 +136,6 @@ class SharpSpectrum {
       if (basis_.isBasic(basis_.structurals() + i)) inside[i] = 0;
     }
     return inside;
-  }
-
-  /// The rows that Gaussian elimination with partial pivoting picks for these columns.
-  static std::vector<int> pivotRows(std::vector<Vec> columns) {
-    std::vector<int> rows;
-    for (int k = 0; k < sizeOf(columns); ++k) {
-      int row = 0;
-      for (int i = 1; i < columns[k].size(); ++i)
-        row = abs2(columns[k][i]) > abs2(columns[k][row]) ? i : row;
-      if (columns[k][row] == Scalar(0)) continue;
-      rows.push_back(row);
-      for (int later = k + 1; later < sizeOf(columns); ++later) {
-        columns[later] -= Scalar(columns[later][row] / columns[k][row]) * columns[k];
-        columns[later][row] = 0;
-      }
-    }
-    return rows;
   }
 
   Projection<Scalar> project(const Projector<Scalar>& projector, const Vec& v, int offset) const {

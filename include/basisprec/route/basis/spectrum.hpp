@@ -26,14 +26,16 @@ auto settledNear(Real critical) {
   };
 }
 
-/// Products with the blocks that a basis cuts W into.
+/// The blocks that a basis cuts W into: products with them, and estimates of their norms that are
+/// as accurate as a comparison with the tolerance needs.
 template <class Scalar>
 class CutBlocks {
  public:
+  using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
 
-  CutBlocks(const BasisCore<Scalar>& basis, const Monitor& monitor)
-      : basis_(basis), monitor_(monitor) {}
+  CutBlocks(BasisCore<Scalar>& basis, Real tolerance, const Monitor& monitor)
+      : basis_(basis), tolerance_(tolerance), monitor_(monitor) {}
 
   /// B⁻¹ v, by position: A11⁻¹v₁ at the structurals, and v₂ - A21 A11⁻¹v₁ at the logicals.
   Vec solve(const Vec& v) const {
@@ -68,56 +70,32 @@ class CutBlocks {
   /// The vector of the kernel [-A11⁻¹A12; I] with the nonbasic part v.
   Vec kernelVector(const Vec& v) const { return v - scatter(solve(multiply(basis_.matrix(), v))); }
 
- private:
-  const BasisCore<Scalar>& basis_;
-  const Monitor& monitor_;
-};
-
-/// Each estimate is as accurate as a comparison with the tolerance needs.
-template <class Scalar>
-class BlockSpectrum {
- public:
-  using Real = RealOf<Scalar>;
-  using Vec = Vector<Scalar>;
-
-  BlockSpectrum(BasisCore<Scalar>& basis, Real tolerance, const Monitor& monitor)
-      : basis_(basis), blocks_(basis, monitor), tolerance_(tolerance) {}
-
   /// σₘᵢₙ(A11); infinite if A11 is empty.
   Real smallestOfBlock() const {
     Vec start = probe();
-    const auto forward = [&](const Vec& v) { return blocks_.keep(blocks_.solve(v), false); };
+    const auto forward = [&](const Vec& v) { return keep(solve(v), false); };
     const auto backward = [&](const Vec& x) { return basis_.lu().solveAdjoint(x); };
     return 1 / powerIteration(start, forward, backward, settledNear(1 / tolerance_));
   }
 
-  /// |S|₂.
-  Real normOfSchur() const {
-    Vec start = blocks_.keep(probe(), true);
-    const auto forward = [&](const Vec& g) {
-      return blocks_.nonbasicPart(multiplyAdjoint(basis_.matrix(), basis_.lu().solveAdjoint(g)));
-    };
-    const auto backward = [&](const Vec& v) {
-      return blocks_.keep(blocks_.solve(multiply(basis_.matrix(), v)), true);
-    };
-    return powerIteration(start, forward, backward, settledNear(tolerance_));
-  }
-
-  /// |S|₂ with each solve refined in extended precision, since rounding in A11⁻¹ is magnified by
-  /// both A21A11⁻¹ and A11⁻¹A12.
-  Real refinedNormOfSchur() const {
+  /// |S|₂. If it is `refined`, so is each solve, in extended precision: rounding in A11⁻¹ is
+  /// magnified by both A21A11⁻¹ and A11⁻¹A12.
+  Real normOfSchur(bool refined) const {
     const Compressed<Scalar>& w = basis_.matrix();
     const auto forward = [&](const Vec& g) {
-      const Vec v = multiplyAdjointWide(w, basis_.lu().solveAdjoint(g));
+      const Vec y = basis_.lu().solveAdjoint(g);
+      if (!refined) return nonbasicPart(multiplyAdjoint(w, y));
+      const Vec v = multiplyAdjointWide(w, y);
       Vec residual(basis_.rows());
       for (int p = 0; p < basis_.rows(); ++p)
         residual[p] = basis_.isLogical(basis_.basic()[p]) ? Scalar(0) : v[basis_.basic()[p]];
-      return blocks_.nonbasicPart(v - multiplyAdjoint(w, basis_.lu().solveAdjoint(residual)));
+      return nonbasicPart(v - multiplyAdjoint(w, basis_.lu().solveAdjoint(residual)));
     };
     const auto backward = [&](const Vec& v) {
-      return blocks_.keep(blocks_.solve(multiplyWide(w, blocks_.kernelVector(v))), true);
+      const Vec image = refined ? multiplyWide(w, kernelVector(v)) : multiply(w, v);
+      return keep(solve(image), true);
     };
-    Vec start = blocks_.keep(probe(), true);
+    Vec start = keep(probe(), true);
     return powerIteration(start, forward, backward, settledNear(tolerance_));
   }
 
@@ -125,8 +103,8 @@ class BlockSpectrum {
   Vec probe() const { return basis_.random.template probeVector<Scalar>(basis_.rows()); }
 
   BasisCore<Scalar>& basis_;
-  CutBlocks<Scalar> blocks_;
   Real tolerance_;
+  const Monitor& monitor_;
 };
 
 }  // namespace basisprec::detail

@@ -7,12 +7,9 @@
 // and the basis is then over the independent columns alone: the unknowns.
 #pragma once
 
-#include <optional>
-
 #include "basisprec/core/dense_columns.hpp"
 #include "basisprec/route/basis/exact_rows.hpp"
 #include "basisprec/route/basis/revealed_matrix.hpp"
-#include "basisprec/route/options.hpp"
 
 namespace basisprec::detail {
 
@@ -21,9 +18,7 @@ class WeightedBasis {
  public:
   using Real = RealOf<Scalar>;
 
-  /// `w` is the scaled A, or its adjoint.
-  WeightedBasis(Compressed<Scalar> w, bool adjoint, FactorizeFunction<Scalar> factorize)
-      : matrix_(std::move(w), adjoint, factorize) {}
+  WeightedBasis(const Problem<Scalar>& problem, bool adjoint) : matrix_(problem, adjoint) {}
 
   const RankReport& report() const { return matrix_.report; }
   /// Its independent columns of A are those of basis().
@@ -36,7 +31,7 @@ class WeightedBasis {
   const BasisCore<Scalar>& basis() const { return narrowed_ ? narrowed_->basis : matrix_.basis; }
   /// W with all columns of A.
   const Compressed<Scalar>& allColumns() const {
-    return narrowed_ ? narrowed_->whole : matrix_.basis.matrix();
+    return narrowed_ ? *narrowed_->whole : matrix_.basis.matrix();
   }
   bool isNarrowed() const { return narrowed_.has_value(); }
 
@@ -61,41 +56,41 @@ class WeightedBasis {
 
   bool hasKernel() const { return report().rank < allColumns().rows; }
 
-  /// Finds the rank, and independent columns on which the others depend with moderate multiples.
-  /// `least` and `start` are those of RevealedMatrix::reveal().
-  void reveal(const RankScaling<Real>& scaling, const LeastSquaresOptions& options, int least,
-              StartFunction<Scalar> start, const Monitor& monitor) {
+  /// Once the rank is revealed: chooses independent columns on which the others depend with
+  /// moderate multiples. Returns false if it paused.
+  bool chooseColumns(const Problem<Scalar>& problem, const Monitor& monitor) {
     constexpr int mostApart = 50;     // each costs a dense vector in every iteration
     constexpr double looseRho = 100;  // a basic solution only has to stay of moderate size
-    const double rho = options.basic ? looseRho : options.rho;
-    matrix_.reveal(scaling, options.rankTolerance, false, least, start, monitor);
-    tolerance_ = static_cast<Real>(report().tolerance) * scaling.unit;
-    smallestKept_ = static_cast<Real>(report().smallestKept) * scaling.unit;
-    if (options.basic && !matrix_.adjoint) {
-      narrow(scaling.column, rho, monitor);
-    } else {
-      if (!matrix_.adjoint) matrix_.flip(monitor);
-      if (hasKernel())
-        improveBasis(basis(), SearchWeights<Real>(normWeights(scaling.column)), rho, nearlySettled,
-                     monitor);
+    const bool narrows = problem.settings().basic && !matrix_.adjoint;
+    const double rho = problem.settings().basic ? looseRho : problem.settings().rho;
+    const Vector<Real>& scale = problem.scaling().column;
+    if (!narrows && !matrix_.adjoint) matrix_.flip(problem, monitor);
+    if (narrows || hasKernel()) {
+      // Where W is A itself, the columns are the structurals, and the large ones are favoured.
+      Vector<Real> d = narrows ? blockWeights(basis(), 0, 0) : normWeights(scale);
+      if (narrows) d.head(scale.size()) = scale.cwiseInverse() / unitScale(scale.minCoeff());
+      improveBasis(basis(), SearchWeights<Real>(d), rho, nearlySettled, monitor);
+      if (monitor.mustPause()) return false;
     }
+    if (narrows) narrow(problem, monitor);
+    RankReport& report = matrix_.report;
+    report.clearGap =
+        report.clearGap && report.rank == basis().basicStructurals();  // else a repair
+    report.rank = basis().basicStructurals();
+    report.rankLowerBound = std::min(report.rankLowerBound, report.rank);
+    tolerance_ = static_cast<Real>(report.tolerance) * problem.unit();
+    smallestKept_ = static_cast<Real>(report.smallestKept) * problem.unit();
     apart_ = denseColumns(basis().matrix(), mostApart);
     if (served_.size() != basis().variables()) served_ = blockWeights(basis(), 1, 0);
+    return true;
   }
 
-  /// Appends columns to W and keeps the basis.
-  void appendRows(const Compressed<Scalar>& columns, const Monitor& monitor) {
-    if (std::exchange(narrowed_, std::nullopt)) matrix_.flip(monitor);
-    checkedCount(Index{basis().variables()} + columns.cols());
-    Compressed<Scalar> w = basis().matrix();
-    for (int j = 0; j < columns.cols(); ++j) w.appendColumn(columns, j);
-    matrix_.replaceMatrix(std::move(w), monitor);
-  }
-
-  /// Takes new values of revealed()'s W, and keeps the basis.
-  void replaceValues(Compressed<Scalar> w, const Monitor& monitor) {
+  /// Takes new values, perhaps with further rows, and keeps the basis.
+  void replaceMatrix(const Problem<Scalar>& problem, const Monitor& monitor) {
+    hasGrown_ =
+        problem.rows() > (matrix_.adjoint ? matrix_.basis.structurals() : matrix_.basis.rows());
     if (std::exchange(narrowed_, std::nullopt)) served_ = {};
-    matrix_.replaceMatrix(std::move(w), monitor);
+    matrix_.replaceMatrix(problem, monitor);
   }
 
   /// Weights by variable for the row weights w times `unit`. Zero stands for an exact row too.
@@ -105,7 +100,7 @@ class WeightedBasis {
     const Real lightest = std::sqrt(std::numeric_limits<Real>::min());
     Vector<Real> d = blockWeights(basis(), 0, 0);
     for (int j = 0; j < w.size(); ++j) {
-      if (isWeighed(w, j)) d[j] = std::clamp(w[j] * unit, lightest, 1 / lightest);
+      if (isWeighed(w[j])) d[j] = std::clamp(w[j] * unit, lightest, 1 / lightest);
     }
     return d;
   }
@@ -116,7 +111,7 @@ class WeightedBasis {
     Real heaviest = 0;
     Real heaviestNonbasic = 0;
     for (int j = 0; j < w.size(); ++j) {
-      if (!isWeighed(w, j)) continue;
+      if (!isWeighed(w[j])) continue;
       heaviest = std::max(heaviest, w[j]);
       if (!basis().isBasic(j)) heaviestNonbasic = std::max(heaviestNonbasic, w[j]);
     }
@@ -130,21 +125,23 @@ class WeightedBasis {
     return d;
   }
 
-  /// Chooses the rows of A for the weights w: by exchanges, after a new crash unless `warm` or
-  /// the weights are much like those the basis was chosen for.
-  void chooseRows(const Vector<Real>& w, double rho, bool warm, const Monitor& monitor) {
-    exact_.assign(basis(), w, monitor);
-    if (report().rank == basis().structurals()) return;
-    Real lightest = std::numeric_limits<Real>::max();
-    Real heaviest = 0;
-    for (int j = 0; j < w.size(); ++j) {
-      if (!isWeighed(w, j)) continue;
-      lightest = std::min(lightest, w[j]);
-      heaviest = std::max(heaviest, w[j]);
-    }
-    Vector<Real> d = rowWeights(w, unitScale(std::sqrt(lightest) * std::sqrt(heaviest)));
+  /// Chooses the rows of A for the weights w: by exchanges, after a new crash unless rows were just
+  /// added or the weights are much like those the basis was chosen for. Returns false if it paused;
+  /// it then goes on if `resumes` is set.
+  bool chooseRows(const Vector<Real>& w, double rho, bool resumes, const Monitor& monitor) {
+    if (!resumes) exact_.assign(basis(), w, monitor);
+    if (report().rank == basis().structurals()) return true;
+    const WeightRange<Real> range(w);
+    Vector<Real> d =
+        rowWeights(w, unitScale(std::sqrt(range.lightest) * std::sqrt(range.heaviest)));
     for (const int j : exact_.independent()) d[j] = std::numeric_limits<Real>::infinity();
-    if (!warm && (lacksManyExactRows() || !isClose(d))) recrash(d, monitor);
+    if (!resumes) {
+      before_ = basis().basic();
+      crash_.reset();
+      if (!std::exchange(hasGrown_, false) && (lacksManyExactRows() || !isClose(d)))
+        crash_ = std::make_shared<Crash<Scalar>>(basis(), withLogicalsHeld(d), tolerance_, monitor);
+    }
+    if (crash_ && !recrash(withLogicalsHeld(d), monitor)) return false;
     // The exact rows are independent to working precision, so any pivot above the noise is wanted.
     constexpr Real noise = 16 * epsilon<Real>;
     if (!exact_.empty()) bringInHeld(basis(), withLogicalsHeld(d), noise, monitor);
@@ -153,26 +150,24 @@ class WeightedBasis {
     const Real reluctance = cubeRootOfEps<Real>();  // a third of the digits stay
     for (const int j : apart_) weights.enter[j] *= reluctance;
     // One heavy row left out costs a few iterations, unless it is heavy enough to cost all digits.
-    const Real swamped = squareRootOfEps<Real>();  // the square of this ratio is lost in rounding
-    const bool hostile = heaviest * swamped > lightest;
-    improveBasis(basis(), weights, rho, hostile ? fullySettled : nearlySettled, monitor);
+    const bool swamps = range.heaviest * squareRootOfEps<Real>() > range.lightest;
+    improveBasis(basis(), weights, rho, swamps ? fullySettled : nearlySettled, monitor);
+    if (monitor.mustPause()) return false;
+    if (basis().basicStructurals() != report().rank) basis().assign(before_, monitor);
     served_ = d;
+    return true;
   }
 
  private:
   struct Narrowed {
     BasisCore<Scalar> basis;
     std::vector<int> unknowns;
-    Compressed<Scalar> whole;
+    SharedMatrix<Scalar> whole;
   };
 
   /// Takes the place of RevealedMatrix::flip(); the revealed basis is over A itself.
-  void narrow(const Vector<Real>& columnScale, double rho, const Monitor& monitor) {
-    BasisCore<Scalar>& wide = matrix_.basis;
-    Vector<Real> d = blockWeights(wide, 0, 0);
-    d.head(wide.structurals()) = columnScale.cwiseInverse();
-    d *= unitScale(maxNorm(d));
-    improveBasis(wide, SearchWeights<Real>(d), rho, nearlySettled, monitor);
+  void narrow(const Problem<Scalar>& problem, const Monitor& monitor) {
+    const BasisCore<Scalar>& wide = matrix_.basis;
     std::vector<int> unknowns;
     std::vector<int> rows;
     for (int j = 0; j < wide.variables(); ++j) {
@@ -181,12 +176,10 @@ class WeightedBasis {
     }
     BasisCore<Scalar> own(wide.matrix().select(unknowns).adjoint(), wide.factorizer());
     own.assign(rows, monitor);
-    narrowed_ = {std::move(own), std::move(unknowns), wide.matrix().adjoint()};
+    narrowed_ = {std::move(own), std::move(unknowns), problem.matrix(true)};
   }
 
-  bool isWeighed(const Vector<Real>& w, int j) const {
-    return w[j] > 0 && isFinite(w[j]) && basis().matrix().length(j) > 0;
-  }
+  static bool isWeighed(Real w) { return w > 0 && isFinite(w); }
 
   /// Each would cost an exchange.
   bool lacksManyExactRows() const {
@@ -224,22 +217,23 @@ class WeightedBasis {
     return d;
   }
 
-  /// A weighted crash within the independent columns of A; undone if it misses the rank.
-  void recrash(const Vector<Real>& weights, const Monitor& monitor) {
-    const std::vector<int> before = basis().basic();
-    const Vector<Real> d = withLogicalsHeld(weights);
-    crash(basis(), d, tolerance_, monitor);
+  /// Runs the weighted crash within the independent columns of A, and undoes it if it misses the
+  /// rank. Returns false if it paused.
+  bool recrash(const Vector<Real>& d, const Monitor& monitor) {
+    if (!crash_->run(basis(), monitor)) return false;
+    crash_.reset();
     // No basis is further from singular than A is, so a repair must not ask for that.
     constexpr Real room = 100;  // the best basis can be worse than A by a factor of its size
     shrinkBasis(basis(),
                 std::max(tolerance_, std::min(nearlySingular<Real>(), smallestKept_ / room)),
-                monitor);
-    obeyWeights(basis(), d, tolerance_, monitor);
-    const bool sameColumns = std::all_of(before.begin(), before.end(), [&](int j) {
+                monitor.withoutPauses());
+    obeyWeights(basis(), d, tolerance_, monitor.withoutPauses());
+    const bool sameColumns = std::all_of(before_.begin(), before_.end(), [&](int j) {
       return !basis().isLogical(j) || basis().isBasic(j);
     });
     if (!sameColumns || basis().basicStructurals() != report().rank)
-      basis().assign(before, monitor);
+      basis().assign(before_, monitor);
+    return true;
   }
 
   RevealedMatrix<Scalar> matrix_;
@@ -249,6 +243,9 @@ class WeightedBasis {
   std::vector<int> apart_;
   ExactRows<Scalar> exact_;
   Vector<Real> served_;  // the weights that the basis was chosen for
+  bool hasGrown_ = false;
+  std::vector<int> before_;               // the basis before chooseRows()
+  std::shared_ptr<Crash<Scalar>> crash_;  // while it is paused
 };
 
 }  // namespace basisprec::detail

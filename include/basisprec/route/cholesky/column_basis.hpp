@@ -7,7 +7,7 @@
 // their singular values, and restores those above the tolerance.
 #pragma once
 
-#include "basisprec/core/power_iteration.hpp"
+#include "basisprec/cholesky/inverse_columns.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
 #include "basisprec/normal/kernel_probe.hpp"
 #include "basisprec/nullspace/null_space.hpp"
@@ -37,8 +37,6 @@ class ColumnBasis {
   Real largest() const { return tolerance_.largest(); }
   Real tolerance() const { return tolerance_.value(); }
   const Cut<Real>& cut() const { return cut_; }
-  /// |A N| for the kernel N, also where the shape of A makes cut().dropped zero.
-  Real dropped() const { return dropped_; }
   /// Whether more than rounding errors was dropped, so that the kernel is a matter of choice.
   bool isTruncated() const {
     constexpr Real manyRoundings = 100;  // above what the sums in A N leave of an exact kernel
@@ -46,20 +44,31 @@ class ColumnBasis {
   }
   /// The steps that the factor set aside.
   const std::vector<int>& setAside() const { return setAside_; }
-  /// Whether kernel() is at hand; otherwise dependent() is.
+  /// Whether kernel() is at hand.
   bool holdsKernel() const { return kernel_.cols() == nullity(); }
   /// Orthonormal.
   const Block& kernel() const { return kernel_; }
-  /// If the kernel was wanted and is not held: close to it, and the identity on dependent().
-  const Compressed<Scalar>& sparseKernel() const { return sparseKernel_; }
   /// Steps without which the others are independent.
-  const std::vector<int>& dependent() const { return dependent_; }
-
-  /// Such steps also where the kernel is held.
   std::vector<int> chooseDependent(const Monitor& monitor) const {
     if (!holdsKernel()) return dependent_;
     Block vectors = kernel_;
     return toEchelonForm(vectors, monitor);
+  }
+
+  /// For the solution of least norm after this scale, or for a basic one. The factor must still be
+  /// that of the rank. Returns false if the kernel is of no use.
+  bool nullSpace(const Vector<Real>& scale, bool basic, NullSpace<Scalar>& space,
+                 const Monitor& monitor) const {
+    space = NullSpace<Scalar>(scale);
+    if (nullity() == 0) return true;
+    if (!holdsKernel()) {
+      if (basic) space.setPivots(dependent_);
+      return basic || space.setRough(sparseKernel_, inverse, sideBudget(), monitor);
+    }
+    // The error of a kernel that is not exact is part of which matrix stands for A.
+    const Real error =
+        isTruncated() || rank() == 0 ? 0 : std::max(dropped_ / cut_.kept, epsilon<Real>);
+    return basic ? space.setEchelon(kernel_, monitor) : space.setDense(kernel_, error, monitor);
   }
 
   void describe(Real scale, RankReport& report) const {
@@ -100,6 +109,14 @@ class ColumnBasis {
            perEntry * static_cast<double>(inverse.matrix().layout().storedEntries());
   }
 
+  /// What the factor gives for these steps, as far as a side step may cost; see
+  /// sparseInverseColumns().
+  Compressed<Scalar> sparseNullVectors(const std::vector<int>& steps, Real drop,
+                                       const Monitor& monitor) const {
+    return sparseInverseColumns(inverse.matrix().layout(), inverse.factor(), steps, drop,
+                                sideBudget(), monitor);
+  }
+
   /// The flops of resolve().
   double denseFlops() const {
     const NormalMatrix<Scalar>& matrix = inverse.matrix();
@@ -131,9 +148,9 @@ class ColumnBasis {
     cut_.order = inverse.size() - static_cast<int>(kernel_.cols());
     dropped_ = kernel_.cols() > 0 ? weak.dropped().front() : 0;
     cut_.dropped = rank() == tolerance_.fullRank() ? 0 : dropped_;
-    cut_.kept = keptWith(weak.restored());
+    cut_.kept = keptAtLeast(true);
     if (rank() > 0 && !tolerance_.isClear(cut_, boundMargin))
-      cut_.kept = std::max(cut_.kept, sharpSmallestKept(monitor));
+      cut_.kept = std::max(cut_.kept, smallestKept(monitor));
     lowerBound_ = upperBound_ = rank();
     if (tolerance_.isDecisive(cut_)) return Verdict::Settled;
     constexpr Real tooClose = Real(1.3);  // to the tolerance, to be told from it
@@ -144,8 +161,8 @@ class ColumnBasis {
   }
 
  private:
-  static constexpr Real boundMargin = RankTolerance<Scalar>::boundMargin;
-  /// Takes its place once the tolerance and the smallest kept value are good to a few per cent.
+  /// Takes the place of boundMargin once the tolerance and the smallest kept value are good to a
+  /// few per cent.
   static constexpr Real sharpMargin = 2;
 
   /// Saves least squares a factorization where the gap is wide enough. Weights up to 1 raise no
@@ -219,59 +236,38 @@ class ColumnBasis {
   bool boundKeptColumns(const Monitor& monitor) {
     constexpr Real plenty = 1000;  // times the tolerance: the cheap bound then needs no sharpening
     keptSquare_ = inverse.quality().diagonal.sum();
-    if (keptSquare_ * abs2(plenty * tolerance()) > 1) {
-      const auto root = [&](Vector<Scalar> x) {
-        monitor.poll("estimate");
-        inverse.applyRoot(x.data());
-        return x;
-      };
-      const auto adjointRoot = [&](Vector<Scalar> x) {
-        inverse.applyAdjointRoot(x.data());
-        return x;
-      };
-      keptSquare_ = abs2(normOf(root, adjointRoot));
-    }
+    if (keptSquare_ * abs2(plenty * tolerance()) > 1) keptSquare_ = 1 / abs2(smallestKept(monitor));
     if (!(keptSquare_ * abs2(boundMargin * tolerance()) <= 1)) return false;
     lowerBound_ = inverse.size() - sizeOf(setAside_);
     return true;
   }
 
-  template <class Forward, class Backward>
-  Real normOf(const Forward& forward, const Backward& backward) const {
+  /// Estimates σᵣ, or σₘᵢₙ of the kept columns while no kernel is held. The pseudoinverse of AᴴA is
+  /// P between two projections that remove the kernel.
+  Real smallestKept(const Monitor& monitor) const {
     constexpr int fewestSteps = 4;  // a random start may hold little of the largest direction
-    constexpr Real onePerCent = Real(1.01);  // finer than any comparison that follows
-    Vector<Scalar> start = Random(3).probeVector<Scalar>(inverse.size());
-    return powerIteration(start, forward, backward, [&](Real estimate, Real previous, int steps) {
-      return steps >= fewestSteps && estimate <= onePerCent * previous;
-    });
-  }
-
-  /// A lower bound on σᵣ, for weak directions that are orthogonal to each other.
-  Real keptWith(const std::vector<Real>& values) const {
-    const Real weakest = values.empty() ? 0 : 1 / *std::min_element(values.begin(), values.end());
-    return 1 / std::hypot(std::sqrt(keptSquare_), weakest);
-  }
-
-  /// The same for any.
-  Real keptAtLeast() const {
-    Real squares = keptSquare_;
-    for (const Real value : restored_) squares += 1 / abs2(value);
-    return 1 / std::sqrt(squares);
-  }
-
-  /// The pseudoinverse of AᴴA is P between two projections that remove the kernel.
-  Real sharpSmallestKept(const Monitor& monitor) const {
-    const Real unit = cut_.kept;
-    const auto pseudoinverse = [&](Vector<Scalar> x) {
+    constexpr Real closely = Real(1.003);  // finer than any comparison that follows
+    const auto step = [&](Vector<Scalar>& x) {
       monitor.poll("estimate");
-      x *= unit;
+      RunningNorm<Real> norm;
       removeSpan(kernel_, x.data());
-      inverse.solve(x.data());
+      inverse.solve(x.data(), [&](const Scalar& entry) { norm.add(std::abs(entry)); });
       removeSpan(kernel_, x.data());
-      x *= unit;
-      return x;
+      if (norm.value() > 0) x *= 1 / norm.value();
+      return norm.value();
     };
-    return unit / std::sqrt(normOf(pseudoinverse, pseudoinverse));
+    Vector<Scalar> x = Random(3).probeVector<Scalar>(inverse.size());
+    return 1 / powerIteration(x, step, [&](Real estimate, Real halfway, int steps) {
+             return steps >= fewestSteps && estimate <= closely * halfway;
+           });
+  }
+
+  /// A lower bound on σᵣ. Weak directions that are orthogonal count by their weakest alone.
+  Real keptAtLeast(bool areOrthogonal) const {
+    Real squares = 0;
+    for (const Real value : restored_)
+      squares = areOrthogonal ? std::max(squares, 1 / abs2(value)) : squares + 1 / abs2(value);
+    return 1 / std::sqrt(keptSquare_ + squares);
   }
 
   /// Whether A vanishes on the dependent columns less their fit, after a few have been restored.
@@ -290,7 +286,7 @@ class ColumnBasis {
     for (int round = 0;; ++round) {
       WeakDirections<Scalar> weak(inverse, largest(), monitor);
       const KernelProbe<Scalar> probe(inverse, weak, dependent_, largest());
-      cut_ = {inverse.size() - sizeOf(dependent_), keptAtLeast(), probe.norm()};
+      cut_ = {inverse.size() - sizeOf(dependent_), keptAtLeast(false), probe.norm()};
       if (cut_.order == tolerance_.fullRank()) cut_.dropped = 0;
       if (margin * cut_.dropped <= tolerance()) break;
       if (round == rounds || !restore(weak, probe.culprits(monitor))) return false;
@@ -298,7 +294,7 @@ class ColumnBasis {
     if (!tolerance_.isClear(cut_, boundMargin)) {
       // One column in large units, such as an income beside dummies, lifts the tolerance this far.
       tolerance_.sharpen(inverse.matrix().rows(), monitor);
-      if (rank() > 0) cut_.kept = std::max(cut_.kept, sharpSmallestKept(monitor));
+      if (rank() > 0) cut_.kept = std::max(cut_.kept, smallestKept(monitor));
       if (!tolerance_.isClear(cut_, sharpMargin)) return false;
     }
     lowerBound_ = upperBound_ = rank();
@@ -311,7 +307,7 @@ class ColumnBasis {
     const Real leastDrop = forPrecision<Real>(4e-10);  // less lets noise fill them
     const Real mostDrop = forPrecision<Real>(5e-7);    // more loses true entries
     const Real drop = std::clamp(inverse.quality().contraction, leastDrop, mostDrop);
-    Compressed<Scalar> vectors = inverse.nullVectors(dependent_, drop, sideBudget(), monitor);
+    Compressed<Scalar> vectors = sparseNullVectors(dependent_, drop, monitor);
     if (vectors.cols() < nullity() || RowCensus(vectors).products > sideBudget()) return false;
     sparseKernel_ = std::move(vectors);
     return true;
@@ -332,10 +328,10 @@ class ColumnBasis {
   std::vector<int> dependent_;
   std::vector<Real> restored_;  // θ of the inverse's weak directions
   Block kernel_;
-  Compressed<Scalar> sparseKernel_;
-  Real keptSquare_ = 0;  // 1 / σₘᵢₙ² of the kept columns, or a bound on it
+  Compressed<Scalar> sparseKernel_;  // if wanted and not held: the identity on dependent_
+  Real keptSquare_ = 0;              // 1 / σₘᵢₙ² of the kept columns, or a bound on it
   Cut<Real> cut_;
-  Real dropped_ = 0;
+  Real dropped_ = 0;  // |A N|, also where the shape of A makes cut_.dropped zero
   int lowerBound_ = 0;
   int upperBound_ = 0;
   bool isWeighted_ = false;

@@ -1,4 +1,4 @@
-// The solves of route/normal_solves.hpp on the Cholesky route: the steps of
+// The NormalSolves on the Cholesky route: the steps of
 // route/cholesky/refinement.hpp, in the working precision. Products are with A and not with M, so
 // they lose the condition number and not its square.
 #pragma once
@@ -6,13 +6,13 @@
 #include "basisprec/core/parts.hpp"
 #include "basisprec/core/sparse_image.hpp"
 #include "basisprec/route/cholesky/weighted_factor.hpp"
-#include "basisprec/route/normal_solves.hpp"
+#include "basisprec/route/route_interface.hpp"
 
 namespace basisprec::detail {
 
 /// The unknowns are numbered by the steps of the elimination.
 template <class Scalar>
-struct FactorSolves {
+struct FactorSolves final : NormalSolves<Scalar> {
   using Real = RealOf<Scalar>;
   using Block = LaneVector<Scalar>;
 
@@ -20,14 +20,19 @@ struct FactorSolves {
   const WeightedFactor<Scalar>& weights;
   const Parts& parts;
 
-  const NormalMatrix<Scalar>& matrix() const { return basis.inverse.matrix(); }
-  const Compressed<Scalar>& rows() const { return matrix().rows(); }
-  const HeavyRows<Scalar>& heavy() const { return weights.heavy(); }
-  int size() const { return basis.inverse.size(); }
-  int columnOf(int j) const { return matrix().columnOfStep()[j]; }
-  Real weightUnit() const { return weights.unit(); }
+  FactorSolves(const ColumnBasis<Scalar>& columns, const WeightedFactor<Scalar>& weighted,
+               const Parts& independent)
+      : basis(columns), weights(weighted), parts(independent) {}
 
-  double solveWork() const {
+  using NormalSolves<Scalar>::size;
+  const NormalMatrix<Scalar>& matrix() const { return basis.inverse.matrix(); }
+  const HeavyRows<Scalar>& heavy() const { return weights.heavy(); }
+  const Compressed<Scalar>& rows() const override { return matrix().rows(); }
+  int columnOf(int j) const override { return matrix().columnOfStep()[j]; }
+  Real weightUnit() const override { return weights.unit(); }
+  const FactorSolves* factor() const override { return this; }
+
+  double solveWork() const override {
     constexpr double perEntry = 12;   // eight lanes, there and back, in a few steps
     constexpr int entriesPerRow = 4;  // roughly what the vector work amounts to
     return perEntry *
@@ -35,7 +40,7 @@ struct FactorSolves {
                                matrix().rows().entries() + basis.inverse.weakDirections().size());
   }
 
-  LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const {
+  LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const override {
     constexpr int maxSteps = 60;  // at the slowest pace that is let pass, for all digits
     // In squares: a step that does not halve has met the rounding errors.
     constexpr int progress = 4;
@@ -61,7 +66,7 @@ struct FactorSolves {
     return solved;
   }
 
-  Compressed<Scalar> kernel(const Monitor& monitor) const {
+  Compressed<Scalar> kernel(const Monitor& monitor) const override {
     Compressed<Scalar> vectors(size());
     if (!basis.holdsKernel()) {
       findNullVectors(takeSparseVectors(vectors, monitor), vectors, monitor);
@@ -80,10 +85,10 @@ struct FactorSolves {
   }
 
   /// By one step, under the capped weights.
-  Block fit(const Block& b) const {
+  Block fit(const Block& b) const override {
     Block x = zeroLanes<Scalar>(size());
     for (int i = 0; i < sizeOf(b); ++i)
-      addColumn<Scalar>(rows(), i, b[i] * abs2(basis.inverse.weights()[i]), x.data());
+      rows().addTo(x.data(), i, b[i] * abs2(basis.inverse.weights()[i]));
     basis.inverse.solve(x.data());
     return x;
   }
@@ -96,7 +101,7 @@ struct FactorSolves {
     for (int j = 0; j < size(); ++j) x[j] += change[j];
     for (int k = 0; k < heavy().size(); ++k) {
       const Lanes<Scalar> mismatch =
-          heavy().mismatch(k, rowTimes(rows(), heavy()[k].index, x.data()), multipliers[k]);
+          heavy().mismatch(k, rows().dot(heavy()[k].index, x.data()), multipliers[k]);
       multipliers[k] += heavy().pull(k, mismatch);
       moved += (mismatch * heavy()[k].cap).abs2();
     }
@@ -108,7 +113,7 @@ struct FactorSolves {
     const Compressed<Scalar>& rows = this->rows();
     Lanes<Real> sum = Lanes<Real>::Zero();
     for (int i = 0; i < rows.cols(); ++i) {
-      Lanes<Scalar> pull = rowTimes(rows, i, x.data());
+      Lanes<Scalar> pull = rows.dot(i, x.data());
       if (const int k = heavy().find(i); k >= 0) {
         sum += (multipliers[k] * heavy()[k].inverseWeight).abs2();
         pull = multipliers[k] + heavy().pull(k, heavy().mismatch(k, pull, multipliers[k]));
@@ -117,7 +122,7 @@ struct FactorSolves {
         sum += pull.abs2();
         pull *= basis.inverse.weights()[i];
       }
-      addColumn<Scalar>(rows, i, -pull, v.data());
+      rows.addTo(v.data(), i, -pull);
     }
     variance = sum;
     return v;
@@ -125,9 +130,9 @@ struct FactorSolves {
 
   /// Appends the null vectors of the factor that A confirms, and returns the steps of the others.
   std::vector<int> takeSparseVectors(Compressed<Scalar>& vectors, const Monitor& monitor) const {
-    const std::vector<int>& dependent = basis.dependent();
+    const std::vector<int> dependent = basis.chooseDependent(monitor);
     const Compressed<Scalar> found =
-        basis.inverse.nullVectors(dependent, nullVectorNoise<Real>(), basis.sideBudget(), monitor);
+        basis.sparseNullVectors(dependent, nullVectorNoise<Real>(), monitor);
     SparseImage<Scalar> image(rows());
     std::vector<int> others(dependent.begin() + found.cols(), dependent.end());
     // What a solve leaves of an exact null vector.
@@ -153,13 +158,10 @@ struct FactorSolves {
     std::vector<std::vector<int>> members(parts.count);
     for (int j = 0; j < size(); ++j) members[parts.ofUnknown[j]].push_back(j);
     for (const std::vector<LaneSlot>& slots : shareLanes(partOfItem, parts.count)) {
-      DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(size(), laneCount);
-      int used = 0;
-      for (const auto [item, lane] : slots) {
-        x(dependent[item], lane) = 1;
-        used = std::max(used, lane + 1);
-      }
-      x.conservativeResize(size(), used);
+      int lanes = 0;
+      for (const LaneSlot& slot : slots) lanes = std::max(lanes, slot.lane + 1);
+      DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(size(), lanes);
+      for (const auto [item, lane] : slots) x(dependent[item], lane) = 1;
       polish(x, monitor);
       for (const auto [item, lane] : slots) {
         for (const int j : members[partOfItem[item]]) {

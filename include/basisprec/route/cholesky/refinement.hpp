@@ -49,11 +49,21 @@ class NormalRefinement {
   const WideVector<Scalar>& x() const { return x_; }
   /// Of the x before the last step.
   const PartAccuracy<Real>& accuracy() const { return accuracy_; }
-  /// Along the kernel; it should change no fitted value.
-  const Vec& lastMove() const { return lastMove_; }
-  /// But for that move, bounds |W A (x - x*)| over the rows that are not heavy, and |y - y*| / c
-  /// over the others.
-  Real fitError() const { return fitError_; }
+
+  /// Bounds |D A (y - x*)| for the y that x was rounded to. D is the true weights, and `unit` the
+  /// factor's over those. Exact rows do not count.
+  Real errorBound(const Vec& y, const Vector<Real>& d, Real unit) const {
+    const Vec rounding = (y - x_.high) - x_.low;
+    const Vec moved = lastMove_.size() > 0 ? Vec(rounding + lastMove_) : rounding;
+    RunningNorm<Real> error;
+    for (int i = 0; i < rows_.cols(); ++i) {
+      const int k = heavy_.find(i);
+      Real change = std::abs(rows_.dot(i, (k >= 0 ? rounding : moved).data()));
+      if (k >= 0) change += std::abs(heavy_.mismatch(k, residualOf(i).value, multiplier(k)));
+      if (!isInf(d[i])) error.add(change * d[i]);
+    }
+    return fitError_ / unit + error.value();
+  }
 
   /// |W (c - A x)| with the true weights. For a heavy row that is its multiplier over its weight.
   Real residual() const {
@@ -64,11 +74,6 @@ class NormalRefinement {
                       : std::abs(residualOf(i).value.value()) * w_[i]);
     }
     return norm.value();
-  }
-
-  /// Of heavy row k.
-  Scalar mismatch(int k) const {
-    return heavy_.mismatch(k, residualOf(heavy_[k].index).value, multiplier(k));
   }
 
   /// Adds its steps to `iterations`. A negative limit is none.
@@ -216,20 +221,21 @@ class NormalRefinement {
     }
   }
 
-  const NormalProblem<Scalar>& problem_;
+  const NormalProblem<Scalar> problem_;
   const Compressed<Scalar>& rows_;
   const Vector<Real>& w_;  // capped
   const HeavyRows<Scalar>& heavy_;
   WideVector<Scalar> x_;
   WideVector<Scalar> multipliers_;
   Vec mismatch_;  // r - y / w², by heavy row
-  Vec lastMove_;
+  Vec lastMove_;  // along the kernel; it should change no fitted value
   ProjectionState<Scalar> projection_;
   Vector<Real> reach_;           // the most that an unknown moves for each unit of the fit
   std::vector<Real> condition_;  // by part: of W A with unit columns, in the Frobenius norm
   std::vector<PartTotals<Real>> totals_;
   std::vector<RunningNorm<Real>> pull_;  // by part: y / c over the heavy rows
   PartAccuracy<Real> accuracy_;
+  // But for that move, bounds |W A (x - x*)| on the light rows, and |y - y*| / c on the heavy ones.
   Real fitError_ = 0;
 };
 

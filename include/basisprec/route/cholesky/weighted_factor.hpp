@@ -12,6 +12,8 @@ class WeightedFactor {
  public:
   using Real = RealOf<Scalar>;
 
+  WeightedFactor() = default;
+
   /// Keeps what the factor for the rank has shown.
   explicit WeightedFactor(const ColumnBasis<Scalar>& basis)
       : weak_(basis.inverse.weakDirections()),
@@ -26,15 +28,7 @@ class WeightedFactor {
 
   /// d is zero for the rows that say nothing. Returns false if no factor converges quickly.
   bool assign(ColumnBasis<Scalar>& basis, const Vector<Real>& d, const Monitor& monitor) {
-    Real lightest = std::numeric_limits<Real>::max();
-    Real heaviest = 0;
-    bool hasExact = false;
-    for (const Real x : d) {
-      hasExact = hasExact || isInf(x);
-      if (x == 0 || isInf(x)) continue;
-      lightest = std::min(lightest, x);
-      heaviest = std::max(heaviest, x);
-    }
+    const auto [lightest, heaviest, hasExact] = WeightRange<Real>(d);
     if (!std::exchange(wasAssigned_, true) && isWeighted_ && !hasExact) {
       unit_ = unitScale(heaviest) / 2;
       // The rank was found under weights, and as a rule they are these.
@@ -58,6 +52,28 @@ class WeightedFactor {
     if (belowGap > 0 && best > worthRetry * low && tryCap(basis, d, belowGap, low, monitor))
       return true;
     return tryCap(basis, d, heaviest > 0 ? heaviest : 1, best, monitor);
+  }
+
+  /// The columns that the rank set aside stay aside, and its weak directions are fitted anew.
+  bool factorize(const ColumnBasis<Scalar>& basis, Vector<Real> weights,
+                 NormalInverse<Scalar>& inverse, const Monitor& monitor) const {
+    // Each becomes a dense column in every solve.
+    constexpr int mostAdded = 2 * ColumnBasis<Scalar>::fewColumns;
+    inverse.setWeights(std::move(weights));
+    const Real largest = std::sqrt(maxNorm(inverse.diagonal()));
+    Vector<Real> floor = barelyResolvable<Real>() * inverse.diagonal();
+    for (const int step : basis.setAside()) floor[step] = std::numeric_limits<Real>::max();
+    inverse.factorize({}, std::move(floor), monitor);
+    std::vector<int> added;
+    const std::vector<int> setAside = inverse.setAside();
+    std::set_difference(setAside.begin(), setAside.end(), basis.setAside().begin(),
+                        basis.setAside().end(), std::back_inserter(added));
+    if (sizeOf(added) > mostAdded || !inverse.verify(monitor)) return false;
+    WeakDirections<Scalar> weak(inverse, largest, monitor);
+    DenseMatrix<Scalar> x = weak.directionsOf(added);
+    x.conservativeResize(x.rows(), x.cols() + weak_.cols());
+    x.rightCols(weak_.cols()) = weak_;
+    return weak.separate(x, 0) && x.cols() == 0;
   }
 
  private:
@@ -98,34 +114,13 @@ class WeightedFactor {
     unit_ = unitScale(light);
     Vector<Real> capped = d * unit_;
     return heavy_.assign(basis.inverse.matrix().rows(), cap, capped) &&
-           factorize(basis, std::move(capped), monitor) && heavy_.converges(basis.inverse, monitor);
-  }
-
-  /// The columns that the rank set aside stay aside, and its weak directions are fitted anew.
-  bool factorize(ColumnBasis<Scalar>& basis, Vector<Real> weights, const Monitor& monitor) const {
-    // Each becomes a dense column in every solve.
-    constexpr int mostAdded = 2 * ColumnBasis<Scalar>::fewColumns;
-    NormalInverse<Scalar>& inverse = basis.inverse;
-    inverse.setWeights(std::move(weights));
-    const Real largest = std::sqrt(maxNorm(inverse.diagonal()));
-    Vector<Real> floor = barelyResolvable<Real>() * inverse.diagonal();
-    for (const int step : basis.setAside()) floor[step] = std::numeric_limits<Real>::max();
-    inverse.factorize({}, std::move(floor), monitor);
-    std::vector<int> added;
-    const std::vector<int> setAside = inverse.setAside();
-    std::set_difference(setAside.begin(), setAside.end(), basis.setAside().begin(),
-                        basis.setAside().end(), std::back_inserter(added));
-    if (sizeOf(added) > mostAdded || !inverse.verify(monitor)) return false;
-    WeakDirections<Scalar> weak(inverse, largest, monitor);
-    DenseMatrix<Scalar> x = weak.directionsOf(added);
-    x.conservativeResize(x.rows(), x.cols() + weak_.cols());
-    x.rightCols(weak_.cols()) = weak_;
-    return weak.separate(x, 0) && x.cols() == 0;
+           factorize(basis, std::move(capped), basis.inverse, monitor) &&
+           heavy_.converges(basis.inverse, monitor);
   }
 
   DenseMatrix<Scalar> weak_;  // of the factor for the rank
-  Real plain_;                // its contraction
-  bool isWeighted_;
+  Real plain_ = 1;            // its contraction
+  bool isWeighted_ = false;
   bool wasAssigned_ = false;
   Real unit_ = 1;
   HeavyRows<Scalar> heavy_;

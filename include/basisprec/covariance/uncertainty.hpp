@@ -1,0 +1,97 @@
+// Answers the questions about a fit that go beyond x, and keeps what they have in common. It serves
+// one state of a Problem.
+#pragma once
+
+#include "basisprec/covariance/covariance.hpp"
+#include "basisprec/covariance/estimability.hpp"
+#include "basisprec/route/router.hpp"
+
+namespace basisprec::detail {
+
+/// Covariances that are values(i, k) times the scales of both unknowns. Standard errors do not
+/// depend on a common factor of the weights, so they must not overflow with its square.
+template <class Scalar>
+struct ScaledCovariance {
+  DenseMatrix<Scalar> values;
+  Vector<RealOf<Scalar>> scale;
+  RealOf<Scalar> error = 0;
+  Status status = Status::Stagnated;
+};
+
+template <class Scalar>
+class Uncertainty {
+ public:
+  using Real = RealOf<Scalar>;
+  using FitRouter = Router<Scalar, Goal::Fit>;
+
+  const Estimability<Scalar>& estimability(const Problem<Scalar>& problem, FitRouter& router,
+                                           const Monitor& monitor) {
+    if (!estimability_) estimability_.emplace(*router.normalSolves(problem, monitor), monitor);
+    return *estimability_;
+  }
+
+  /// What `ask` gets from a Covariance, which takes about `count` solves.
+  ScaledCovariance<Scalar> find(const Problem<Scalar>& problem, FitRouter& router, Index count,
+                                double tolerance, const Monitor& monitor,
+                                FunctionRef<DenseMatrix<Scalar>(Covariance<Scalar>&)> ask) {
+    const double blocks = static_cast<double>(count) / laneCount;
+    const double expected = router.normalSolves(problem, monitor)->solveWork() * blocks;
+    router.beginTask(blocks);
+    router.metered(monitor).poll("covariance", expected);
+    ScaledCovariance<Scalar> found;
+    while (auto* route = router.choose(problem, Stage::Ready, monitor)) {
+      const std::unique_ptr<NormalSolves<Scalar>> solves = router.normalSolves(problem, monitor);
+      if (!estimability_) estimability_.emplace(*solves, monitor);
+      const RankReport rank = route->rank();
+      const CovarianceGoal<Real> goal(tolerance, conditionOf<Real>(rank));
+      Covariance<Scalar> covariance(*solves, kernelFor(*solves, problem, monitor), goal, monitor);
+      found = {ask(covariance), solves->weightUnit() * problem.scaling().column,
+               covariance.error() + 2 * truncationError(problem, rank)};
+      if (covariance.error() <= goal.acceptable && !droppedTooMuch(rank))
+        found.status = Status::Success;
+      if (!allFinite(found.values)) found.status = Status::NotFinite;
+      if (found.status == Status::Success) break;
+      router.passOver();
+    }
+    return found;
+  }
+
+  /// The same for blocks along the diagonal. The diagonal itself is kept.
+  ScaledCovariance<Scalar> findBlocks(const Problem<Scalar>& problem, FitRouter& router, int size,
+                                      double tolerance, const Monitor& monitor) {
+    if (size == 1 && diagonal_.status == Status::Success && tolerance == diagonalTolerance_)
+      return diagonal_;
+    ScaledCovariance<Scalar> found =
+        find(problem, router, problem.cols(), tolerance, monitor,
+             [&](auto& covariance) { return covariance.diagonalBlocks(size); });
+    if (found.status != Status::Success) return found;
+    diagonal_ = {DenseMatrix<Scalar>(problem.cols(), 1), found.scale, found.error, found.status};
+    for (Index j = 0; j < problem.cols(); ++j) diagonal_.values(j) = found.values(j, j % size);
+    diagonalTolerance_ = tolerance;
+    return found;
+  }
+
+ private:
+  /// In the numbering of the solves, which a change of route changes.
+  const NullSpace<Scalar>& kernelFor(const NormalSolves<Scalar>& solves,
+                                     const Problem<Scalar>& problem, const Monitor& monitor) {
+    std::vector<int> own = solves.ownNumbers();
+    if (kernel_ && own == numbering_) return *kernel_;
+    Compressed<Scalar> vectors = estimability_->nullVectors();
+    for (int& j : vectors.index) j = own[j];
+    Vector<Real> scale(solves.size());
+    for (int j = 0; j < scale.size(); ++j) scale[own[j]] = problem.scaling().column[j];
+    NullSpace<Scalar> kernel(scale);
+    kernel.setSparse(vectors, false, monitor);
+    numbering_ = std::move(own);
+    return kernel_.emplace(std::move(kernel));
+  }
+
+  std::optional<Estimability<Scalar>> estimability_;
+  std::optional<NullSpace<Scalar>> kernel_;
+  std::vector<int> numbering_;  // of kernel_
+  ScaledCovariance<Scalar> diagonal_;
+  double diagonalTolerance_ = -1;
+};
+
+}  // namespace basisprec::detail

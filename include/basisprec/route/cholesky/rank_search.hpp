@@ -1,0 +1,244 @@
+// The Cholesky route's way to the rank, in three steps whose work is known before each begins: the
+// analysis, the factorization, and the dense work on many columns that were set aside.
+#pragma once
+
+#include "basisprec/core/box.hpp"
+#include "basisprec/route/cholesky/column_basis.hpp"
+#include "basisprec/route/route_interface.hpp"
+
+namespace basisprec::detail {
+
+/// Whether most entries have one and the same size, as in graphs, designs of dummies and most LPs.
+/// Every pivot is then stable and much fill cancels, so the row basis finds the rank quickly.
+template <class Scalar>
+bool isCombinatorial(const Compressed<Scalar>& a) {
+  constexpr int samples = 255;  // odd, for a median; it tells the share to a few per cent
+  if (a.entries() == 0) return true;
+  Random random;
+  std::vector<RealOf<Scalar>> sizes(samples);
+  for (auto& size : sizes) size = roughAbs(a.value[random.next() % a.entries()]);
+  std::sort(sizes.begin(), sizes.end());
+  return 2 * std::count(sizes.begin(), sizes.end(), sizes[samples / 2]) > samples;
+}
+
+template <class Scalar>
+class CholeskyRankSearch {
+ public:
+  using Real = RealOf<Scalar>;
+
+  Box<ColumnBasis<Scalar>> basis;  ///< From the factorization on.
+
+  bool isSettled() const { return step_ == Step::Done; }
+  /// Whether it works on Aᴴ.
+  bool isTransposed() const { return isTransposed_; }
+  int lowerBound() const { return lowerBound_; }
+  const Forecast& forecast() const { return forecast_; }
+
+  /// Follows release() for new values. It starts at once if it won last time.
+  void restart(const Problem<Scalar>& problem, Goal goal, bool samePattern, bool wonBefore) {
+    constexpr double fewEntries = 5000;   // either route takes about a millisecond
+    constexpr double nearlySquare = 0.9;  // a rough boundary; it only sets which route starts
+    constexpr int waitForAnalysis = 2;    // one in vain then adds at most half to the other work
+    const Compressed<Scalar>& a = *problem.matrix();
+    lowerBound_ = 0;
+    entries_ = a.entries();
+    if (!samePattern) {
+      isTransposed_ = goal == Goal::Rank && a.rows < a.cols() && prefersAdjoint(a);
+      census_ = RowCensus(a, isTransposed_);
+      unknowns_ = isTransposed_ ? a.rows : a.cols();
+      fitsPattern_ = false;
+      if (order_ && order_->analysis->layout.size() != unknowns_) order_.reset();
+    }
+    step_ = order_ ? Step::Factorize : Step::Analyze;
+    isCombinatorial_ = problem.settings().hasValues && isCombinatorial(a);
+    wonBefore_ = wonBefore;
+    // The rows that a row basis leaves out slow its iterations, and a wide matrix has few of them.
+    const bool isPromising =
+        goal == Goal::Fit ? a.rows >= nearlySquare * a.cols() : !isTransposed_ && !isCombinatorial_;
+    // On average. AᴴA is then cheap to form, and must be cheaper still against a quick row basis.
+    const double shortRows = isCombinatorial_ ? 16 : 64;
+    startsFirst_ = wonBefore || (isPromising && entries_ > fewEntries &&
+                                 census_.products <= shortRows * entries_);
+    forecast_ = {};
+    due_ = 0;
+    const double wait = step_ == Step::Factorize ? waitForStep()
+                        : startsFirst_           ? 0
+                                       : std::max(negligibleWork, waitForAnalysis * nextWork());
+    plan(wonBefore ? 0 : wait);
+  }
+
+  /// All work on the pattern, unless the factor is not affordable.
+  void analyze(const Problem<Scalar>& problem, const Monitor& monitor) {
+    if (step_ == Step::Analyze && advance(problem, -1, false, monitor))
+      orderRows(*std::exchange(matrix_, nullptr), monitor);
+  }
+
+  /// Runs the next step. Returns false if that fails, or if the one after it is not affordable.
+  bool advance(const Problem<Scalar>& problem, Real tolerance, bool wantsKernel,
+               const Monitor& monitor) {
+    if (!isAffordable() || !runStep(problem, tolerance, wantsKernel, monitor)) return false;
+    if (isSettled()) return true;
+    plan(step_ == Step::Analyze ? 0 : waitForStep());
+    return isAffordable();
+  }
+
+  /// Frees all but an analysis that a factor has been laid out for.
+  void release() {
+    basis.reset();
+    matrix_.reset();
+    pattern_ = {};
+    tree_ = {};
+    step_ = Step::Analyze;
+  }
+
+ private:
+  enum class Step { Analyze, Factorize, Resolve, Done };
+
+  /// Whether A Aᴴ is the better normal matrix for a wide A.
+  static bool prefersAdjoint(const Compressed<Scalar>& a) {
+    double products = 0;
+    for (int j = 0; j < a.cols(); ++j) products += abs2(static_cast<double>(a.length(j)));
+    // Where A is nearly square, its own kernel is the one that users ask for.
+    constexpr double clearly = 2;  // so a near tie goes to AᴴA
+    return a.cols() > clearly * a.rows || clearly * products < RowCensus(a).products;
+  }
+
+  bool runStep(const Problem<Scalar>& problem, Real tolerance, bool wantsKernel,
+               const Monitor& monitor) {
+    using Verdict = typename ColumnBasis<Scalar>::Verdict;
+    if (step_ == Step::Analyze) {
+      order_.reset();
+      matrix_ = problem.matrix(isTransposed_);
+      pattern_ = normalPattern(*matrix_, census_, monitor);
+      tree_ = EliminationTree(pattern_, problem.settings().ordering, monitor);
+      flops_ = tree_.flops;
+      factorEntries_ = static_cast<double>(tree_.factorEntries);
+      step_ = Step::Factorize;
+      return true;
+    }
+    Vector<Real> weights;
+    if (step_ == Step::Factorize) {
+      const SharedMatrix<Scalar> a = problem.matrix(isTransposed_);
+      matrix_.reset();
+      orderRows(*a, monitor);
+      auto normal = std::make_shared<const NormalMatrix<Scalar>>(*a, order_);
+      fitsPattern_ = fitsPattern_ || normal->fits();
+      step_ = fitsPattern_ ? step_ : Step::Analyze;
+      if (!fitsPattern_) return true;
+      weights = weightsForRank(problem, *normal);
+      basis.emplace(std::move(normal));
+    }
+    const Verdict verdict = step_ == Step::Resolve ? basis->resolve(monitor)
+                                                   : basis->factorize(tolerance, wantsKernel,
+                                                                      std::move(weights), monitor);
+    lowerBound_ = basis->rankLowerBound();
+    step_ = verdict == Verdict::Settled ? Step::Done : Step::Resolve;
+    return verdict != Verdict::Failed;
+  }
+
+  /// From this pattern's own analysis, or else from that of an earlier one, which may not fit.
+  void orderRows(const Compressed<Scalar>& a, const Monitor& monitor) {
+    if (order_ && fitsPattern_) return;
+    fitsPattern_ = !order_;
+    const SharedAnalysis analysis =
+        order_ ? order_->analysis
+               : std::make_shared<const NormalAnalysis>(std::exchange(pattern_, {}),
+                                                        std::exchange(tree_, {}), monitor);
+    order_ = std::make_shared<const RowOrder>(a, census_, analysis);
+  }
+
+  /// The weights, if a factor under them could serve the rank too: they differ, but not by so much
+  /// that some would be capped. A stricter tolerance needs a kernel found without them. The attempt
+  /// may be in vain, so it is made only where it saves much, or the matrix is known to suit it.
+  Vector<Real> weightsForRank(const Problem<Scalar>& problem,
+                              const NormalMatrix<Scalar>& normal) const {
+    constexpr double costlyFactor = 500;  // flops for each entry of A; less is soon redone
+    if (problem.settings().tolerance >= 0 || problem.settings().equilibrate ||
+        (flops_ < costlyFactor * entries_ && !wonBefore_))
+      return {};
+    const WeightRange<Real> range(problem.weights());
+    // The factor sees the square of this ratio, which is barely above its rounding errors.
+    const Real widest = forPrecision<Real>(1e-7);
+    if (range.hasExact || range.isEven() || range.lightest < widest * range.heaviest) return {};
+    return normal.template byOwnRow<Real>(problem.weights() * (unitScale(range.heaviest) / 2));
+  }
+
+  /// Of the next step, in the units of WorkMeter. The factors are from profiles of real fits.
+  double nextWork() const {
+    constexpr double perPatternEntry = 100;  // most of it is the ordering's
+    constexpr double perFactorEntry = 40;    // small panels, fresh memory and a few solves
+    constexpr double perProduct = 3;         // a scattered addition
+    if (step_ == Step::Resolve) return basis->denseFlops() / flopsPerUnit;
+    const double forming = perProduct * census_.products;
+    if (step_ == Step::Analyze) return forming + perPatternEntry * patternEntries();
+    return forming + flops_ / flopsPerUnit + perFactorEntry * (factorEntries_ + entries_);
+  }
+
+  /// A bound on those of AᴴA.
+  double patternEntries() const { return std::min(census_.products, abs2(1.0 * unknowns_)); }
+
+  /// The row basis needs little more memory than A, so a huge factor is no way out.
+  bool isAffordable() const {
+    constexpr double affordableBytes = 2e9;    // what a common machine can spare
+    constexpr double bytesPerEntry = 400;      // beyond that, some thirty times the memory of A
+    constexpr double mostDenseWork = 2e10;     // about twenty seconds
+    constexpr double denseWorkPerEntry = 5e4;  // beyond that, a hundred times the quickest basis
+    constexpr double blocks = 3;               // the directions, a transposed copy, and a product
+    constexpr double copies = 3;               // of the pattern, with the ordering's
+    constexpr double zeros = 1.2;              // in the panels
+    const double room = std::max(affordableBytes, bytesPerEntry * entries_);
+    if (step_ == Step::Analyze) return copies * sizeof(int) * patternEntries() <= room;
+    if (step_ == Step::Factorize) return zeros * sizeof(Scalar) * factorEntries_ <= room;
+    return blocks * sizeof(Scalar) * unknowns_ * sizeOf(basis->setAside()) <= room &&
+           nextWork() <= std::max(mostDenseWork, denseWorkPerEntry * entries_);
+  }
+
+  /// The least that the row basis takes.
+  double quickestBasis() const {
+    constexpr double perLine = 500;  // for each entry and column
+    return perLine * (entries_ + unknowns_);
+  }
+
+  /// The work that the row basis may do before the next step, which is not the analysis.
+  double waitForStep() const {
+    // The step's work over the row basis's. Compromises: a step that runs early may be in vain.
+    constexpr int ifLikelyToWin = 2;
+    constexpr int ifLikelyToLose = 8;
+    constexpr int easyCase = 2;  // times the quickest
+    const double work = nextWork();
+    if (step_ == Step::Factorize) return work / (isCombinatorial_ ? ifLikelyToWin : ifLikelyToLose);
+    // Many tiny singular values are hard on the row basis too, so it gets less time against those.
+    // But dense work never starts before the row basis has had the time of an easy case.
+    return std::max(work / (basis->isIllConditioned() ? ifLikelyToLose : ifLikelyToWin),
+                    std::min(work, easyCase * quickestBasis()));
+  }
+
+  /// If it starts first, steps that are due before the quickest basis could end do not wait at all.
+  void plan(double wait) {
+    constexpr double perSolvedEntry = 20;  // a few steps in extended precision
+    due_ += wait;
+    forecast_ = {forecast_.work + nextWork(), startsFirst_ && due_ <= quickestBasis() ? 0 : due_,
+                 perSolvedEntry * (entries_ + (step_ == Step::Analyze ? 0 : factorEntries_))};
+  }
+
+  Step step_ = Step::Analyze;
+  bool isTransposed_ = false;
+  int unknowns_ = 0;
+  double entries_ = 0;
+  RowCensus census_;
+  SharedMatrix<Scalar> matrix_;  // keeps the adjoint from the analysis to the factorization
+  SymmetricPattern pattern_;     // like the next, until order_ holds the analysis
+  EliminationTree tree_;
+  SharedRowOrder order_;
+  bool fitsPattern_ = false;  // whether order_ is known to serve the problem's pattern
+  double flops_ = 0;
+  double factorEntries_ = 0;
+  int lowerBound_ = 0;
+  bool isCombinatorial_ = false;
+  bool wonBefore_ = false;
+  bool startsFirst_ = false;
+  double due_ = 0;  // the waits so far
+  Forecast forecast_;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,106 @@
+// Minimizes |W (A x - b)|² + λ² |x|² as a Problem of its own, with a row of weight λ for each
+// unknown above those of A. A new λ is then a change of weights: one factorization on the same
+// analysis, or a few exchanges in the same basis. It needs nothing but the data of the undamped
+// problem.
+#pragma once
+
+#include "basisprec/route/solved.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class DampedProblem {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+
+  const Problem<Scalar>& problem() const { return problem_; }
+
+  /// Brings it in line with the undamped problem and λ.
+  void follow(const Problem<Scalar>& plain, Real lambda) {
+    const Stamps seen = std::exchange(seen_, {});  // should this fail
+    if (plain.stamps().values != seen.values) {
+      const Compressed<Scalar> a = plain.given();
+      Compressed<Scalar> diagonal = measure(a, plain.settings().equilibrate);
+      // No singular value lies under the new rows' entries, so the rank is not in question.
+      Settings<Scalar> settings = plain.settings();
+      settings.rankTolerance = static_cast<double>(
+          epsilon<Real> * (settings.equilibrate || entry_.size() == 0 ? 1 : entry_[0]));
+      settings.relativeRankTolerance = -1;
+      settings.basic = false;
+      problem_.assign(stacked(diagonal, a), weightsFor(plain, lambda), std::move(settings));
+    } else if (plain.stamps().weights != seen.weights || lambda != lambda_) {
+      problem_.setWeights(weightsFor(plain, lambda));
+    }
+    lambda_ = lambda;
+    seen_ = plain.stamps();
+  }
+
+  /// `solveStacked(b, guess)` solves problem(). The residual of the result is that of A alone.
+  Solved<Scalar> solve(const Problem<Scalar>& plain, const Vec& b, const Vec& guess,
+                       FunctionRef<Solved<Scalar>(const Vec&, const Vec&)> solveStacked) const {
+    const Vector<Real>& w = plain.weights();
+    // Solves for the entries of b in the exact rows, in the others, or in both.
+    const auto solveFor = [&](bool exact, bool others) {
+      Vec c = Vec::Zero(problem_.rows());
+      for (Index i = 0; i < b.size(); ++i)
+        c[plain.cols() + i] = (isInf(w[i]) ? exact : others) ? b[i] : Scalar(0);
+      return solveStacked(c, exact && others ? guess : Vec());
+    };
+    Solved<Scalar> solved = solveFor(true, shrink_ == 1);
+    if (shrink_ < 1) addShrunk(solveFor(false, true), solved);
+    solved.measureResidual(plain, b, solved.x.cwiseQuotient(plain.scaling().column), 1);
+    solved.leastResidual = solved.residualNorm;
+    return solved;
+  }
+
+ private:
+  void addShrunk(const Solved<Scalar>& part, Solved<Scalar>& sum) const {
+    sum.x += part.x * shrink_ * shrink_;
+    sum.errorBound += part.errorBound * shrink_;
+    sum.solutionError += part.solutionError * shrink_ * shrink_;
+    if (sum.status == Status::Success) sum.status = part.status;
+    const bool underflows =
+        maxNorm(part.x) > 0 && maxNorm(sum.x) < std::numeric_limits<Real>::min();
+    if (sum.status == Status::Success && underflows) sum.status = Status::Stagnated;
+  }
+
+  /// Returns the new rows. They get entries of the size of A's, and their weights make up for that.
+  Compressed<Scalar> measure(const Compressed<Scalar>& a, bool byColumn) {
+    entry_.setConstant(a.cols(), 1 / unitScale(a.maxAbs()));
+    rowMax_.setZero(a.rows);
+    Compressed<Scalar> diagonal(a.cols());
+    for (int j = 0; j < a.cols(); ++j) {
+      if (byColumn) entry_[j] = 1 / unitScale(a.columnMax(j));
+      for (const auto [i, x] : a.entriesOf(j)) rowMax_[i] = std::max(rowMax_[i], std::abs(x));
+      diagonal.push(j, Scalar(entry_[j]));
+      diagonal.closeColumn();
+    }
+    return diagonal;
+  }
+
+  /// Once λ² outweighs |W A|² by all digits, the part of x that the weighted rows give only shrinks
+  /// with 1 / λ². A solve would soon take it for zero, so λ stops there and shrink_ does the rest.
+  Vector<Real> weightsFor(const Problem<Scalar>& plain, Real lambda) {
+    RunningNorm<Real> norm;
+    for (int i = 0; i < plain.rows(); ++i) {
+      if (!isInf(plain.weights()[i])) norm.add(plain.weights()[i] * rowMax_[i]);
+    }
+    const Real enough = norm.value() * std::sqrt(static_cast<Real>(plain.cols()) / epsilon<Real>);
+    shrink_ = enough > 0 && lambda > enough ? enough / lambda : 1;
+    if (shrink_ < 1) lambda = enough;
+    Vector<Real> weights(Index{plain.cols()} + plain.rows());
+    for (Index j = 0; j < plain.cols(); ++j) weights[j] = lambda / entry_[j];
+    std::copy(plain.weights().begin(), plain.weights().end(), weights.begin() + plain.cols());
+    return weights;
+  }
+
+  Problem<Scalar> problem_;
+  Stamps seen_;          // of the undamped problem
+  Vector<Real> rowMax_;  // of A
+  Vector<Real> entry_;   // of each new row; a power of two
+  Real lambda_ = 0;
+  Real shrink_ = 1;  // the λ in the weights over the true one
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,151 @@
+// The one owner of A, the row weights and the scaling. Routes read it, and keep only their factors.
+#pragma once
+
+#include "basisprec/basis/basis_core.hpp"
+#include "basisprec/core/rank_tolerance.hpp"
+#include "basisprec/core/scaling.hpp"
+#include "basisprec/route/options.hpp"
+
+namespace basisprec::detail {
+
+/// Each counts the changes to one aspect of a Problem. What was computed from that aspect is
+/// current for as long as its stamp stays.
+struct Stamps {
+  Index pattern = 0;   ///< Of the scaled matrix, like the next. It implies a change of values.
+  Index values = 0;    ///< Also counts new settings, and implies a change of weights.
+  Index zeroRows = 0;  ///< Which of the rows have weight zero. It implies a change of values.
+  Index weights = 0;   ///< So this one counts every change.
+};
+
+/// The options that are fixed along with the values.
+template <class Scalar>
+struct Settings : LeastSquaresOptions {
+  /// Returns the variables of a first basis for W and a rank tolerance.
+  using Start = std::vector<int> (*)(const Compressed<Scalar>&, RealOf<Scalar>, const Monitor&);
+
+  FactorizeFunction<Scalar> factorize = nullptr;
+  Start start = nullptr;  ///< Null means a crash.
+  bool certify = false;
+  bool hasValues = true;  ///< If not, only the pattern means anything.
+};
+
+/// Minimize |diag(w)(A x - b)|. The routes see diag(row) A diag(column), in which the rows of
+/// weight zero are empty and the largest entry is near 1. It depends on A, the zero rows and the
+/// settings alone, however they came about.
+template <class Scalar>
+class Problem {
+ public:
+  using Real = RealOf<Scalar>;
+
+  int rows() const { return sizeOf(weights_); }
+  int cols() const { return sizeOf(scaling_.column); }
+  const Stamps& stamps() const { return stamps_; }
+  const Settings<Scalar>& settings() const { return settings_; }
+  const Vector<Real>& weights() const { return weights_; }
+  /// Powers of two.
+  const Scaling<Real>& scaling() const { return scaling_; }
+  /// The part of the column scale that is not equilibration. Singular values are multiplied by it.
+  Real unit() const { return unit_; }
+
+  /// The scaled A, or its adjoint, which is held only while a route holds it.
+  SharedMatrix<Scalar> matrix(bool adjoint = false) const {
+    SharedMatrix<Scalar> found = adjoint ? adjoint_.lock() : scaled_;
+    if (!found) adjoint_ = found = share(scaled_->adjoint());
+    return found;
+  }
+
+  /// A as the user gave it.
+  Compressed<Scalar> given() const {
+    if (given_) return *given_;
+    Compressed<Scalar> a = *scaled_;
+    for (Scalar& x : a.value) x /= unit_;
+    return a;
+  }
+
+  /// Whether a row of the scaled matrix has no say in x: it is empty, and not exact.
+  bool isIdle(int i) const { return hasEntry_[i] == 0 && !isInf(weights_[i]); }
+
+  /// The weights of the scaled rows. Only exact rows get infinity, and only idle ones zero.
+  Vector<Real> scaledWeights() const {
+    Vector<Real> d = weights_.cwiseQuotient(scaling_.row);
+    for (int i = 0; i < rows(); ++i) {
+      if (isIdle(i)) d[i] = 0;
+      if (isInf(d[i]) && !isInf(weights_[i])) d[i] = std::numeric_limits<Real>::max();
+    }
+    return d;
+  }
+
+  /// For the scaled matrix; negative stands for the default.
+  Real rankTolerance(const Monitor& monitor) const {
+    const Real absolute = static_cast<Real>(settings_.rankTolerance) * unit_;
+    if (settings_.relativeRankTolerance < 0) return settings_.rankTolerance < 0 ? -1 : absolute;
+    RankTolerance<Scalar> estimate(*scaled_, -1, Random().probeVector<Scalar>(rows()), monitor);
+    estimate.sharpen(*scaled_, monitor);
+    return std::max(absolute,
+                    static_cast<Real>(settings_.relativeRankTolerance) * estimate.largest());
+  }
+
+  /// If it throws, nothing has changed. That holds for the next two as well.
+  void assign(Compressed<Scalar> a, Vector<Real> weights, Settings<Scalar> settings) {
+    Real unit = settings.equilibrate ? 1 : unitScale(a.maxAbs());
+    const Real underflows = std::numeric_limits<Real>::min() / epsilon<Real> / unit;
+    const auto isLost = [&](Scalar x) { return roughAbs(x) < underflows; };
+    const bool hasZeros = (weights.array() == 0).any();
+    SharedMatrix<Scalar> given;
+    if (hasZeros || settings.equilibrate || std::any_of(a.value.begin(), a.value.end(), isLost))
+      given = share(a);
+    if (hasZeros) a.keepEntries([&](int i, int /*j*/, Scalar /*x*/) { return weights[i] != 0; });
+    if (hasZeros && !settings.equilibrate) unit = unitScale(a.maxAbs());
+    for (Scalar& x : a.value) x *= unit;
+    Scaling<Real> scaling{Vector<Real>::Ones(a.rows), Vector<Real>::Constant(a.cols(), unit)};
+    constexpr Real high = 2;  // maxima in [0.5, 2): as near to 1 as powers of two get on both sides
+    if (settings.equilibrate) scaling = equilibrate(a, high);
+    const bool samePattern = scaled_ && a.rows == scaled_->rows && a.start == scaled_->start &&
+                             a.index == scaled_->index;
+    std::vector<char> hasEntry(a.rows, 0);
+    for (const int i : a.index) hasEntry[i] = 1;
+    scaled_ = share(std::move(a));
+    hasEntry_ = std::move(hasEntry);
+    stamps_ = {stamps_.pattern + (samePattern ? 0 : 1), stamps_.values + 1,
+               stamps_.zeroRows + (hasSameZeros(weights) ? 0 : 1), stamps_.weights + 1};
+    adjoint_.reset();
+    given_ = std::move(given);
+    weights_ = std::move(weights);
+    scaling_ = std::move(scaling);
+    unit_ = unit;
+    settings_ = std::move(settings);
+  }
+
+  void setWeights(Vector<Real> weights) {
+    if (!hasSameZeros(weights)) return assign(given(), std::move(weights), settings_);
+    weights_ = std::move(weights);
+    ++stamps_.weights;
+  }
+
+  /// The rows that are there keep their numbers.
+  void addRows(const Compressed<Scalar>& more, const Vector<Real>& weights) {
+    Vector<Real> all(rows() + weights.size());
+    std::copy(weights.begin(), weights.end(),
+              std::copy(weights_.begin(), weights_.end(), all.begin()));
+    assign(stacked(given(), more), std::move(all), settings_);
+  }
+
+ private:
+  /// Among the rows that both have.
+  bool hasSameZeros(const Vector<Real>& weights) const {
+    return std::equal(weights_.begin(), weights_.begin() + std::min(rows(), sizeOf(weights)),
+                      weights.begin(), [](Real a, Real b) { return (a == 0) == (b == 0); });
+  }
+
+  SharedMatrix<Scalar> scaled_;
+  SharedMatrix<Scalar> given_;  // only if the scaled matrix has lost some of it
+  mutable std::weak_ptr<const Compressed<Scalar>> adjoint_;
+  std::vector<char> hasEntry_;  // by row
+  Vector<Real> weights_;
+  Scaling<Real> scaling_;
+  Real unit_ = 1;
+  Settings<Scalar> settings_;
+  Stamps stamps_;
+};
+
+}  // namespace basisprec::detail

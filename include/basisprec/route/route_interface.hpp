@@ -1,0 +1,156 @@
+// What a route is: a way to the rank of a Problem, and to its least-squares solutions.
+#pragma once
+
+#include <optional>
+
+#include "basisprec/route/solved.hpp"
+
+namespace basisprec::detail {
+
+/// What a route is compiled for. For the rank alone it leaves out the code of its solves.
+enum class Goal { Rank, Fit };
+
+enum class Stage {
+  Searching,  ///< For the rank.
+  HasRank,    ///< The rank and the null vectors are known.
+  Ready,      ///< The factors are fitted to the weights too.
+};
+
+/// In the units of WorkMeter, and counted from the last change of the problem.
+struct Forecast {
+  double work = 0;       ///< Of its steps so far and the next.
+  double patience = 0;   ///< What later routes may spend on one task before that step is due.
+  double solveWork = 0;  ///< Of each solve once it is ready.
+};
+
+/// A row or column of the scaled A as a sum of multiples of others.
+template <class Scalar>
+using Terms = std::vector<std::pair<int, Scalar>>;
+
+/// Terms of a dependency up to this share of the largest are taken for rounding errors.
+template <class Real>
+inline constexpr Real dependencyNoise = 16 * epsilon<Real>;  // what a solve typically leaves
+
+/// The kernel of A, or of Aᴴ, that is the identity on the dependent lines.
+template <class Scalar>
+Compressed<Scalar> nullVectorsOf(bool ofRows, const std::vector<char>& isIndependent,
+                                 FunctionRef<Terms<Scalar>(int line)> dependency,
+                                 const Monitor& monitor) {
+  Compressed<Scalar> vectors(sizeOf(isIndependent));
+  for (int line = 0; line < vectors.rows; ++line) {
+    if (isIndependent[line] != 0) continue;
+    monitor.poll("null space");
+    vectors.push(line, Scalar(1));
+    for (const auto& [other, multiple] : dependency(line))
+      vectors.push(other, -(ofRows ? conj(multiple) : multiple));
+    vectors.closeColumn();
+  }
+  return vectors;
+}
+
+template <class Real>
+struct LanesSolved {
+  Lanes<Real> variance;  ///< vᴴ G v, found without cancellation.
+  Real error;            ///< Relative, in the worst lane.
+};
+
+template <class Scalar>
+struct FactorSolves;
+
+/// What the covariance asks of a route: solves with M = Aᴴ W² A, for eight right-hand sides at
+/// once. They apply a G with M G M = M, which is zero on some dependent unknowns. Where rows are
+/// exact, G is the limit for growing weights. They work on the scaled A, in a numbering of their
+/// own.
+template <class Scalar>
+struct NormalSolves {
+  using Real = RealOf<Scalar>;
+  using Block = LaneVector<Scalar>;
+
+  virtual ~NormalSolves() = default;
+
+  /// Aᴴ.
+  virtual const Compressed<Scalar>& rows() const = 0;
+  /// The column of the user's A that an unknown is.
+  virtual int columnOf(int j) const = 0;
+  /// Their weights over the user's.
+  virtual Real weightUnit() const = 0;
+  /// The number of exact rows less their rank.
+  virtual int redundantExactRows() const { return 0; }
+  /// Of one solve(), in the units of WorkMeter.
+  virtual double solveWork() const = 0;
+  /// v = G v, until the relative error in |W A G v| is below the aim.
+  virtual LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const = 0;
+  /// Some x with A x = b, if there is one.
+  virtual Block fit(const Block& b) const = 0;
+  /// The null vectors.
+  virtual Compressed<Scalar> kernel(const Monitor& monitor) const = 0;
+  /// Null unless they rest on a Cholesky factor, which gives many entries of G at once.
+  virtual const FactorSolves<Scalar>* factor() const { return nullptr; }
+
+  int size() const { return rows().rows; }
+
+  /// The inverse of columnOf().
+  std::vector<int> ownNumbers() const {
+    std::vector<int> own(size());
+    for (int j = 0; j < size(); ++j) own[columnOf(j)] = j;
+    return own;
+  }
+};
+
+/// A route owns its factors and nothing else. It holds no reference to the problem, never calls on
+/// its own for another route, and remembers no failure: route/router.hpp does that.
+///
+/// It also has a constant `name`, and once it is Ready, `normalSolves()` returns a unique_ptr to
+/// NormalSolves. That is not virtual, so that a program which wants no covariance compiles none.
+///
+/// Each call gets the problem that follow() last saw. A call throws only for a limit: of time, of
+/// memory, or by cancellation. After that a Ready route is still Ready, and any other is discarded.
+template <class Scalar>
+class RouteInterface {
+ public:
+  using Real = RealOf<Scalar>;
+
+  /// What the other routes have found out.
+  struct Known {
+    Real tolerance = -1;  ///< Problem::rankTolerance().
+    int lowerBound = 0;   ///< On the rank.
+    /// The route that has settled the rank, if any. This one must then end at the same.
+    RouteInterface* finder = nullptr;
+  };
+
+  virtual ~RouteInterface() = default;
+
+  /// Compares stamps, and goes back to the last stage that still holds. It is cheap.
+  virtual void follow(const Problem<Scalar>& problem) = 0;
+  virtual Stage stage() const = 0;
+  virtual Forecast forecast() const = 0;
+
+  /// Does the work that needs only the pattern, if it has any.
+  virtual void analyze(const Problem<Scalar>& /*problem*/, const Monitor& /*monitor*/) {}
+
+  /// Takes the next step towards Ready, and returns after that or soon after the monitor says that
+  /// it must pause. The next call goes on from there. False means that it declines: these values
+  /// while it is Searching, and else these weights. Weights must not sway a rank with no clear gap.
+  virtual bool advance(const Problem<Scalar>& problem, const Known& known,
+                       const Monitor& monitor) = 0;
+
+  /// It will not be asked about these values again, and may free its factors.
+  virtual void release() {}
+
+  /// While it is Searching, only the lower bound and the route's name mean anything.
+  virtual RankReport rank() const = 0;
+  /// From HasRank on: by row or by column, whether it is independent. Empty if it does not know.
+  virtual std::optional<std::vector<char>> independence(bool ofRows, const Monitor& monitor) = 0;
+  /// Likewise: a line in terms of the independent ones. Each dependent line gives a null vector.
+  virtual std::optional<Terms<Scalar>> dependency(bool ofRows, int line,
+                                                  const Monitor& monitor) = 0;
+
+  /// Once Ready: sets the fields that name the route and describe its factors.
+  virtual void describe(LeastSquaresReport& report) const = 0;
+  /// Once Ready: the solution of least norm in the user's units, or a basic one, with Success as
+  /// route/stopping_rule.hpp defines it. If it must pause, it returns the guess to go on from.
+  virtual Solved<Scalar> solve(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
+                               Index& iterations, const Monitor& monitor) = 0;
+};
+
+}  // namespace basisprec::detail

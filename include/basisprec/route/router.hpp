@@ -1,0 +1,254 @@
+// The choice between the routes, for the rank and for least squares alike.
+//
+// The work of an early route can be predicted step by step. That of the last cannot: it is often
+// close to nothing, and sometimes a hundred times the others'. So each route has a patience, and
+// the first one whose patience has run out has its turn, until that of an earlier one runs out too.
+// The losers thus cost a bounded multiple of the winner.
+//
+// The rank is a function of the values and the settings. The first route to find it fixes it, and
+// the others must agree. Without a clear gap it depends on the way that it was found, so it then
+// comes from new routes, and its finder keeps the solves unless it fails.
+#pragma once
+
+#include <tuple>
+
+#include "basisprec/core/box.hpp"
+#include "basisprec/route/basis_route.hpp"
+#include "basisprec/route/cholesky_route.hpp"
+
+namespace basisprec::detail {
+
+/// Each call must get the same Problem, which may have changed since the last.
+template <class Scalar, Goal goal>
+class Router {
+ public:
+  using AnyRoute = RouteInterface<Scalar>;
+
+  /// Empty until a route has found the rank of the problem as it stands.
+  std::optional<RankReport> rank(const Problem<Scalar>& problem) const {
+    return seen_.values == problem.stamps().values ? rank_ : std::nullopt;
+  }
+
+  /// The route of the last turn, if it is ready for the problem as it stands.
+  const AnyRoute* ready(const Problem<Scalar>& problem) {
+    const bool isCurrent = seen_.weights == problem.stamps().weights && last() != nullptr;
+    return isCurrent && last()->stage() == Stage::Ready ? last() : nullptr;
+  }
+
+  /// It must be there.
+  const BasisRoute<Scalar, goal>& basisRoute() const {
+    return *std::get<Box<BasisRoute<Scalar, goal>>>(routes_);
+  }
+
+  /// Begins a public call, which forgets the failures of the last.
+  void beginCall() {
+    forget(Failure::Call);
+    beginTask(0);
+  }
+
+  /// Begins the next part of a call, which takes this many solves. Counting itself, so many more
+  /// like the last are sure to come.
+  void beginTask(double solves, double toCome = 0) {
+    expectedWork_ = toCome * meter_.spent;
+    expectedSolves_ = toCome;
+    earlierWork_ += std::exchange(meter_.spent, 0);
+    solves_ += solves;
+  }
+
+  EIGEN_DONT_INLINE void restart() { *this = {}; }
+
+  /// Lets the routes that would start at once do their work on the pattern.
+  void analyze(const Problem<Scalar>& problem, const Monitor& monitor) {
+    Router fresh;  // an exception leaves this one as it was
+    fresh.follow(problem);
+    for (AnyRoute* route : fresh.routes()) {
+      if (route != nullptr && (route->forecast().patience == 0 || fresh.isForced_))
+        route->analyze(problem, monitor);
+    }
+    *this = std::move(fresh);
+  }
+
+  /// Runs the routes until the one whose turn it is has reached the stage. Null if all decline.
+  AnyRoute* choose(const Problem<Scalar>& problem, Stage stage, const Monitor& monitor) {
+    try {
+      for (follow(problem); takeTurn(); advance(problem, monitor)) {
+        if (last()->stage() >= stage) return last();
+      }
+      return nullptr;
+    } catch (...) {
+      discardUnfinished();
+      throw;
+    }
+  }
+
+  /// Those of the route whose turn it is. They refer to that route.
+  std::unique_ptr<NormalSolves<Scalar>> normalSolves(const Problem<Scalar>& problem,
+                                                     const Monitor& monitor) {
+    if (!choose(problem, Stage::Ready, monitor)) throw Interrupted{Status::Breakdown};
+    std::unique_ptr<NormalSolves<Scalar>> solves;
+    forEach(
+        [&](auto& box, int k) { solves = k == chosen_ ? box->normalSolves() : std::move(solves); });
+    return solves;
+  }
+
+  /// For the work of the chosen route. It must pause when its turn ends.
+  Monitor metered(const Monitor& monitor) { return monitor.metered(meter_); }
+
+  /// The chosen route has failed at a task, and is passed over for the rest of this call.
+  void passOver() { failures_[chosen_] = Failure::Call; }
+
+ private:
+  /// The routes, by falling priority.
+  using Routes = std::tuple<Box<CholeskyRoute<Scalar, goal>>, Box<BasisRoute<Scalar, goal>>>;
+  static constexpr int count = std::tuple_size_v<Routes>;
+
+  /// What must change before a route is tried again.
+  enum class Failure { None, Call, Weights, Values };
+
+  /// Calls visit(box, number) for each route.
+  template <class Visit>
+  void forEach(const Visit& visit) {
+    int k = 0;
+    std::apply([&](auto&... boxes) { (visit(boxes, k++), ...); }, routes_);
+  }
+
+  std::array<AnyRoute*, count> routes() {
+    std::array<AnyRoute*, count> all{};
+    forEach([&](auto& box, int k) { all[k] = box ? &*box : nullptr; });
+    return all;
+  }
+
+  AnyRoute* last() { return routes()[chosen_]; }
+  bool finderKeepsSolves() const { return goal == Goal::Rank || !rank_->clearGap; }
+
+  void forget(Failure upTo) {
+    for (Failure& failure : failures_) failure = failure <= upTo ? Failure::None : failure;
+  }
+
+  void follow(const Problem<Scalar>& problem) {
+    const Stamps& stamps = problem.stamps();
+    if (stamps.weights != seen_.weights) {
+      const bool hasNewValues = stamps.values != seen_.values;
+      // A route that took over for many solves does not pay for far fewer.
+      const bool leadIsLost = solves_ > 0 && 2 * solves_ < solvesAtTakeover_;
+      if (leadIsLost || (hasNewValues && rank_ && !rank_->clearGap)) restart();
+      isWarm_ = hasNewValues ? seen_.values > 0 : isWarm_;
+      if (hasNewValues) rank_.reset();
+      if (hasNewValues) tolerance_.reset();
+      forget(hasNewValues ? Failure::Values : Failure::Weights);
+      meter_.spent = earlierWork_ = expectedWork_ = solves_ = 0;
+      seen_ = stamps;
+    }
+    const Route forced = problem.settings().route;
+    isForced_ = forced != Route::Auto;
+    forEach([&](auto& box, int k) {
+      const bool knowsMore = goal == Goal::Rank && rank_ && k > finder_;  // of the null spaces
+      if (isForced_ && forced != std::decay_t<decltype(*box)>::name && !knowsMore)
+        return box.reset();
+      box.get().follow(problem);
+    });
+  }
+
+  /// The work on this task at which a route's next step is due. Other tasks count
+  /// with what the route would have saved on them, against the whole price of that step.
+  double dueAt(const AnyRoute& route) const {
+    const Forecast next = route.forecast();
+    const double saved =
+        earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
+    if (saved <= 0 || next.patience == 0) return next.patience;
+    return next.patience * (1 - saved / std::max(next.work, next.patience));
+  }
+
+  /// Sets the chosen route and its budget. Returns false if there is none.
+  bool takeTurn() {
+    constexpr int lastResort = 2;  // times the work so far, for a route that is not due yet
+    const std::array<AnyRoute*, count> all = routes();
+    const auto isOpen = [&](int k) { return all[k] != nullptr && failures_[k] == Failure::None; };
+    meter_.budget = WorkMeter::unlimited;
+    const int before = std::exchange(chosen_, finder_);
+    if (rank_ && isOpen(finder_) && finderKeepsSolves()) return true;
+    for (chosen_ = 0; chosen_ < count; ++chosen_) {
+      if (!isOpen(chosen_)) continue;
+      const double due = dueAt(*all[chosen_]);
+      if (due <= meter_.spent) return true;
+      meter_.budget = std::min(meter_.budget, due);
+    }
+    meter_.budget = WorkMeter::unlimited;
+    const double allowed = negligibleWork + lastResort * (earlierWork_ + meter_.spent);
+    for (chosen_ = 0; chosen_ < count; ++chosen_) {
+      if (isOpen(chosen_) && (isForced_ || all[chosen_]->forecast().work <= allowed)) return true;
+    }
+    chosen_ = before;
+    forget(Failure::Call);  // or the next task would get no answer at all
+    return false;
+  }
+
+  void advance(const Problem<Scalar>& problem, const Monitor& monitor) {
+    if (!tolerance_) tolerance_ = problem.rankTolerance(monitor);
+    typename AnyRoute::Known known{*tolerance_, 0, rank_ ? routes()[finder_] : nullptr};
+    for (const AnyRoute* other : routes()) {
+      if (other != nullptr)
+        known.lowerBound = std::max<int>(known.lowerBound, other->rank().rankLowerBound);
+    }
+    AnyRoute& route = *last();
+    bool goesOn = false;
+    try {
+      goesOn = route.advance(problem, known, metered(monitor));
+    } catch (const std::bad_alloc&) {
+      if (chosen_ + 1 == count) throw;  // else a later route may need far less
+    } catch (const std::length_error&) {
+      if (chosen_ + 1 == count) throw;
+    }
+    const bool hasRank = route.stage() != Stage::Searching;
+    if (hasRank && !rank_ && !route.rank().clearGap && isWarm_) {
+      restart();
+      return follow(problem);
+    }
+    const bool agrees = hasRank && (!rank_ || route.rank().rank == rank_->rank);
+    if (!goesOn || (hasRank && !agrees)) {
+      failures_[chosen_] = agrees ? Failure::Weights : Failure::Values;
+      if (!agrees) route.release();
+    } else if (hasRank && (!rank_ || route.stage() == Stage::Ready)) {
+      takeOver();
+      follow(problem);
+    }
+  }
+
+  /// Frees the routes that have lost, unless this one only stands in for one of them.
+  void takeOver() {
+    if (!rank_) rank_ = routes()[finder_ = chosen_]->rank();
+    if (chosen_ < finder_ && failures_[finder_] != Failure::None) return;
+    if (chosen_ < finder_) solvesAtTakeover_ = solves_ + expectedSolves_;
+    finder_ = std::min(finder_, chosen_);
+    forEach([&](auto& box, int k) {
+      if (k > chosen_) box.reset();
+      if (k < finder_ && box && finderKeepsSolves()) box->release();
+    });
+  }
+
+  /// After an exception. The work so far is forgotten too, or it would bring on the same again.
+  void discardUnfinished() {
+    forEach(
+        [&](auto& box, int /*k*/) { box && box->stage() < Stage::Ready ? box.reset() : void(); });
+    if (!rank_ || routes()[finder_] == nullptr) restart();
+    meter_.spent = earlierWork_ = expectedWork_ = solves_ = 0;
+  }
+
+  Routes routes_;
+  std::array<Failure, count> failures_{};
+  Stamps seen_;
+  std::optional<RealOf<Scalar>> tolerance_;
+  std::optional<RankReport> rank_;
+  int finder_ = 0;  // the route that answers for rank_
+  int chosen_ = 0;
+  bool isForced_ = false;
+  bool isWarm_ = false;     // whether the routes have seen other values before
+  WorkMeter meter_;         // of the task at hand
+  double earlierWork_ = 0;  // like the next, since the last change of the problem
+  double solves_ = 0;
+  double expectedWork_ = 0;
+  double expectedSolves_ = 0;
+  double solvesAtTakeover_ = 0;
+};
+
+}  // namespace basisprec::detail
