@@ -134,8 +134,14 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   Result result = routedResult(arguments, report, report.computeSeconds + report.solveSeconds);
   const Stopwatch clock;
   solver.options().timeLimit = watchdog::secondsLeft();
-  if (!arguments.withoutRank && solver.report().rankReport.status == basisprec::Status::Success)
+  if (!arguments.withoutRank) {
+    const basisprec::Status found = solver.report().rankReport.status;
+    if (found != basisprec::Status::Success) {
+      warn(arguments, "the rank was not found; with --no-rank the damped solve does without it");
+      return resultOf(found, result.seconds + clock.seconds());
+    }
     addRank(arguments, report.rankReport, result);
+  }
   result.add("iterations", report.iterations);
   result.add("residual_norm", report.residualNorm);
   result.add("error_bound", report.errorBound);

@@ -294,7 +294,11 @@ class _DampedFit(LeastSquares):
     """For one damped solve. Its result keeps a copy of the data, to find the rank from if asked."""
 
     def __init__(
-        self, damping: float, matrix: _input.Matrix, weights: ArrayLike | None, options: dict[str, Any]
+        self,
+        damping: float,
+        matrix: _input.Matrix,
+        weights: ArrayLike | None,
+        options: dict[str, Any],
     ) -> None:
         self._damping = damping
         super().__init__(matrix, weights, **options)

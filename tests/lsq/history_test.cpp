@@ -176,6 +176,24 @@ TEST_CASE("a tolerance that comes after the weights is met as one that came befo
   CHECK(std::abs(x.mean()) <= 1e-14 * x.cwiseAbs().maxCoeff());
 }
 
+TEST_CASE("the error estimate counts how weights magnify what a rank tolerance drops") {
+  Random random(5);
+  MatrixXd exact = randomDense(random, 40, 4) * randomDense(random, 4, 12);
+  exact.row(1) = exact.row(0);  // these two pull against each other
+  const MatrixXd a = exact + 1e-7 * randomDense(random, 40, 12);
+  VectorXd w = VectorXd::Ones(40);
+  w.head(2).setConstant(1e3);
+  const VectorXd b = randomDense(random, 40, 1);
+  LeastSquaresOptions options;
+  options.route = GENERATE(Route::Basis, Route::Cholesky);
+  options.relativeRankTolerance = 1e-4;
+  const LeastSquares<Sparse> fit(a, w, options);
+  const VectorXd x = fit.solve(b);
+  REQUIRE(fit.rank() == 4);
+  const VectorXd other = pseudoSolve(w.asDiagonal() * exact, w.cwiseProduct(b), 4).real();
+  CHECK((x - other).cwiseAbs().maxCoeff() <= 20 * fit.report().solutionError);
+}
+
 TEST_CASE("a copy keeps the factors, and goes its own way") {
   const Sparse a = gridNetwork(GENERATE(10, 40));
   const VectorXd b = VectorXd::LinSpaced(a.rows(), 0, 1);

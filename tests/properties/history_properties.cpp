@@ -182,11 +182,16 @@ TEST_CASE("the rank of new values is that of a fresh object", "[.properties]") {
     oneIn(random, 2) ? used.analyzePattern(a) : used.compute(a);
     for (int step = 0; step < 3; ++step) {
       a = randomWeights(random, a.rows(), 0.2).asDiagonal() * a;
+      if (oneIn(random, 3)) a = MatrixXd(MatrixXd(a).rowwise().reverse()).sparseView();
       used.options().progress = cancelAt(1 + below(random, 30));
       if (oneIn(random, 3)) used.factorize(a);
       used.options().progress = nullptr;
       const Index rank = basisprec::RankRevealing<Sparse>(a, used.options()).rank();
       CHECK(used.factorize(a).rank() == rank);
+      if (!used.report().clearGap) continue;
+      const std::vector<Index> dependent = used.dependentColumns();
+      CHECK(MatrixXd(used.kernel())(dependent, Eigen::all).isIdentity(0));
+      CHECK(used.dependentRows().size() + rank == static_cast<std::size_t>(a.rows()));
     }
     return true;
   });

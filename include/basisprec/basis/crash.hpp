@@ -2,8 +2,8 @@
 //
 // Threshold rook pivoting on the weighted matrix picks heavy, sparse and independent columns at
 // once, which takes the place of the matching in Schork 2018, 6.6. On a graph it yields a nearly
-// maximal spanning tree. The result may lack columns or hide a small singular value; repair.hpp
-// mends both.
+// maximal spanning tree. The result may lack columns or hide a small singular value;
+// basis/repair.hpp mends both.
 #pragma once
 
 #include "basisprec/basis/basis_core.hpp"

@@ -29,6 +29,7 @@ struct WeightRange {
   }
 
   bool isEven() const { return lightest >= heaviest; }
+  Real spread() const { return isEven() ? 1 : heaviest / lightest; }
 };
 
 /// The scaled matrix is diag(row) A diag(column).

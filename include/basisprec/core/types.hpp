@@ -80,7 +80,7 @@ using LaneVector = Buffer<Lanes<Scalar>>;
 
 /// The factor by which eight random lanes may underestimate a norm; more is very unlikely.
 template <class Real>
-inline constexpr Real probeLuck = 4;
+inline constexpr Real probeMargin = 4;
 
 /// With up to this many unknowns an iteration costs next to nothing, so all digits are affordable.
 inline constexpr int fewUnknowns = 24;

@@ -27,14 +27,14 @@ class Estimability {
     for (int& j : vectors_.index) j = solves.columnOf(j);
     for (int k = 0; k < vectors_.cols(); ++k) {
       for (const auto [j, entry] : vectors_.entriesOf(k)) {
-        if (std::abs(entry) > noise(k, reach_[j])) isFree_[j] = 1;
+        if (std::abs(entry) > noise(k, sensitivity_[j])) isFree_[j] = 1;
       }
     }
     // Covariances can magnify an error in the kernel, so the other unknowns lose next to nothing.
     const Real negligible = nullVectorNoise<Real>();
     vectors_.keepEntries([&](int j, int k, Scalar x) {
       return isFree_[j] != 0 &&
-             std::abs(x) > std::min(noise(k, reach_[j]), negligible * largest_[k]);
+             std::abs(x) > std::min(noise(k, sensitivity_[j]), negligible * largest_[k]);
     });
   }
 
@@ -49,13 +49,13 @@ class Estimability {
     requireFinite(c, "the combination");
     c.array() *= scale.array() * unitScale(maxNorm(scale));
     Real size = 0;
-    Real reach = 0;
-    for (Index j = 0; j < reach_.size(); ++j) {
+    Real sensitivity = 0;
+    for (Index j = 0; j < sensitivity_.size(); ++j) {
       size += std::abs(c[j]);
-      reach += c[j] != Scalar(0) ? std::abs(c[j]) * reach_[j] : 0;
+      sensitivity += c[j] != Scalar(0) ? std::abs(c[j]) * sensitivity_[j] : 0;
     }
     for (int k = 0; k < vectors_.cols(); ++k) {
-      if (std::abs(vectors_.gather(k, c.data())) > noise(k, reach, size)) return false;
+      if (std::abs(vectors_.gather(k, c.data())) > noise(k, sensitivity, size)) return false;
     }
     return true;
   }
@@ -72,9 +72,9 @@ class Estimability {
       monitor.poll("null space");
       image.assign(vectors_.entriesOf(k));
       image.addShares(shares);
-      misfit_.push_back(epsilon<Real> * image.terms + image.residual);
+      residual_.push_back(epsilon<Real> * image.terms + image.residual);
       largest_.push_back(vectors_.columnMax(k));
-      if (image.residual > 0) anywhere = std::max(anywhere, abs2(image.residual / misfit_[k]));
+      if (image.residual > 0) anywhere = std::max(anywhere, abs2(image.residual / residual_[k]));
     }
     Random random(8);
     LaneVector<Scalar> errors(shares.size());
@@ -82,24 +82,26 @@ class Estimability {
       errors[i] = random.probeLanes<Scalar>() *
                   std::sqrt(shares[i] + anywhere / static_cast<Real>(shares.size()));
     const LaneVector<Scalar> moved = solves.fit(errors);
-    reach_.resize(solves.size());
-    for (int j = 0; j < solves.size(); ++j) reach_[solves.columnOf(j)] = moved[j].abs().maxCoeff();
+    sensitivity_.resize(solves.size());
+    for (int j = 0; j < solves.size(); ++j)
+      sensitivity_[solves.columnOf(j)] = moved[j].abs().maxCoeff();
   }
 
-  /// Of a combination of vector k's entries, with this reach and these coefficients in all. Without
-  /// a gap the noise may be as large as the vector, so an entry with a third of the digits always
-  /// counts.
-  Real noise(int k, Real reach, Real size = 1) const {
+  /// Of a combination of vector k's entries, with this sensitivity and these coefficients in all.
+  /// Without a gap the noise may be as large as the vector, so an entry with a third of the digits
+  /// always counts.
+  Real noise(int k, Real sensitivity, Real size = 1) const {
     const Real most = alwaysCounts_ * largest_[k] * size;
     const Real least = margin * epsilon<Real> * largest_[k] * size;
-    return isFinite(reach) ? std::clamp(margin * reach * misfit_[k], least, most) : most;
+    return isFinite(sensitivity) ? std::clamp(margin * sensitivity * residual_[k], least, most)
+                                 : most;
   }
 
   Compressed<Scalar> vectors_;
   std::vector<char> isFree_;
-  std::vector<Real> misfit_;                   // by vector: the size of the error in A n
+  std::vector<Real> residual_;                 // by vector: the size of the error in A n
   std::vector<Real> largest_;                  // by vector
-  Vector<Real> reach_;                         // by unknown: how far an error of size 1 moves it
+  Vector<Real> sensitivity_;                   // by unknown: how far an error of size 1 moves it
   Real alwaysCounts_ = cubeRootOfEps<Real>();  // 6e-6 in double; see noise()
 };
 

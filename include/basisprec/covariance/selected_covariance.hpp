@@ -62,7 +62,7 @@ class SelectedCovariance {
   /// Δ v for a v that is orthogonal to the kernel. It leaves C v in v.
   Block errorOn(Block& v) {
     Block wrong = rough_.apply(v);
-    solveError_ = route_.solve(v, goal_ / probeLuck<Real>, monitor_).error;
+    solveError_ = route_.solve(v, goal_ / probeMargin<Real>, monitor_).error;
     for (int j = 0; j < sizeOf(v); ++j) wrong[j] = v[j] - wrong[j];
     kernel_.project(v);
     kernel_.project(wrong);
@@ -80,7 +80,7 @@ class SelectedCovariance {
     spread_.resize(route_.size());
     int missing = 0;
     for (int j = 0; j < route_.size(); ++j) {
-      spread_[j] = probeLuck<Real> * std::sqrt(wrong[j].abs2().mean());
+      spread_[j] = probeMargin<Real> * std::sqrt(wrong[j].abs2().mean());
       const Real variance = x[j].abs2().mean();
       const Real unprojected = route_.basis.inverse.quality().diagonal[j];
       constexpr int margin = 2;  // the variance is known to about this factor
@@ -121,7 +121,7 @@ class SelectedCovariance {
     const Block solved = rough_.apply(units);
     for (int lane = 0; lane < laneCount; ++lane) {
       const int j = sample(lane);
-      const Real difference = probeLuck<Real> * std::abs(solved[j][lane] - *rough_.entry(j, j));
+      const Real difference = probeMargin<Real> * std::abs(solved[j][lane] - *rough_.entry(j, j));
       if (difference > rounding_ * rough_.termsOf(j)) rounding_ = difference / rough_.termsOf(j);
     }
   }

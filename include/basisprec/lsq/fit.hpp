@@ -171,11 +171,6 @@ class Fit {
     return (problem_.weights().array() > 0).count() - redundant - router_.rank(problem_)->rank;
   }
 
-  ScaledCovariance<Scalar> findBlocks(int size, const Monitor& monitor) {
-    return uncertainty_.get().findBlocks(problem_, router_, size, options.covarianceTolerance,
-                                         monitor);
-  }
-
   Problem<Scalar> problem_;
   FitRouter router_;
   Box<DampedProblem<Scalar>> damped_;
@@ -325,7 +320,10 @@ auto Fit<Scalar>::covarianceBlocks(Index size) -> Matrix {
   requireReady();
   require(size > 0 && problem_.cols() % size == 0,
           "the block size must divide the number of unknowns");
-  const auto find = [&](const Monitor& monitor) { return findBlocks(checkedCount(size), monitor); };
+  const auto find = [&](const Monitor& monitor) {
+    return uncertainty_.get().findBlocks(problem_, router_, checkedCount(size),
+                                         options.covarianceTolerance, monitor);
+  };
   return reportOn(problem_.cols(), size, find, [&](const auto& found, Index j, Index k) {
     return found.values(j, k) * found.scale[j] * found.scale[j - j % size + k];
   });
@@ -339,7 +337,8 @@ auto Fit<Scalar>::standardErrors(Index column) -> Vector<Real> {
   Index freedom = 0;
   const auto find = [&](const Monitor& monitor) {
     if ((freedom = freedomOf(monitor)) <= 0) throw Interrupted{Status::Breakdown};
-    return findBlocks(1, monitor);
+    return uncertainty_.get().findBlocks(problem_, router_, 1, options.covarianceTolerance,
+                                         monitor);
   };
   return reportOn(problem_.cols(), 1, find,
                   [&](const auto& found, Index j, Index /*k*/) {

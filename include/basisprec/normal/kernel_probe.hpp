@@ -1,7 +1,7 @@
 // Tests many columns for dependence at once, by eight random combinations of them.
 //
 // Let N be the identity on those columns, with the others chosen so that A N is least. If they are
-// all dependent, A N vanishes. If not, Aᴴ A N is large in the rows of the ones that are to blame.
+// all dependent, A N vanishes. If not, Aᴴ A N is large in the rows of the independent ones.
 #pragma once
 
 #include "basisprec/core/scaling.hpp"
@@ -17,7 +17,7 @@ class KernelProbe {
   /// `steps` were set aside by the inverse, and `largest` is about σ₁.
   KernelProbe(const NormalInverse<Scalar>& inverse, const WeakDirections<Scalar>& weak,
               std::vector<int> steps, Real largest)
-      : steps_(std::move(steps)), blame_(sizeOf(steps_), laneCount) {
+      : steps_(std::move(steps)), gradient_(sizeOf(steps_), laneCount) {
     constexpr int maxSteps = 30;  // enough at the slowest contraction that verify() lets pass
     // A step that removes less no longer changes the estimate.
     constexpr Real onePerCent = Real(0.01);
@@ -35,7 +35,7 @@ class KernelProbe {
     }
     Lanes<Real> squares;
     const LaneVector<Scalar> gradient = inverse.multiply(x, squares);
-    for (int k = 0; k < sizeOf(steps_); ++k) blame_.row(k) = gradient[steps_[k]];
+    for (int k = 0; k < sizeOf(steps_); ++k) gradient_.row(k) = gradient[steps_[k]];
     if (isFinite(squares.mean())) norm_ = std::sqrt(squares.mean());
   }
 
@@ -43,10 +43,10 @@ class KernelProbe {
   Real norm() const { return norm_; }
 
   /// Up to eight of the steps, which are independent if norm() is above the rounding errors.
-  std::vector<int> culprits(const Monitor& monitor) const {
-    if (blame_.size() == 0 || !allFinite(blame_)) return {};
+  std::vector<int> independentSteps(const Monitor& monitor) const {
+    if (gradient_.size() == 0 || !allFinite(gradient_)) return {};
     SingularVectors<Scalar> shown =
-        singularVectors<Scalar>(blame_ * unitScale(blame_.cwiseAbs().maxCoeff()), monitor);
+        singularVectors<Scalar>(gradient_ * unitScale(gradient_.cwiseAbs().maxCoeff()), monitor);
     // Values below this share, 1e-4 in double, may be noise, and wait for a new probe.
     const Real trusted = fourthRootOfEps<Real>();
     const Real aboveNoise = trusted * maxNorm(shown.values);
@@ -58,7 +58,7 @@ class KernelProbe {
 
  private:
   std::vector<int> steps_;
-  DenseMatrix<Scalar> blame_;
+  DenseMatrix<Scalar> gradient_;
   Real norm_ = std::numeric_limits<Real>::max();
 };
 

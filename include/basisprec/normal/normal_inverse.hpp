@@ -28,7 +28,7 @@ RealOf<Scalar> contractionOf(LaneVector<Scalar>& x, const Step& step, int powers
   Real bound = 1;
   for (int power = 1; power <= powers && bound > quickContraction<Real>; ++power) {
     step(x);
-    const Real norm = probeLuck<Real> * std::sqrt(squaredNorms(x).mean());
+    const Real norm = probeMargin<Real> * std::sqrt(squaredNorms(x).mean());
     if (!isFinite(norm)) return 1;
     bound = std::pow(norm, 1 / static_cast<Real>(power));
   }

@@ -69,7 +69,7 @@ class WeakDirections {
   }
 
   /// Makes x orthonormal, and moves the directions whose θ exceeds the tolerance from it to the
-  /// inverse. Returns false if rounding errors leave that in doubt.
+  /// inverse. Returns false if rounding errors hide which those are.
   ///
   /// Each round improves X by one step, and restores the values that stand well above what is still
   /// wrong with it.
@@ -83,11 +83,11 @@ class WeakDirections {
     const Real harmlessMove = squareRootOfEps<Real>();  // it changes the norms by its square
     dropped_.clear();
     if (!allFinite(x)) return false;
-    Block open = takeOpenColumns(x, tolerance);
+    Block open = takeInexactColumns(x, tolerance);
     // Orthogonalization would magnify the errors of a first X. And often one step is all it needs.
     if (open.cols() > 0 && improve(open).moved <= onePerCent) {
       append(x, open);
-      open = takeOpenColumns(x, tolerance);
+      open = takeInexactColumns(x, tolerance);
     }
     for (int round = 0; open.cols() > 0; ++round) {
       if (round == maxRounds || !allFinite(open) || !orthonormalizeBeside(x, open)) return false;
@@ -107,7 +107,7 @@ class WeakDirections {
       const bool restIsUnseen = count > 0 && count == ritz.values.size();
       if (isExact && restIsUnseen && x.cols() == 0) {  // it may well vanish
         x.swap(open);
-        open = takeOpenColumns(x, tolerance);
+        open = takeInexactColumns(x, tolerance);
       }
       if (!isExact || least > tolerance || restIsUnseen) continue;
       dropped_.assign(ritz.values.data() + count, ritz.values.data() + ritz.values.size());
@@ -116,7 +116,7 @@ class WeakDirections {
       break;
     }
     if (dropped_.empty()) dropped_.push_back(0);
-    dropped_.front() = std::hypot(dropped_.front(), vanishing_);
+    dropped_.front() = std::hypot(dropped_.front(), nullResidual_);
     append(x, open);
     return true;
   }
@@ -137,17 +137,21 @@ class WeakDirections {
   }
 
   /// Moves the columns of x on which W A does not vanish yet to the end of `open`.
-  void keepVanishing(Block& x, Block& open, Real floor) {
+  void keepNullVectors(Block& x, Block& open, Real floor) {
     std::vector<int> kept;
     std::vector<int> moved;
-    vanishing_ = 0;
+    nullResidual_ = 0;
     forEachEight(firstIndices(x.cols()), [&](const int* columns, int count) {
-      const Lanes<Real> squares = squaresOfFit(toLanes(x, columns, count));
+      monitor_.poll("null space");
+      const LaneVector<Scalar> lanes = toLanes(x, columns, count);
+      Lanes<Real> squares = Lanes<Real>::Zero();
+      for (int i = 0; i < inverse_.matrix().equations(); ++i)
+        squares += (inverse_.matrix().rows().dot(i, lanes.data()) * inverse_.weights()[i]).abs2();
       for (int k = 0; k < count; ++k) {
         const Real size = std::sqrt(squares[k]) / safeNorm<Scalar>(x.col(columns[k]));
         const bool vanishes = isFinite(size) && size <= floor;
         (vanishes ? kept : moved).push_back(columns[k]);
-        if (vanishes) vanishing_ = std::hypot(vanishing_, size);
+        if (vanishes) nullResidual_ = std::hypot(nullResidual_, size);
       }
     });
     append(open, selectColumns(x, moved));
@@ -155,12 +159,12 @@ class WeakDirections {
   }
 
   /// Most null vectors are exact from the start, and need no solve. They stay in x, orthonormal.
-  Block takeOpenColumns(Block& x, Real tolerance) {
+  Block takeInexactColumns(Block& x, Real tolerance) {
     constexpr Real farBelow = 16;  // the tolerance, so that all of them together sway no decision
     const Real floor =
         std::min(noise_, tolerance / farBelow / std::sqrt(static_cast<Real>(1 + x.cols())));
     Block open(x.rows(), 0);
-    keepVanishing(x, open, floor);
+    keepNullVectors(x, open, floor);
     if (x.cols() == 0) return open;
     Block orthonormal = x;
     if (!orthonormalize(orthonormal, monitor_)) {
@@ -168,7 +172,7 @@ class WeakDirections {
       return open;
     }
     x.swap(orthonormal);
-    if (x.cols() > 1) keepVanishing(x, open, floor);
+    if (x.cols() > 1) keepNullVectors(x, open, floor);
     return open;
   }
 
@@ -191,15 +195,6 @@ class WeakDirections {
     });
     result.error *= inverse_.quality().contraction;
     return result;
-  }
-
-  Lanes<Real> squaresOfFit(const LaneVector<Scalar>& x) const {
-    monitor_.poll("null space");
-    const Compressed<Scalar>& rows = inverse_.matrix().rows();
-    Lanes<Real> sum = Lanes<Real>::Zero();
-    for (int i = 0; i < rows.cols(); ++i)
-      sum += (rows.dot(i, x.data()) * inverse_.weights()[i]).abs2();
-    return sum;
   }
 
   /// Of W A x, down to where they no longer matter or the Gram matrix has no digits left.
@@ -272,8 +267,8 @@ class WeakDirections {
   const Monitor& monitor_;
   std::vector<Real> restored_;
   std::vector<Real> dropped_;
-  Real vanishing_ = 0;  // the Frobenius norm of W A x on the columns that needed no step
-  Real rest_ = 0;       // the Frobenius norm of the last W A x
+  Real nullResidual_ = 0;  // the Frobenius norm of W A x on the columns that needed no step
+  Real rest_ = 0;          // the Frobenius norm of the last W A x
 };
 
 }  // namespace basisprec::detail

@@ -75,7 +75,7 @@ class SparseNullVectors {
     x = inverse_.multiply(orthonormalCombination(std::move(x)), unused);
     inverse_.solve(x.data());
     for (int j = 0; j < nu_.size(); ++j) x[j] *= nu_[j];
-    const Real distance = probeLuck<Real> * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
+    const Real distance = probeMargin<Real> * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
     const Real closeEnough = forPrecision<Real>(4e-3);  // each step then gains two digits
     if (distance <= closeEnough && gram.verify(monitor)) inaccuracy_ = distance;
   }

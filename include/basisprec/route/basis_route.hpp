@@ -23,7 +23,8 @@ class BasisRoute final : public RouteInterface<Scalar> {
   void follow(const Problem<Scalar>& problem) override {
     const Stamps seen = std::exchange(seen_, problem.stamps());
     if (seen.values != seen_.values) {
-      if (step_ < Step::ChooseRows || seen.zeroRows != seen_.zeroRows) weighted_.reset();
+      const bool hasRevealed = stage() != Stage::Searching && rank().route == name;
+      if (!hasRevealed || seen.zeroRows != seen_.zeroRows) weighted_.reset();
       step_ = Step::Load;
       exchangesBefore_ = 0;
     } else if (seen.weights != seen_.weights && step_ >= Step::ChooseRows) {

@@ -14,15 +14,14 @@ inline bool droppedTooMuch(const RankReport& rank) {
 }
 
 /// The relative amount by which x depends on which matrix of this rank stands for A. Where more
-/// than rounding errors was dropped, uneven column scales magnify it.
+/// than rounding errors was dropped, uneven column scales and weights magnify it.
 template <class Scalar, class Real = RealOf<Scalar>>
 Real truncationError(const Problem<Scalar>& problem, const RankReport& rank) {
-  if (rank.rank == 0) return 0;
-  const Vector<Real>& scale = problem.scaling().column;
-  const auto dropped = static_cast<Real>(rank.largestDropped / rank.largest);
-  const bool isRounding = dropped <= epsilon<Real> * std::max(problem.rows(), problem.cols());
-  return static_cast<Real>(rank.largestDropped / rank.smallestKept) *
-         (isRounding ? 1 : maxNorm(scale) / scale.minCoeff());
+  const auto share = static_cast<Real>(rank.rank > 0 ? rank.largestDropped / rank.smallestKept : 0);
+  const double rounding = epsilon<Real> * rank.largest * std::max(problem.rows(), problem.cols());
+  if (share == 0 || rank.largestDropped <= rounding) return share;
+  return share * WeightRange(problem.scaling().column).spread() *
+         WeightRange(problem.scaledWeights()).spread();
 }
 
 template <class Real>

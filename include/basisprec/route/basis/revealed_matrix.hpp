@@ -104,8 +104,8 @@ struct RevealedMatrix {
     Terms<Scalar> terms;
     for (const int k : x.pattern) {
       const int other = isVariable ? basis.basic()[k] : k;
-      if (other == line || (isVariable && basis.isLogical(other)) || std::abs(x[k]) <= noise)
-        continue;
+      if ((isVariable && basis.isLogical(other)) || !isIndependent(ofRows, other)) continue;
+      if (std::abs(x[k]) <= noise) continue;
       const Scalar coefficient = isVariable ? x[k] : -x[k];
       terms.emplace_back(other, adjoint ? conj(coefficient) : coefficient);
     }

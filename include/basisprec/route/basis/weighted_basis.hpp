@@ -74,22 +74,20 @@ class WeightedBasis {
     }
     if (narrows) narrow(problem, monitor);
     RankReport& report = matrix_.report;
-    report.clearGap =
-        report.clearGap && report.rank == basis().basicStructurals();  // else a repair
+    if (report.rank != basis().basicStructurals()) report.clearGap = false;  // by a repair
     report.rank = basis().basicStructurals();
     report.rankLowerBound = std::min(report.rankLowerBound, report.rank);
     tolerance_ = static_cast<Real>(report.tolerance) * problem.unit();
     smallestKept_ = static_cast<Real>(report.smallestKept) * problem.unit();
     apart_ = denseColumns(basis().matrix(), mostApart);
-    if (served_.size() != basis().variables()) served_ = blockWeights(basis(), 1, 0);
+    if (chosenFor_.size() != basis().variables()) chosenFor_ = blockWeights(basis(), 1, 0);
     return true;
   }
 
   /// Takes new values, perhaps with further rows, and keeps the basis.
   void replaceMatrix(const Problem<Scalar>& problem, const Monitor& monitor) {
-    hasGrown_ =
-        problem.rows() > (matrix_.adjoint ? matrix_.basis.structurals() : matrix_.basis.rows());
-    if (std::exchange(narrowed_, std::nullopt)) served_ = {};
+    hasGrown_ = problem.rows() + problem.cols() > matrix_.basis.variables();
+    if (std::exchange(narrowed_, std::nullopt)) chosenFor_ = {};
     matrix_.replaceMatrix(problem, monitor);
   }
 
@@ -147,14 +145,14 @@ class WeightedBasis {
     if (!exact_.empty()) bringInHeld(basis(), withLogicalsHeld(d), noise, monitor);
     SearchWeights<Real> weights(d);
     // The Woodbury formula loses the square of a row's gain, so a long row enters beyond this one.
-    const Real reluctance = cubeRootOfEps<Real>();  // a third of the digits stay
-    for (const int j : apart_) weights.enter[j] *= reluctance;
+    const Real penalty = cubeRootOfEps<Real>();  // a third of the digits stay
+    for (const int j : apart_) weights.enter[j] *= penalty;
     // One heavy row left out costs a few iterations, unless it is heavy enough to cost all digits.
     const bool swamps = range.heaviest * squareRootOfEps<Real>() > range.lightest;
     improveBasis(basis(), weights, rho, swamps ? fullySettled : nearlySettled, monitor);
     if (monitor.mustPause()) return false;
     if (basis().basicStructurals() != report().rank) basis().assign(before_, monitor);
-    served_ = d;
+    chosenFor_ = d;
     return true;
   }
 
@@ -201,7 +199,7 @@ class WeightedBasis {
     Real count = 0;
     for (int j = 0; j < n; j += stride) {
       if (d[j] == 0 || isInf(d[j])) continue;
-      const Real change = std::log(d[j] / served_[j]);
+      const Real change = std::log(d[j] / chosenFor_[j]);
       sum += change;
       squares += change * change;
       ++count;
@@ -242,7 +240,7 @@ class WeightedBasis {
   std::optional<Narrowed> narrowed_;
   std::vector<int> apart_;
   ExactRows<Scalar> exact_;
-  Vector<Real> served_;  // the weights that the basis was chosen for
+  Vector<Real> chosenFor_;  // the weights that the basis was chosen for
   bool hasGrown_ = false;
   std::vector<int> before_;               // the basis before chooseRows()
   std::shared_ptr<Crash<Scalar>> crash_;  // while it is paused

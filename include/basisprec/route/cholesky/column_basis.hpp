@@ -9,12 +9,14 @@
 
 #include "basisprec/cholesky/inverse_columns.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
+#include "basisprec/core/running_norm.hpp"
 #include "basisprec/normal/kernel_probe.hpp"
 #include "basisprec/nullspace/null_space.hpp"
 
 namespace basisprec::detail {
 
-/// It numbers the columns of A by the steps of the elimination.
+/// It numbers the columns of A by the steps of the elimination. A weak column is one that the
+/// factor set aside. It is either restored, as a weak direction of the inverse, or dependent.
 template <class Scalar>
 class ColumnBasis {
  public:
@@ -63,7 +65,7 @@ class ColumnBasis {
     if (nullity() == 0) return true;
     if (!holdsKernel()) {
       if (basic) space.setPivots(dependent_);
-      return basic || space.setRough(sparseKernel_, inverse, sideBudget(), monitor);
+      return basic || space.setRough(sparseKernel_, inverse, kernelBudget(), monitor);
     }
     // The error of a kernel that is not exact is part of which matrix stands for A.
     const Real error =
@@ -84,14 +86,14 @@ class ColumnBasis {
   Verdict factorize(Real given, bool wantsKernel, Vector<Real> weights, const Monitor& monitor) {
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
-    isWeighted_ = weights.size() > 0 && settleUnder(std::move(weights), monitor);
+    isWeighted_ = weights.size() > 0 && settleWithWeights(std::move(weights), monitor);
     if (isWeighted_) return Verdict::Settled;
     kernel_.resize(inverse.size(), 0);
     if (!factorizeWithoutWeights(monitor)) return Verdict::Failed;
-    if (prefersDenseWork(wantsKernel)) return resolve(monitor);
+    if (prefersDenseWork(wantsKernel)) return resolveDensely(monitor);
     isProbed_ = settleByProbes(monitor);
     if (isProbed_ && (!wantsKernel || findSparseKernel(monitor))) return Verdict::Settled;
-    return sizeOf(setAside_) <= fewColumns ? resolve(monitor) : Verdict::NeedsDenseWork;
+    return sizeOf(setAside_) <= fewColumns ? resolveDensely(monitor) : Verdict::NeedsDenseWork;
   }
 
   /// Whether the dense work is due to many tiny singular values, and not to a large tolerance or to
@@ -101,23 +103,23 @@ class ColumnBasis {
     return !isProbed_ && tolerance() < tiny * largest();
   }
 
-  /// In the units of WorkMeter: a few factorizations, which a step on the side may cost.
-  double sideBudget() const {
+  /// In the units of WorkMeter: a few factorizations, which work on the kernel may cost.
+  double kernelBudget() const {
     constexpr int flopsPerBudget = 2;  // five factorizations' worth, at flopsPerUnit
     constexpr int perEntry = 40;       // roughly what a factorization costs beside its flops
     return negligibleWork + inverse.matrix().flops() / flopsPerBudget +
            perEntry * static_cast<double>(inverse.matrix().layout().storedEntries());
   }
 
-  /// What the factor gives for these steps, as far as a side step may cost; see
+  /// What the factor gives for these steps, within kernelBudget(); see
   /// sparseInverseColumns().
   Compressed<Scalar> sparseNullVectors(const std::vector<int>& steps, Real drop,
                                        const Monitor& monitor) const {
     return sparseInverseColumns(inverse.matrix().layout(), inverse.factor(), steps, drop,
-                                sideBudget(), monitor);
+                                kernelBudget(), monitor);
   }
 
-  /// The flops of resolve().
+  /// The flops of resolveDensely().
   double denseFlops() const {
     const NormalMatrix<Scalar>& matrix = inverse.matrix();
     constexpr double perFactorEntry = 12;  // about three solves for each column
@@ -129,7 +131,7 @@ class ColumnBasis {
   }
 
   /// Finds the singular values of all columns that were set aside, and the kernel as a dense block.
-  Verdict resolve(const Monitor& monitor) {
+  Verdict resolveDensely(const Monitor& monitor) {
     WeakDirections<Scalar> weak(inverse, largest(), monitor);
     inverse.dropWeakDirections();
     kernel_ = weak.directionsOf(setAside_);
@@ -153,9 +155,9 @@ class ColumnBasis {
       cut_.kept = std::max(cut_.kept, smallestKept(monitor));
     lowerBound_ = upperBound_ = rank();
     if (tolerance_.isDecisive(cut_)) return Verdict::Settled;
-    constexpr Real tooClose = Real(1.3);  // to the tolerance, to be told from it
-    for (const Real value : restored_) lowerBound_ -= value < tooClose * tolerance() ? 1 : 0;
-    for (const Real value : weak.dropped()) upperBound_ += value > tolerance() / tooClose ? 1 : 0;
+    constexpr Real indistinct = Real(1.3);  // to the tolerance, to be told from it
+    for (const Real value : restored_) lowerBound_ -= value < indistinct * tolerance() ? 1 : 0;
+    for (const Real value : weak.dropped()) upperBound_ += value > tolerance() / indistinct ? 1 : 0;
     upperBound_ = std::min(upperBound_, tolerance_.fullRank());
     return Verdict::Settled;
   }
@@ -167,7 +169,7 @@ class ColumnBasis {
 
   /// Saves least squares a factorization where the gap is wide enough. Weights up to 1 raise no
   /// singular value, so the bound from below holds for A too. The kernel is tested without them.
-  bool settleUnder(Vector<Real> weights, const Monitor& monitor) {
+  bool settleWithWeights(Vector<Real> weights, const Monitor& monitor) {
     constexpr int polishingRounds = 2;  // a kernel that needs more is better found without weights
     // The kernel's error is at most dropped / kept, and no factor will be there to lower it.
     const Real accurate = squareRootOfEps<Real>() / 8;  // well within what a solve accepts
@@ -221,7 +223,7 @@ class ColumnBasis {
     return inverse.verify(monitor) && boundKeptColumns(monitor);
   }
 
-  /// Whether resolve() is quicker than probes, and than solves with a sparse kernel.
+  /// Whether resolveDensely() is quicker than probes, and than solves with a sparse kernel.
   bool prefersDenseWork(bool wantsKernel) const {
     constexpr double negligibleFlops = 1e7;  // about a millisecond
     // A factor this far off gives rough null vectors. Each step of a solve then
@@ -235,9 +237,10 @@ class ColumnBasis {
   /// Whether the kept columns are well above the tolerance.
   bool boundKeptColumns(const Monitor& monitor) {
     constexpr Real plenty = 1000;  // times the tolerance: the cheap bound then needs no sharpening
-    keptSquare_ = inverse.quality().diagonal.sum();
-    if (keptSquare_ * abs2(plenty * tolerance()) > 1) keptSquare_ = 1 / abs2(smallestKept(monitor));
-    if (!(keptSquare_ * abs2(boundMargin * tolerance()) <= 1)) return false;
+    inverseSquare_ = inverse.quality().diagonal.sum();
+    if (inverseSquare_ * abs2(plenty * tolerance()) > 1)
+      inverseSquare_ = 1 / abs2(smallestKept(monitor));
+    if (!(inverseSquare_ * abs2(boundMargin * tolerance()) <= 1)) return false;
     lowerBound_ = inverse.size() - sizeOf(setAside_);
     return true;
   }
@@ -267,14 +270,15 @@ class ColumnBasis {
     Real squares = 0;
     for (const Real value : restored_)
       squares = areOrthogonal ? std::max(squares, 1 / abs2(value)) : squares + 1 / abs2(value);
-    return 1 / std::sqrt(keptSquare_ + squares);
+    return 1 / std::sqrt(inverseSquare_ + squares);
   }
 
   /// Whether A vanishes on the dependent columns less their fit, after a few have been restored.
   bool settleByProbes(const Monitor& monitor) {
-    // A round restores up to eight columns, for a small share of what resolve() would cost.
+    // A round restores up to eight columns, for a small share of what resolveDensely() would
+    // cost.
     constexpr int columnsForEachRound = 400;
-    constexpr int fewestRounds = 3;  // a probe shows only culprits of similar size
+    constexpr int fewestRounds = 3;  // a probe shows only columns of similar size
     constexpr int mostRounds = 16;   // each leaves dense columns that slow every solve
     const int count = sizeOf(setAside_);
     const int rounds =
@@ -289,7 +293,7 @@ class ColumnBasis {
       cut_ = {inverse.size() - sizeOf(dependent_), keptAtLeast(false), probe.norm()};
       if (cut_.order == tolerance_.fullRank()) cut_.dropped = 0;
       if (margin * cut_.dropped <= tolerance()) break;
-      if (round == rounds || !restore(weak, probe.culprits(monitor))) return false;
+      if (round == rounds || !restore(weak, probe.independentSteps(monitor))) return false;
     }
     if (!tolerance_.isClear(cut_, boundMargin)) {
       // One column in large units, such as an income beside dummies, lifts the tolerance this far.
@@ -308,7 +312,7 @@ class ColumnBasis {
     const Real mostDrop = forPrecision<Real>(5e-7);    // more loses true entries
     const Real drop = std::clamp(inverse.quality().contraction, leastDrop, mostDrop);
     Compressed<Scalar> vectors = sparseNullVectors(dependent_, drop, monitor);
-    if (vectors.cols() < nullity() || RowCensus(vectors).products > sideBudget()) return false;
+    if (vectors.cols() < nullity() || RowCensus(vectors).products > kernelBudget()) return false;
     sparseKernel_ = std::move(vectors);
     return true;
   }
@@ -329,7 +333,7 @@ class ColumnBasis {
   std::vector<Real> restored_;  // θ of the inverse's weak directions
   Block kernel_;
   Compressed<Scalar> sparseKernel_;  // if wanted and not held: the identity on dependent_
-  Real keptSquare_ = 0;              // 1 / σₘᵢₙ² of the kept columns, or a bound on it
+  Real inverseSquare_ = 0;           // 1 / σₘᵢₙ² of the kept columns, or a bound on it
   Cut<Real> cut_;
   Real dropped_ = 0;  // |A N|, also where the shape of A makes cut_.dropped zero
   int lowerBound_ = 0;

@@ -110,10 +110,9 @@ struct FactorSolves final : NormalSolves<Scalar> {
 
   /// v - M x, with the multipliers in place of the heavy rows. `variance` becomes xᴴ M x.
   Block residual(Block v, const Block& x, const Block& multipliers, Lanes<Real>& variance) const {
-    const Compressed<Scalar>& rows = this->rows();
     Lanes<Real> sum = Lanes<Real>::Zero();
-    for (int i = 0; i < rows.cols(); ++i) {
-      Lanes<Scalar> pull = rows.dot(i, x.data());
+    for (int i = 0; i < rows().cols(); ++i) {
+      Lanes<Scalar> pull = rows().dot(i, x.data());
       if (const int k = heavy().find(i); k >= 0) {
         sum += (multipliers[k] * heavy()[k].inverseWeight).abs2();
         pull = multipliers[k] + heavy().pull(k, heavy().mismatch(k, pull, multipliers[k]));
@@ -122,7 +121,7 @@ struct FactorSolves final : NormalSolves<Scalar> {
         sum += pull.abs2();
         pull *= basis.inverse.weights()[i];
       }
-      rows.addTo(v.data(), i, -pull);
+      rows().addTo(v.data(), i, -pull);
     }
     variance = sum;
     return v;

@@ -46,6 +46,7 @@ class CholeskyRankSearch {
       isTransposed_ = goal == Goal::Rank && a.rows < a.cols() && prefersAdjoint(a);
       census_ = RowCensus(a, isTransposed_);
       unknowns_ = isTransposed_ ? a.rows : a.cols();
+      patternEntries_ = std::min(census_.products, abs2(1.0 * unknowns_));
       fitsPattern_ = false;
       if (order_ && order_->analysis->layout.size() != unknowns_) order_.reset();
     }
@@ -128,7 +129,7 @@ class CholeskyRankSearch {
       weights = weightsForRank(problem, *normal);
       basis.emplace(std::move(normal));
     }
-    const Verdict verdict = step_ == Step::Resolve ? basis->resolve(monitor)
+    const Verdict verdict = step_ == Step::Resolve ? basis->resolveDensely(monitor)
                                                    : basis->factorize(tolerance, wantsKernel,
                                                                       std::move(weights), monitor);
     lowerBound_ = basis->rankLowerBound();
@@ -170,12 +171,9 @@ class CholeskyRankSearch {
     constexpr double perProduct = 3;         // a scattered addition
     if (step_ == Step::Resolve) return basis->denseFlops() / flopsPerUnit;
     const double forming = perProduct * census_.products;
-    if (step_ == Step::Analyze) return forming + perPatternEntry * patternEntries();
+    if (step_ == Step::Analyze) return forming + perPatternEntry * patternEntries_;
     return forming + flops_ / flopsPerUnit + perFactorEntry * (factorEntries_ + entries_);
   }
-
-  /// A bound on those of AᴴA.
-  double patternEntries() const { return std::min(census_.products, abs2(1.0 * unknowns_)); }
 
   /// The row basis needs little more memory than A, so a huge factor is no way out.
   bool isAffordable() const {
@@ -187,7 +185,7 @@ class CholeskyRankSearch {
     constexpr double copies = 3;               // of the pattern, with the ordering's
     constexpr double zeros = 1.2;              // in the panels
     const double room = std::max(affordableBytes, bytesPerEntry * entries_);
-    if (step_ == Step::Analyze) return copies * sizeof(int) * patternEntries() <= room;
+    if (step_ == Step::Analyze) return copies * sizeof(int) * patternEntries_ <= room;
     if (step_ == Step::Factorize) return zeros * sizeof(Scalar) * factorEntries_ <= room;
     return blocks * sizeof(Scalar) * unknowns_ * sizeOf(basis->setAside()) <= room &&
            nextWork() <= std::max(mostDenseWork, denseWorkPerEntry * entries_);
@@ -226,6 +224,7 @@ class CholeskyRankSearch {
   int unknowns_ = 0;
   double entries_ = 0;
   RowCensus census_;
+  double patternEntries_ = 0;    // a bound on those of AᴴA
   SharedMatrix<Scalar> matrix_;  // keeps the adjoint from the analysis to the factorization
   SymmetricPattern pattern_;     // like the next, until order_ holds the analysis
   EliminationTree tree_;

@@ -36,12 +36,12 @@ class NormalRefinement {
         x_(Vec::Zero(rows_.rows)),
         multipliers_(Vec::Zero(sizeOf(heavy_))),
         mismatch_(sizeOf(heavy_)),
-        reach_(problem.inverse.quality().diagonal),
+        sensitivity_(problem.inverse.quality().diagonal),
         condition_(problem.parts.count, 0) {
     const Vector<Real>& squares = problem.inverse.diagonal();
-    for (int j = 0; j < reach_.size(); ++j) {
-      condition_[problem.parts.ofUnknown[j]] += squares[j] * reach_[j];
-      reach_[j] = std::sqrt(reach_[j]);
+    for (int j = 0; j < sensitivity_.size(); ++j) {
+      condition_[problem.parts.ofUnknown[j]] += squares[j] * sensitivity_[j];
+      sensitivity_[j] = std::sqrt(sensitivity_[j]);
     }
     for (Real& x : condition_) x = std::sqrt(x);
   }
@@ -139,7 +139,7 @@ class NormalRefinement {
 
   Vec gradient() {
     totals_.assign(problem_.parts.count, {});
-    pull_.assign(heavy_.empty() ? 0 : problem_.parts.count, {});
+    multiplierNorm_.assign(heavy_.empty() ? 0 : problem_.parts.count, {});
     WideGradient<Scalar> sums(rows_.rows);
     for (int i = 0; i < rows_.cols(); ++i) {
       if (rows_.length(i) == 0) continue;
@@ -153,7 +153,7 @@ class NormalRefinement {
       Wide<Scalar> y = multiplier(k);
       mismatch_[k] = heavy_.mismatch(k, row.value, y);
       totals_[partOf(i)].residual.add(std::abs(y.value()) * heavy_[k].inverseWeight);
-      pull_[partOf(i)].add(std::abs(y.value()) / w_[i]);
+      multiplierNorm_[partOf(i)].add(std::abs(y.value()) / w_[i]);
       y.add(heavy_.pull(k, mismatch_[k]));
       sums.add(rows_.entriesOf(i), y);
     }
@@ -162,7 +162,8 @@ class NormalRefinement {
 
   /// What the rounding error of the gradient may add to the error of a part's fit.
   Real roundingInFit(int part) const {
-    const Real terms = totals_[part].residual.value() + (pull_.empty() ? 0 : pull_[part].value());
+    const Real terms = totals_[part].residual.value() +
+                       (multiplierNorm_.empty() ? 0 : multiplierNorm_[part].value());
     return epsilon<Real> * condition_[part] * epsilon<Real> * terms;
   }
 
@@ -205,7 +206,7 @@ class NormalRefinement {
     const Real largestScale = maxNorm(problem_.columnScale);
     for (int j = 0; j < change.size(); ++j) {
       const int p = parts.ofUnknown[j];
-      Real error = std::abs(change[j]) + hidden[p] * reach_[j];
+      Real error = std::abs(change[j]) + hidden[p] * sensitivity_[j];
       if (missed.size() > 0) error += inKernel[p].value() * largestScale / problem_.columnScale[j];
       change[j] = error;
     }
@@ -230,10 +231,10 @@ class NormalRefinement {
   Vec mismatch_;  // r - y / w², by heavy row
   Vec lastMove_;  // along the kernel; it should change no fitted value
   ProjectionState<Scalar> projection_;
-  Vector<Real> reach_;           // the most that an unknown moves for each unit of the fit
+  Vector<Real> sensitivity_;     // the most that an unknown moves for each unit of the fit
   std::vector<Real> condition_;  // by part: of W A with unit columns, in the Frobenius norm
   std::vector<PartTotals<Real>> totals_;
-  std::vector<RunningNorm<Real>> pull_;  // by part: y / c over the heavy rows
+  std::vector<RunningNorm<Real>> multiplierNorm_;  // by part: y / c over the heavy rows
   PartAccuracy<Real> accuracy_;
   // But for that move, bounds |W A (x - x*)| on the light rows, and |y - y*| / c on the heavy ones.
   Real fitError_ = 0;

@@ -17,7 +17,7 @@ class WeightedFactor {
   /// Keeps what the factor for the rank has shown.
   explicit WeightedFactor(const ColumnBasis<Scalar>& basis)
       : weak_(basis.inverse.weakDirections()),
-        plain_(basis.inverse.quality().contraction),
+        rankContraction_(basis.inverse.quality().contraction),
         isWeighted_(basis.isWeighted()) {}
 
   /// The factor's weights over the given ones, where they are not capped.
@@ -40,13 +40,14 @@ class WeightedFactor {
       if (isFinite(unit_)) return true;
     }
     isWeighted_ = true;
-    const bool harmless = heaviest * std::sqrt(plain_ / smallContraction) <= lightest;
+    const bool harmless = heaviest * std::sqrt(rankContraction_ / smallContraction) <= lightest;
     const Real belowGap = harmless ? 0 : heaviestBelowGap(d, basis.rank());
     // The factor loses the square of the cap, and the multipliers gain it. The light weights may
     // cost it more digits than the factor for the rank showed, so a low cap gets a second try.
     const Real lowest = forPrecision<Real>(90);  // four digits a step
     const Real low = 4 * lowest;                 // leaves the multipliers some room
-    const Real best = std::clamp(std::sqrt(smallContraction / plain_), lowest, abs2(lowest));
+    const Real best =
+        std::clamp(std::sqrt(smallContraction / rankContraction_), lowest, abs2(lowest));
     constexpr int worthRetry = 2;  // a cap that is closer to the first would fail like it
     if (belowGap > 0 && tryCap(basis, d, belowGap, best, monitor)) return true;
     if (belowGap > 0 && best > worthRetry * low && tryCap(basis, d, belowGap, low, monitor))
@@ -119,7 +120,7 @@ class WeightedFactor {
   }
 
   DenseMatrix<Scalar> weak_;  // of the factor for the rank
-  Real plain_ = 1;            // its contraction
+  Real rankContraction_ = 1;  // its contraction
   bool isWeighted_ = false;
   bool wasAssigned_ = false;
   Real unit_ = 1;
