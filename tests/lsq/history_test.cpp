@@ -191,7 +191,7 @@ TEST_CASE("the error estimate counts how weights magnify what a rank tolerance d
   const VectorXd x = fit.solve(b);
   REQUIRE(fit.rank() == 4);
   const VectorXd other = pseudoSolve(w.asDiagonal() * exact, w.cwiseProduct(b), 4).real();
-  CHECK((x - other).cwiseAbs().maxCoeff() <= 20 * fit.report().solutionError);
+  CHECK((x - other).cwiseAbs().maxCoeff() <= fit.report().solutionError);
 }
 
 TEST_CASE("a copy keeps the factors, and goes its own way") {

@@ -59,8 +59,8 @@ class Projector {
 
   /// Solves C v = delta until `options` stop it. If it must pause, it ends as at its iteration
   /// limit.
-  KrylovReport correct(const Vec& delta, Vec& v, KrylovOptions<Scalar> options, KrylovMethod method,
-                       const Monitor& monitor) const {
+  KrylovReport correct(const Vec& delta, Vec& v, KrylovOptions<Scalar> options,
+                       RecurrenceFunction<Scalar> method, const Monitor& monitor) const {
     const auto exact = [&](const Vec& r, Vec& z) { inverse_.apply(operator_, r, z); };
     const auto product = [&](const Vec& x, Vec& y) {
       monitor.poll("iterate", productWork_);
@@ -82,8 +82,8 @@ class Projector {
     const Map preconditioner = isDirect()            ? Map::inverse(exact)
                                : lowRank_.rank() > 0 ? Map::inverse(lowRank_)
                                                      : Map();
-    return iterate(recurrenceOf<Scalar>(method), Map::product(product), preconditioner, delta, v,
-                   options, workspace_, monitor);
+    return iterate(method, Map::product(product), preconditioner, delta, v, options, workspace_,
+                   monitor);
   }
 
   /// A solution in the working precision, whose residual is within about `tolerance` of the optimal
@@ -105,7 +105,7 @@ class Projector {
       options.tolerance = goal / error / margin;
       options.maxIterations = defaultIterationLimit();
       Vec v;
-      correct(delta, v, options, KrylovMethod::ConjugateResidual, monitor);
+      correct(delta, v, options, conjugateResidualRecurrence<Scalar>, monitor);
       u -= v;
       at = evaluate(basis, c, u, delta);
       previous = error;

@@ -48,9 +48,9 @@ class KernelProbe {
     SingularVectors<Scalar> shown =
         singularVectors<Scalar>(gradient_ * unitScale(gradient_.cwiseAbs().maxCoeff()), monitor);
     // Values below this share, 1e-4 in double, may be noise, and wait for a new probe.
-    const Real trusted = fourthRootOfEps<Real>();
-    const Real aboveNoise = trusted * maxNorm(shown.values);
-    shown.vectors.conservativeResize(Eigen::NoChange, (shown.values.array() > aboveNoise).count());
+    const auto isSignal = [&](Real x) { return x > fourthRootOfEps<Real>() * shown.values[0]; };
+    shown.vectors.conservativeResize(
+        Eigen::NoChange, std::count_if(shown.values.begin(), shown.values.end(), isSignal));
     std::vector<int> found = toEchelonForm(shown.vectors, monitor);
     for (int& k : found) k = steps_[k];
     return found;

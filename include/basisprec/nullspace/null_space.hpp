@@ -39,9 +39,9 @@ class NullSpace {
 
   /// From orthonormal vectors with this relative error. Returns false if ν makes them dependent.
   bool setDense(Matrix vectors, Real error, const Monitor& monitor) {
-    error_ = error / nu_.minCoeff();
+    error_ = error * WeightRange(nu_).spread();
     Matrix& q = groups_.emplace_back(Group{firstIndices(nu_.size()), std::move(vectors)}).q;
-    if ((nu_.array() == 1).all()) return true;
+    if (WeightRange(nu_).isEven()) return true;
     scaleRows(q, nu_);
     return orthonormalize(q, monitor);
   }
@@ -107,8 +107,8 @@ class NullSpace {
     if (!needsPolish(goal)) return;
     // The rounding of the vectors' entries is the same in each step, and so is what it leads to.
     const auto& quality = inverse.quality();
-    const Real bias =
-        quality.contraction * storageError * std::sqrt(quality.diagonal.sum()) / nu_.minCoeff();
+    const Real bias = quality.contraction * storageError * std::sqrt(quality.diagonal.sum()) *
+                      WeightRange(nu_).spread();
     Matrix q = groups_.front().q;  // a copy, since the work may be interrupted
     Real error = 1;
     for (int round = 0; round < mostRounds; ++round) {

@@ -10,11 +10,10 @@ namespace basisprec::detail {
 /// of A. The extended one reaches that of A itself, at several times the cost.
 enum class Precision { Working, Extended };
 
-/// The largest change of a vector, relative to that vector, in the first step and in the last.
 template <class Real>
 struct PolishChange {
-  Real first = 0;
-  Real last = 0;
+  Real first;  ///< The largest change of a vector in the first step, relative to that vector.
+  Real last;   ///< The same in the last.
 };
 
 /// One step. It returns the largest relative change, in the norm |scale ∘ x|, or 1 after overflow.
@@ -25,11 +24,12 @@ Real polishOnce(const NormalInverse<Scalar>& inverse, const Vector<Real>& scale,
   if (vectors.cols() == 1) {  // the usual case, in which seven lanes would be idle
     monitor.poll("null space");
     Vector<Scalar> change = multiplyAdjointWide<Scalar>(rows, vectors.col(0));
-    change = multiply<Scalar>(rows, change.cwiseProduct(inverse.weights().cwiseAbs2()));
+    for (int i = 0; i < rows.cols(); ++i) change[i] *= abs2(inverse.weights()[i]);
+    change = multiply(rows, change);
     inverse.solve(change.data());
     vectors.col(0) -= change;
-    const Real ratio =
-        change.cwiseProduct(scale).norm() / vectors.col(0).cwiseProduct(scale).norm();
+    const Real ratio = safeNorm<Scalar>(change.cwiseProduct(scale)) /
+                       safeNorm<Scalar>(Vector<Scalar>(vectors.col(0)).cwiseProduct(scale));
     return isFinite(ratio) ? ratio : 1;
   }
   Real largest = 0;
@@ -68,14 +68,11 @@ PolishChange<Real> polishVectors(const NormalInverse<Scalar>& inverse, const Vec
                                  Precision precision, Real goal, DenseMatrix<Scalar>& vectors,
                                  const Monitor& monitor) {
   constexpr int progress = 2;  // a step that gains less has met the rounding errors
-  PolishChange<Real> change;
-  change.first = change.last = polishOnce(inverse, scale, precision, vectors, monitor);
-  for (bool gains = true; gains && change.last > goal;) {
-    const Real before = change.last;
-    change.last = polishOnce(inverse, scale, precision, vectors, monitor);
-    gains = change.last < before / progress;
-  }
-  return change;
+  const Real first = polishOnce(inverse, scale, precision, vectors, monitor);
+  Real last = first;
+  for (Real before = std::numeric_limits<Real>::max(); last > goal && last < before / progress;)
+    before = std::exchange(last, polishOnce(inverse, scale, precision, vectors, monitor));
+  return {first, last};
 }
 
 }  // namespace basisprec::detail

@@ -66,7 +66,7 @@ class SparseNullVectors {
 
   /// Measures how far they are from the kernel, for step(). The inverse must have no weights.
   void compareWith(const NormalInverse<Scalar>& inverse, const Monitor& monitor) {
-    inverse_ = inverse;
+    inverse_ = NormalInverse<Scalar>(inverse);
     // Random combinations of an orthonormal basis show how far its span is from the
     LaneVector<Scalar> x(vectors.cols());
     Random random(6);

@@ -74,7 +74,8 @@ class BasisRoute final : public RouteInterface<Scalar> {
 
   std::optional<Terms<Scalar>> dependency(bool ofRows, int line,
                                           const Monitor& /*monitor*/) override {
-    return weighted_->revealed().dependency(ofRows, line);
+    if constexpr (goal == Goal::Rank) return weighted_->revealed().dependency(ofRows, line);
+    return std::nullopt;
   }
 
   void describe(LeastSquaresReport& report) const override {

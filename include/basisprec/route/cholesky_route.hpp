@@ -22,13 +22,11 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     if (seen.values == seen_.values) return;
     const bool wonBefore = stage_ != Stage::Searching;
     release();
-    search_.restart(problem, goal, seen.pattern == seen_.pattern, wonBefore);
+    search_.restart(problem, seen.pattern == seen_.pattern, wonBefore);
   }
 
   Stage stage() const override { return stage_; }
-  Forecast forecast() const override {
-    return search_.isSettled() ? Forecast() : search_.forecast();
-  }
+  Forecast forecast() const override { return search_.forecast(); }
 
   void analyze(const Problem<Scalar>& problem, const Monitor& monitor) override {
     search_.analyze(problem, monitor);
@@ -37,8 +35,7 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
   bool advance(const Problem<Scalar>& problem, const typename RouteInterface<Scalar>::Known& known,
                const Monitor& monitor) override {
     if (stage_ == Stage::Searching) {
-      const bool wantsKernel = goal == Goal::Fit && !problem.settings().basic;
-      if (!search_.advance(problem, known.tolerance, wantsKernel, monitor)) return false;
+      if (!search_.advance(problem, known.tolerance, monitor)) return false;
       if (!search_.isSettled()) return true;
       basis().describe(problem.unit(), rank_);
     }
@@ -181,7 +178,7 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
 
   Stamps seen_;
   Stage stage_ = Stage::Searching;
-  CholeskyRankSearch<Scalar> search_;
+  CholeskyRankSearch<Scalar, goal> search_;
   RankReport rank_;
   WeightedFactor<Scalar> weighted_;
   NullSpace<Scalar> kernel_;

@@ -90,7 +90,7 @@ class Problem {
     Real unit = settings.equilibrate ? 1 : unitScale(a.maxAbs());
     const Real underflows = std::numeric_limits<Real>::min() / epsilon<Real> / unit;
     const auto isLost = [&](Scalar x) { return roughAbs(x) < underflows; };
-    const bool hasZeros = (weights.array() == 0).any();
+    const bool hasZeros = std::find(weights.begin(), weights.end(), Real(0)) != weights.end();
     SharedMatrix<Scalar> given;
     if (hasZeros || settings.equilibrate || std::any_of(a.value.begin(), a.value.end(), isLost))
       given = share(a);

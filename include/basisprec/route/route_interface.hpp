@@ -141,7 +141,7 @@ class RouteInterface {
   virtual RankReport rank() const = 0;
   /// From HasRank on: by row or by column, whether it is independent. Empty if it does not know.
   virtual std::optional<std::vector<char>> independence(bool ofRows, const Monitor& monitor) = 0;
-  /// Likewise: a line in terms of the independent ones. Each dependent line gives a null vector.
+  /// Likewise, for Goal::Rank: a line in terms of the independent ones, and so a null vector.
   virtual std::optional<Terms<Scalar>> dependency(bool ofRows, int line,
                                                   const Monitor& monitor) = 0;
 

@@ -36,9 +36,7 @@ class Router {
   }
 
   /// It must be there.
-  const BasisRoute<Scalar, goal>& basisRoute() const {
-    return *std::get<Box<BasisRoute<Scalar, goal>>>(routes_);
-  }
+  const auto& basisRoute() const { return *std::get<Box<BasisRoute<Scalar, goal>>>(routes_); }
 
   /// Begins a public call, which forgets the failures of the last.
   void beginCall() {
@@ -132,7 +130,7 @@ class Router {
       // A route that took over for many solves does not pay for far fewer.
       const bool leadIsLost = solves_ > 0 && 2 * solves_ < solvesAtTakeover_;
       if (leadIsLost || (hasNewValues && rank_ && !rank_->clearGap)) restart();
-      isWarm_ = hasNewValues ? seen_.values > 0 : isWarm_;
+      if (hasNewValues) isWarm_ = seen_.values > 0;
       if (hasNewValues) rank_.reset();
       if (hasNewValues) tolerance_.reset();
       forget(hasNewValues ? Failure::Values : Failure::Weights);

@@ -21,7 +21,7 @@ Real truncationError(const Problem<Scalar>& problem, const RankReport& rank) {
   const double rounding = epsilon<Real> * rank.largest * std::max(problem.rows(), problem.cols());
   if (share == 0 || rank.largestDropped <= rounding) return share;
   return share * WeightRange(problem.scaling().column).spread() *
-         WeightRange(problem.scaledWeights()).spread();
+         abs2(WeightRange(problem.scaledWeights()).spread());
 }
 
 template <class Real>

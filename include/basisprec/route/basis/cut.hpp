@@ -36,10 +36,10 @@ class RankCut {
     if (survey_.rule().largest() == 0) return survey_.decided({});
     if (const auto cut = settleByBlocks()) return survey_.decided(*cut);
     if (monitor_.mustPause()) return std::nullopt;
-    const BasisCore<Scalar> first = basis_;
+    BasisCore<Scalar> first = basis_;
     const Cut<Real> cut = settleBySharpValues(first);
     if (!monitor_.mustPause()) return cut;
-    basis_ = first;  // estimates that were cut short prove nothing
+    basis_ = std::move(first);  // estimates that were cut short prove nothing
     return std::nullopt;
   }
 
@@ -94,7 +94,7 @@ class RankCut {
     const Cut<Real> first = measure(resistsShrinking(steadyRange * tolerance()));
     if (survey_.rule().isDecisive(first)) return survey_.decided(first);
     if (const auto cut = settleFromBelow(first)) return survey_.decided(*cut);
-    basis_ = firstBasis;
+    basis_ = BasisCore<Scalar>(firstBasis);
     if (!survey_.knowsRank() && shrinkingMayPay(first)) {
       if (const auto cut = settleFromAbove(first)) return survey_.decided(*cut);
     } else if (!counted_) {
@@ -118,7 +118,7 @@ class RankCut {
 
   void remember(const Cut<Real>& cut) {
     best_ = cut;
-    bestBasis_ = basis_;
+    bestBasis_.emplace(basis_);
   }
 
   /// Grows A11 until all that is dropped lies well below the tolerance. Invariant from there on:

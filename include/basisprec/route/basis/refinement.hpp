@@ -37,7 +37,7 @@ class Refinement {
         op_(projector.op()),
         // With few unknowns passes are cheap, and go on until y has all its digits.
         rule_(projector.isSmall() ? options.rule.aimingAt(0) : options.rule),
-        method_(options.method),
+        method_(recurrenceOf<Scalar>(options.method)),
         startIsClose_(options.startIsClose),
         limit_(options.maxIterations >= 0 ? options.maxIterations
                                           : projector.defaultIterationLimit()),
@@ -197,7 +197,7 @@ class Refinement {
   const Projector<Scalar>& projector_;
   const PreconditionedOperator<Scalar>& op_;
   StoppingRule<Real> rule_;
-  KrylovMethod method_;
+  RecurrenceFunction<Scalar> method_;
   bool startIsClose_;
   Index limit_;
   const Monitor& monitor_;

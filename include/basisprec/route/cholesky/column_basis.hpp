@@ -81,18 +81,23 @@ class ColumnBasis {
   /// Whether the factor was found under the weights that factorize() was given.
   bool isWeighted() const { return isWeighted_; }
 
-  /// A negative tolerance stands for the default. If the kernel is wanted, it is held where that is
-  /// cheap. Weights, at most 1 and by the matrix's own rows, are those that a solve will want next.
+  /// A negative tolerance stands for the default. The other arguments count only if solves follow.
+  /// A kernel that they want is held where that is cheap. Their weights are at most 1, and by the
+  /// matrix's own rows.
+  template <bool solvesFollow>
   Verdict factorize(Real given, bool wantsKernel, Vector<Real> weights, const Monitor& monitor) {
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
-    isWeighted_ = weights.size() > 0 && settleWithWeights(std::move(weights), monitor);
+    if constexpr (solvesFollow)
+      isWeighted_ = weights.size() > 0 && settleWithWeights(std::move(weights), monitor);
     if (isWeighted_) return Verdict::Settled;
     kernel_.resize(inverse.size(), 0);
     if (!factorizeWithoutWeights(monitor)) return Verdict::Failed;
-    if (prefersDenseWork(wantsKernel)) return resolveDensely(monitor);
-    isProbed_ = settleByProbes(monitor);
-    if (isProbed_ && (!wantsKernel || findSparseKernel(monitor))) return Verdict::Settled;
+    if (prefersDenseWork(solvesFollow && wantsKernel)) return resolveDensely(monitor);
+    bool isSettled = isProbed_ = settleByProbes(monitor);
+    if constexpr (solvesFollow)
+      isSettled = isProbed_ && (!wantsKernel || findSparseKernel(monitor));
+    if (isSettled) return Verdict::Settled;
     return sizeOf(setAside_) <= fewColumns ? resolveDensely(monitor) : Verdict::NeedsDenseWork;
   }
 

@@ -21,7 +21,7 @@ bool isCombinatorial(const Compressed<Scalar>& a) {
   return 2 * std::count(sizes.begin(), sizes.end(), sizes[samples / 2]) > samples;
 }
 
-template <class Scalar>
+template <class Scalar, Goal goal>
 class CholeskyRankSearch {
  public:
   using Real = RealOf<Scalar>;
@@ -32,10 +32,10 @@ class CholeskyRankSearch {
   /// Whether it works on Aᴴ.
   bool isTransposed() const { return isTransposed_; }
   int lowerBound() const { return lowerBound_; }
-  const Forecast& forecast() const { return forecast_; }
+  Forecast forecast() const { return isSettled() ? Forecast() : forecast_; }
 
   /// Follows release() for new values. It starts at once if it won last time.
-  void restart(const Problem<Scalar>& problem, Goal goal, bool samePattern, bool wonBefore) {
+  void restart(const Problem<Scalar>& problem, bool samePattern, bool wonBefore) {
     constexpr double fewEntries = 5000;   // either route takes about a millisecond
     constexpr double nearlySquare = 0.9;  // a rough boundary; it only sets which route starts
     constexpr int waitForAnalysis = 2;    // one in vain then adds at most half to the other work
@@ -43,7 +43,7 @@ class CholeskyRankSearch {
     lowerBound_ = 0;
     entries_ = a.entries();
     if (!samePattern) {
-      isTransposed_ = goal == Goal::Rank && a.rows < a.cols() && prefersAdjoint(a);
+      if constexpr (goal == Goal::Rank) isTransposed_ = a.rows < a.cols() && prefersAdjoint(a);
       census_ = RowCensus(a, isTransposed_);
       unknowns_ = isTransposed_ ? a.rows : a.cols();
       patternEntries_ = std::min(census_.products, abs2(1.0 * unknowns_));
@@ -70,14 +70,13 @@ class CholeskyRankSearch {
 
   /// All work on the pattern, unless the factor is not affordable.
   void analyze(const Problem<Scalar>& problem, const Monitor& monitor) {
-    if (step_ == Step::Analyze && advance(problem, -1, false, monitor))
+    if (step_ == Step::Analyze && advance(problem, -1, monitor))
       orderRows(*std::exchange(matrix_, nullptr), monitor);
   }
 
   /// Runs the next step. Returns false if that fails, or if the one after it is not affordable.
-  bool advance(const Problem<Scalar>& problem, Real tolerance, bool wantsKernel,
-               const Monitor& monitor) {
-    if (!isAffordable() || !runStep(problem, tolerance, wantsKernel, monitor)) return false;
+  bool advance(const Problem<Scalar>& problem, Real tolerance, const Monitor& monitor) {
+    if (!isAffordable() || !runStep(problem, tolerance, monitor)) return false;
     if (isSettled()) return true;
     plan(step_ == Step::Analyze ? 0 : waitForStep());
     return isAffordable();
@@ -104,8 +103,7 @@ class CholeskyRankSearch {
     return a.cols() > clearly * a.rows || clearly * products < RowCensus(a).products;
   }
 
-  bool runStep(const Problem<Scalar>& problem, Real tolerance, bool wantsKernel,
-               const Monitor& monitor) {
+  bool runStep(const Problem<Scalar>& problem, Real tolerance, const Monitor& monitor) {
     using Verdict = typename ColumnBasis<Scalar>::Verdict;
     if (step_ == Step::Analyze) {
       order_.reset();
@@ -126,12 +124,13 @@ class CholeskyRankSearch {
       fitsPattern_ = fitsPattern_ || normal->fits();
       step_ = fitsPattern_ ? step_ : Step::Analyze;
       if (!fitsPattern_) return true;
-      weights = weightsForRank(problem, *normal);
+      if constexpr (goal == Goal::Fit) weights = weightsForRank(problem, *normal);
       basis.emplace(std::move(normal));
     }
     const Verdict verdict = step_ == Step::Resolve ? basis->resolveDensely(monitor)
-                                                   : basis->factorize(tolerance, wantsKernel,
-                                                                      std::move(weights), monitor);
+                                                   : basis->template factorize<goal == Goal::Fit>(
+                                                         tolerance, !problem.settings().basic,
+                                                         std::move(weights), monitor);
     lowerBound_ = basis->rankLowerBound();
     step_ = verdict == Verdict::Settled ? Step::Done : Step::Resolve;
     return verdict != Verdict::Failed;

@@ -32,8 +32,8 @@ class WeightedFactor {
     if (!std::exchange(wasAssigned_, true) && isWeighted_ && !hasExact) {
       unit_ = unitScale(heaviest) / 2;
       // The rank was found under weights, and as a rule they are these.
-      if ((d.array() == 0 || d.array() * unit_ == basis.inverse.weights().array()).all())
-        return true;
+      const auto isSame = [&](Real w, Real used) { return w == 0 || w * unit_ == used; };
+      if (std::equal(d.begin(), d.end(), basis.inverse.weights().begin(), isSame)) return true;
     }
     if (lightest >= heaviest && !hasExact && !isWeighted_) {
       unit_ = heaviest > 0 ? 1 / heaviest : 1;
