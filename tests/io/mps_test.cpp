@@ -133,4 +133,21 @@ TEST_CASE("a bad MPS file is refused with its line and cause") {
   CHECK(mentions(message, std::get<1>(row)));
 }
 
+TEST_CASE("of a repeated MPS right-hand side, range or bound the first counts") {
+  const std::string twice = GENERATE("RHS\n b r 9\n", "RANGES\n g r 9\n", "BOUNDS\n UP b x 9\n",
+                                     "BOUNDS\n FX b x 9\n", "BOUNDS\n FR b x\n", "");
+  const auto section = [&](const std::string& name, const std::string& line) {
+    const bool repeats = twice.rfind(name, 0) == 0;
+    return name + line + (repeats ? twice.substr(name.size()) : "");
+  };
+  std::vector<std::string> warnings;
+  const auto lp = readModel("ROWS\n N c\n L r\nCOLUMNS\n x r 1\n" + section("RHS\n", " b r 5\n") +
+                                section("RANGES\n", " g r 2\n") +
+                                section("BOUNDS\n", " UP b x 4\n") + "ENDATA\n",
+                            &warnings);
+  CHECK((lp.rowLower[0] == 3 && lp.rowUpper[0] == 5));
+  CHECK((lp.columnLower[0] == 0 && lp.columnUpper[0] == 4));
+  CHECK(warnings.size() == (twice.empty() ? 0 : 1));
+}
+
 }  // namespace test

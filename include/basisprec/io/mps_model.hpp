@@ -16,7 +16,7 @@ class MpsModel {
   struct Row {
     char type = 'N';
     int index = -1;  ///< In the model; N rows have none.
-    Real rhs = 0;
+    std::optional<Real> rhs;
     std::optional<Real> range;
   };
 
@@ -35,7 +35,7 @@ class MpsModel {
 
   void addRow(char type, std::string_view rowName) {
     rowNames.add(rowName);
-    rows.push_back({type, type == 'N' ? -1 : constraints_++, 0, std::nullopt});
+    rows.push_back({type, type == 'N' ? -1 : constraints_++, std::nullopt, std::nullopt});
   }
 
   int column(std::string_view columnName, bool integer) {
@@ -49,34 +49,44 @@ class MpsModel {
 
   /// Of a repeated entry the first counts.
   void addEntry(int row, int j, Real value) {
-    if (row == objective && columns_[j].cost) hasRepeats = true;
-    if (row == objective && !columns_[j].cost) columns_[j].cost = value;
+    if (row == objective) setOnce(columns_[j].cost, value);
     if (rows[row].index >= 0 && value != 0) entries_.emplace_back(rows[row].index, j, value);
   }
 
-  /// Returns false for an unknown type.
+  /// Of a repeated cost, right-hand side or range the first counts.
+  void setOnce(std::optional<Real>& place, Real value) {
+    hasRepeats = hasRepeats || place.has_value();
+    if (!place) place = value;
+  }
+
+  /// A bound counts only if no earlier one has set either of its sides. Returns false for an
+  /// unknown type.
   bool setBound(const std::string& type, int j, Real value) {
     Column& c = columns_[j];
     c.binaryByDefault = false;
     hasIntegers = hasIntegers || type == "BV" || type == "LI" || type == "UI";
-    const bool setsUpper = type == "UP" || type == "UI" || type == "FX";
-    const bool setsLower = type == "LO" || type == "LI" || type == "FX";
-    if (setsUpper) c.upper = value;
-    if (setsLower) c.lower = value;
-    if (type == "FR" || type == "MI") c.lower = -inf;
-    if (type == "FR" || type == "PL") c.upper = inf;
+    std::optional<Real> lower;
+    std::optional<Real> upper;
+    if (type == "UP" || type == "UI" || type == "FX") upper = value;
+    if (type == "LO" || type == "LI" || type == "FX") lower = value;
+    if (type == "FR" || type == "MI") lower = -inf;
+    if (type == "FR" || type == "PL") upper = inf;
     if (type == "BV") {
-      c.lower = 0;
-      c.upper = 1;
+      lower = Real(0);
+      upper = Real(1);
     }
-    return setsUpper || setsLower || type == "FR" || type == "MI" || type == "PL" || type == "BV";
+    const bool repeats = (lower && c.lower) || (upper && c.upper);
+    hasRepeats = hasRepeats || repeats;
+    if (lower && !repeats) c.lower = lower;
+    if (upper && !repeats) c.upper = upper;
+    return lower || upper;
   }
 
   LinearProgram<Real> build() {
     LinearProgram<Real> lp;
     lp.name = name;
     lp.maximize = maximize;
-    lp.offset = objective >= 0 ? -rows[objective].rhs : Real(0);
+    lp.offset = objective >= 0 ? -rows[objective].rhs.value_or(0) : Real(0);
     lp.matrix.resize(constraints_, sizeOf(columns_));
     lp.matrix.setFromTriplets(entries_.begin(), entries_.end(),
                               [](Real first, Real) { return first; });
@@ -85,24 +95,22 @@ class MpsModel {
     for (int k = 0; k < sizeOf(rows); ++k) {
       const Row& row = rows[k];
       if (row.index < 0) continue;
+      const Real rhs = row.rhs.value_or(0);
       const Real width = row.range ? std::abs(*row.range) : row.type == 'E' ? Real(0) : inf;
       const bool downwards = row.type == 'L' || (row.type == 'E' && row.range.value_or(0) < 0);
-      lp.rowLower[row.index] = !downwards                       ? row.rhs
-                               : isInf(width) || isInf(row.rhs) ? -inf
-                                                                : row.rhs - width;
-      lp.rowUpper[row.index] = downwards                        ? row.rhs
-                               : isInf(width) || isInf(row.rhs) ? inf
-                                                                : row.rhs + width;
+      lp.rowLower[row.index] = !downwards ? rhs : isInf(width) || isInf(rhs) ? -inf : rhs - width;
+      lp.rowUpper[row.index] = downwards ? rhs : isInf(width) || isInf(rhs) ? inf : rhs + width;
       lp.rowNames.push_back(rowNames[k]);
     }
     for (Vector<Real>* v : {&lp.cost, &lp.columnLower, &lp.columnUpper})
       v->resize(sizeOf(columns_));
     for (int j = 0; j < sizeOf(columns_); ++j) {
       const Column& c = columns_[j];
-      hasNegativeUpper = hasNegativeUpper || (!c.lower && c.upper < 0);
+      const Real upper = c.upper.value_or(inf);
+      hasNegativeUpper = hasNegativeUpper || (!c.lower && upper < 0);
       lp.cost[j] = c.cost.value_or(0);
-      lp.columnLower[j] = c.lower.value_or(c.upper < 0 ? -inf : Real(0));
-      lp.columnUpper[j] = c.binaryByDefault ? Real(1) : c.upper;
+      lp.columnLower[j] = c.lower.value_or(upper < 0 ? -inf : Real(0));
+      lp.columnUpper[j] = c.binaryByDefault ? Real(1) : upper;
       lp.columnNames.push_back(columnNames[j]);
     }
     return lp;
@@ -112,7 +120,7 @@ class MpsModel {
   struct Column {
     std::optional<Real> cost;
     std::optional<Real> lower;
-    Real upper = inf;
+    std::optional<Real> upper;
     bool binaryByDefault = false;  // between integer markers, and not in BOUNDS
   };
 

@@ -35,7 +35,7 @@ class MpsParser {
     if (!objectiveName_.empty() && model_.objective < 0)
       lines_.fail("OBJNAME " + inQuotes(objectiveName_) + " is not an N row");
     LinearProgram<Real> lp = model_.build();
-    if (model_.hasRepeats) warn("of an entry that COLUMNS repeats, only the first is used");
+    if (model_.hasRepeats) warn("of a repeated entry or bound, only the first is used");
     if (model_.hasIntegers) warn("integrality is relaxed");
     if (model_.hasNegativeUpper)
       warn("a negative upper bound without a lower one makes the lower bound minus infinity");
@@ -213,12 +213,12 @@ class MpsParser {
       const Real value = numbers_.parse<Real>(card.value[k], !inColumns);
       auto& row = model_.rows[i];
       if (inColumns) model_.addEntry(i, column_, value);
-      if (used && section_ == "RANGES") row.range = model_.widened(value);
+      if (used && section_ == "RANGES") model_.setOnce(row.range, model_.widened(value));
       if (!used || section_ != "RHS") continue;
-      row.rhs = model_.widened(value);
+      model_.setOnce(row.rhs, model_.widened(value));
       const bool harmless =
-          row.type == 'N' ? i != model_.objective : row.type == (row.rhs > 0 ? 'L' : 'G');
-      if (isInf(row.rhs) && !harmless)
+          row.type == 'N' ? i != model_.objective : row.type == (*row.rhs > 0 ? 'L' : 'G');
+      if (isInf(*row.rhs) && !harmless)
         lines_.fail("the right-hand side of " + inQuotes(card.row[k]) + " cannot be infinite");
     }
   }
