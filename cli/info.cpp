@@ -65,6 +65,7 @@ Result runInfo(const Arguments& arguments) {
   Result result{"success", true, 0, {}};
   if (!looksLikeMps(buffer.head())) {
     const basisprec::MatrixFile<> file(in, input.options(), true);
+    for (const std::string& warning : file.warnings()) warn(arguments, warning);
     describe(file.sparse<std::complex<double>>(), result);
     result.add("complex", file.isComplex());
     return result;

@@ -47,6 +47,9 @@ MatrixFiles readMatrixFiles(const Arguments& arguments) {
   files.matrix = readFile(arguments.input, false);
   const bool isLsq = arguments.command == "lsq";
   if (isLsq) files.rhs = readColumns(arguments.rhs, files.matrix.rows(), "rows");
+  for (const File* file : {&files.matrix, &files.rhs}) {
+    for (const std::string& warning : file->warnings()) warn(arguments, warning);
+  }
   if (!arguments.weights.empty())
     files.weights = readWeights(arguments.weights, files.matrix, isLsq);
   return files;

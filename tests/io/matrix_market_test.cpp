@@ -39,6 +39,24 @@ TEST_CASE("every Matrix Market symmetry is expanded") {
         two(Complex(), Complex(1, -2), Complex(1, 2), Complex()));
 }
 
+TEST_CASE("a Matrix Market diagonal that contradicts its symmetry is kept with a warning") {
+  const auto warningOf = [](const std::string& kind, const std::string& entry) {
+    std::istringstream in("%%MatrixMarket matrix coordinate complex " + kind + "\n2 2 1\n" + entry);
+    const MatrixFile<> file(in, {}, false);
+    return file.warnings().empty() ? std::string() : file.warnings().front();
+  };
+  CHECK(mentions(warningOf("skew-symmetric", "1 1 5 0\n"), "line 3 is not zero"));
+  CHECK(mentions(warningOf("hermitian", "2 2 5 1\n"), "line 3 is not real"));
+  CHECK(warningOf("skew-symmetric", "1 1 0 0\n").empty());
+  CHECK(warningOf("hermitian", "2 2 5 0\n").empty());
+  CHECK(warningOf("symmetric", "2 2 5 1\n").empty());
+}
+
+TEST_CASE("a Matrix Market index may be written as a float, but must be whole") {
+  CHECK(readText(coordinate + "2.0 2. 1.00\n2.0 1.0 4\n") == two(0., 0., 4., 0.));
+  CHECK(mentions(refusal([] { readText(coordinate + "2 2 1\n1.50 1 5\n"); }), "whole number"));
+}
+
 TEMPLATE_TEST_CASE("Matrix Market values round-trip", "", float, double, Complex) {
   Random random(1);
   DenseMatrix<TestType> a = randomDense<TestType>(random, 6, 4, 0.6);

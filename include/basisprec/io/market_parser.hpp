@@ -15,6 +15,7 @@ struct MarketEntries {
   std::vector<int> column;
   std::vector<Real> real;
   std::vector<Real> imaginary;  ///< Empty unless complex.
+  std::vector<std::string> warnings;
 };
 
 template <class Real>
@@ -104,6 +105,9 @@ class MarketParser {
   Index integer(int word, const char* what) const {
     std::string_view text = words_[word];
     if (text.size() > 1 && text.front() == '+') text.remove_prefix(1);
+    const std::size_t last = text.find_last_not_of('0');  // as in 2.0, from a table of floats
+    if (last != std::string_view::npos && last > 0 && text[last] == '.')
+      text = text.substr(0, last);
     Index value = 0;
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
     if (end != text.data() + text.size() || text.front() == '-')
@@ -199,9 +203,20 @@ class MarketParser {
     if (entries_.complex) entries_.imaginary.push_back(imaginary);
   }
 
+  /// For a nonzero entry. It is kept, as SciPy keeps it.
+  void checkDiagonal(Real imaginary) {
+    const bool isSkew = symmetry_ == Symmetry::Skew;
+    const bool fits = !isSkew && (symmetry_ != Symmetry::Hermitian || imaginary == 0);
+    if (fits || !entries_.warnings.empty()) return;
+    entries_.warnings.push_back(lines_.options().name + ": the diagonal entry in line " +
+                                std::to_string(lines_.number()) +
+                                (isSkew ? " is not zero, so the matrix is not skew-symmetric"
+                                        : " is not real, so the matrix is not Hermitian"));
+  }
+
   void add(int i, int j, Real real, Real imaginary) {
     if (real == 0 && imaginary == 0) return;
-
+    if (i == j) checkDiagonal(imaginary);
     if (symmetry_ != Symmetry::General && i != j) {
       stored_.emplace_back(i, j);
       if (mixedAt_ == 0 && (i < j) != (stored_.front().first < stored_.front().second))

@@ -91,6 +91,8 @@ class MatrixFile {
   Index rows() const { return entries_.rows; }         ///< Of the matrix.
   Index cols() const { return entries_.cols; }         ///< Of the matrix.
   bool isComplex() const { return entries_.complex; }  ///< Whether it needs a complex scalar.
+  /// What was read as it stands although it contradicts the banner.
+  const std::vector<std::string>& warnings() const { return entries_.warnings; }
 
   /// As readMatrixMarket() gives it.
   template <class Scalar>
