@@ -14,6 +14,8 @@ Result run(const Arguments& arguments) {
   const auto outputs = arguments.outputs();
   for (std::size_t k = 0; k < outputs.size(); ++k) {
     checkWritable(outputs[k]);
+    for (const std::string& input : {arguments.input, arguments.rhs, arguments.weights})
+      checkSparesInput(outputs[k], input);
     for (std::size_t earlier = 0; earlier < k; ++earlier)
       checkDistinct(outputs[earlier], outputs[k]);
   }

@@ -105,6 +105,13 @@ void checkDistinct(const std::string& first, const std::string& second) {
     throw std::invalid_argument(second + ": two outputs cannot go to one file");
 }
 
+void checkSparesInput(const std::string& output, const std::string& input) {
+  if (output.empty() || input == "-" || isSpecial(output)) return;
+  std::error_code missing;  // a file that is not there is nothing to lose
+  if (fs::equivalent(output, input, missing))
+    throw std::invalid_argument(output + ": the output would replace an input");
+}
+
 void replaceFile(const std::string& path, const std::function<void(std::ostream&)>& write) {
   if (isSpecial(path)) {
     const int descriptor = path == "-" ? dup(STDOUT_FILENO) : open(path.c_str(), O_WRONLY);

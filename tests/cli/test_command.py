@@ -134,6 +134,16 @@ class Answers(CommandTest):
         self.assertEqual((done.returncode, out.read_text()), (1, before))
         self.assertRegex(done.stderr.decode(), "no degree of freedom")
 
+    def test_an_output_never_replaces_an_input(self):
+        a, b, w = self.write("a.mtx", WIDE), self.write("b", "1\n2\n"), self.write("w", "1\n3\n")
+        link = self.folder / "link"
+        link.symlink_to(b)
+        before = [path.read_bytes() for path in (a, b, w)]
+        for out in (a, link, w):
+            self.refused("replace an input", "lsq", a, b, "--weights", w, "-o", out)
+        self.refused("replace an input", "rank", a, "--kernel", a)
+        self.assertEqual([path.read_bytes() for path in (a, b, w)], before)
+
     def test_damping_shrinks_the_solution(self):
         a, b = self.write("a.mtx", WIDE), self.write("b", "6\n5\n")
         out = self.folder / "x.mtx"
