@@ -14,7 +14,7 @@ template <class Scalar>
 auto searchBasis(const SparseInput<Scalar>& a, const Vector<double>& weights,
                  basisprec::SearchMethod method, double rho, double timeLimit) {
   using Basis = basisprec::Basis<Eigen::SparseMatrix<Scalar>>;
-  const nb::gil_scoped_release released;
+  const ReleasedGil released;
   auto options = interruptibleOptions<basisprec::SearchOptions>();
   options.rho = rho;
   options.timeLimit = timeLimit;

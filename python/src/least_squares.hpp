@@ -23,7 +23,8 @@ inline nb::dict fieldsOf(const basisprec::LeastSquaresReport& report) {
 template <class Scalar, class Solver>
 void bindUncertainty(nb::class_<Solver>& type) {
   using Indices = std::vector<Index>;
-  type.def("degrees_of_freedom", [](const Solver& self) { return self.degreesOfFreedom(); })
+  type.def("degrees_of_freedom",
+           [](const Solver& self) { return withoutGil([&] { return self.degreesOfFreedom(); }); })
       .def("covariance",
            [](const Solver& self, const Indices& rows, const Indices& columns) {
              return withoutGil([&] { return self.covariance(rows, columns); });
@@ -57,7 +58,7 @@ void bindLeastSquares(nb::module_& module, const std::string& prefix) {
   // A negative rcond stands for the default. Damping puts off the search for the rank.
   const auto load = [](Solver& self, const SparseInput<Scalar>& a, const Weights& weights,
                        double rcond, double damping, bool samePattern) {
-    const nb::gil_scoped_release released;
+    const ReleasedGil released;
     self.setDamping(damping).options().relativeRankTolerance = rcond;
     withMap(a, [&](const auto& map) {
       samePattern ? self.factorize(map, weights) : self.compute(map, weights);
@@ -74,7 +75,7 @@ void bindLeastSquares(nb::module_& module, const std::string& prefix) {
   const auto solve = [](Solver& self, const DenseMatrix<Scalar>& b,
                         const DenseMatrix<Scalar>& guess, double damping, double tolerance,
                         Index maxIterations) {
-    const nb::gil_scoped_release released;
+    const ReleasedGil released;
     self.setDamping(damping).setMaxIterations(maxIterations).options().tolerance = tolerance;
     return guess.size() > 0 ? self.solveWithGuess(b, guess) : self.solve(b);
   };

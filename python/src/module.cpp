@@ -6,6 +6,7 @@
 #include "parts.hpp"
 
 NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): nanobind's signature
+  nanobind::set_leak_warnings(false);  // a daemon thread keeps its objects when Python exits
   module.attr("version") = BASISPREC_VERSION;
   const nanobind::exception<basisprec::InterruptedError> interrupted(module, "Interrupted");
   nanobind::enum_<basisprec::Route>(module, "Route")

@@ -53,13 +53,13 @@ void bindRank(nb::module_& module, const std::string& prefix) {
   };
   const auto reveal = [](Solver& self, const SparseInput<Scalar>& a, double tolerance,
                          bool relative, bool samePattern) {
-    const nb::gil_scoped_release released;
+    const ReleasedGil released;
     self.options().tolerance = relative ? -1 : tolerance;
     self.options().relativeTolerance = relative ? tolerance : -1;
     withMap(a, [&](const auto& map) { samePattern ? self.factorize(map) : self.compute(map); });
   };
   const auto lines = [](const Solver& self, bool ofRows, bool independent) {
-    const nb::gil_scoped_release released;
+    const ReleasedGil released;
     if (ofRows) return vectorOf(independent ? self.independentRows() : self.dependentRows());
     return vectorOf(independent ? self.independentColumns() : self.dependentColumns());
   };

@@ -1,28 +1,23 @@
 // Long calls run without the GIL, and take it now and then to let Python handle Ctrl-C.
 #pragma once
 
-#include <nanobind/nanobind.h>
-
 #include <basisprec/cholesky/ordering.hpp>
 #include <basisprec/core/control.hpp>
 #include <future>
 #include <thread>
+
+#include "gil.hpp"
 
 namespace binding {
 
 /// Seconds. Taking the GIL from a busy thread costs 5 ms, which is a twentieth of this.
 inline constexpr double signalPeriod = 0.1;
 
-template <class Work>
-auto withoutGil(const Work& work) {
-  const nanobind::gil_scoped_release released;
-  return work();
-}
-
 /// Throws what a signal handler raises. The library unwinds as from any other exception.
 inline void runSignalHandlers() {
-  const nanobind::gil_scoped_acquire acquired;
-  if (PyErr_CheckSignals() != 0) throw nanobind::python_error();
+  withGil([] {
+    if (PyErr_CheckSignals() != 0) throw nanobind::python_error();
+  });
 }
 
 /// Default options, with a progress callback that does that.

@@ -1,4 +1,6 @@
 import _thread
+import subprocess
+import sys
 import threading
 import traceback
 from concurrent.futures import ThreadPoolExecutor
@@ -78,3 +80,29 @@ def test_threads_share_one_object():
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(work, range(40)))
+
+
+DAEMON = """
+import threading, time, numpy as np, scipy.sparse as sp, basisprec
+size = {size}
+random = np.random.default_rng(0)
+places = np.repeat(np.arange(size), 12), random.integers(size, size=12 * size)
+a = sp.csr_array((random.normal(size=12 * size), places), shape=(size, size))
+def forever():
+    while True:
+        basisprec.lstsq(a, np.ones(size))
+class SlowExit:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)  # the thread asks for the GIL meanwhile
+import builtins
+builtins.slow_exit = SlowExit()
+threading.Thread(target=forever, daemon=True).start()
+time.sleep(0.3)
+"""
+
+
+@pytest.mark.parametrize("size", [100, 40_000])  # a call ends, or looks for signals
+def test_python_exits_cleanly_while_a_daemon_thread_solves(size):
+    script = DAEMON.format(size=size)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, b"")
