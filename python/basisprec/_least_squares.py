@@ -246,13 +246,14 @@ class LeastSquares(Uncopyable):
                 require_success(core.status())
         return errors
 
-    def _unknowns(self, given: ArrayLike | None, name: str) -> list[int]:
+    def _unknowns(self, given: ArrayLike | None, name: str) -> _input.Indices:
         if given is None:
-            return list(range(self.shape[1]))
+            return np.arange(self.shape[1], dtype=np.intp)
         array = np.atleast_1d(np.asarray(given))
         if array.ndim != 1 or (array.size > 0 and array.dtype.kind not in "iu"):
             raise TypeError(f"{name} must be a list of indices")
-        return [_input.as_count(j, f"an index in {name}") for j in array.tolist()]
+        counts = [_input.as_count(j, f"an index in {name}") for j in array.tolist()]
+        return np.array(counts, np.intp)
 
     def covariance(self, rows: ArrayLike | None = None, columns: ArrayLike | None = None) -> Values:
         """A dense block of ``pinv(A.conj().T @ diag(weights**2) @ A)``.

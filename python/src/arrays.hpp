@@ -15,8 +15,27 @@ using basisprec::DenseMatrix;
 using basisprec::Index;
 using basisprec::Vector;
 
+/// Arguments come as views. nanobind copies an Eigen matrix or a list where it must not throw, so
+/// a lack of memory would abort the process.
 template <class Value>
 using Array = nb::ndarray<const Value, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+template <class Value>
+using Columns = nb::ndarray<const Value, nb::ndim<2>, nb::f_contig, nb::device::cpu>;
+
+template <class Value>
+Vector<Value> copyOf(const Array<Value>& array) {
+  return Eigen::Map<const Vector<Value>>(array.data(), static_cast<Index>(array.size()));
+}
+
+template <class Value>
+DenseMatrix<Value> copyOf(const Columns<Value>& array) {
+  return Eigen::Map<const DenseMatrix<Value>>(array.data(), static_cast<Index>(array.shape(0)),
+                                              static_cast<Index>(array.shape(1)));
+}
+
+inline std::vector<Index> listOf(const Array<Index>& array) {
+  return {array.data(), array.data() + array.size()};
+}
 
 /// The fields of basisprec._input.Compressed.
 template <class Scalar>

@@ -11,7 +11,7 @@ namespace binding {
 
 /// The status, the basic variables and the number of exchanges.
 template <class Scalar>
-auto searchBasis(const SparseInput<Scalar>& a, const Vector<double>& weights,
+auto searchBasis(const SparseInput<Scalar>& a, const Array<double>& weights,
                  basisprec::SearchMethod method, double rho, double timeLimit) {
   using Basis = basisprec::Basis<Eigen::SparseMatrix<Scalar>>;
   const ReleasedGil released;
@@ -19,7 +19,7 @@ auto searchBasis(const SparseInput<Scalar>& a, const Vector<double>& weights,
   options.rho = rho;
   options.timeLimit = timeLimit;
   Basis basis = withMap(a, [](const auto& map) { return Basis(map); });
-  const basisprec::SearchReport report = basis.search(method, weights, options);
+  const basisprec::SearchReport report = basis.search(method, copyOf(weights), options);
   return std::tuple(toString(report.status), vectorOf(basis.variables()), report.updates);
 }
 
@@ -31,14 +31,14 @@ void bindBasis(nb::module_& module, const std::string& prefix) {
     self->options().progress = interruptibleOptions<basisprec::Control>().progress;
   };
   const auto compute = [](Preconditioner& self, const SparseInput<Scalar>& a,
-                          const Vector<double>& weights) {
-    withoutGil([&] { withMap(a, [&](const auto& map) { self.compute(map, weights); }); });
+                          const Array<double>& weights) {
+    withoutGil([&] { withMap(a, [&](const auto& map) { self.compute(map, copyOf(weights)); }); });
   };
-  const auto setWeights = [](Preconditioner& self, const Vector<double>& weights) {
-    withoutGil([&] { self.setWeights(weights); });
+  const auto setWeights = [](Preconditioner& self, const Array<double>& weights) {
+    withoutGil([&] { self.setWeights(copyOf(weights)); });
   };
-  const auto solve = [](const Preconditioner& self, const Vector<Scalar>& z) {
-    return withoutGil([&] { return self.solve(z); });
+  const auto solve = [](const Preconditioner& self, const Array<Scalar>& z) {
+    return withoutGil([&] { return self.solve(copyOf(z)); });
   };
   nb::class_<Preconditioner>(module, (prefix + "Preconditioner").c_str())
       .def("__init__", construct)

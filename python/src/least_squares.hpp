@@ -1,8 +1,6 @@
 // LeastSquares for Python.
 #pragma once
 
-#include <nanobind/stl/vector.h>
-
 #include <basisprec/lsq/least_squares.hpp>
 
 #include "rank.hpp"
@@ -22,12 +20,12 @@ inline nb::dict fieldsOf(const basisprec::LeastSquaresReport& report) {
 
 template <class Scalar, class Solver>
 void bindUncertainty(nb::class_<Solver>& type) {
-  using Indices = std::vector<Index>;
+  using Indices = Array<Index>;
   type.def("degrees_of_freedom",
            [](const Solver& self) { return withoutGil([&] { return self.degreesOfFreedom(); }); })
       .def("covariance",
            [](const Solver& self, const Indices& rows, const Indices& columns) {
-             return withoutGil([&] { return self.covariance(rows, columns); });
+             return withoutGil([&] { return self.covariance(listOf(rows), listOf(columns)); });
            })
       .def("covariance_blocks",
            [](const Solver& self, Index size) {
@@ -38,8 +36,8 @@ void bindUncertainty(nb::class_<Solver>& type) {
              return withoutGil([&] { return self.standardErrors(column); });
            })
       .def("is_estimable",
-           [](const Solver& self, const Vector<Scalar>& combination) {
-             return withoutGil([&] { return self.isEstimable(combination); });
+           [](const Solver& self, const Array<Scalar>& combination) {
+             return withoutGil([&] { return self.isEstimable(copyOf(combination)); });
            })
       .def("undetermined", [](const Solver& self) {
         return withoutGil([&] { return vectorOf(self.undetermined()); });
@@ -49,7 +47,7 @@ void bindUncertainty(nb::class_<Solver>& type) {
 template <class Scalar>
 void bindLeastSquares(nb::module_& module, const std::string& prefix) {
   using Solver = basisprec::LeastSquares<Eigen::SparseMatrix<Scalar>>;
-  using Weights = Vector<double>;
+  using Weights = Array<double>;
   const auto construct = [](Solver* self, bool equilibrate, basisprec::Route route, bool basic) {
     auto options = routedOptions<basisprec::LeastSquaresOptions>(equilibrate, route);
     options.basic = basic;
@@ -61,23 +59,23 @@ void bindLeastSquares(nb::module_& module, const std::string& prefix) {
     const ReleasedGil released;
     self.setDamping(damping).options().relativeRankTolerance = rcond;
     withMap(a, [&](const auto& map) {
-      samePattern ? self.factorize(map, weights) : self.compute(map, weights);
+      samePattern ? self.factorize(map, copyOf(weights)) : self.compute(map, copyOf(weights));
     });
   };
   const auto setWeights = [](Solver& self, const Weights& weights) {
-    withoutGil([&] { self.setDamping(0).setWeights(weights); });
+    withoutGil([&] { self.setDamping(0).setWeights(copyOf(weights)); });
   };
   const auto addRows = [](Solver& self, const SparseInput<Scalar>& rows, const Weights& weights) {
-    withoutGil(
-        [&] { withMap(rows, [&](const auto& map) { self.setDamping(0).addRows(map, weights); }); });
+    withoutGil([&] {
+      withMap(rows, [&](const auto& map) { self.setDamping(0).addRows(map, copyOf(weights)); });
+    });
   };
   // An empty guess is none.
-  const auto solve = [](Solver& self, const DenseMatrix<Scalar>& b,
-                        const DenseMatrix<Scalar>& guess, double damping, double tolerance,
-                        Index maxIterations) {
+  const auto solve = [](Solver& self, const Columns<Scalar>& b, const Columns<Scalar>& guess,
+                        double damping, double tolerance, Index maxIterations) {
     const ReleasedGil released;
     self.setDamping(damping).setMaxIterations(maxIterations).options().tolerance = tolerance;
-    return guess.size() > 0 ? self.solveWithGuess(b, guess) : self.solve(b);
+    return guess.size() > 0 ? self.solveWithGuess(copyOf(b), copyOf(guess)) : self.solve(copyOf(b));
   };
   nb::class_<Solver> type = bindSolver<Solver>(module, prefix + "LeastSquares");
   type.def("__init__", construct)

@@ -8,10 +8,10 @@
 namespace binding {
 namespace {
 
-using Bounds = std::tuple<Vector<double>, Vector<double>>;
+using Bounds = std::tuple<Array<double>, Array<double>>;
 
 /// The matrix must have sorted indices and no duplicates. A negative tolerance is the default.
-nb::dict solveLinearProgram(const SparseInput<double>& a, const Vector<double>& cost,
+nb::dict solveLinearProgram(const SparseInput<double>& a, const Array<double>& cost,
                             const Bounds& rowBounds, const Bounds& columnBounds, bool crossover,
                             Index maxIterations, double timeLimit, double feasibilityTolerance,
                             double gapTolerance, bool presolve) {
@@ -25,9 +25,11 @@ nb::dict solveLinearProgram(const SparseInput<double>& a, const Vector<double>& 
   const basisprec::LpResult<> result = withoutGil([&] {
     basisprec::LinearProgram<> model;
     withMap(a, [&](const auto& map) { model.matrix = map; });
-    model.cost = cost;
-    std::tie(model.rowLower, model.rowUpper) = rowBounds;
-    std::tie(model.columnLower, model.columnUpper) = columnBounds;
+    model.cost = copyOf(cost);
+    model.rowLower = copyOf(std::get<0>(rowBounds));
+    model.rowUpper = copyOf(std::get<1>(rowBounds));
+    model.columnLower = copyOf(std::get<0>(columnBounds));
+    model.columnUpper = copyOf(std::get<1>(columnBounds));
     return basisprec::solveLp(model, options);
   });
   nb::dict fields;
