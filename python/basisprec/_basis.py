@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from . import _core, _input
 from ._errors import require_success
-from ._guard import Guard
+from ._guard import Guard, Uncopyable
 from ._input import Indices, MatrixLike, Values
 
 
@@ -80,7 +80,7 @@ def maxvolume(
     return result
 
 
-class BasisPreconditioner(LinearOperator):  # type: ignore[misc]
+class BasisPreconditioner(Uncopyable, LinearOperator):  # type: ignore[misc]
     """An approximate inverse of ``A.conj().T @ diag(weights**2) @ A``, for `cg` and `minres`.
 
     It is the exact inverse for a block of rows with a large volume, so its quality does not depend

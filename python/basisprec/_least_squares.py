@@ -199,7 +199,10 @@ class LeastSquares(Uncopyable):
             columns = _input.as_columns(given, rows, self.dtype, "b")
             guess = np.empty((0, 0), self.dtype)
             if x0 is not None:
-                guess = _input.as_columns(_input.as_array(x0, "x0"), unknowns, self.dtype, "x0")
+                start = _input.as_array(x0, "x0")
+                if self.dtype.kind != "c":  # then x is real, so the real part is the nearer start
+                    start = start.real
+                guess = _input.as_columns(start, unknowns, self.dtype, "x0")
             before, self._solved_shape = self._solved_shape, None
             try:
                 x = core.solve(columns, guess, *limits).reshape((unknowns, *given.shape[1:]))

@@ -164,10 +164,20 @@ def test_standard_errors_outlast_a_refused_solve_and_refuse_damping():
         fit.standard_errors()
 
 
-@pytest.mark.parametrize("kind", [basisprec.LeastSquares, basisprec.RankRevealing])
+@pytest.mark.parametrize(
+    "kind", [basisprec.LeastSquares, basisprec.RankRevealing, basisprec.BasisPreconditioner]
+)
 def test_a_copy_that_would_share_the_factors_is_refused(kind):
     with pytest.raises(TypeError, match="copied"):
         copy.copy(kind(np.eye(2)))
+
+
+def test_a_start_may_be_complex_and_does_not_move_the_damped_solution():
+    a, b = np.array([[1.0, 2], [3, 4], [5, 7]]), np.array([1.0, 0, 2])
+    expected = np.linalg.solve(a.T @ a + 4 * np.eye(2), a.T @ b)
+    x = basisprec.lstsq(a, b, damping=2, x0=[5 + 1j, -3j]).x
+    assert x.dtype == float
+    assert_close(x, expected)
 
 
 def test_rcond_follows_the_rows_that_count():
