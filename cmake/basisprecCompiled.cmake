@@ -1,8 +1,10 @@
 # The target basisprec::compiled: the engines of LeastSquares and RankRevealing as a static library.
 # It is built only if something links it, and always in the user's own build, also from the installed
 # package, since it must have the user's vector flags.
-set(BASISPREC_COMPILED_SCALARS "double" CACHE STRING
-  "The scalars in basisprec::compiled, as a list of C++ types such as double;std::complex<double>")
+if(NOT DEFINED BASISPREC_COMPILED_SCALARS)  # under old policies, the cache would wipe out the user's
+  set(BASISPREC_COMPILED_SCALARS "double" CACHE STRING
+    "The scalars in basisprec::compiled, as a list of C++ types such as double;std::complex<double>")
+endif()
 
 function(basisprec_add_compiled core)
   if(TARGET basisprec_compiled OR NOT CMAKE_CXX_COMPILER_LOADED)
@@ -14,8 +16,8 @@ function(basisprec_add_compiled core)
 #include <basisprec/core/compiled.hpp>
 namespace basisprec::detail {
 template <>
-void buildBasisprecCompiledWithTheSameVectorFlags<EIGEN_MAX_ALIGN_BYTES,
-                                                  EIGEN_MALLOC_ALREADY_ALIGNED>() {}
+void buildBasisprecCompiledWithTheSameVectorFlags<
+    EIGEN_MAX_ALIGN_BYTES, EIGEN_MAX_STATIC_ALIGN_BYTES, EIGEN_MALLOC_ALREADY_ALIGNED>() {}
 }
 ]])
   set(each "")
@@ -41,7 +43,9 @@ BASISPREC_LEAST_SQUARES_ENGINE(, @scalar@)
     CONTENT "#define BASISPREC_COMPILED_SCALARS(list)@each@\n")
 
   add_library(basisprec_compiled STATIC EXCLUDE_FROM_ALL ${sources})
-  add_library(basisprec::compiled ALIAS basisprec_compiled)
+  # Not an alias: a user's install(EXPORT) then records this name, and does not ask for the archive.
+  add_library(basisprec::compiled INTERFACE IMPORTED GLOBAL)
+  target_link_libraries(basisprec::compiled INTERFACE basisprec_compiled)
   set_target_properties(basisprec_compiled PROPERTIES POSITION_INDEPENDENT_CODE ON
     VISIBILITY_INLINES_HIDDEN ON)
   target_link_libraries(basisprec_compiled PUBLIC ${core})

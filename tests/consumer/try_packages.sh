@@ -64,3 +64,16 @@ g++ -std=c++17 -I"$root/include" -I/usr/include/eigen3 "$here"/{first,second}.cp
 ./plain OFF
 echo "plain -I: g++, C++17, Eigen alone: works"
 wait $!
+
+cmake -S "$here/exported" -B exported -DCMAKE_PREFIX_PATH="$scratch/installed" >/dev/null
+echo "exported: a static library that links basisprec::compiled can be exported"
+
+# Another layout of Eigen's objects must fail to link with the compiled target.
+printf '#include <basisprec/core/compiled.hpp>\nint main() { %s(); }\n' \
+  basisprec::detail::requireSameFlagsAsCompiled >layout.cpp
+link_layout() {
+  clang++ -std=c++17 -DBASISPREC_COMPILED -I"$root/include" -I/usr/include/eigen3 "$@" layout.cpp \
+    -Ifind_tarball/basisprec_compiled_sources find_tarball/libbasisprec_compiled.a >layout.log 2>&1
+}
+link_layout || { cat layout.log; exit 1; }
+if link_layout -DEIGEN_MAX_STATIC_ALIGN_BYTES=0 || ! grep -q SameVectorFlags layout.log; then exit 1; fi

@@ -16,13 +16,14 @@ namespace basisprec::detail {
 
 /// Eigen lays out and frees memory by the vector flags, such as -march, and by -fsanitize=address.
 /// The target defines this for its own flags alone, so a mismatch fails to link and does not crash.
-template <int Alignment, int MallocIsAligned>
+template <int Alignment, int StaticAlignment, int MallocIsAligned>
 void buildBasisprecCompiledWithTheSameVectorFlags();
 
-template <int Alignment = EIGEN_MAX_ALIGN_BYTES, int MallocIsAligned = EIGEN_MALLOC_ALREADY_ALIGNED>
+template <int Alignment = EIGEN_MAX_ALIGN_BYTES, int StaticAlignment = EIGEN_MAX_STATIC_ALIGN_BYTES,
+          int MallocIsAligned = EIGEN_MALLOC_ALREADY_ALIGNED>
 void requireSameFlagsAsCompiled() {
 #ifdef BASISPREC_COMPILED
-  buildBasisprecCompiledWithTheSameVectorFlags<Alignment, MallocIsAligned>();
+  buildBasisprecCompiledWithTheSameVectorFlags<Alignment, StaticAlignment, MallocIsAligned>();
 #endif
 }
 
