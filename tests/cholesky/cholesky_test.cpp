@@ -20,6 +20,27 @@ void naturalOrder(int size, const int* /*start*/, const int* /*index*/, int* ord
 
 }  // namespace
 
+TEST_CASE("the ordering takes a column whose row numbers add up to over 32 bits") {
+  constexpr int size = 400000;
+  constexpr int leaves = 6000;  // too few for Eigen to set the hub aside as dense
+  constexpr int hub = size - 1;
+  std::vector<int> start{0};
+  std::vector<int> index;
+  for (int j = 0; j < size; ++j) {
+    for (int i = j == hub ? hub - leaves : j; i <= j; ++i) index.push_back(i);
+    if (j >= hub - leaves && j != hub) index.push_back(hub);
+    start.push_back(static_cast<int>(index.size()));
+  }
+  std::vector<int> order(size);
+  basisprec::eigenAmd(size, start.data(), index.data(), order.data());
+  // A star has no fill if at most one leaf follows its hub.
+  const auto isLeaf = [](int j) { return j >= hub - leaves && j < hub; };
+  CHECK(std::count_if(std::find(order.begin(), order.end(), hub), order.end(), isLeaf) <= 1);
+  std::sort(order.begin(), order.end());
+  CHECK((order.front() == 0 && order.back() == hub));
+  CHECK(std::adjacent_find(order.begin(), order.end()) == order.end());
+}
+
 TEST_CASE("Cholesky solves definite and quasi-definite systems") {
   checkCholesky<double>(GENERATE(range(0, 60)));
 }

@@ -18,18 +18,25 @@ using Ordering = void (*)(int size, const int* start, const int* index, int* ord
 
 /// Eigen's approximate minimum degree ordering (Amestoy, Davis and Duff), the default.
 inline void eigenAmd(int size, const int* start, const int* index, int* order) {
-  using Pattern = Eigen::SparseMatrix<char>;
   // Eigen's workspace is a fifth larger than the pattern, plus two entries a column.
   const int room = detail::checkedCount(Index{start[size]} + start[size] / 5 + 2 * Index{size});
-  Pattern pattern(size, size);
-  pattern.resizeNonZeros(room);
-  detail::preferLargePages(pattern.innerIndexPtr(), room * sizeof(int));
-  std::copy_n(start, size + 1, pattern.outerIndexPtr());
-  std::copy_n(index, start[size], pattern.innerIndexPtr());
-  Eigen::AMDOrdering<int>::PermutationType permutation;
-  // AMDOrdering calls this too, after a copy that would take a quarter of the time.
-  Eigen::internal::minimum_degree_ordering(pattern, permutation);
-  std::copy_n(permutation.indices().data(), size, order);
+  const auto orderWith = [&](auto integer) {
+    Eigen::SparseMatrix<char, Eigen::ColMajor, decltype(integer)> pattern(size, size);
+    pattern.resizeNonZeros(room);
+    detail::preferLargePages(pattern.innerIndexPtr(), room * sizeof(integer));
+    std::copy_n(start, size + 1, pattern.outerIndexPtr());
+    std::copy_n(index, start[size], pattern.innerIndexPtr());
+    typename Eigen::AMDOrdering<decltype(integer)>::PermutationType permutation;
+    // AMDOrdering calls this too, after a copy that would take a quarter of the time.
+    Eigen::internal::minimum_degree_ordering(pattern, permutation);
+    std::copy_n(permutation.indices().data(), size, order);
+  };
+  // Eigen sums the row numbers of each column that is not dense. That may need slower, wider ints.
+  for (int j = 0; j < size; ++j) {
+    const double length = start[j + 1] - start[j];
+    if (length * size > INT32_MAX && length <= 10 * std::sqrt(size)) return orderWith(Index{});
+  }
+  orderWith(int{});
 }
 
 namespace detail {
@@ -81,7 +88,6 @@ inline std::vector<int> eliminationOrder(const SymmetricPattern& pattern, Orderi
     merged.closeColumn();
   }
   std::vector<int> order;
-  order.reserve(pattern.size());
   for (const int node : orderOf(merged)) {
     for (int j = firstOfNode[node]; j < pattern.size() && nodeOf[j] == node; ++j)
       order.push_back(j);
