@@ -215,6 +215,8 @@ def linprog(
     matrix = sp.vstack([inequalities, equations], format="csc")
     matrix.sum_duplicates()
     lower, upper = _bounds(bounds, cost.size)
+    impossible = (lower == np.inf) | (upper == -np.inf)
+    lower[impossible], upper[impossible] = 1, 0  # as infeasible, in a form that the core takes
     found = _core.solve_lp(
         _input.compress(matrix, float),
         cost,

@@ -72,3 +72,9 @@ def test_an_unknown_option_warns():
 def test_bounds_are_read_as_scipy_reads_them(bounds):
     problem = {"c": [-1, -2], "A_ub": [[1, 1]], "b_ub": [3], "bounds": bounds}
     assert basisprec.linprog(**problem).fun == pytest.approx(scipy.optimize.linprog(**problem).fun)
+
+
+@pytest.mark.parametrize("bound", [(np.inf, np.inf), (np.inf, None), (None, -np.inf)])
+def test_a_bound_that_is_infinite_on_the_wrong_side_is_infeasible(bound):
+    problem = {"c": [1, 1], "A_ub": [[1, 1]], "b_ub": [4], "bounds": [bound, (0, 1)]}
+    assert basisprec.linprog(**problem).status == scipy.optimize.linprog(**problem).status == 2
