@@ -42,7 +42,7 @@ TEST_CASE("every Matrix Market symmetry is expanded") {
 TEST_CASE("a Matrix Market diagonal that contradicts its symmetry is kept with a warning") {
   const auto warningOf = [](const std::string& kind, const std::string& entry) {
     std::istringstream in("%%MatrixMarket matrix coordinate complex " + kind + "\n2 2 1\n" + entry);
-    const MatrixFile<> file(in, {}, false);
+    const basisprec::MatrixFile<> file(in, {}, false);
     return file.warnings().empty() ? std::string() : file.warnings().front();
   };
   CHECK(mentions(warningOf("skew-symmetric", "1 1 5 0\n"), "line 3 is not zero"));
@@ -53,7 +53,8 @@ TEST_CASE("a Matrix Market diagonal that contradicts its symmetry is kept with a
 }
 
 TEST_CASE("a Matrix Market index may be written as a float, but must be whole") {
-  CHECK(readText(coordinate + "2.0 2. 1.00\n2.0 1.0 4\n") == two(0., 0., 4., 0.));
+  CHECK(readText(coordinate + "2.0 2. 1.00\n2.0 1.0 4\n") ==
+        readText(coordinate + "2 2 1\n2 1 4\n"));
   CHECK(mentions(refusal([] { readText(coordinate + "2 2 1\n1.50 1 5\n"); }), "whole number"));
 }
 

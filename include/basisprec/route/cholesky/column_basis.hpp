@@ -85,7 +85,7 @@ class ColumnBasis {
   /// A kernel that they want is held where that is cheap. Their weights are at most 1, and by the
   /// matrix's own rows.
   template <bool solvesFollow>
-  Verdict factorize(Real given, bool wantsKernel, Vector<Real> weights, const Monitor& monitor) {
+  Verdict factorize(Real given, bool wantsKernel, Vector<Real>&& weights, const Monitor& monitor) {
     const Compressed<Scalar>& rows = inverse.matrix().rows();
     tolerance_ = {rows, given, Random().probeVector<Scalar>(rows.rows), monitor};
     if constexpr (solvesFollow)
