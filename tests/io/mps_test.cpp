@@ -62,7 +62,8 @@ TEST_CASE("every MPS bound type has its meaning") {
                                                                 {"FX b x 2", 2, 2},
                                                                 {"FR b x", -noBound, noBound},
                                                                 {"MI x", -noBound, noBound},
-                                                                {"UP b x 1\n PL b x", 0, noBound},
+                                                                {"PL b x", 0, noBound},
+                                                                {"UP b x 1\n PL b x", 0, 1},
                                                                 {"BV b x", 0, 1},
                                                                 {"LI b x 2\n UI b x +3", 2, 3}}));
   const auto lp = readModel(oneColumn + "BOUNDS\n " + std::get<0>(row) + "\nENDATA\n");
