@@ -1,4 +1,5 @@
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -11,6 +12,14 @@ import scipy.sparse as sp
 from support import assert_close, grid, normal
 
 import basisprec
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_is_handled():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def random_sparse(size, seed):
