@@ -23,8 +23,13 @@ template <class Value>
 using Columns = nb::ndarray<const Value, nb::ndim<2>, nb::f_contig, nb::device::cpu>;
 
 template <class Value>
+Vector<Value> vectorOf(const Value* first, Index size) {
+  return Eigen::Map<const Vector<Value>>(first, size);
+}
+
+template <class Value>
 Vector<Value> copyOf(const Array<Value>& array) {
-  return Eigen::Map<const Vector<Value>>(array.data(), static_cast<Index>(array.size()));
+  return vectorOf(array.data(), static_cast<Index>(array.size()));
 }
 
 template <class Value>
@@ -55,11 +60,6 @@ auto withMap(const SparseInput<Scalar>& input, const Use& use) {
   using ByColumns = Eigen::Map<const Eigen::SparseMatrix<Scalar, Eigen::ColMajor>>;
   if (byRows) return use(ByRows(rows, cols, start[lines], start, indices.data(), values.data()));
   return use(ByColumns(rows, cols, start[lines], start, indices.data(), values.data()));
-}
-
-template <class Value>
-Vector<Value> vectorOf(const Value* first, Index size) {
-  return Eigen::Map<const Vector<Value>>(first, size);
 }
 
 inline Vector<Index> vectorOf(const std::vector<Index>& list) {
