@@ -21,8 +21,10 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     if (seen.weights != seen_.weights) stage_ = std::min(stage_, Stage::HasRank);
     if (seen.values == seen_.values) return;
     const bool wonBefore = stage_ != Stage::Searching;
+    const bool samePattern = seen.pattern == seen_.pattern;
+    if (!samePattern || !wonBefore) parts_ = {};  // else the unknowns keep their order
     release();
-    search_.restart(problem, seen.pattern == seen_.pattern, wonBefore);
+    search_.restart(problem, samePattern, wonBefore);
   }
 
   Stage stage() const override { return stage_; }
@@ -98,7 +100,7 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
   /// Ends the search, unless the kernel is of no use for a solve.
   bool holdKernel(const Problem<Scalar>& problem, const Monitor& monitor) {
     weighted_ = WeightedFactor<Scalar>(basis());
-    parts_ = findParts(matrix().rows());
+    if (parts_.count == 0) parts_ = findParts(matrix().rows());
     columnScale_.resize(matrix().unknowns());
     for (int k = 0; k < columnScale_.size(); ++k)
       columnScale_[k] = problem.scaling().column[lineOf(k)];
