@@ -1,6 +1,7 @@
 // A vector for large arrays that are written before they are read.
 #pragma once
 
+#include <Eigen/Core>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -12,7 +13,8 @@
 namespace basisprec::detail {
 
 /// The first touch of small pages can take a tenth of a whole factorization. This is only advice.
-inline void preferLargePages([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) {
+EIGEN_DONT_INLINE inline void preferLargePages([[maybe_unused]] void* block,
+                                               [[maybe_unused]] std::size_t bytes) {
 #if defined(__linux__) && defined(MADV_HUGEPAGE)
   constexpr std::size_t largePage = std::size_t{1} << 21U;  // 2 MiB, as on x86-64
   if (std::align(largePage, largePage, block, bytes) != nullptr)

@@ -54,7 +54,7 @@ struct Compressed {
     return {index.data() + begin(j), value.data() + begin(j), length(j), 0};
   }
 
-  void reserve(std::size_t columns, std::size_t count) {
+  EIGEN_DONT_INLINE void reserve(std::size_t columns, std::size_t count) {
     start.reserve(columns + 1);
     index.reserve(count);
     value.reserve(count);
@@ -102,7 +102,7 @@ struct Compressed {
     return largest;
   }
 
-  Real maxAbs() const {
+  EIGEN_DONT_INLINE Real maxAbs() const {
     Real largest = 0;
     for (const Scalar& x : value) largest = std::max(largest, std::abs(x));
     return largest;
@@ -185,7 +185,7 @@ template <class Scalar>
 using SharedMatrix = std::shared_ptr<const Compressed<Scalar>>;
 
 template <class Scalar>
-SharedMatrix<Scalar> share(Compressed<Scalar> a) {
+EIGEN_DONT_INLINE SharedMatrix<Scalar> share(Compressed<Scalar> a) {
   return std::make_shared<const Compressed<Scalar>>(std::move(a));
 }
 

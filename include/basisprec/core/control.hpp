@@ -80,11 +80,7 @@ class Monitor {
   /// the last poll, or is about to be.
   void poll(const char* phase, double work = 0) const {
     if (meter_ != nullptr) meter_->spent += work;
-    if (control_ == nullptr || (!control_->progress && isInf(control_->timeLimit))) return;
-    const double now = seconds();
-    if (now >= control_->timeLimit) throw Interrupted{Status::TimeLimit};
-    if (control_->progress && !control_->progress({phase, now}))
-      throw Interrupted{Status::Cancelled};
+    if (control_ != nullptr) checkLimits(phase);
   }
 
   /// The limits for a nested public call, which must end before this monitor does. Its polls reach
@@ -102,6 +98,15 @@ class Monitor {
 
  private:
   using Clock = std::chrono::steady_clock;
+
+  EIGEN_DONT_INLINE void checkLimits(const char* phase) const {
+    if (!control_->progress && isInf(control_->timeLimit)) return;
+    const double now = seconds();
+    if (now >= control_->timeLimit) throw Interrupted{Status::TimeLimit};
+    if (control_->progress && !control_->progress({phase, now}))
+      throw Interrupted{Status::Cancelled};
+  }
+
   const Control* control_ = nullptr;
   WorkMeter* meter_ = nullptr;
   bool pauses_ = false;

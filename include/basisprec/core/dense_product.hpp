@@ -1,6 +1,8 @@
-// Eigen's general matrix product, in the one form that the library uses. Each further form would
-// add seconds to the compile time.
+// Ranges of dense columns, and Eigen's general matrix product in the one form that the library
+// uses. Each further form of a block or a product would add to the compile time.
 #pragma once
+
+#include <algorithm>
 
 #include "basisprec/core/types.hpp"
 
@@ -22,18 +24,44 @@ ColumnsOf<Scalar> columnsOf(const DenseMatrix<Scalar>& a, Index first = 0, Index
 }
 
 template <class Scalar>
+DenseMatrix<Scalar> copyColumns(const DenseMatrix<Scalar>& a, Index first, Index count) {
+  DenseMatrix<Scalar> part(a.rows(), count);
+  std::copy_n(a.data() + first * a.rows(), part.size(), part.data());
+  return part;
+}
+
+/// Both have the same rows, unless one has no columns.
+template <class Scalar>
+void appendColumns(DenseMatrix<Scalar>& a, const DenseMatrix<Scalar>& more) {
+  if (more.cols() == 0) return;
+  DenseMatrix<Scalar> both(more.rows(), a.cols() + more.cols());
+  std::copy_n(more.data(), more.size(), std::copy_n(a.data(), a.size(), both.data()));
+  a.swap(both);
+}
+
+template <class Scalar>
 DenseMatrix<Scalar> adjointOf(const ColumnsOf<Scalar>& a) {
   return a.adjoint();
 }
 
-/// C += factor A B, for the C whose columns lie `stride` apart.
+/// C += factor A B, for the C whose columns lie `stride` apart. It calls Eigen's blocked kernel
+/// itself: `+=` would also compile three kernels for tiny and thin products, which are rare here.
 template <class Scalar>
 EIGEN_DONT_INLINE void addProduct(Scalar* c, Index stride, Scalar factor,
                                   const ColumnsOf<Scalar>& a, const ColumnsOf<Scalar>& b) {
   if (a.size() == 0 || b.size() == 0) return;
-  Eigen::Map<DenseMatrix<Scalar>, 0, Eigen::OuterStride<>> sum(c, a.rows(), b.cols(),
-                                                               Eigen::OuterStride<>(stride));
-  sum.noalias() += (factor * a) * b;
+  namespace eigen = Eigen::internal;
+  using Sum = Eigen::Map<DenseMatrix<Scalar>, 0, Eigen::OuterStride<>>;
+  using Blocking = eigen::gemm_blocking_space<Eigen::ColMajor, Scalar, Scalar, Eigen::Dynamic,
+                                              Eigen::Dynamic, Eigen::Dynamic>;
+  using Kernel = eigen::general_matrix_matrix_product<Index, Scalar, Eigen::ColMajor, false, Scalar,
+                                                      Eigen::ColMajor, false, Eigen::ColMajor, 1>;
+  using Task = eigen::gemm_functor<Scalar, Index, Kernel, ColumnsOf<Scalar>, ColumnsOf<Scalar>, Sum,
+                                   Blocking>;
+  Sum sum(c, a.rows(), b.cols(), Eigen::OuterStride<>(stride));
+  Blocking blocking(a.rows(), b.cols(), a.cols(), 1, true);
+  eigen::parallelize_gemm<true>(Task(a, b, sum, factor, blocking), a.rows(), b.cols(), a.cols(),
+                                false);
 }
 
 }  // namespace basisprec::detail

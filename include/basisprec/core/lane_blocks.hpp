@@ -9,7 +9,7 @@
 namespace basisprec::detail {
 
 template <class Scalar>
-LaneVector<Scalar> zeroLanes(Index size) {
+EIGEN_DONT_INLINE LaneVector<Scalar> zeroLanes(Index size) {
   return LaneVector<Scalar>(size, Lanes<Scalar>(Scalar(0)));
 }
 
@@ -38,7 +38,7 @@ void forEachEight(const std::vector<int>& columns, const Visit& visit) {
     visit(&columns[first], std::min(laneCount, sizeOf(columns) - first));
 }
 
-inline std::vector<int> firstIndices(Index count) {
+EIGEN_DONT_INLINE inline std::vector<int> firstIndices(Index count) {
   std::vector<int> indices(count);
   std::iota(indices.begin(), indices.end(), 0);
   return indices;
@@ -46,7 +46,7 @@ inline std::vector<int> firstIndices(Index count) {
 
 /// The squared norm of each lane.
 template <class Scalar>
-Lanes<RealOf<Scalar>> squaredNorms(const LaneVector<Scalar>& x) {
+EIGEN_DONT_INLINE Lanes<RealOf<Scalar>> squaredNorms(const LaneVector<Scalar>& x) {
   Lanes<RealOf<Scalar>> sum = Lanes<RealOf<Scalar>>::Zero();
   for (const Lanes<Scalar>& entry : x) sum += entry.abs2();
   return sum;

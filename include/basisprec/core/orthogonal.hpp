@@ -105,6 +105,10 @@ template <class Scalar>
 struct SingularVectors {
   DenseMatrix<Scalar> vectors;
   Vector<RealOf<Scalar>> values;
+
+  Index countAbove(RealOf<Scalar> level) const {
+    return std::count_if(values.begin(), values.end(), [&](auto x) { return x > level; });
+  }
 };
 
 /// Rotates pairs of columns until all are orthogonal (one-sided Jacobi). Zero values are left out.
@@ -160,19 +164,20 @@ DenseMatrix<Scalar> lowRankRoot(const DenseMatrix<Scalar>& g, RealOf<Scalar> res
   using Real = RealOf<Scalar>;
   const auto size = static_cast<int>(g.rows());
   DenseMatrix<Scalar> root(size, size);
-  Vector<Real> left = g.diagonal().real();
+  Vector<Real> left(size);
+  for (int i = 0; i < size; ++i) left[i] = Eigen::numext::real(g(i, i));
+  Vector<Scalar> row(size);
   int rank = 0;
   for (; rank < size && left.sum() > rest; ++rank) {
     const Index pivot = std::max_element(left.data(), left.data() + size) - left.data();
-    const Vector<Scalar> row = root.row(pivot).head(rank).adjoint();
+    for (int k = 0; k < rank; ++k) row[k] = conj(root(pivot, k));
     root.col(rank) = g.col(pivot);
     subtractProduct(viewOf(root), size, rank, row.data(), root.col(rank).data());
     root.col(rank) *= 1 / std::sqrt(left[pivot]);
     left[pivot] = 0;
     for (int i = 0; i < size; ++i) left[i] = std::max(Real(0), left[i] - abs2(root(i, rank)));
   }
-  root.conservativeResize(size, rank);
-  return root;
+  return copyColumns(root, 0, rank);
 }
 
 /// Combines the columns of x until each has a 1 in a row of its own, where the others are zero, and

@@ -1,4 +1,5 @@
-// Products with a compressed matrix.
+// Products with a compressed matrix. Like other small functions that pass over whole vectors, the
+// most used are never inlined: that would cost compile time and save no run time.
 #pragma once
 
 #include "basisprec/core/compressed.hpp"
@@ -8,7 +9,7 @@ namespace basisprec::detail {
 
 /// A x.
 template <class Scalar>
-Vector<Scalar> multiply(const Compressed<Scalar>& a, const Vector<Scalar>& x) {
+EIGEN_DONT_INLINE Vector<Scalar> multiply(const Compressed<Scalar>& a, const Vector<Scalar>& x) {
   Vector<Scalar> y = Vector<Scalar>::Zero(a.rows);
   for (int j = 0; j < a.cols(); ++j) a.addTo(y.data(), j, x[j]);
   return y;
@@ -16,7 +17,8 @@ Vector<Scalar> multiply(const Compressed<Scalar>& a, const Vector<Scalar>& x) {
 
 /// Aᴴ y.
 template <class Scalar>
-Vector<Scalar> multiplyAdjoint(const Compressed<Scalar>& a, const Vector<Scalar>& y) {
+EIGEN_DONT_INLINE Vector<Scalar> multiplyAdjoint(const Compressed<Scalar>& a,
+                                                 const Vector<Scalar>& y) {
   Vector<Scalar> x(a.cols());
   for (int j = 0; j < a.cols(); ++j) x[j] = a.dot(j, y.data());
   return x;

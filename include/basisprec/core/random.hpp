@@ -31,7 +31,7 @@ class Random {
   }
 
   template <class Scalar>
-  Vector<Scalar> probeVector(Index size) {
+  EIGEN_DONT_INLINE Vector<Scalar> probeVector(Index size) {
     Vector<Scalar> x(size);
     for (Index i = 0; i < size; ++i) x[i] = probe<Scalar>();
     return x;

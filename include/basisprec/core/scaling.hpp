@@ -69,8 +69,8 @@ Scaling<RealOf<Scalar>> equilibrate(Compressed<Scalar>& a, RealOf<Scalar> high) 
     }
     if (!changed) break;
     applyScaling(a, step);
-    total.row.array() *= step.row.array();
-    total.column.array() *= step.column.array();
+    total.row = total.row.cwiseProduct(step.row);
+    total.column = total.column.cwiseProduct(step.column);
   }
   return total;
 }

@@ -97,8 +97,14 @@ int sizeOf(const Container& container) {
 }
 
 template <class Scalar>
+RealOf<Scalar> maxNorm(const Scalar* x, Index size) {
+  if (size == 0) return 0;
+  return Eigen::Map<const Vector<Scalar>>(x, size).cwiseAbs().maxCoeff();
+}
+
+template <class Scalar>
 RealOf<Scalar> maxNorm(const Vector<Scalar>& x) {
-  return x.size() == 0 ? RealOf<Scalar>(0) : x.cwiseAbs().maxCoeff();
+  return maxNorm(x.data(), x.size());
 }
 
 /// |x|₂, also where the squares would overflow or underflow.

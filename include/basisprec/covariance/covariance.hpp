@@ -1,7 +1,6 @@
-// The covariance (Aᴴ W² A)⁺ = Π G Πᴴ, from the NormalSolves and the Π that
-// removes the kernel. A column takes one solve. On the Cholesky route the blocks along the diagonal
-// come from covariance/selected_covariance.hpp, and only those that it finds too roughly are solved
-// for.
+// The covariance (Aᴴ W² A)⁺ = Π G Πᴴ, from the NormalSolves and the Π that removes the kernel. A
+// column takes one solve. On the Cholesky route the blocks along the diagonal come from
+// covariance/selected_covariance.hpp, and only those that it finds too roughly are solved for.
 #pragma once
 
 #include <optional>

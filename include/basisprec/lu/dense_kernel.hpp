@@ -88,9 +88,7 @@ class DenseKernel {
   }
 
   Real largestBelowPivots(const Scalar* column) const {
-    return Eigen::Map<const Vector<Scalar>>(column + done_, a_.rows() - done_)
-        .cwiseAbs()
-        .maxCoeff();
+    return maxNorm(column + done_, a_.rows() - done_);
   }
 
   /// Returns the largest weighted entry that is left.

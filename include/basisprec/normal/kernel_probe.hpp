@@ -45,13 +45,12 @@ class KernelProbe {
   /// Up to eight of the steps, which are independent if norm() is above the rounding errors.
   std::vector<int> independentSteps(const Monitor& monitor) const {
     if (gradient_.size() == 0 || !allFinite(gradient_)) return {};
-    SingularVectors<Scalar> shown =
-        singularVectors<Scalar>(gradient_ * unitScale(gradient_.cwiseAbs().maxCoeff()), monitor);
+    const SingularVectors<Scalar> shown = singularVectors<Scalar>(
+        gradient_ * unitScale(maxNorm(gradient_.data(), gradient_.size())), monitor);
     // Values below this share, 1e-4 in double, may be noise, and wait for a new probe.
-    const auto isSignal = [&](Real x) { return x > fourthRootOfEps<Real>() * shown.values[0]; };
-    shown.vectors.conservativeResize(
-        Eigen::NoChange, std::count_if(shown.values.begin(), shown.values.end(), isSignal));
-    std::vector<int> found = toEchelonForm(shown.vectors, monitor);
+    const Index count = shown.countAbove(fourthRootOfEps<Real>() * maxNorm(shown.values));
+    DenseMatrix<Scalar> signal = copyColumns(shown.vectors, 0, count);
+    std::vector<int> found = toEchelonForm(signal, monitor);
     for (int& k : found) k = steps_[k];
     return found;
   }

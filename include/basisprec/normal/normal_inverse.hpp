@@ -92,9 +92,10 @@ class NormalInverse {
   /// The columns of W A v must be orthonormal, and orthogonal to those of W A B, to within `error`.
   void addWeakDirections(const Block& v, Real error) {
     quality_.contraction += error;
-    for (Index k = 0; k < v.cols(); ++k) quality_.diagonal += v.col(k).cwiseAbs2();
-    weak_.conservativeResize(size(), weak_.cols() + v.cols());
-    weak_.rightCols(v.cols()) = v;
+    for (Index k = 0; k < v.cols(); ++k) {
+      for (int j = 0; j < size(); ++j) quality_.diagonal[j] += abs2(v(j, k));
+    }
+    appendColumns(weak_, v);
   }
 
   void dropWeakDirections() {

@@ -86,7 +86,7 @@ class WeakDirections {
     Block open = takeInexactColumns(x, tolerance);
     // Orthogonalization would magnify the errors of a first X. And often one step is all it needs.
     if (open.cols() > 0 && improve(open).moved <= onePerCent) {
-      append(x, open);
+      appendColumns(x, open);
       open = takeInexactColumns(x, tolerance);
     }
     for (int round = 0; open.cols() > 0; ++round) {
@@ -95,14 +95,14 @@ class WeakDirections {
       const SingularVectors<Scalar> ritz = largestValues(open, tolerance);
       if (!allFinite(ritz.values) || !isFinite(last.error + last.moved)) return false;
       Real least = std::max(tolerance, resolved * maxNorm(ritz.values));
-      const Real largestBelow =
-          maxNorm<Real>((ritz.values.array() > tolerance).select(0, ritz.values));
+      const Index above = ritz.countAbove(tolerance);
+      const Real largestBelow = above < ritz.values.size() ? ritz.values[above] : 0;
       const bool isExact =
           last.moved <= onePerCent && last.error <= std::max(noise_, onePerCent * largestBelow);
       if (!isExact) {
         least = std::max({least, last.error * aboveError, farAbove * tolerance * (1 + last.moved)});
       }
-      const Index count = (ritz.values.array() > least).count();
+      const Index count = ritz.countAbove(least);
       if (count > 0 && !restore(open, ritz, count, last.error)) return false;
       const bool restIsUnseen = count > 0 && count == ritz.values.size();
       if (isExact && restIsUnseen && x.cols() == 0) {  // it may well vanish
@@ -117,7 +117,7 @@ class WeakDirections {
     }
     if (dropped_.empty()) dropped_.push_back(0);
     dropped_.front() = std::hypot(dropped_.front(), nullResidual_);
-    append(x, open);
+    appendColumns(x, open);
     return true;
   }
 
@@ -130,11 +130,6 @@ class WeakDirections {
     Real moved = 0;  ///< The Frobenius norm of the change.
     Real error = 0;  ///< Bounds the part of W A x that further steps would remove, in any column.
   };
-
-  static void append(Block& x, const Block& more) {
-    x.conservativeResize(Eigen::NoChange, x.cols() + more.cols());
-    x.rightCols(more.cols()) = more;
-  }
 
   /// Moves the columns of x on which W A does not vanish yet to the end of `open`.
   void keepNullVectors(Block& x, Block& open, Real floor) {
@@ -154,7 +149,7 @@ class WeakDirections {
         if (vanishes) nullResidual_ = std::hypot(nullResidual_, size);
       }
     });
-    append(open, selectColumns(x, moved));
+    appendColumns(open, selectColumns(x, moved));
     if (!moved.empty()) x = selectColumns(x, kept);
   }
 
@@ -168,7 +163,7 @@ class WeakDirections {
     if (x.cols() == 0) return open;
     Block orthonormal = x;
     if (!orthonormalize(orthonormal, monitor_)) {
-      append(open, std::exchange(x, Block(x.rows(), 0)));
+      appendColumns(open, std::exchange(x, Block(x.rows(), 0)));
       return open;
     }
     x.swap(orthonormal);
@@ -178,9 +173,9 @@ class WeakDirections {
 
   bool orthonormalizeBeside(const Block& x, Block& open) const {
     Block both = x;
-    append(both, open);
+    appendColumns(both, open);
     const bool independent = orthonormalize(both, monitor_, static_cast<int>(x.cols()));
-    open = both.rightCols(open.cols());
+    open = copyColumns(both, x.cols(), open.cols());
     return independent;
   }
 
@@ -242,11 +237,11 @@ class WeakDirections {
     constexpr Real aboveNoise = 32;
     const Real weakest = ritz.values[count - 1];
     if (weakest < aboveNoise * noise_) return false;
-    Block echelon = ritz.vectors.leftCols(count);
+    Block echelon = copyColumns(ritz.vectors, 0, count);
     std::vector<char> taken(x.cols(), 0);
     for (const int j : toEchelonForm(echelon, monitor_)) taken[j] = 1;
     Block rotation = Block::Zero(x.cols(), x.cols());
-    rotation.leftCols(count) = ritz.vectors.leftCols(count);
+    std::copy_n(ritz.vectors.data(), x.cols() * count, rotation.data());
     for (Index j = 0, next = count; j < x.cols() && next < x.cols(); ++j) {
       if (taken[j] == 0) rotation(j, next++) = 1;
     }

@@ -4,9 +4,8 @@
 // scaled unknowns into the user's. N is held in one of three forms:
 //
 //   dense    blocks with orthonormal ν N. Vectors that share no unknown lie in separate blocks.
-//   sparse   as they are, with a factor of Nᴴ ν² N. One long vector can join thousands of short
-//   ones. echelon  each has a 1 in an unknown of its own, its pivot, where the others are zero.
-//   Here Π
+//   sparse   as they are, with a factor of Nᴴ ν² N. One long vector can join thousands of others.
+//   echelon  each has a 1 in an unknown of its own, its pivot, where the others are zero. Here Π
 //            makes x zero in the pivots, and so leads to a basic solution.
 #pragma once
 
@@ -133,10 +132,10 @@ class NullSpace {
       const Real change =
           polishVectors(inverse, nu_, Precision::Extended, epsilon<Real> / left, echelon_, monitor)
               .first;
-      Matrix excess(echelon_.cols(), echelon_.cols());
-      for (int k = 0; k < sizeOf(pivots_); ++k) {
-        excess.row(k) = echelon_.row(pivots_[k]);
-        excess(k, k) -= 1;
+      const int count = sizeOf(pivots_);
+      Matrix excess(count, count);
+      for (int k = 0; k < count; ++k) {
+        for (int i = 0; i < count; ++i) excess(i, k) = echelon_(pivots_[i], k) - Real(i == k);
       }
       echelon_ -= times(columnsOf(echelon_), columnsOf(excess));  // it leaves the excess squared
       if (change <= squareRootOfEps<Real>()) break;

@@ -67,7 +67,7 @@ class SparseNullVectors {
   /// Measures how far they are from the kernel, for step(). The inverse must have no weights.
   void compareWith(const NormalInverse<Scalar>& inverse, const Monitor& monitor) {
     inverse_ = NormalInverse<Scalar>(inverse);
-    // Random combinations of an orthonormal basis show how far its span is from the
+    // Random combinations of an orthonormal basis show how far its span is from the kernel.
     LaneVector<Scalar> x(vectors.cols());
     Random random(6);
     for (Lanes<Scalar>& lanes : x) lanes = random.probeLanes<Scalar>();

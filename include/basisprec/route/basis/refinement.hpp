@@ -183,7 +183,8 @@ class Refinement {
     KrylovOptions<Scalar> options;
     options.maxIterations = limit;
     options.stop = [&](const Vec& r) {
-      return (r.array().abs2() <= entryGoal.array()).all() && r.norm() <= normGoal;
+      const auto isMet = [](Scalar x, Real goal) { return abs2(x) <= goal; };
+      return std::equal(r.begin(), r.end(), entryGoal.begin(), isMet) && r.norm() <= normGoal;
     };
     Vec v;
     KrylovReport report = projector_.correct(rhs, v, options, method_, monitor_);

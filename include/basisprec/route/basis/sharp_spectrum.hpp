@@ -71,7 +71,7 @@ class SharpSpectrum {
       result.certain += pair.value > critical(side) * uncertainty ? 1 : 0;
     }
     result.possible = sizeOf(pairs);
-    vectors.conservativeResize(vectors.rows(), count);
+    vectors = copyColumns(vectors, 0, count);
     result.rows = toEchelonForm(vectors, monitor_);
     return result;
   }
@@ -95,7 +95,7 @@ class SharpSpectrum {
     if (side == Side::Dropped)
       return ontoKernel(blocks_.nonbasicPart(multiplyAdjoint(basis_.matrix(), y)));
     const Vec x = blocks_.scatter(blocks_.solve(y - ontoCokernel(y)));
-    return x - fit(x).residual.head(x.size());
+    return x - residualOfFit(x);
   }
 
   Vec backward(Side side, const Vec& x) const {
@@ -141,7 +141,7 @@ class SharpSpectrum {
   Projection<Scalar> project(const Projector<Scalar>& projector, const Vec& v, int offset) const {
     Vec c = Vec::Zero(basis_.variables());
     const Real unit = unitScale(maxNorm(v));
-    c.segment(offset, v.size()) = v * unit;
+    for (Index i = 0; i < v.size(); ++i) c[offset + i] = v[i] * unit;
     Projection<Scalar> result = projector.approximate(basis_, c, accuracy, monitor_);
     result.y *= 1 / unit;
     result.residual *= 1 / unit;
@@ -149,11 +149,12 @@ class SharpSpectrum {
   }
 
   Projection<Scalar> fit(const Vec& v) const { return project(range_, v, 0); }
+  Vec residualOfFit(const Vec& v) const { return fit(v).residual.head(v.size()); }
   Vec ontoCokernel(const Vec& y) const { return project(null_, y, basis_.structurals()).y; }
 
   /// The basic part is recomputed, so the result lies in the kernel however rough the projection.
   Vec ontoKernel(const Vec& v) const {
-    return blocks_.kernelVector(blocks_.nonbasicPart(fit(v).residual.head(v.size())));
+    return blocks_.kernelVector(blocks_.nonbasicPart(residualOfFit(v)));
   }
 
   BasisCore<Scalar>& basis_;

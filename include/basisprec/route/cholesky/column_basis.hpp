@@ -116,8 +116,7 @@ class ColumnBasis {
            perEntry * static_cast<double>(inverse.matrix().layout().storedEntries());
   }
 
-  /// What the factor gives for these steps, within kernelBudget(); see
-  /// sparseInverseColumns().
+  /// What the factor gives for these steps, within kernelBudget(); see sparseInverseColumns().
   Compressed<Scalar> sparseNullVectors(const std::vector<int>& steps, Real drop,
                                        const Monitor& monitor) const {
     return sparseInverseColumns(inverse.matrix().layout(), inverse.factor(), steps, drop,
@@ -222,8 +221,9 @@ class ColumnBasis {
     inverse.setWeights(Vector<Real>::Ones(inverse.matrix().equations()));
     // Where singular values crowd, the smallest that is kept lies at about a quarter of the floor.
     constexpr Real aboveTolerance = 8 * boundMargin;
-    inverse.factorize(
-        {}, resolvable * inverse.diagonal().array() + abs2(aboveTolerance * tolerance()), monitor);
+    Vector<Real> floor = inverse.diagonal();
+    for (Real& x : floor) x = resolvable * x + abs2(aboveTolerance * tolerance());
+    inverse.factorize({}, std::move(floor), monitor);
     dependent_ = setAside_ = inverse.setAside();
     return inverse.verify(monitor) && boundKeptColumns(monitor);
   }
@@ -231,8 +231,8 @@ class ColumnBasis {
   /// Whether resolveDensely() is quicker than probes, and than solves with a sparse kernel.
   bool prefersDenseWork(bool wantsKernel) const {
     constexpr double negligibleFlops = 1e7;  // about a millisecond
-    // A factor this far off gives rough null vectors. Each step of a solve then
-    // takes dozens of inner ones, which is the work of several times as many dense columns.
+    // A factor this far off gives rough null vectors. Each step of a solve then takes
+    // dozens of inner ones, which is the work of several times as many dense columns.
     const bool isRough = inverse.quality().contraction > forPrecision<Real>(2e-5);
     const int forKernel = isRough ? 4 * fewColumns : fewColumns;
     return sizeOf(setAside_) <= (wantsKernel ? forKernel : laneCount) ||
@@ -280,8 +280,7 @@ class ColumnBasis {
 
   /// Whether A vanishes on the dependent columns less their fit, after a few have been restored.
   bool settleByProbes(const Monitor& monitor) {
-    // A round restores up to eight columns, for a small share of what resolveDensely() would
-    // cost.
+    // A round restores up to eight columns, for a small share of what resolveDensely() would cost.
     constexpr int columnsForEachRound = 400;
     constexpr int fewestRounds = 3;  // a probe shows only columns of similar size
     constexpr int mostRounds = 16;   // each leaves dense columns that slow every solve

@@ -1,6 +1,5 @@
-// The NormalSolves on the Cholesky route: the steps of
-// route/cholesky/refinement.hpp, in the working precision. Products are with A and not with M, so
-// they lose the condition number and not its square.
+// The NormalSolves on the Cholesky route: the steps of refinement.hpp, in the working precision.
+// Products are with A and not with M, so they lose the condition number and not its square.
 #pragma once
 
 #include "basisprec/core/parts.hpp"

@@ -72,8 +72,7 @@ class WeightedFactor {
     if (sizeOf(added) > mostAdded || !inverse.verify(monitor)) return false;
     WeakDirections<Scalar> weak(inverse, largest, monitor);
     DenseMatrix<Scalar> x = weak.directionsOf(added);
-    x.conservativeResize(x.rows(), x.cols() + weak_.cols());
-    x.rightCols(weak_.cols()) = weak_;
+    appendColumns(x, weak_);
     return weak.separate(x, 0) && x.cols() == 0;
   }
 
