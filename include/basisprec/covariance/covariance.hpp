@@ -29,7 +29,19 @@ struct CovarianceGoal {
   }
 };
 
-/// Unknowns are numbered as the user's, and scaled as the route's.
+/// Runs of `size` among all unknowns, of which only the kept ones have numbers here.
+struct DiagonalBlocks {
+  const KeptLines& kept;
+  int size;
+
+  /// Within its block.
+  int place(int j) const { return kept.original(j) % size; }
+  /// The first unknown of j's block, and the first beyond it.
+  int begin(int j) const { return kept.countBelow(kept.original(j) - place(j)); }
+  int end(int j) const { return kept.countBelow(kept.original(j) - place(j) + size); }
+};
+
+/// Unknowns are numbered as the problem's, and scaled as the route's.
 template <class Scalar>
 class Covariance {
  public:
@@ -66,15 +78,15 @@ class Covariance {
   }
 
   /// Row j holds the covariances of unknown j with those of its block.
-  Matrix diagonalBlocks(int size) {
-    Matrix c(solves_.size(), size);
+  Matrix diagonalBlocks(const DiagonalBlocks& blocks) {
+    Matrix c = Matrix::Zero(solves_.size(), blocks.size);
     std::vector<int> open = firstIndices(solves_.size());
-    if (solves_.factor() != nullptr && !areCheap(open)) open = select(*solves_.factor(), c);
+    if (solves_.factor() != nullptr && !areCheap(open)) open = select(*solves_.factor(), blocks, c);
     solveFor(open, [&](int k, const auto& entryOf) {
       const int j = open[k];
-      for (int i = j - j % size, end = i + size; i < end; ++i) {
-        c(i, j % size) = entryOf(i);
-        c(j, i % size) = conj(entryOf(i));
+      for (int i = blocks.begin(j), end = blocks.end(j); i < end; ++i) {
+        c(i, blocks.place(j)) = entryOf(i);
+        c(j, blocks.place(i)) = conj(entryOf(i));
       }
     });
     return c;
@@ -107,12 +119,12 @@ class Covariance {
   }
 
   /// Fills the blocks by selected inversion, and returns the unknowns that still need a solve.
-  std::vector<int> select(const FactorSolves<Scalar>& factor, Matrix& c) {
+  std::vector<int> select(const FactorSolves<Scalar>& factor, const DiagonalBlocks& blocks,
+                          Matrix& c) {
     const int n = solves_.size();
-    const auto size = static_cast<int>(c.cols());
     typename SelectedCovariance<Scalar>::Pairs pairs;
     for (int j = 0; j < n; ++j) {
-      for (int i = j - j % size; i <= j; ++i) pairs.emplace_back(own_[i], own_[j]);
+      for (int i = blocks.begin(j); i <= j; ++i) pairs.emplace_back(own_[i], own_[j]);
     }
     const SelectedCovariance<Scalar> selected(factor, kernel_, goal_.acceptable, monitor_);
     const std::vector<std::optional<Scalar>> values = selected.entries(pairs);
@@ -121,15 +133,15 @@ class Covariance {
     Vector<Real> errors = Vector<Real>::Zero(n);
     auto value = values.begin();
     for (int j = 0; j < n; ++j) {
-      for (int i = j - j % size; i <= j; ++i, ++value) {
+      for (int i = blocks.begin(j); i <= j; ++i, ++value) {
         const bool isZero = isFixed[own_[i]] != 0 || isFixed[own_[j]] != 0;
         if (!*value && !isZero) errors[j] = 1;
         const Scalar entry = isZero ? Scalar(0) : value->value_or(Scalar(0));
-        c(i, j % size) = i == j ? Scalar(Eigen::numext::real(entry)) : entry;
-        c(j, i % size) = conj(c(i, j % size));
+        c(i, blocks.place(j)) = i == j ? Scalar(Eigen::numext::real(entry)) : entry;
+        c(j, blocks.place(i)) = conj(c(i, blocks.place(j)));
       }
       if (isFixed[own_[j]] == 0)
-        errors[j] += selected.error(own_[j], Eigen::numext::real(c(j, j % size)));
+        errors[j] += selected.error(own_[j], Eigen::numext::real(c(j, blocks.place(j))));
     }
     const auto above = [&](Real level) {
       std::vector<int> unknowns;

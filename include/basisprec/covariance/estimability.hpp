@@ -14,7 +14,7 @@
 
 namespace basisprec::detail {
 
-/// Unknowns are numbered as the user's, and scaled as the route's.
+/// Unknowns are numbered as the problem's, and scaled as the route's.
 template <class Scalar>
 class Estimability {
  public:
@@ -45,8 +45,6 @@ class Estimability {
 
   /// For the sum of the cⱼ xⱼ in the user's units, which are ours times the scale.
   bool determines(Vector<Scalar> c, const Vector<Real>& scale) const {
-    requireSize(c.size(), scale.size(), "the combination");
-    requireFinite(c, "the combination");
     c.array() *= scale.array() * unitScale(maxNorm(scale));
     Real size = 0;
     Real sensitivity = 0;

@@ -61,12 +61,13 @@ class Uncertainty {
                                       double tolerance, const Monitor& monitor) {
     if (size == 1 && diagonal_.status == Status::Success && tolerance == diagonalTolerance_)
       return diagonal_;
+    const DiagonalBlocks blocks{problem.kept().columns, size};
     ScaledCovariance<Scalar> found =
         find(problem, router, problem.cols(), tolerance, monitor,
-             [&](auto& covariance) { return covariance.diagonalBlocks(size); });
+             [&](auto& covariance) { return covariance.diagonalBlocks(blocks); });
     if (found.status != Status::Success) return found;
     diagonal_ = {DenseMatrix<Scalar>(problem.cols(), 1), found.scale, found.error, found.status};
-    for (Index j = 0; j < problem.cols(); ++j) diagonal_.values(j) = found.values(j, j % size);
+    for (int j = 0; j < problem.cols(); ++j) diagonal_.values(j) = found.values(j, blocks.place(j));
     diagonalTolerance_ = tolerance;
     return found;
   }

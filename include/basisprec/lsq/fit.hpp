@@ -22,6 +22,8 @@ class Fit {
   LeastSquaresOptions options;
 
   const Problem<Scalar>& problem() const { return problem_; }
+  Index rows() const { return problem_.kept().rows.total(); }
+  Index cols() const { return columns().total(); }
   bool hasShape() const { return problem_.stamps().values > 0; }
   /// Of the last solve: the estimated error in x over its largest entry.
   double relativeError() const { return relativeError_; }
@@ -50,13 +52,18 @@ class Fit {
   Vec precondition(const Vec& z);
 
   Index degreesOfFreedom();
-  const Estimability<Scalar>& estimability();
-  Matrix covariance(const std::vector<Index>& rows, const std::vector<Index>& columns);
+  bool isEstimable(Index j);
+  bool isEstimable(const Vec& combination);
+  std::vector<Index> undetermined();
+  Matrix covariance(const std::vector<Index>& down, const std::vector<Index>& across);
   Matrix covarianceBlocks(Index size);
   Vector<Real> standardErrors(Index column);
 
  private:
   using FitRouter = Router<Scalar, Goal::Fit>;
+
+  const KeptLines& columns() const { return problem_.kept().columns; }
+  const Estimability<Scalar>& estimability();
 
   void requireReady() const {
     requireValues();
@@ -147,15 +154,15 @@ class Fit {
 
   /// Returns entry(found, i, k) for what `find` returns, and without success all infinite.
   template <class Find, class Entry>
-  Matrix reportOn(Index rows, Index cols, const Find& find, const Entry& entry) {
+  Matrix reportOn(Index height, Index width, const Find& find, const Entry& entry) {
     require(!isNan(options.covarianceTolerance), "the covariance tolerance is NaN");
     const Monitor monitor(options);
     ScaledCovariance<Scalar> found;
     router_.beginCall();
     Status& status = report_.status = interruptible([&] { return (found = find(monitor)).status; });
-    Matrix result(rows, cols);
+    Matrix result(height, width);
     for (Index k = 0; k < result.size() && status == Status::Success; ++k) {
-      result(k) = entry(found, k % rows, k / rows);
+      result(k) = entry(found, k % height, k / height);
       if (!isFinite(result(k))) status = Status::NotFinite;
     }
     const bool isMeasured = status == Status::Success || status == Status::Stagnated;
@@ -168,7 +175,12 @@ class Fit {
 
   Index freedomOf(const Monitor& monitor) {
     const int redundant = router_.normalSolves(problem_, monitor)->redundantExactRows();
-    return (problem_.weights().array() > 0).count() - redundant - router_.rank(problem_)->rank;
+    const auto isFitted = [](Real w) { return w > 0 && !isInf(w); };
+    const Vector<Real>& own = problem_.weights();
+    const Vector<Real>& all = problem_.allWeights();
+    const Index exact = std::count_if(own.begin(), own.end(), [](Real w) { return isInf(w); });
+    return std::count_if(all.begin(), all.end(), isFitted) + exact - redundant -
+           router_.rank(problem_)->rank;
   }
 
   Problem<Scalar> problem_;
@@ -204,7 +216,7 @@ void Fit<Scalar>::compute(Compressed<Scalar> a, const Vector<Real>& weights, boo
 template <class Scalar>
 void Fit<Scalar>::setWeights(const Vector<Real>& weights) {
   requireValues();
-  requireNonnegative(weights, problem_.rows(), "the weight vector");
+  requireNonnegative(weights, rows(), "the weight vector");
   const Monitor monitor(options);
   problem_.setWeights(weights);
   setUp(monitor);
@@ -235,8 +247,8 @@ const LeastSquaresReport& Fit<Scalar>::reportWithRank(bool isHandedOut) {
 template <class Scalar>
 auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   if (report().status == Status::Success) requireReady();
-  Matrix x = Matrix::Zero(problem_.cols(), b.cols());
-  requireSize(b.rows(), problem_.rows(), "the right-hand side");
+  Matrix x = Matrix::Zero(cols(), b.cols());
+  requireSize(b.rows(), rows(), "the right-hand side");
   requireFinite(b, "the right-hand side");
   if (!isReady_) return x;
   require(!isNan(options.tolerance), "the tolerance is NaN");
@@ -257,9 +269,11 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
     for (Index k = 0; k < b.cols(); ++k) {
       monitor.poll("iterate");
       router.beginTask(1, k == 0 ? 0 : static_cast<double>(b.cols() - k));
-      const Vec start = guess.size() > 0 ? Vec(guess.col(k)) : Vec();
-      const Solved<Scalar> solved = isDamped ? damped_->solve(problem_, b.col(k), start, solveOne)
-                                             : solveOne(b.col(k), start);
+      const Vec start = guess.size() > 0 ? columns().gather(Vec(guess.col(k))) : Vec();
+      const Vec own = problem_.kept().rows.gather(Vec(b.col(k)));
+      Solved<Scalar> solved =
+          isDamped ? damped_->solve(problem_, own, start, solveOne) : solveOne(own, start);
+      solved.addEmptyLines(problem_, b.col(k).data());
       solved.addTo(report_);
       relativeError_ = std::max(relativeError_, solved.relativeError());
       residuals_.push_back(solved.leastResidual);
@@ -277,10 +291,10 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
 template <class Scalar>
 Vector<Scalar> Fit<Scalar>::precondition(const Vec& z) {
   requireReady();
-  requireSize(z.size(), problem_.cols(), "the preconditioner's argument");
+  requireSize(z.size(), cols(), "the preconditioner's argument");
   if (router_.ready(problem_) == nullptr)
     limited([&](const Monitor& monitor) { router_.choose(problem_, Stage::Ready, monitor); });
-  return router_.basisRoute().precondition(z);
+  return columns().scatter(router_.basisRoute().precondition(columns().gather(z)));
 }
 
 template <class Scalar>
@@ -296,36 +310,80 @@ const Estimability<Scalar>& Fit<Scalar>::estimability() {
 }
 
 template <class Scalar>
-auto Fit<Scalar>::covariance(const std::vector<Index>& rows, const std::vector<Index>& columns)
+bool Fit<Scalar>::isEstimable(Index j) {
+  requireIndex(j, cols(), "the unknown");
+  const Estimability<Scalar>& known = estimability();
+  return columns().own(j) >= 0 && known.determines(columns().own(j));
+}
+
+template <class Scalar>
+bool Fit<Scalar>::isEstimable(const Vec& combination) {
+  const Estimability<Scalar>& known = estimability();
+  requireSize(combination.size(), cols(), "the combination");
+  requireFinite(combination, "the combination");
+  for (Index j = 0; j < cols(); ++j) {
+    if (combination[j] != Scalar(0) && columns().own(j) < 0) return false;
+  }
+  return known.determines(columns().gather(combination), problem_.scaling().column);
+}
+
+template <class Scalar>
+std::vector<Index> Fit<Scalar>::undetermined() {
+  const Estimability<Scalar>& known = estimability();
+  std::vector<Index> unknowns;
+  for (Index j = 0; j < cols(); ++j) {
+    if (columns().own(j) < 0 || !known.determines(columns().own(j))) unknowns.push_back(j);
+  }
+  return unknowns;
+}
+
+template <class Scalar>
+auto Fit<Scalar>::covariance(const std::vector<Index>& down, const std::vector<Index>& across)
     -> Matrix {
   requireReady();
-  const auto checked = [&](const std::vector<Index>& unknowns) {
-    for (const Index j : unknowns) requireIndex(j, problem_.cols(), "the unknown");
-    return std::vector<int>(unknowns.begin(), unknowns.end());
+  struct Chosen {
+    std::vector<int> own;    // the kept ones
+    std::vector<int> place;  // of each among those, or -1
   };
-  const std::vector<int> down = checked(rows);
-  const std::vector<int> across = checked(columns);
+  const auto choose = [&](const std::vector<Index>& unknowns) {
+    Chosen chosen;
+    for (const Index j : unknowns) {
+      requireIndex(j, cols(), "the unknown");
+      const int own = columns().own(j);
+      chosen.place.push_back(own < 0 ? -1 : sizeOf(chosen.own));
+      if (own >= 0) chosen.own.push_back(own);
+    }
+    return chosen;
+  };
+  const Chosen left = choose(down);
+  const Chosen right = choose(across);
   const auto find = [&](const Monitor& monitor) {
-    return uncertainty_.get().find(
-        problem_, router_, std::min(sizeOf(rows), sizeOf(columns)), options.covarianceTolerance,
-        monitor, [&](auto& covariance) { return covariance.block(down, across); });
+    return uncertainty_.get().find(problem_, router_, std::min(sizeOf(left.own), sizeOf(right.own)),
+                                   options.covarianceTolerance, monitor, [&](auto& covariance) {
+                                     return covariance.block(left.own, right.own);
+                                   });
   };
-  return reportOn(sizeOf(rows), sizeOf(columns), find, [&](const auto& found, Index i, Index k) {
-    return found.values(i, k) * found.scale[rows[i]] * found.scale[columns[k]];
+  return reportOn(sizeOf(down), sizeOf(across), find, [&](const auto& found, Index i, Index k) {
+    const int p = left.place[i];
+    const int q = right.place[k];
+    if (p < 0 || q < 0) return Scalar(0);
+    return found.values(p, q) * found.scale[left.own[p]] * found.scale[right.own[q]];
   });
 }
 
 template <class Scalar>
 auto Fit<Scalar>::covarianceBlocks(Index size) -> Matrix {
   requireReady();
-  require(size > 0 && problem_.cols() % size == 0,
-          "the block size must divide the number of unknowns");
+  require(size > 0 && cols() % size == 0, "the block size must divide the number of unknowns");
   const auto find = [&](const Monitor& monitor) {
     return uncertainty_.get().findBlocks(problem_, router_, checkedCount(size),
                                          options.covarianceTolerance, monitor);
   };
-  return reportOn(problem_.cols(), size, find, [&](const auto& found, Index j, Index k) {
-    return found.values(j, k) * found.scale[j] * found.scale[j - j % size + k];
+  return reportOn(cols(), size, find, [&](const auto& found, Index j, Index k) {
+    const int own = columns().own(j);
+    const int other = columns().own(j - j % size + k);
+    if (own < 0 || other < 0) return Scalar(0);
+    return found.values(own, k) * found.scale[own] * found.scale[other];
   });
 }
 
@@ -340,13 +398,13 @@ auto Fit<Scalar>::standardErrors(Index column) -> Vector<Real> {
     return uncertainty_.get().findBlocks(problem_, router_, 1, options.covarianceTolerance,
                                          monitor);
   };
-  return reportOn(problem_.cols(), 1, find,
-                  [&](const auto& found, Index j, Index /*k*/) {
-                    const Real variance =
-                        Eigen::numext::real(found.values(j)) / static_cast<Real>(freedom);
-                    return Scalar(residuals_[column] * found.scale[j] * std::sqrt(variance));
-                  })
-      .real();
+  const auto errorOf = [&](const auto& found, Index j, Index /*k*/) {
+    const int own = columns().own(j);
+    if (own < 0) return Scalar(0);
+    const Real variance = Eigen::numext::real(found.values(own)) / static_cast<Real>(freedom);
+    return Scalar(residuals_[column] * found.scale[own] * std::sqrt(variance));
+  };
+  return reportOn(cols(), 1, find, errorOf).real();
 }
 
 #define BASISPREC_LEAST_SQUARES_ENGINE(linkage, Scalar) linkage template class Fit<Scalar>;

@@ -5,8 +5,8 @@
 //   if (ls.info() != Eigen::Success) std::cerr << toString(ls.report().status);
 //
 // route/stopping_rule.hpp says what Success means. A solve can also end as Stagnated,
-// IterationLimit, Inconsistent or NotFinite with its best x, or as TimeLimit or Cancelled with x =
-// 0.
+// IterationLimit, Inconsistent or NotFinite with its best x, or as TimeLimit or Cancelled with
+// x = 0.
 #pragma once
 
 #include "basisprec/core/eigen_input.hpp"
@@ -121,7 +121,7 @@ class LeastSquares {
   /// cost time, and nothing else.
   template <class Derived>
   LeastSquares& factorize(const Eigen::EigenBase<Derived>& a) {
-    return factorize(a, fit_.problem().weights());
+    return factorize(a, fit_.problem().allWeights());
   }
 
   /// The same with new weights.
@@ -178,8 +178,8 @@ class LeastSquares {
     return solveColumns(columns(b.derived()), columns(guess.derived()));
   }
 
-  Index rows() const { return fit_.problem().rows(); }  ///< Rows of the matrix.
-  Index cols() const { return fit_.problem().cols(); }  ///< Columns of the matrix.
+  Index rows() const { return fit_.rows(); }  ///< Rows of the matrix.
+  Index cols() const { return fit_.cols(); }  ///< Columns of the matrix.
 
   /// The outcome of the last call. It finds the rank if damping has put that off; rankReport.status
   /// says whether a limit stopped that.
@@ -204,30 +204,18 @@ class LeastSquares {
 
   /// Whether all least-squares solutions agree in unknown j. If a time limit or cancellation stops
   /// the first such call, it throws InterruptedError, as do the next two.
-  bool isEstimable(Index j) const {
-    detail::requireIndex(j, cols(), "the unknown");
-    return fit_.estimability().determines(static_cast<int>(j));
-  }
+  bool isEstimable(Index j) const { return fit_.isEstimable(j); }
 
   /// Whether they agree in the sum of the cⱼ xⱼ, for a dense or sparse vector c.
   template <class Derived>
   bool isEstimable(const Eigen::EigenBase<Derived>& c) const {
     const DenseMatrix<Scalar> dense = columns(c.derived());
     detail::require(dense.rows() == 1 || dense.cols() == 1, "the combination must be a vector");
-    return fit_.estimability().determines(
-        Eigen::Map<const Vector<Scalar>>(dense.data(), dense.size()),
-        fit_.problem().scaling().column);
+    return fit_.isEstimable(Eigen::Map<const Vector<Scalar>>(dense.data(), dense.size()));
   }
 
   /// The unknowns that are not estimable, ascending.
-  std::vector<Index> undetermined() const {
-    const auto& kernel = fit_.estimability();
-    std::vector<Index> unknowns;
-    for (int j = 0; j < cols(); ++j) {
-      if (!kernel.determines(j)) unknowns.push_back(j);
-    }
-    return unknowns;
-  }
+  std::vector<Index> undetermined() const { return fit_.undetermined(); }
 
   /// A block of (Aᴴ diag(w)² A)⁺: the covariance of the x of least norm, if each b has the standard
   /// deviation 1 / w. It takes a solve for each unknown in the shorter list. Like those below, it

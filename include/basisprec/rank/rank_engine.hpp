@@ -14,8 +14,8 @@ class RankEngine {
  public:
   using Real = RealOf<Scalar>;
 
-  Index rows() const { return problem_.rows(); }
-  Index cols() const { return problem_.cols(); }
+  Index rows() const { return kept(true).total(); }
+  Index cols() const { return kept(false).total(); }
 
   /// Without values it only analyzes. Status::Breakdown means that a forced route declined.
   /// `samePattern` says that the last analysis or basis is worth trying.
@@ -33,6 +33,10 @@ class RankEngine {
   DenseMatrix<Scalar> orthonormalNullSpace(bool ofRows, const Monitor& monitor);
 
  private:
+  const KeptLines& kept(bool ofRows) const {
+    return ofRows ? problem_.kept().rows : problem_.kept().columns;
+  }
+
   template <class Question>
   auto ask(const Question& question, const Monitor& monitor) {
     for (router_.beginCall();; router_.passOver()) {
@@ -67,15 +71,24 @@ RankReport RankEngine<Scalar>::compute(Compressed<Scalar> a, Settings<Scalar> se
 
 template <class Scalar>
 std::vector<char> RankEngine<Scalar>::independence(bool ofRows, const Monitor& monitor) {
-  return ask([&](auto& route) { return route.independence(ofRows, monitor); }, monitor);
+  const std::vector<char> own =
+      ask([&](auto& route) { return route.independence(ofRows, monitor); }, monitor);
+  std::vector<char> all(kept(ofRows).total(), 0);
+  for (int k = 0; k < sizeOf(own); ++k) all[kept(ofRows).original(k)] = own[k];
+  return all;
 }
 
 template <class Scalar>
 Terms<Scalar> RankEngine<Scalar>::dependency(bool ofRows, int line, const Monitor& monitor) {
+  const int own = kept(ofRows).own(line);
+  if (own < 0) return {};
   Terms<Scalar> terms =
-      ask([&](auto& route) { return route.dependency(ofRows, line, monitor); }, monitor);
+      ask([&](auto& route) { return route.dependency(ofRows, own, monitor); }, monitor);
   const Vector<Real>& scale = ofRows ? problem_.scaling().row : problem_.scaling().column;
-  for (auto& [other, coefficient] : terms) coefficient *= scale[other] / scale[line];
+  for (auto& [other, coefficient] : terms) {
+    coefficient *= scale[other] / scale[own];
+    other = kept(ofRows).original(other);
+  }
   std::sort(terms.begin(), terms.end(),
             [](const auto& a, const auto& b) { return a.first < b.first; });
   return terms;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "basisprec/basis/basis_core.hpp"
+#include "basisprec/core/kept_lines.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
 #include "basisprec/core/scaling.hpp"
 #include "basisprec/route/options.hpp"
@@ -11,10 +12,11 @@ namespace basisprec::detail {
 /// Each counts the changes to one aspect of a Problem. What was computed from that aspect is
 /// current for as long as its stamp stays.
 struct Stamps {
-  Index pattern = 0;   ///< Of the scaled matrix, like the next. It implies a change of values.
-  Index values = 0;    ///< Also counts new settings, and implies a change of weights.
-  Index zeroRows = 0;  ///< Which of the rows have weight zero. It implies a change of values.
-  Index weights = 0;   ///< So this one counts every change.
+  Index pattern = 0;  ///< Of the scaled matrix, like the next. It implies a change of values.
+  Index values = 0;   ///< Also counts new settings, and implies a change of weights.
+  Index zeroRows =
+      0;  ///< Which lines have no weight or are left out. It implies a change of values.
+  Index weights = 0;  ///< So this one counts every change.
 };
 
 /// The options that are fixed along with the values.
@@ -32,6 +34,9 @@ struct Settings : LeastSquaresOptions {
 /// Minimize |diag(w)(A x - b)|. The routes see diag(row) A diag(column), in which the rows of
 /// weight zero are empty and the largest entry is near 1. It depends on A, the zero rows and the
 /// settings alone, however they came about.
+///
+/// Empty lines may be left out. What changes the problem takes all of them, and all else is
+/// numbered by the kept ones.
 template <class Scalar>
 class Problem {
  public:
@@ -42,6 +47,9 @@ class Problem {
   const Stamps& stamps() const { return stamps_; }
   const Settings<Scalar>& settings() const { return settings_; }
   const Vector<Real>& weights() const { return weights_; }
+  const Trimming& kept() const { return kept_; }
+  /// With those of the rows that are left out.
+  const Vector<Real>& allWeights() const { return kept_.rows.isAll() ? weights_ : allWeights_; }
   /// Powers of two.
   const Scaling<Real>& scaling() const { return scaling_; }
   /// The part of the column scale that is not equilibration. Singular values are multiplied by it.
@@ -78,15 +86,24 @@ class Problem {
   /// For the scaled matrix; negative stands for the default.
   Real rankTolerance(const Monitor& monitor) const {
     const Real absolute = static_cast<Real>(settings_.rankTolerance) * unit_;
-    if (settings_.relativeRankTolerance < 0) return settings_.rankTolerance < 0 ? -1 : absolute;
+    auto relative = static_cast<Real>(settings_.relativeRankTolerance);
+    if (relative < 0 && settings_.rankTolerance >= 0) return absolute;
+    if (relative < 0 && kept_.rows.isAll()) return -1;
+    if (relative < 0) relative = defaultRelativeTolerance();
     RankTolerance<Scalar> estimate(*scaled_, -1, Random().probeVector<Scalar>(rows()), monitor);
     estimate.sharpen(*scaled_, monitor);
-    return std::max(absolute,
-                    static_cast<Real>(settings_.relativeRankTolerance) * estimate.largest());
+    return std::max(absolute, relative * estimate.largest());
+  }
+
+  Real defaultRelativeTolerance() const {
+    return epsilon<Real> * static_cast<Real>(std::max(kept_.rows.total(), kept_.columns.total()));
   }
 
   /// If it throws, nothing has changed. That holds for the next two as well.
   void assign(Compressed<Scalar> a, Vector<Real> weights, Settings<Scalar> settings) {
+    Trimming kept = Trimming::apply(a);
+    Vector<Real> allWeights;
+    if (!kept.rows.isAll()) weights = kept.rows.gather(allWeights = std::move(weights));
     Real unit = settings.equilibrate ? 1 : unitScale(a.maxAbs());
     const Real underflows = std::numeric_limits<Real>::min() / epsilon<Real> / unit;
     const auto isLost = [&](Scalar x) { return roughAbs(x) < underflows; };
@@ -104,12 +121,16 @@ class Problem {
                              a.index == scaled_->index;
     std::vector<char> hasEntry(a.rows, 0);
     for (const int i : a.index) hasEntry[i] = 1;
+    const bool sameLines = kept.rows.isLike(kept_.rows) && kept.columns.isLike(kept_.columns) &&
+                           a.rows >= rows() && a.cols() == cols() && hasSameZeros(weights);
     scaled_ = share(std::move(a));
     hasEntry_ = std::move(hasEntry);
     stamps_ = {stamps_.pattern + (samePattern ? 0 : 1), stamps_.values + 1,
-               stamps_.zeroRows + (hasSameZeros(weights) ? 0 : 1), stamps_.weights + 1};
+               stamps_.zeroRows + (sameLines ? 0 : 1), stamps_.weights + 1};
     adjoint_.reset();
     given_ = std::move(given);
+    kept_ = std::move(kept);
+    allWeights_ = std::move(allWeights);
     weights_ = std::move(weights);
     scaling_ = std::move(scaling);
     unit_ = unit;
@@ -117,17 +138,19 @@ class Problem {
   }
 
   void setWeights(Vector<Real> weights) {
-    if (!hasSameZeros(weights)) return assign(given(), std::move(weights), settings_);
-    weights_ = std::move(weights);
+    Vector<Real> own = kept_.rows.gather(weights);
+    if (!hasSameZeros(own)) return assign(kept_.undo(given()), std::move(weights), settings_);
+    weights_ = std::move(own);
+    if (!kept_.rows.isAll()) allWeights_ = std::move(weights);
     ++stamps_.weights;
   }
 
   /// The rows that are there keep their numbers.
   void addRows(const Compressed<Scalar>& more, const Vector<Real>& weights) {
-    Vector<Real> all(rows() + weights.size());
+    Vector<Real> all(allWeights().size() + weights.size());
     std::copy(weights.begin(), weights.end(),
-              std::copy(weights_.begin(), weights_.end(), all.begin()));
-    assign(stacked(given(), more), std::move(all), settings_);
+              std::copy(allWeights().begin(), allWeights().end(), all.begin()));
+    assign(stacked(kept_.undo(given()), more), std::move(all), settings_);
   }
 
  private:
@@ -141,7 +164,9 @@ class Problem {
   SharedMatrix<Scalar> given_;  // only if the scaled matrix has lost some of it
   mutable std::weak_ptr<const Compressed<Scalar>> adjoint_;
   std::vector<char> hasEntry_;  // by row
+  Trimming kept_;
   Vector<Real> weights_;
+  Vector<Real> allWeights_;  // only if lines are left out
   Scaling<Real> scaling_;
   Real unit_ = 1;
   Settings<Scalar> settings_;

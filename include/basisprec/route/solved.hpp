@@ -99,6 +99,22 @@ struct Solved {
     return idle.value();
   }
 
+  /// Brings in the lines that the problem leaves out. b has all rows.
+  void addEmptyLines(const Problem<Scalar>& problem, const Scalar* b) {
+    const auto& [rows, columns] = problem.kept();
+    if (rows.isAll()) return;
+    x = columns.scatter(std::move(x));
+    RunningNorm<Real> idle;
+    for (int i = 0; i < rows.total(); ++i) {
+      if (b[i] == Scalar(0) || rows.own(i) >= 0) continue;
+      const Real w = problem.allWeights()[i];
+      if (!isInf(w)) idle.add(w * std::abs(b[i]));
+      if (isInf(w) && status == Status::Success) status = Status::Inconsistent;
+    }
+    residualNorm = std::hypot(residualNorm, idle.value());
+    leastResidual = std::hypot(leastResidual, idle.value());
+  }
+
   double relativeError() const {
     if (solutionError == 0) return 0;
     const Real size = maxNorm(x);
