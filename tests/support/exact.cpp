@@ -19,6 +19,48 @@ mpf_class longFloat(double x) {
   return {x, bits};
 }
 
+using LongMatrix = std::vector<std::vector<mpf_class>>;
+
+/// The X with (Aᵀ W² A + λ² I) X = Aᵀ W² B + V, where infinity is 2^exponent and λ its inverse.
+LongMatrix solveNormal(const Eigen::MatrixXd& a, const Eigen::VectorXd& w, const Eigen::MatrixXd& b,
+                       const Eigen::MatrixXd& v, int exponent) {
+  const Index n = a.cols();
+  const Index width = n + b.cols();
+  // The upper triangle of the normal equations, with the right-hand sides behind it.
+  LongMatrix normal(n, std::vector<mpf_class>(width, longFloat(0)));
+  mpf_class term = longFloat(0);
+  for (Index i = 0; i < a.rows(); ++i) {
+    mpf_class square = longFloat(std::isinf(w[i]) ? std::ldexp(1, exponent) : w[i]);
+    square *= square;
+    for (Index j = 0; j < n; ++j) {
+      for (Index k = j; k < width && a(i, j) != 0; ++k) {
+        const double entry = k < n ? a(i, k) : b(i, k - n);
+        if (entry == 0) continue;
+        term = square * a(i, j);
+        normal[j][k] += term *= entry;
+      }
+    }
+  }
+  mpf_class factor = longFloat(0);
+  for (Index j = 0; j < n; ++j) {
+    normal[j][j] += std::ldexp(1, -2 * exponent);
+    for (Index k = n; k < width; ++k) normal[j][k] += v(j, k - n);
+    for (Index i = j + 1; i < n; ++i) {
+      if (normal[j][i] == 0) continue;
+      factor = normal[j][i] / normal[j][j];
+      for (Index k = i; k < width; ++k) normal[i][k] -= term = factor * normal[j][k];
+    }
+  }
+  for (Index j = n - 1; j >= 0; --j) {
+    for (Index k = n; k < width; ++k) {
+      for (Index i = j + 1; i < n; ++i) normal[j][k] -= term = normal[j][i] * normal[i][k];
+      normal[j][k] /= normal[j][j];
+    }
+  }
+  for (std::vector<mpf_class>& row : normal) row.erase(row.begin(), row.begin() + n);
+  return normal;
+}
+
 /// max cᵀx subject to A x <= b and x >= 0, as a dictionary: each row says that its basic variable
 /// is row[0] + Σ row[k] · (nonbasic variable k), and the last two are the objectives. Bland's rule.
 class Dictionary {
@@ -100,45 +142,47 @@ class Dictionary {
 
 ExactFit exactFit(const Eigen::MatrixXd& a, const Eigen::VectorXd& b, const Eigen::VectorXd& w) {
   const Index n = a.cols();
-  // The upper triangle of the normal equations, with the right-hand side as column n.
-  std::vector<std::vector<mpf_class>> normal(n, std::vector<mpf_class>(n + 1, longFloat(0)));
+  const LongMatrix solved = solveNormal(a, w, b, Eigen::MatrixXd::Zero(n, 1), hugeExponent);
   mpf_class term = longFloat(0);
-  for (Index i = 0; i < a.rows(); ++i) {
-    mpf_class square = longFloat(std::isinf(w[i]) ? std::ldexp(1, hugeExponent) : w[i]);
-    square *= square;
-    for (Index j = 0; j < n; ++j) {
-      for (Index k = j; k <= n && a(i, j) != 0; ++k) {
-        if (k < n && a(i, k) == 0) continue;
-        term = square * a(i, j);
-        term *= k < n ? a(i, k) : b[i];
-        normal[j][k] += term;
-      }
-    }
-  }
-  mpf_class factor = longFloat(0);
-  for (Index j = 0; j < n; ++j) {
-    normal[j][j] += std::ldexp(1, -2 * hugeExponent);
-    for (Index i = j + 1; i < n; ++i) {
-      if (normal[j][i] == 0) continue;
-      factor = normal[j][i] / normal[j][j];
-      for (Index k = i; k <= n; ++k) normal[i][k] -= term = factor * normal[j][k];
-    }
-  }
   ExactFit fit{Eigen::VectorXd(n), Eigen::VectorXd(n)};
-  for (Index j = n - 1; j >= 0; --j) {
-    for (Index k = j + 1; k < n; ++k) normal[j][n] -= term = normal[j][k] * normal[k][n];
-    normal[j][n] /= normal[j][j];
-    fit.x[j] = normal[j][n].get_d();
-    term = normal[j][n] - fit.x[j];
+  for (Index j = 0; j < n; ++j) {
+    fit.x[j] = solved[j][0].get_d();
+    term = solved[j][0] - fit.x[j];
     fit.rest[j] = term.get_d();
   }
+  mpf_class factor = longFloat(0);
   for (Index i = 0; i < a.rows(); ++i) {
     if (!std::isinf(w[i])) continue;
     factor = b[i];
-    for (Index j = 0; j < n; ++j) factor -= term = normal[j][n] * a(i, j);
+    for (Index j = 0; j < n; ++j) factor -= term = solved[j][0] * a(i, j);
     fit.violation = std::max(fit.violation, std::abs(factor.get_d()));
   }
   return fit;
+}
+
+ExactCovariance exactCovariance(const Eigen::MatrixXd& a, const Eigen::VectorXd& w) {
+  // With X = (M + λ² I)⁻¹, λ² X tends to the projection, and X - λ² X² to the pseudo-inverse.
+  constexpr int exponent = 250;
+  const double square = std::ldexp(1, -2 * exponent);
+  const Index n = a.cols();
+  const LongMatrix x = solveNormal(a, w, Eigen::MatrixXd::Zero(a.rows(), n),
+                                   Eigen::MatrixXd::Identity(n, n), exponent);
+  ExactCovariance found{Eigen::MatrixXd(n, n), Eigen::MatrixXd(n, n)};
+  const auto rounded = [](const mpf_class& value) {
+    return abs(value) < 1e-100 ? 0 : value.get_d();
+  };
+  mpf_class term = longFloat(0);
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      mpf_class sum = longFloat(0);
+      for (Index k = 0; k < n; ++k) sum -= term = x[i][k] * x[k][j];
+      sum *= square;
+      found.matrix(i, j) = found.matrix(j, i) = rounded(sum += x[i][j]);
+      found.ontoKernel(i, j) = found.ontoKernel(j, i) = rounded(term = x[i][j] * square);
+    }
+  }
+  found.rank = n - std::lround(found.ontoKernel.trace());
+  return found;
 }
 
 ExactOptimum exactOptimum(const basisprec::LinearProgram<>& lp) {

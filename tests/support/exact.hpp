@@ -17,6 +17,15 @@ struct ExactFit {
 /// zero or infinite; the others, times the entries of A, must lie within 1e±110.
 ExactFit exactFit(const Eigen::MatrixXd& a, const Eigen::VectorXd& b, const Eigen::VectorXd& w);
 
+struct ExactCovariance {
+  Eigen::MatrixXd matrix;      ///< What exact rows fix is zero.
+  Eigen::MatrixXd ontoKernel;  ///< The orthogonal projection.
+  Eigen::Index rank = 0;
+};
+
+/// (Aᵀ W² A)⁺ for the exact rank of A, under the conditions of exactFit() with 1e±20 for the range.
+ExactCovariance exactCovariance(const Eigen::MatrixXd& a, const Eigen::VectorXd& w);
+
 struct ExactOptimum {
   basisprec::LpStatus status;
   double objective = 0;
