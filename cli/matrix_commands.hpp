@@ -40,16 +40,38 @@ Result routedResult(const Arguments& arguments, const Report& report, double sec
   return result;
 }
 
+/// For a rank that units decide.
+inline void addUnits(const Arguments& arguments, const basisprec::RankReport& report,
+                     Result& result) {
+  std::string named;
+  for (auto [side, lines] :
+       {std::pair("columns", report.units.columns), {"rows", report.units.rows}}) {
+    if (!lines.empty()) named += (named.empty() ? "" : " and ") + std::string(side);
+    for (auto& line : lines) named += ' ' + std::to_string(++line);
+    result.add("outlying_" + std::string(side), std::move(lines));
+  }
+  warn(arguments,
+       "units decide the rank: it is " + std::to_string(report.rank) + ", but " +
+           std::to_string(report.rank + report.units.lostRank) +
+           " after scaling, so the results are likely wrong. The " + named +
+           " are far larger or smaller than most. " +
+           (arguments.equilibrate ? "Rescale them" : "Pass --equilibrate, or rescale them"));
+}
+
 inline void addRank(const Arguments& arguments, const basisprec::RankReport& report,
                     Result& result) {
   result.add("rank", report.rank);
   result.add("rank_lower_bound", report.rankLowerBound);
   result.add("rank_upper_bound", report.rankUpperBound);
   result.add("clear_gap", report.clearGap);
-  if (!report.clearGap)
+  result.add("lost_to_units", report.units.lostRank);
+  if (report.units.lostRank > 0) {
+    addUnits(arguments, report, result);
+  } else if (!report.clearGap) {
     warn(arguments,
          "the singular values have no clear gap at the tolerance, so the rank depends on it; "
          "--equilibrate helps if units differ");
+  }
 }
 
 template <class Revealed>

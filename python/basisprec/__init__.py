@@ -10,7 +10,7 @@ array([0.5, 2. , 0.5])
 
 from . import _core
 from ._basis import BasisPreconditioner, MaxvolumeResult, maxvolume
-from ._errors import SolveError, UnclearGapWarning
+from ._errors import SolveError, UnclearGapWarning, UnitsWarning
 from ._least_squares import LeastSquares, LstsqResult, lstsq
 from ._linprog import ConstraintResult, LinprogResult, linprog
 from ._rank import RankReport, RankRevealing, matrix_rank, null_space
@@ -28,6 +28,7 @@ __all__ = [
     "RankRevealing",
     "SolveError",
     "UnclearGapWarning",
+    "UnitsWarning",
     "linprog",
     "lstsq",
     "matrix_rank",

@@ -50,6 +50,10 @@ class UnclearGapWarning(RuntimeWarning):
     """The singular values have no clear gap at the tolerance, so the rank depends on it."""
 
 
+class UnitsWarning(UnclearGapWarning):
+    """The rank is low only because rows or columns are in very different units."""
+
+
 def require_success(status: str, result: object = None) -> None:
     if status != "success":
         raise SolveError(status, result)

@@ -30,7 +30,7 @@ class LstsqResult:
     residual_norm : float
         ``norm(weights * (b - A @ x))``, without the rows of infinite weight.
     solution_error : float
-        An estimate of the largest error in an entry of `x`.
+        An estimate of the largest error in an entry of `x`. It is infinite if units decide the rank.
     error_bound : float
         A bound on the norm of the error in ``weights * (A @ x)``.
     iterations : int
@@ -117,10 +117,11 @@ class LeastSquares(Uncopyable):
         self.dtype = _input.working_dtype(matrix, _input.as_array(np.empty(0, dtype), "dtype"))
         self.time_limit = time_limit
         self._rcond = _input.as_nonnegative(rcond, "rcond")
+        self._equilibrate = bool(equilibrate)
         self._weights = np.ones(self.shape[0])
         self._solved_shape: tuple[int, ...] | None = None  # of the last x, if it is still valid
         kind = _core.ComplexLeastSquares if self.dtype.kind == "c" else _core.RealLeastSquares
-        core = kind(bool(equilibrate), _input.as_choice(route, _core.Route, "route"), bool(basic))
+        core = kind(self._equilibrate, _input.as_choice(route, _core.Route, "route"), bool(basic))
         self._guard: Guard[_core.LeastSquares] = Guard(core, "call factorize()")
         self._load(matrix, weights, same_pattern=False)
 
@@ -150,7 +151,7 @@ class LeastSquares(Uncopyable):
             same_pattern = same_pattern and matrix.shape == core.shape()
             core.load(compressed, w, self._rcond, self._damping, same_pattern)
             report = self._accept_change(core, w)
-        warn_if_unclear(report)
+        warn_if_unclear(report, self._equilibrate)
 
     def factorize(self, A: MatrixLike, weights: ArrayLike | None = None) -> None:
         """Takes a new matrix, such as the next Jacobian. It is fastest if the pattern is the same.
@@ -165,7 +166,7 @@ class LeastSquares(Uncopyable):
             w = _input.as_weights(weights, self.shape[0])
             core.set_weights(w)
             report = self._accept_change(core, w)
-        warn_if_unclear(report)
+        warn_if_unclear(report, self._equilibrate)
 
     def add_rows(self, rows: MatrixLike, weights: ArrayLike | None = None) -> None:
         """Appends rows. Later right-hand sides must be longer by as many."""
@@ -174,7 +175,7 @@ class LeastSquares(Uncopyable):
         with self._use(changes=True) as core:
             core.add_rows(compressed, w)
             report = self._accept_change(core, np.concatenate([self._weights, w]))
-        warn_if_unclear(report)
+        warn_if_unclear(report, self._equilibrate)
 
     def solve(
         self,
@@ -370,6 +371,8 @@ def lstsq(
     -----
     UnclearGapWarning
         If the rank depends on `rcond`.
+    UnitsWarning
+        If it is low only because rows or columns are in very different units.
 
     Examples
     --------

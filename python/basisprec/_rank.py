@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from . import _core, _input
-from ._errors import UnclearGapWarning, require_success
+from ._errors import UnclearGapWarning, UnitsWarning, require_success
 from ._guard import Guard, Uncopyable
 from ._input import Indices, MatrixLike, Values
 
@@ -32,7 +32,7 @@ class RankReport:
     ----------
     rank : int
     clear_gap : bool
-        False if the rank depends on the tolerance.
+        False if the rank depends on the tolerance, or on the units.
     rank_lower_bound, rank_upper_bound : int
         They differ only if singular values lie too close to the tolerance to be told from it.
     tolerance : float
@@ -42,6 +42,10 @@ class RankReport:
     certified : bool
         Whether ``certify`` proved the rank.
     route : {"basis", "cholesky"}
+    lost_to_units : int
+        By how much the rank rises once rows and columns are scaled. Zero means that all is well.
+    outlying_rows, outlying_columns : tuple of int
+        Then up to ten that are far larger or smaller than most, the most extreme first.
     """
 
     rank: int
@@ -54,15 +58,32 @@ class RankReport:
     largest_dropped: float
     certified: bool
     route: str
+    lost_to_units: int = 0
+    outlying_rows: tuple[int, ...] = ()
+    outlying_columns: tuple[int, ...] = ()
 
 
-def warn_if_unclear(report: RankReport) -> None:
+def _units_message(report: RankReport, is_equilibrated: bool) -> str:
+    sides = {"columns": report.outlying_columns, "rows": report.outlying_rows}
+    named = " and ".join(f"{side} {list(lines)}" for side, lines in sides.items() if lines)
+    cure = "Rescale them" if is_equilibrated else "Pass equilibrate=True, or rescale them"
+    return (
+        f"units decide the rank: it is {report.rank}, but {report.rank + report.lost_to_units} "
+        f"after scaling, so the results are likely wrong. The {named} are far larger or smaller "
+        f"than most. {cure}"
+    )
+
+
+def warn_if_unclear(report: RankReport, is_equilibrated: bool) -> None:
     """The warning points at the first caller outside this package."""
     if report.clear_gap:
         return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__package__") == __package__:
         level, frame = level + 1, frame.f_back
+    if report.lost_to_units:
+        warnings.warn(_units_message(report, is_equilibrated), UnitsWarning, stacklevel=level)
+        return
     message = (
         f"the rank {report.rank} depends on the tolerance {report.tolerance:.2g}: the singular "
         f"values beside it are about {report.smallest_kept:.2g} and {report.largest_dropped:.2g}. "
@@ -126,8 +147,9 @@ class RankRevealing(Uncopyable):
         self.dtype = _input.working_dtype(matrix)
         self.time_limit = time_limit
         self._tolerances = tol, rtol
+        self._equilibrate = bool(equilibrate)
         kind = _core.ComplexRank if self.dtype.kind == "c" else _core.RealRank
-        core = kind(bool(equilibrate), _input.as_choice(route, _core.Route, "route"), bool(certify))
+        core = kind(self._equilibrate, _input.as_choice(route, _core.Route, "route"), bool(certify))
         self._guard: Guard[_core.Rank] = Guard(core, "call factorize()")
         self._reveal(matrix, same_pattern=False)
 
@@ -147,7 +169,7 @@ class RankRevealing(Uncopyable):
             core.reveal(compressed, *tolerance, same_pattern)
             require_success(core.status())
             report = RankReport(**core.rank_report())
-        warn_if_unclear(report)
+        warn_if_unclear(report, self._equilibrate)
 
     def factorize(self, A: MatrixLike) -> None:
         """Takes new values of the same shape. It is fastest if the pattern is the same too."""
@@ -250,6 +272,8 @@ def matrix_rank(
     -----
     UnclearGapWarning
         If the rank depends on the tolerance.
+    UnitsWarning
+        If it is low only because rows or columns are in very different units.
 
     Examples
     --------

@@ -18,6 +18,12 @@ Options routedOptions(bool equilibrate, basisprec::Route route) {
   return options;
 }
 
+inline nb::tuple tupleOf(const std::vector<Index>& indices) {
+  nb::list list;
+  for (const Index k : indices) list.append(k);
+  return nb::tuple(list);
+}
+
 /// The fields of basisprec.RankReport.
 inline nb::dict fieldsOf(const basisprec::RankReport& report) {
   nb::dict fields;
@@ -31,6 +37,9 @@ inline nb::dict fieldsOf(const basisprec::RankReport& report) {
   fields["largest_dropped"] = report.largestDropped;
   fields["certified"] = report.certified;
   fields["route"] = toString(report.route);
+  fields["lost_to_units"] = report.units.lostRank;
+  fields["outlying_rows"] = tupleOf(report.units.rows);
+  fields["outlying_columns"] = tupleOf(report.units.columns);
   return fields;
 }
 

@@ -108,6 +108,13 @@ struct Compressed {
     return largest;
   }
 
+  /// Of the stored entries.
+  Real minAbs() const {
+    Real smallest = std::numeric_limits<Real>::max();
+    for (const Scalar& x : value) smallest = std::min(smallest, std::abs(x));
+    return smallest;
+  }
+
   void conjugate() {
     if constexpr (Eigen::NumTraits<Scalar>::IsComplex) {
       for (Scalar& x : value) x = conj(x);

@@ -1,6 +1,8 @@
 // The names of the routes, and what a search for the rank has found.
 #pragma once
 
+#include <vector>
+
 #include "basisprec/core/status.hpp"
 #include "basisprec/core/types.hpp"
 
@@ -18,6 +20,17 @@ inline const char* toString(Route route) {
   return route == Route::Auto ? "auto" : route == Route::Basis ? "basis" : "cholesky";
 }
 
+/// Whether the rank is low only because rows or columns are in very different units, as with a Unix
+/// time beside a column of ones. The cure is the option `equilibrate`, or better units.
+struct UnitsReport {
+  /// By how much the rank rises once rows and columns are scaled. Zero means that all is well.
+  Index lostRank = 0;
+  /// Then up to ten rows that are far larger or smaller than most, the most extreme first. It is
+  /// empty if the columns are the cause.
+  std::vector<Index> rows;
+  std::vector<Index> columns;  ///< Likewise.
+};
+
 /// The rank and how sure it is. Singular values are those of the scaled matrix if it was
 /// equilibrated. Where the gap is wide, the two beside the cut are left as bounds.
 struct RankReport {
@@ -28,7 +41,8 @@ struct RankReport {
   double smallestKept = 0;          ///< Estimate of σᵣ, tending to lie below it; 0 if r = 0.
   double largestDropped = 0;  ///< Estimate of σᵣ₊₁, tending to lie above it; 0 at full rank.
   /// False if the rank depends on the tolerance: the two estimates are less than 1000 apart or lie
-  /// on the wrong side of it, or a matrix of full rank comes within a factor 10 of it.
+  /// on the wrong side of it, or a matrix of full rank comes within a factor 10 of it. Also false
+  /// if it depends on the units.
   bool clearGap = true;
   bool certified = false;  ///< Whether RankOptions::certify proved the rank.
   Index exchanges = 0;     ///< Basis exchanges after the first factorization.
@@ -38,6 +52,7 @@ struct RankReport {
   Index rankLowerBound = 0;
   Index rankUpperBound = 0;    ///< See rankLowerBound.
   Route route = Route::Basis;  ///< The route that ran.
+  UnitsReport units;           ///< Whether units decide the rank.
 };
 
 }  // namespace basisprec

@@ -37,13 +37,21 @@ template <class Real>
 struct Scaling {
   Vector<Real> row;
   Vector<Real> column;
+
+  Real spread() const { return WeightRange(row).spread() * WeightRange(column).spread(); }
 };
 
 template <class Scalar>
 void applyScaling(Compressed<Scalar>& a, const Scaling<RealOf<Scalar>>& scaling) {
+  using Real = RealOf<Scalar>;
   for (int j = 0; j < a.cols(); ++j) {
-    for (int p = a.begin(j); p < a.end(j); ++p)
-      a.value[p] = a.value[p] * scaling.row[a.index[p]] * scaling.column[j];
+    for (int p = a.begin(j); p < a.end(j); ++p) {
+      // The entry times one factor alone may leave the range, unless both factors pull one way.
+      const Real row = scaling.row[a.index[p]];
+      const Real column = scaling.column[j];
+      a.value[p] =
+          (row < 1) == (column < 1) ? a.value[p] * row * column : a.value[p] * (row * column);
+    }
   }
 }
 

@@ -111,6 +111,9 @@ class Fit {
     return dampedRouter_;
   }
 
+  /// The right answer is then that of a higher rank, and may be anything.
+  bool unitsDecideRank() const { return report_.rankReport.units.lostRank > 0; }
+
   void describeRank() {
     report_.rankReport = router_.rank(problem_).value_or(report_.rankReport);
     report_.rank = report_.rankReport.rank;
@@ -166,9 +169,10 @@ class Fit {
       if (!isFinite(result(k))) status = Status::NotFinite;
     }
     const bool isMeasured = status == Status::Success || status == Status::Stagnated;
-    report_.covarianceError = isMeasured ? static_cast<double>(found.error) : infinity;
     if (status != Status::Success) result.fill(std::numeric_limits<Real>::infinity());
     describe(router_, problem_);
+    report_.covarianceError =
+        isMeasured && !unitsDecideRank() ? static_cast<double>(found.error) : infinity;
     report_.covarianceSeconds = monitor.seconds();
     return result;
   }
@@ -284,6 +288,10 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   if (sizeOf(residuals_) < b.cols()) setErrors(infinity);
   if (report_.status != Status::Success) residuals_.clear();
   describe(router, problem);
+  if (!isDamped && unitsDecideRank()) {
+    report_.solutionError = relativeError_ = infinity;
+    report_.errorBound += report_.residualNorm;  // no fit can gain more
+  }
   report_.solveSeconds = monitor.seconds();
   return x;
 }

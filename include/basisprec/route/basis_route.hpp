@@ -78,6 +78,12 @@ class BasisRoute final : public RouteInterface<Scalar> {
     return std::nullopt;
   }
 
+  bool refineNullVector(bool ofRows, Vec& x, const Monitor& monitor) override {
+    monitor.poll("null space");
+    weighted_->revealed().refineNullVector(ofRows, x);
+    return true;
+  }
+
   void describe(LeastSquaresReport& report) const override {
     report.route = name;
     report.exchanges = weighted_->basis().statistics().exchanges - exchangesBefore_;

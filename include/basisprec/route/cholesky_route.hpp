@@ -76,6 +76,16 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     return std::nullopt;
   }
 
+  bool refineNullVector(bool ofRows, Vec& x, const Monitor& monitor) override {
+    if (ofRows != search_.isTransposed()) return false;
+    DenseMatrix<Scalar> own(x.size(), 1);
+    for (int k = 0; k < x.size(); ++k) own(k) = x[lineOf(k)];
+    polishOnce<Scalar, Real>(basis().inverse, Vector<Real>::Ones(x.size()), Precision::Extended,
+                             own, monitor);
+    for (int k = 0; k < x.size(); ++k) x[lineOf(k)] = own(k);
+    return true;
+  }
+
   void describe(LeastSquaresReport& report) const override {
     report.route = name;
     report.exchanges = 0;

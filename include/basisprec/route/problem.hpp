@@ -2,9 +2,9 @@
 #pragma once
 
 #include "basisprec/basis/basis_core.hpp"
+#include "basisprec/core/equilibration.hpp"
 #include "basisprec/core/kept_lines.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
-#include "basisprec/core/scaling.hpp"
 #include "basisprec/route/options.hpp"
 
 namespace basisprec::detail {
@@ -70,8 +70,37 @@ class Problem {
     return a;
   }
 
+  /// The same with the rows of weight zero empty.
+  Compressed<Scalar> counted() const {
+    Compressed<Scalar> a = given();
+    emptyUnweighted(a, weights_);
+    return a;
+  }
+
+  /// The largest row over the smallest, times the same for the columns, each by its largest entry.
+  Real spreadOfUnits() const {
+    const Compressed<Scalar>& a = given_ ? *given_ : *scaled_;
+    Scaling<Real> sizes{Vector<Real>::Zero(rows()), Vector<Real>::Zero(cols())};
+    for (int j = 0; j < cols(); ++j) {
+      for (const auto [i, x] : a.entriesOf(j)) {
+        const Real size = weights_[i] > 0 ? roughAbs(x) : 0;
+        sizes.row[i] = std::max(sizes.row[i], size);
+        sizes.column[j] = std::max(sizes.column[j], size);
+      }
+    }
+    return sizes.spread();
+  }
+
+  /// The equilibrations of counted() that are not scaling().
+  std::vector<Scaling<Real>> otherScalings() const {
+    return settings_.equilibrate ? spareScalings_ : equilibrations(counted());
+  }
+
+  /// Of the scaled matrix.
+  bool hasEntry(int row) const { return hasEntry_[row] != 0; }
+
   /// Whether a row of the scaled matrix has no say in x: it is empty, and not exact.
-  bool isIdle(int i) const { return hasEntry_[i] == 0 && !isInf(weights_[i]); }
+  bool isIdle(int i) const { return !hasEntry(i) && !isInf(weights_[i]); }
 
   /// The weights of the scaled rows. Only exact rows get infinity, and only idle ones zero.
   Vector<Real> scaledWeights() const {
@@ -111,12 +140,16 @@ class Problem {
     SharedMatrix<Scalar> given;
     if (hasZeros || settings.equilibrate || std::any_of(a.value.begin(), a.value.end(), isLost))
       given = share(a);
-    if (hasZeros) a.keepEntries([&](int i, int /*j*/, Scalar /*x*/) { return weights[i] != 0; });
+    if (hasZeros) emptyUnweighted(a, weights);
     if (hasZeros && !settings.equilibrate) unit = unitScale(a.maxAbs());
     for (Scalar& x : a.value) x *= unit;
     Scaling<Real> scaling{Vector<Real>::Ones(a.rows), Vector<Real>::Constant(a.cols(), unit)};
-    constexpr Real high = 2;  // maxima in [0.5, 2): as near to 1 as powers of two get on both sides
-    if (settings.equilibrate) scaling = equilibrate(a, high);
+    std::vector<Scaling<Real>> spare;
+    if (settings.equilibrate) {
+      spare = equilibrations(a);
+      applyScaling(a, scaling = std::move(spare.front()));
+      spare.erase(spare.begin());
+    }
     const bool samePattern = scaled_ && a.rows == scaled_->rows && a.start == scaled_->start &&
                              a.index == scaled_->index;
     std::vector<char> hasEntry(a.rows, 0);
@@ -133,6 +166,7 @@ class Problem {
     allWeights_ = std::move(allWeights);
     weights_ = std::move(weights);
     scaling_ = std::move(scaling);
+    spareScalings_ = std::move(spare);
     unit_ = unit;
     settings_ = std::move(settings);
   }
@@ -154,6 +188,10 @@ class Problem {
   }
 
  private:
+  static void emptyUnweighted(Compressed<Scalar>& a, const Vector<Real>& weights) {
+    a.keepEntries([&](int i, int /*j*/, Scalar /*x*/) { return weights[i] != 0; });
+  }
+
   /// Among the rows that both have.
   bool hasSameZeros(const Vector<Real>& weights) const {
     return std::equal(weights_.begin(), weights_.begin() + std::min(rows(), sizeOf(weights)),
@@ -168,6 +206,7 @@ class Problem {
   Vector<Real> weights_;
   Vector<Real> allWeights_;  // only if lines are left out
   Scaling<Real> scaling_;
+  std::vector<Scaling<Real>> spareScalings_;
   Real unit_ = 1;
   Settings<Scalar> settings_;
   Stamps stamps_;

@@ -145,6 +145,10 @@ class RouteInterface {
   virtual std::optional<Terms<Scalar>> dependency(bool ofRows, int line,
                                                   const Monitor& monitor) = 0;
 
+  /// Likewise, for any goal: x -= G A x, or the same with Aᴴ for rows, where G is of the rank that
+  /// was found and A G A is about A. So x comes closer to a null vector. False if it has no such G.
+  virtual bool refineNullVector(bool ofRows, Vector<Scalar>& x, const Monitor& monitor) = 0;
+
   /// Once Ready: sets the fields that name the route and describe its factors.
   virtual void describe(LeastSquaresReport& report) const = 0;
   /// Once Ready: the solution of least norm in the user's units, or a basic one, with Success as

@@ -15,6 +15,7 @@
 #include "basisprec/core/box.hpp"
 #include "basisprec/route/basis_route.hpp"
 #include "basisprec/route/cholesky_route.hpp"
+#include "basisprec/route/units.hpp"
 
 namespace basisprec::detail {
 
@@ -26,7 +27,11 @@ class Router {
 
   /// Empty until a route has found the rank of the problem as it stands.
   std::optional<RankReport> rank(const Problem<Scalar>& problem) const {
-    return seen_.values == problem.stamps().values ? rank_ : std::nullopt;
+    if (seen_.values != problem.stamps().values || !units_) return std::nullopt;
+    RankReport report = *rank_;
+    report.units = *units_;
+    report.clearGap = report.clearGap && units_->lostRank == 0;
+    return report;
   }
 
   /// The route of the last turn, if it is ready for the problem as it stands.
@@ -69,10 +74,9 @@ class Router {
   /// Runs the routes until the one whose turn it is has reached the stage. Null if all decline.
   AnyRoute* choose(const Problem<Scalar>& problem, Stage stage, const Monitor& monitor) {
     try {
-      for (follow(problem); takeTurn(); advance(problem, monitor)) {
-        if (last()->stage() >= stage) return last();
-      }
-      return nullptr;
+      AnyRoute* route = race(problem, stage, monitor);
+      if (route != nullptr && !units_) checkUnits(problem, monitor);
+      return route;
     } catch (...) {
       discardUnfinished();
       throw;
@@ -116,6 +120,22 @@ class Router {
     return all;
   }
 
+  AnyRoute* race(const Problem<Scalar>& problem, Stage stage, const Monitor& monitor) {
+    for (follow(problem); takeTurn(); advance(problem, monitor)) {
+      if (last()->stage() >= stage) return last();
+    }
+    return nullptr;
+  }
+
+  void checkUnits(const Problem<Scalar>& problem, const Monitor& monitor) {
+    const auto search = [&](const Problem<Scalar>& scaled) {
+      Router fresh;
+      fresh.race(scaled, Stage::HasRank, monitor);
+      return fresh.rank_;
+    };
+    units_ = UnitsCheck<Scalar>(problem, *last(), *rank_, monitor).run(search);
+  }
+
   AnyRoute* last() { return routes()[chosen_]; }
   bool finderKeepsSolves() const { return goal == Goal::Rank || !rank_->clearGap; }
 
@@ -130,9 +150,12 @@ class Router {
       // A route that took over for many solves does not pay for far fewer.
       const bool leadIsLost = solves_ > 0 && 2 * solves_ < solvesAtTakeover_;
       if (leadIsLost || (hasNewValues && rank_ && !rank_->clearGap)) restart();
-      if (hasNewValues) isWarm_ = seen_.values > 0;
-      if (hasNewValues) rank_.reset();
-      if (hasNewValues) tolerance_.reset();
+      if (hasNewValues) {
+        isWarm_ = seen_.values > 0;
+        rank_.reset();
+        units_.reset();
+        tolerance_.reset();
+      }
       forget(hasNewValues ? Failure::Values : Failure::Weights);
       meter_.spent = earlierWork_ = expectedWork_ = solves_ = 0;
       seen_ = stamps;
@@ -237,7 +260,8 @@ class Router {
   Stamps seen_;
   std::optional<RealOf<Scalar>> tolerance_;
   std::optional<RankReport> rank_;
-  int finder_ = 0;  // the route that answers for rank_
+  std::optional<UnitsReport> units_;  // once that rank is checked
+  int finder_ = 0;                    // the route that answers for rank_
   int chosen_ = 0;
   bool isForced_ = false;
   bool isWarm_ = false;     // whether the routes have seen other values before

@@ -112,6 +112,26 @@ struct RevealedMatrix {
     return terms;
   }
 
+  /// x -= A11⁻¹ A x, or the same with the adjoints. A x is summed in extended precision.
+  void refineNullVector(bool ofRows, Vector<Scalar>& x) const {
+    const std::vector<int>& basic = basis.basic();
+    if (ofRows == adjoint) {
+      const Vector<Scalar> change = basis.lu().solve(multiplyWide(basis.matrix(), x));
+      for (int p = 0; p < basis.rows(); ++p) {
+        if (!basis.isLogical(basic[p])) x[basic[p]] -= change[p];
+      }
+      return;
+    }
+    const Vector<Scalar> image = multiplyAdjointWide(basis.matrix(), x);
+    Vector<Scalar> byPosition(basis.rows());
+    for (int p = 0; p < basis.rows(); ++p)
+      byPosition[p] = basis.isLogical(basic[p]) ? Scalar(0) : image[basic[p]];
+    const Vector<Scalar> change = basis.lu().solveAdjoint(byPosition);
+    for (int i = 0; i < basis.rows(); ++i) {
+      if (isIndependent(ofRows, i)) x[i] -= change[i];
+    }
+  }
+
   /// Turns W into its adjoint, with the same A11.
   void flip(const Problem<Scalar>& problem, const Monitor& monitor) {
     std::vector<int> variables;
