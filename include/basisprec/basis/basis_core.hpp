@@ -158,6 +158,19 @@ class BasisCore {
     return inverseRow_;
   }
 
+  /// B⁻¹ b or B⁻ᵀ b for the b with these entries. It takes the place of one of the last two
+  /// results.
+  const IndexedVector<Scalar>& solveSparse(bool transposed, const std::vector<int>& index,
+                                           const std::vector<Scalar>& value) {
+    solvedColumn_ = solvedRow_ = -1;
+    if (transposed) {
+      lu_.solveTransposed(index.data(), value.data(), sizeOf(index), inverseRow_);
+      return inverseRow_;
+    }
+    lu_.solve(index.data(), value.data(), sizeOf(index), column_);
+    return column_;
+  }
+
   /// After an exchange: its tableau column and its row of B⁻¹, both for the basis before it.
   const IndexedVector<Scalar>& lastColumn() const { return column_; }
   const IndexedVector<Scalar>& lastInverseRow() const { return inverseRow_; }

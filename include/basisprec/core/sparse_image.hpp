@@ -15,15 +15,18 @@ class SparseImage {
   Real residual = 0;  ///< |A n|.
   Real terms = 0;     ///< The same without cancellation.
 
-  /// `rows` is Aᴴ.
-  explicit SparseImage(const Compressed<Scalar>& rows)
-      : a_(rows.adjoint()), sum_(a_.rows, Scalar(0)), size_(a_.rows, 0) {}
+  explicit SparseImage(SharedMatrix<Scalar> a)
+      : a_(std::move(a)), sum_(a_->rows, Scalar(0)), size_(a_->rows, 0) {}
 
-  void assign(EntryRange<Scalar> n) {
+  const Compressed<Scalar>& matrix() const { return *a_; }
+
+  /// For a range of (index, value).
+  template <class Entries>
+  void assign(const Entries& n) {
     for (const int i : touched_) sum_[i] = size_[i] = 0;
     touched_.clear();
     for (const auto [j, x] : n) {
-      for (const auto [i, entry] : a_.entriesOf(j)) {
+      for (const auto [i, entry] : a_->entriesOf(j)) {
         if (size_[i] == 0) touched_.push_back(i);
         sum_[i] += entry * x;
         size_[i] += roughAbs(entry * x) + std::numeric_limits<Real>::min();
@@ -45,7 +48,7 @@ class SparseImage {
   }
 
  private:
-  Compressed<Scalar> a_;
+  SharedMatrix<Scalar> a_;
   std::vector<Scalar> sum_;
   std::vector<Real> size_;
   std::vector<int> touched_;

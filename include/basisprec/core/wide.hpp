@@ -11,6 +11,10 @@
 
 namespace basisprec::detail {
 
+/// How A x is summed for a null vector x. In the working precision x ends as that of a matrix
+/// within rounding of A. The extended one reaches that of A itself, at several times the cost.
+enum class Precision { Working, Extended };
+
 /// Adds x to `sum`, and returns what rounding lost.
 template <class Real>
 EIGEN_ALWAYS_INLINE Real addExactly(Real& sum, Real x) {

@@ -63,7 +63,7 @@ class Estimability {
   static constexpr Real margin = 16;
 
   void measureNoise(const NormalSolves<Scalar>& solves, const Monitor& monitor) {
-    SparseImage<Scalar> image(solves.rows());
+    SparseImage<Scalar> image(share(solves.rows().adjoint()));
     Vector<Real> shares = Vector<Real>::Zero(solves.rows().cols());
     Real anywhere = 0;  // the shares of the errors that A n shows, which may lie in any row
     for (int k = 0; k < vectors_.cols(); ++k) {

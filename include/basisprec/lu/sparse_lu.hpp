@@ -85,10 +85,18 @@ class SparseLu {
 
   /// yᵀ = row `position` of B⁻¹, without conjugation.
   void solveRow(int position, IndexedVector<Scalar>& y) {
+    const Scalar one(1);
+    solveTransposed(&position, &one, 1, y);
+  }
+
+  /// y = B⁻ᵀ b, likewise for b with `count` distinct entries.
+  void solveTransposed(const int* position, const Scalar* value, int count,
+                       IndexedVector<Scalar>& y) {
     buildRows();
-    const int column = stepOfPosition_[position];
-    work_[column] = Scalar(1);
-    frontier_.insert(upper_.slotOfColumn[column]);
+    for (int k = 0; k < count; ++k) {
+      work_[stepOfPosition_[position[k]]] = value[k];
+      frontier_.insert(upper_.slotOfColumn[stepOfPosition_[position[k]]]);
+    }
     partialRow_.clear();
     solveUpper<true>([&](int row, Scalar entry) { partialRow_.push(row, entry); });
     partialRow_.scatter(work_);

@@ -6,10 +6,6 @@
 
 namespace basisprec::detail {
 
-/// How A x is summed. In the working precision x ends as a null vector of a matrix within rounding
-/// of A. The extended one reaches that of A itself, at several times the cost.
-enum class Precision { Working, Extended };
-
 template <class Real>
 struct PolishChange {
   Real first;  ///< The largest change of a vector in the first step, relative to that vector.

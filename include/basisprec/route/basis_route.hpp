@@ -72,15 +72,16 @@ class BasisRoute final : public RouteInterface<Scalar> {
     return weighted_->revealed().independence(ofRows);
   }
 
-  std::optional<Terms<Scalar>> dependency(bool ofRows, int line,
+  std::optional<Terms<Scalar>> nullVector(bool ofRows, int line,
                                           const Monitor& /*monitor*/) override {
-    if constexpr (goal == Goal::Rank) return weighted_->revealed().dependency(ofRows, line);
+    if constexpr (goal == Goal::Rank)
+      return weighted_->revealed().nullVector(ofRows, line, Precision::Extended);
     return std::nullopt;
   }
 
-  bool refineNullVector(bool ofRows, Vec& x, const Monitor& monitor) override {
+  bool refineNullVector(bool ofRows, FitKind kind, Vec& x, const Monitor& monitor) override {
     monitor.poll("null space");
-    weighted_->revealed().refineNullVector(ofRows, x);
+    weighted_->revealed().refineNullVector(ofRows, kind, x, monitor);
     return true;
   }
 

@@ -69,14 +69,14 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     return isIndependent;
   }
 
-  std::optional<Terms<Scalar>> dependency(bool ofRows, int line, const Monitor& monitor) override {
+  std::optional<Terms<Scalar>> nullVector(bool ofRows, int line, const Monitor& monitor) override {
     if constexpr (goal == Goal::Rank) {
       if (ofRows == search_.isTransposed() && basis().holdsKernel()) return termsOf(line, monitor);
     }
     return std::nullopt;
   }
 
-  bool refineNullVector(bool ofRows, Vec& x, const Monitor& monitor) override {
+  bool refineNullVector(bool ofRows, FitKind /*kind*/, Vec& x, const Monitor& monitor) override {
     if (ofRows != search_.isTransposed()) return false;
     DenseMatrix<Scalar> own(x.size(), 1);
     for (int k = 0; k < x.size(); ++k) own(k) = x[lineOf(k)];
@@ -147,14 +147,13 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     const std::vector<int>& pivots = kernel_.pivots();
     const auto own =
         std::find_if(pivots.begin(), pivots.end(), [&](int step) { return lineOf(step) == line; });
-    if (own == pivots.end()) return {{line, Scalar(1)}};
+    if (own == pivots.end()) return {};
     Vec x = kernel_.echelon().col(own - pivots.begin());
     const Real noise = dependencyNoise<Real> * maxNorm(x);
     for (const int step : pivots) x[step] = 0;
-    Terms<Scalar> terms;
+    Terms<Scalar> terms{{line, Scalar(1)}};
     for (int step = 0; step < x.size(); ++step) {
-      if (std::abs(x[step]) > noise)
-        terms.emplace_back(lineOf(step), search_.isTransposed() ? -conj(x[step]) : -x[step]);
+      if (std::abs(x[step]) > noise) terms.emplace_back(lineOf(step), x[step]);
     }
     return terms;
   }

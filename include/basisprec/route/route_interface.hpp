@@ -23,30 +23,34 @@ struct Forecast {
   double solveWork = 0;  ///< Of each solve once it is ready.
 };
 
-/// A row or column of the scaled A as a sum of multiples of others.
+/// The entries of a sparse vector, as (index, value).
 template <class Scalar>
 using Terms = std::vector<std::pair<int, Scalar>>;
 
-/// Terms of a dependency up to this share of the largest are taken for rounding errors.
+/// Entries of a null vector up to this share of the largest are taken for rounding errors.
 template <class Real>
 inline constexpr Real dependencyNoise = 16 * epsilon<Real>;  // what a solve typically leaves
 
-/// The kernel of A, or of Aᴴ, that is the identity on the dependent lines.
+/// The null vector of each dependent line, as columns.
 template <class Scalar>
-Compressed<Scalar> nullVectorsOf(bool ofRows, const std::vector<char>& isIndependent,
-                                 FunctionRef<Terms<Scalar>(int line)> dependency,
+Compressed<Scalar> nullVectorsOf(const std::vector<char>& isIndependent,
+                                 FunctionRef<Terms<Scalar>(int line)> nullVector,
                                  const Monitor& monitor) {
   Compressed<Scalar> vectors(sizeOf(isIndependent));
   for (int line = 0; line < vectors.rows; ++line) {
     if (isIndependent[line] != 0) continue;
     monitor.poll("null space");
-    vectors.push(line, Scalar(1));
-    for (const auto& [other, multiple] : dependency(line))
-      vectors.push(other, -(ofRows ? conj(multiple) : multiple));
+    for (const auto& [other, entry] : nullVector(line)) vectors.push(other, entry);
     vectors.closeColumn();
   }
   return vectors;
 }
+
+/// How a route fits a vector that A does not quite reach.
+enum class FitKind {
+  Quick,         ///< By one solve, in whatever way its factors give.
+  LeastSquares,  ///< With the least residual.
+};
 
 template <class Real>
 struct LanesSolved {
@@ -141,13 +145,15 @@ class RouteInterface {
   virtual RankReport rank() const = 0;
   /// From HasRank on: by row or by column, whether it is independent. Empty if it does not know.
   virtual std::optional<std::vector<char>> independence(bool ofRows, const Monitor& monitor) = 0;
-  /// Likewise, for Goal::Rank: a line in terms of the independent ones, and so a null vector.
-  virtual std::optional<Terms<Scalar>> dependency(bool ofRows, int line,
+  /// Likewise, for Goal::Rank: the null vector of the scaled A, or for rows of Aᴴ, that is 1 at a
+  /// dependent line and zero at the others. The 1 comes first. An independent line gets none.
+  virtual std::optional<Terms<Scalar>> nullVector(bool ofRows, int line,
                                                   const Monitor& monitor) = 0;
 
   /// Likewise, for any goal: x -= G A x, or the same with Aᴴ for rows, where G is of the rank that
   /// was found and A G A is about A. So x comes closer to a null vector. False if it has no such G.
-  virtual bool refineNullVector(bool ofRows, Vector<Scalar>& x, const Monitor& monitor) = 0;
+  virtual bool refineNullVector(bool ofRows, FitKind kind, Vector<Scalar>& x,
+                                const Monitor& monitor) = 0;
 
   /// Once Ready: sets the fields that name the route and describe its factors.
   virtual void describe(LeastSquaresReport& report) const = 0;

@@ -66,7 +66,7 @@ class UnitsCheck {
               .cwiseQuotient(ofRows ? problem_.scaling().row : problem_.scaling().column);
       Vector<Scalar> x = Random(9).probeVector<Scalar>(toRoute.size()).cwiseProduct(toRoute);
       for (Real before = std::numeric_limits<Real>::max();
-           route_.refineNullVector(ofRows, x, monitor_);) {
+           route_.refineNullVector(ofRows, FitKind::Quick, x, monitor_);) {
         const Vector<Scalar> y = x.cwiseQuotient(toRoute);
         const Real left = safeNorm(ofRows ? multiplyAdjoint(scaled, y) : multiply(scaled, y));
         if (left <= relativeTolerance()) return true;  // σ₁(S) is at least about 1

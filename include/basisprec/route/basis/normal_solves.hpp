@@ -58,8 +58,10 @@ class BasisSolves final : public NormalSolves<Scalar> {
 
   Compressed<Scalar> kernel(const Monitor& monitor) const override {
     RevealedMatrix<Scalar>& revealed = weighted_.revealed();
-    const auto dependency = [&](int j) { return revealed.dependency(false, j); };
-    return nullVectorsOf<Scalar>(false, revealed.independence(false), dependency, monitor);
+    const auto nullVector = [&](int j) {
+      return revealed.nullVector(false, j, Precision::Working);
+    };
+    return nullVectorsOf<Scalar>(revealed.independence(false), nullVector, monitor);
   }
 
   /// By the basic rows alone.

@@ -5,6 +5,7 @@
 #include "basisprec/basis/crash.hpp"
 #include "basisprec/route/basis/certificate.hpp"
 #include "basisprec/route/basis/cut.hpp"
+#include "basisprec/route/basis/refined_null_vector.hpp"
 #include "basisprec/route/route_interface.hpp"
 
 namespace basisprec::detail {
@@ -94,41 +95,38 @@ struct RevealedMatrix {
     return all;
   }
 
-  /// A line of the scaled A as multiples of independent ones.
-  Terms<Scalar> dependency(bool ofRows, int line) {
-    if (isIndependent(ofRows, line)) return {{line, Scalar(1)}};
-    const bool isVariable = ofRows == adjoint;
-    const auto& x = isVariable ? basis.tableauColumn(line)
-                               : basis.inverseRow(basis.position(basis.structurals() + line));
+  /// As RouteInterface::nullVector().
+  Terms<Scalar> nullVector(bool ofRows, int line, Precision precision) {
+    if (isIndependent(ofRows, line)) return {};
+    const bool isRow = ofRows != adjoint;
+    const auto& x = refined_.find(basis, isRow, line, precision == Precision::Extended);
     const Real noise = dependencyNoise<Real> * x.maxAbs();
     Terms<Scalar> terms;
     for (const int k : x.pattern) {
-      const int other = isVariable ? basis.basic()[k] : k;
-      if ((isVariable && basis.isLogical(other)) || !isIndependent(ofRows, other)) continue;
-      if (std::abs(x[k]) <= noise) continue;
-      const Scalar coefficient = isVariable ? x[k] : -x[k];
-      terms.emplace_back(other, adjoint ? conj(coefficient) : coefficient);
+      if (k == line || std::abs(x[k]) > noise) terms.emplace_back(k, isRow ? conj(x[k]) : x[k]);
     }
     return terms;
   }
 
-  /// x -= A11⁻¹ A x, or the same with the adjoints. A x is summed in extended precision.
-  void refineNullVector(bool ofRows, Vector<Scalar>& x) const {
-    const std::vector<int>& basic = basis.basic();
-    if (ofRows == adjoint) {
-      const Vector<Scalar> change = basis.lu().solve(multiplyWide(basis.matrix(), x));
-      for (int p = 0; p < basis.rows(); ++p) {
-        if (!basis.isLogical(basic[p])) x[basic[p]] -= change[p];
-      }
-      return;
+  /// As RouteInterface::refineNullVector(). It changes only the independent lines.
+  void refineNullVector(bool ofRows, FitKind kind, Vector<Scalar>& x, const Monitor& monitor) {
+    const bool isRow = ofRows != adjoint;
+    const Vector<Scalar> image =
+        isRow ? multiplyAdjointWide(basis.matrix(), x) : multiplyWide(basis.matrix(), x);
+    Vector<Scalar> change;
+    if (kind == FitKind::LeastSquares) {
+      change = SharpSpectrum<Scalar>(basis, 0, monitor).leastSquaresFit(isRow, image);
+    } else if (isRow) {
+      change.resize(basis.rows());
+      for (int p = 0; p < basis.rows(); ++p)
+        change[p] = basis.isLogical(basis.basic()[p]) ? Scalar(0) : image[basis.basic()[p]];
+      change = basis.lu().solveAdjoint(change);
+    } else {
+      const CutBlocks<Scalar> blocks(basis, 0, monitor);
+      change = blocks.scatter(blocks.solve(image));
     }
-    const Vector<Scalar> image = multiplyAdjointWide(basis.matrix(), x);
-    Vector<Scalar> byPosition(basis.rows());
-    for (int p = 0; p < basis.rows(); ++p)
-      byPosition[p] = basis.isLogical(basic[p]) ? Scalar(0) : image[basic[p]];
-    const Vector<Scalar> change = basis.lu().solveAdjoint(byPosition);
-    for (int i = 0; i < basis.rows(); ++i) {
-      if (isIndependent(ofRows, i)) x[i] -= change[i];
+    for (int k = 0; k < x.size(); ++k) {
+      if (isIndependent(ofRows, k)) x[k] -= change[k];
     }
   }
 
@@ -149,6 +147,7 @@ struct RevealedMatrix {
 
  private:
   bool hasStart_ = false;
+  RefinedNullVector<Scalar> refined_;
   std::shared_ptr<Crash<Scalar>> crash_;  // while it is paused
 };
 

@@ -47,6 +47,12 @@ class SharpSpectrum {
   /// σₖ₊₁(W).
   Real largestDropped() const { return leadingPair(Side::Dropped, {}).value; }
 
+  /// The x on the columns of A11 with the least |W x - b|, or on its rows with the least |Wᴴ x -
+  /// b|.
+  Vec leastSquaresFit(bool ofRows, const Vec& b) const {
+    return ofRows ? fit(b).y : blocks_.scatter(blocks_.solve(b - ontoCokernel(b)));
+  }
+
   /// Up to `limit` singular values on this side that belong on the other: kept ones that do not
   /// exceed the tolerance, with rows of A11, or dropped ones that do, with rows outside it.
   Misplaced misplaced(Side side, int limit) const {
@@ -94,7 +100,7 @@ class SharpSpectrum {
   Vec forward(Side side, const Vec& y) const {
     if (side == Side::Dropped)
       return ontoKernel(blocks_.nonbasicPart(multiplyAdjoint(basis_.matrix(), y)));
-    const Vec x = blocks_.scatter(blocks_.solve(y - ontoCokernel(y)));
+    const Vec x = leastSquaresFit(false, y);
     return x - residualOfFit(x);
   }
 

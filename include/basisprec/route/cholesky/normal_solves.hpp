@@ -131,7 +131,7 @@ struct FactorSolves final : NormalSolves<Scalar> {
     const std::vector<int> dependent = basis.chooseDependent(monitor);
     const Compressed<Scalar> found =
         basis.sparseNullVectors(dependent, nullVectorNoise<Real>(), monitor);
-    SparseImage<Scalar> image(rows());
+    SparseImage<Scalar> image(share(rows().adjoint()));
     std::vector<int> others(dependent.begin() + found.cols(), dependent.end());
     // What a solve leaves of an exact null vector.
     constexpr Real someRoundings = 64 * epsilon<Real>;
