@@ -87,6 +87,7 @@ def solve_lp(
     steps: int,
     seconds: float,
     feasibility_tolerance: float,
+    dual_tolerance: float,
     gap_tolerance: float,
     presolve: bool,
     /,

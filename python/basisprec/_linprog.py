@@ -114,19 +114,24 @@ def _bounds(bounds: _input.Unchecked, size: int) -> tuple[Reals, Reals]:
     raise ValueError(f"bounds must be one (min, max) pair, or {size} of them")
 
 
-def _limits(options: Mapping[str, Any]) -> tuple[int, float, float, float, bool]:
-    """The last five arguments of solve_lp()."""
+def _limits(options: Mapping[str, Any]) -> tuple[int, float, float, float, float, bool]:
+    """The last six arguments of solve_lp()."""
     default_steps = 300  # as in the C++ library
-    tolerances = ("primal_feasibility_tolerance", "ipm_optimality_tolerance")
+    tolerances = (
+        "primal_feasibility_tolerance",
+        "dual_feasibility_tolerance",
+        "ipm_optimality_tolerance",
+    )
     known = {"maxiter", "time_limit", "presolve", "disp", *tolerances}
     if unknown := sorted(options.keys() - known):
         warnings.warn(f"these options are ignored: {unknown}", RuntimeWarning, stacklevel=3)
     steps = options.get("maxiter")
-    feasibility, gap = (_input.as_nonnegative(options.get(key), key) for key in tolerances)
+    primal, dual, gap = (_input.as_nonnegative(options.get(key), key) for key in tolerances)
     return (
         default_steps if steps is None else _input.as_count(steps, "maxiter"),
         _input.as_seconds(options.get("time_limit")),
-        feasibility,
+        primal,
+        dual,
         gap,
         bool(options.get("presolve", True)),
     )
@@ -182,8 +187,10 @@ def linprog(
         It is always our interior point method. ``"interior-point"`` returns its solution, and
         SciPy's other names go on to a vertex, as they do there.
     options : dict, optional
-        ``maxiter``, ``time_limit``, ``primal_feasibility_tolerance`` (for the duals too),
-        ``ipm_optimality_tolerance``, ``presolve``, and ``disp`` to print the outcome.
+        ``maxiter``, ``time_limit``, ``primal_feasibility_tolerance``,
+        ``dual_feasibility_tolerance`` (by default the same), ``ipm_optimality_tolerance``,
+        ``presolve``, and ``disp`` to print the outcome. With a primal tolerance, a model that is
+        feasible within it is not called infeasible.
     callback, integrality
         Not supported.
     x0

@@ -14,13 +14,14 @@ using Bounds = std::tuple<Array<double>, Array<double>>;
 nb::dict solveLinearProgram(const SparseInput<double>& a, const Array<double>& cost,
                             const Bounds& rowBounds, const Bounds& columnBounds, bool crossover,
                             Index maxIterations, double timeLimit, double feasibilityTolerance,
-                            double gapTolerance, bool presolve) {
+                            double dualTolerance, double gapTolerance, bool presolve) {
   auto options = interruptibleOptions<basisprec::LpOptions>();
   options.crossover = crossover;
   options.presolve = presolve;
   options.maxIterations = maxIterations;
   options.timeLimit = timeLimit;
   options.feasibilityTolerance = feasibilityTolerance;
+  options.dualFeasibilityTolerance = dualTolerance;
   options.gapTolerance = gapTolerance;
   const basisprec::LpResult<> result = withoutGil([&] {
     basisprec::LinearProgram<> model;

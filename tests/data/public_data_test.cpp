@@ -61,6 +61,11 @@ void checkLp(const Row& row, const basisprec::LpResult<>& result) {
 
 }  // namespace
 
+TEST_CASE("a flux range that is feasible only up to rounding has its optimum", "[.data]") {
+  checkLp({"", "optimal", "0"},
+          basisprec::solveLp(dataModel("lp/hard/salmonella-flux-range.mps.gz")));
+}
+
 TEST_CASE("published ranks are matched, with optimal least squares", "[.data]") {
   for (const Row& row : dataTable("matrices.tsv")) {
     if (row[3].empty() || std::stod(row[4]) <= 1e3 || std::stoi(row[1]) + std::stoi(row[2]) > 15000)

@@ -64,6 +64,53 @@ TEST_CASE("crossover meets the feasibility tolerance") {
   CHECK(result.x[0] >= 1 + 5e-9 - 2e-12);
 }
 
+TEST_CASE("a model that is feasible within the user's tolerance has an optimum") {
+  // Each of three separate networks sends a flow along a path with a cheap and a dear arc a step.
+  const Index steps = GENERATE(1, 8);
+  const double surplus = GENERATE(1e-13, 1e-10, 3e-8, 1e-5);
+  MatrixXd a = MatrixXd::Zero(3 * (steps + 1), 6 * steps);
+  VectorXd cost(a.cols());
+  for (Index j = 0; j < a.cols(); ++j) {
+    a.col(j).segment<2>(j / 2 + j / 2 / steps) << 1, -1;
+    cost[j] = j % 2 == 0 ? 1 : 2;
+  }
+  Model lp = modelOf(a, cost);
+  lp.columnLower.setZero();
+  lp.columnUpper.setConstant(0.75);
+  lp.rowLower.setZero();
+  for (Index first = 0; first < a.rows(); first += steps + 1) {
+    lp.rowLower[first] = 1 + surplus;
+    lp.rowLower[first + steps] = -1;
+  }
+  lp.rowUpper = lp.rowLower;
+  basisprec::LpOptions options;
+  options.feasibilityTolerance = 1e-7;
+  options.presolve = GENERATE(false, true);
+  options.crossover = GENERATE(false, true);
+  CAPTURE(steps, surplus, options.presolve, options.crossover);
+  const auto result = basisprec::solveLp(lp, options);
+  REQUIRE(result.status ==
+          (surplus < 1e-7 ? basisprec::LpStatus::Optimal : basisprec::LpStatus::Infeasible));
+  if (surplus > 1e-7) return;
+  CHECK(std::abs(result.objective / (3 * 1.25 * steps) - 1) < 1e-6);
+  CHECK(
+      ((a * result.x - lp.rowLower).array().abs() <= 1e-7 * (lp.rowLower.array().abs() + 1)).all());
+  CHECK(result.isVertex == options.crossover);
+}
+
+TEST_CASE("the reduced costs may have a tolerance of their own") {
+  const Model lp = lineThroughTimestamps(VectorXd::LinSpaced(20, 0, 19).cwiseSqrt(), 0);
+  basisprec::LpOptions options;
+  options.gapTolerance = options.feasibilityTolerance = 0.5;
+  options.presolve = false;
+  const double loose = basisprec::solveLp(lp, options).dualResidual;
+  options.dualFeasibilityTolerance = 1e-12;
+  const auto result = basisprec::solveLp(lp, options);
+  CHECK(result.status == basisprec::LpStatus::Optimal);
+  CHECK(result.dualResidual <= 1e-12);
+  CHECK(loose > 1e-12);
+}
+
 TEST_CASE("nested calls reach the caller's own callback, on one clock") {
   Random random(1);
   const Model lp = elasticRows(random, 10);

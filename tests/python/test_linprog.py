@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -16,6 +18,16 @@ def random_problem(seed):
             problem[f"A_{kind}"] = sp.csr_array(normal(random, (rows, 6)))
             problem[f"b_{kind}"] = normal(random, rows) + 0.5
     return problem
+
+
+def test_rounded_supplies_are_feasible_within_the_asked_tolerance():
+    problem = {"c": [1, 2], "A_eq": [[1, 1], [1, 1]], "b_eq": [1, 1 + 3e-8]}
+    options = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-9}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        found = basisprec.linprog(**problem, options=options)
+    assert found.success and found.fun == pytest.approx(1, 1e-6)
+    assert basisprec.linprog(**problem, options={"primal_feasibility_tolerance": 1e-9}).status == 2
 
 
 def test_verdicts_solutions_and_marginals_agree_with_highs():

@@ -12,6 +12,7 @@
 #include "basisprec/ipm/crossover.hpp"
 #include "basisprec/ipm/path_following.hpp"
 #include "basisprec/ipm/verdict.hpp"
+#include "basisprec/ipm/widening.hpp"
 #include "basisprec/presolve/presolve.hpp"
 
 namespace basisprec::detail {
@@ -21,8 +22,14 @@ class LpDriver {
  public:
   using Vec = Vector<Real>;
 
-  LpDriver(const LinearProgram<Real>& lp, KktSolver<Real>& kkt, const LpOptions& options)
-      : lp_(lp), kkt_(kkt), options_(options), monitor_(options), verdict_(lp, options) {}
+  LpDriver(const LinearProgram<Real>& lp, KktSolver<Real>& kkt, const LpOptions& options,
+           const BoundSizes<Real>& sizes = {})
+      : lp_(lp),
+        kkt_(kkt),
+        options_(options),
+        monitor_(options),
+        sizes_(sizes),
+        verdict_(lp, options, sizes) {}
 
   /// `kept` may be null.
   LpResult<Real> run(KeptIterate<Real>* kept) && {
@@ -91,7 +98,7 @@ class LpDriver {
     const bool tall = lp.matrix.rows() > 2 * lp.matrix.cols();
     const bool dual =
         options_.dualize == Dualize::Always || (options_.dualize == Dualize::Automatic && tall);
-    return {lp, dual && !options_.crossover, monitor_};
+    return {lp, dual && !options_.crossover, monitor_, sizes_};
   }
 
   /// From a form of model() to the user's model.
@@ -175,7 +182,8 @@ class LpDriver {
   /// only restates an optimum, and passes the check that allows for no rounding.
   void finish(const StandardForm<Real>& form, const Vec& x, const Vec& y,
               const std::vector<Index>& start) {
-    Crossover<Real> crossover(form, x, y, verdict_.feasibilityTolerance, monitor_);
+    Crossover<Real> crossover(
+        form, x, y, std::min(verdict_.feasibilityTolerance, verdict_.dualTolerance), monitor_);
     Simplex<Real>& simplex = crossover.simplex;
     const bool reached = crossover.run(start, verdict_.result);
     if (presolved_) {
@@ -199,7 +207,7 @@ class LpDriver {
 
   /// A second crossover, from a restored point, finds a basis of the user's model.
   void finishAsGiven(const std::pair<Vec, Vec>& point) {
-    const StandardForm<Real> form(lp_, false, monitor_);
+    const StandardForm<Real> form(lp_, false, monitor_, sizes_);
     const auto [x, y] = form.fromUser(point.first, point.second);
     const Presolved<Real>* const presolved = std::exchange(presolved_, nullptr);
     finish(form, x, y, {});
@@ -207,7 +215,7 @@ class LpDriver {
   }
 
   void solveFromSlackBasis() {
-    const StandardForm<Real> form(lp_, false);
+    const StandardForm<Real> form(lp_, false, monitor_, sizes_);
     BasisCore<Real> basis(form.structurals());
     Vec start = Vec::Zero(form.cols());
     for (int j = 0; j < form.cols(); ++j) start[j] = form.restingPlace(j, 0);
@@ -220,12 +228,15 @@ class LpDriver {
     verdict_.result.simplexPivots += simplex.steps;
   }
 
-  bool offerEnd(const StandardForm<Real>& form, const BasisCore<Real>& basis,
+  bool offerEnd(const StandardForm<Real>& form, BasisCore<Real>& basis,
                 const CarefulSimplex<Real>& simplex, SimplexEnd end) {
     const Vec noY = Vec::Zero(form.rows());
-    if (end == SimplexEnd::Optimal)
-      return offerVertex(form, basis, simplex.x, simplex.y, Source::Basis,
+    const auto offer = [&](const Vec& x) {
+      return offerVertex(form, basis, x, simplex.y, Source::Basis,
                          form.objectiveToUser(simplex.objective));
+    };
+    if (end == SimplexEnd::Optimal)
+      return offer(simplex.x) || offer(spreadViolations(form, basis, simplex.x));
     if (end == SimplexEnd::Infeasible)
       return offerRays(form, Vec::Zero(form.cols()), simplex.y, Source::Basis);
     if (end == SimplexEnd::GaveUp || !offerRays(form, simplex.ray, noY, Source::Basis))
@@ -246,6 +257,7 @@ class LpDriver {
   KktSolver<Real>& kkt_;
   const LpOptions& options_;
   Monitor monitor_;
+  BoundSizes<Real> sizes_;
   Verdict<Real> verdict_;
   const Presolved<Real>* presolved_ = nullptr;  // while the methods work on its reduced model
   std::optional<ModelLines<Real>> reducedLines_;

@@ -80,7 +80,7 @@ struct LpOptions : Control {
   /// Bounds |primal - dual objective| / (1 + their mean size). Negative means 1e-8 for double.
   double gapTolerance = -1;
   /// Bounds each row's and column's violation, relative to the size of its terms. Negative means
-  /// 1e-8 for double.
+  /// 1e-8 for double. If it is set, a model that is feasible within it is not called infeasible.
   double feasibilityTolerance = -1;
   /// Steps on one problem.
   Index maxIterations = 300;
@@ -92,6 +92,8 @@ struct LpOptions : Control {
   std::function<void(const LpStep&)> log;
   /// Shrink the model first. With an LpWarmStart it only looks for a contradiction.
   bool presolve = true;
+  /// Takes the place of feasibilityTolerance for the reduced costs, unless it is negative.
+  double dualFeasibilityTolerance = -1;
 };
 
 /// What solveLp() found, in the user's terms: cost = Aᵀy + reducedCosts. Without an answer, x and y

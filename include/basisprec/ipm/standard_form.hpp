@@ -30,13 +30,14 @@ class StandardForm {
   /// For each column, its number before the sorting: the user's, unless the form is the dual.
   std::vector<int> origin;
 
-  StandardForm(const LinearProgram<Real>& lp, bool dualized, const Monitor& monitor = {})
+  StandardForm(const LinearProgram<Real>& lp, bool dualized, const Monitor& monitor = {},
+               const BoundSizes<Real>& sizes = {})
       : sense_(senseOf(lp)), dualized_(dualized) {
     Compressed<Real> a = compress<Real>(lp.matrix);
     constexpr Real wellScaled = 8;  // a model with largest entries from 0.5 to this keeps its units
     scaling = equilibrate(a, wellScaled);
     monitor.poll("scale");
-    boundScale_ = scaleFor(magnitudesOfBounds(lp));
+    boundScale_ = scaleFor(magnitudesOfBounds(lp, sizes));
     costScale_ = scaleFor(magnitudesOfCosts(lp));
     const Vec rowScale = boundScale_ * scaling.row;
     const Vec columnScale = scaling.column / boundScale_;

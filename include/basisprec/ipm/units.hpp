@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <initializer_list>
+#include <optional>
 
 #include "basisprec/ipm/model.hpp"
 
@@ -44,8 +45,14 @@ Magnitudes<Real> magnitudesOfCosts(const LinearProgram<Real>& lp) {
   return {&lp.cost};
 }
 
+/// If set, they take the place of a model's own: one with widened rows keeps those of the original.
 template <class Real>
-Magnitudes<Real> magnitudesOfBounds(const LinearProgram<Real>& lp) {
+using BoundSizes = std::optional<Magnitudes<Real>>;
+
+template <class Real>
+Magnitudes<Real> magnitudesOfBounds(const LinearProgram<Real>& lp,
+                                    const BoundSizes<Real>& given = {}) {
+  if (given) return *given;
   return {&lp.rowLower, &lp.rowUpper, &lp.columnLower, &lp.columnUpper};
 }
 

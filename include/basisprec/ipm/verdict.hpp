@@ -17,12 +17,17 @@ class Verdict {
   LpResult<Real> result;
   const Real gapTolerance;
   const Real feasibilityTolerance;
+  const Real dualTolerance;
 
-  Verdict(const LinearProgram<Real>& lp, const LpOptions& options)
+  Verdict(const LinearProgram<Real>& lp, const LpOptions& options,
+          const BoundSizes<Real>& sizes = {})
       : gapTolerance(orDefault(options.gapTolerance)),
         feasibilityTolerance(orDefault(options.feasibilityTolerance)),
+        dualTolerance(options.dualFeasibilityTolerance < 0
+                          ? feasibilityTolerance
+                          : static_cast<Real>(options.dualFeasibilityTolerance)),
         model_(lp),
-        points_(model_),
+        points_(model_, sizes),
         rays_(model_),
         point_(judged(Vec::Zero(lp.matrix.cols()), Vec::Zero(lp.matrix.rows()), Source::Iterate)) {}
   Verdict(const Verdict&) = delete;
@@ -46,8 +51,9 @@ class Verdict {
   bool offerPoint(const Vec& x, const Vec& y, Source source, std::optional<Real> objective = {}) {
     Point point = judged(x, y, source);
     point.objective = objective;
-    const bool optimal = std::max(point.errors.primal, point.errors.dual) <= feasibilityTolerance &&
-                         point.errors.gap <= gapTolerance && !hasDualRay() && !hasPrimalRay();
+    const bool optimal = point.errors.primal <= feasibilityTolerance &&
+                         point.errors.dual <= dualTolerance && point.errors.gap <= gapTolerance &&
+                         !hasDualRay() && !hasPrimalRay();
     if (optimal || !optimal_) point_ = std::move(point);
     optimal_ = optimal_ || optimal;
     return optimal;

@@ -65,10 +65,11 @@ class Verifier {
     Real gap = 0;
   };
 
-  explicit Verifier(const ModelLines<Real>& model) : model_(model), lp_(model.lp) {
+  explicit Verifier(const ModelLines<Real>& model, const BoundSizes<Real>& sizes = {})
+      : model_(model), lp_(model.lp) {
     const Magnitudes<Real> costs = magnitudesOfCosts(lp_);
     costUnit_ = std::min(Real(1), costs.typical);
-    const Magnitudes<Real> bounds = magnitudesOfBounds(lp_);
+    const Magnitudes<Real> bounds = magnitudesOfBounds(lp_, sizes);
     boundUnit_ = std::min(Real(1), bounds.typical);
     objectiveUnit_ = std::min(Real(1), costs.smallest) * std::min(Real(1), bounds.smallest);
   }
@@ -96,8 +97,10 @@ class Verifier {
       const Real nearest =
           std::clamp(value, lp_.rowLower[i], std::max(lp_.rowLower[i], lp_.rowUpper[i]));
       const Real violation = std::abs(value - nearest);
-      e.primal = std::max(e.primal, relative(violation, activity.terms, nearest, boundUnit_, source,
-                                             primalNoise, model_.rows.columnMax(i)));
+      e.primal = std::max(
+          e.primal,
+          unexcused(violation, activity.terms + primalNoise * model_.rows.columnMax(i), source) /
+              rowUnit(i, nearest));
       gap.add(-y[i], y[i] > 0 ? lp_.rowLower[i] : lp_.rowUpper[i]);
       doubt += violation * std::abs(y[i]);
     }
@@ -115,9 +118,11 @@ class Verifier {
       rounded += reduced.terms * std::abs(x[j]);
       if (supported) continue;
       doubt += std::abs(z * x[j]);
-      if (isInf(bound))
-        e.dual = std::max(e.dual, relative(std::abs(z), reduced.terms, lp_.cost[j], costUnit_,
-                                           source, dualNoise, model_.columns.columnMax(j)));
+      if (!isInf(bound)) continue;
+      const Real largest = model_.columns.columnMax(j);
+      e.dual =
+          std::max(e.dual, unexcused(std::abs(z), reduced.terms + dualNoise * largest, source) /
+                               unitOf(lp_.cost[j], costUnit_, largest));
     }
     // The violations are first-order terms of both signs, and rarely add up in full.
     constexpr Real doubtShare = Real(0.25);
@@ -128,18 +133,24 @@ class Verifier {
     return isFinite(difference + rounded + e.primal + e.dual) ? e : Errors{failed, failed, failed};
   }
 
+  /// What a violation of this bound of row i is measured by.
+  Real rowUnit(int i, Real bound) const {
+    return unitOf(bound, boundUnit_, model_.rows.columnMax(i));
+  }
+
  private:
   /// What a solve with a basis leaves of a sum, relative to its terms.
   static constexpr Real rounding = 16 * epsilon<Real>;
 
-  static Real relative(Real violation, Real terms, Real own, Real unit, Source source, Real noise,
-                       Real largestEntry) {
+  static Real unexcused(Real violation, Real terms, Source source) {
     constexpr Real neverExcused = Real(0.1);  // of an iterate's violation
-    const Real counted = std::max(violation - rounding * (terms + noise * largestEntry),
-                                  source == Source::Iterate ? neverExcused * violation : Real(0));
-    if (counted == 0) return 0;
-    return counted / (std::abs(own) +
-                      unit * (largestEntry > 0 ? std::min(Real(1), largestEntry) : epsilon<Real>));
+    return std::max(violation - rounding * terms,
+                    source == Source::Iterate ? neverExcused * violation : Real(0));
+  }
+
+  static Real unitOf(Real own, Real unit, Real largestEntry) {
+    const Real ofLine = largestEntry > 0 ? std::min(Real(1), largestEntry) : epsilon<Real>;
+    return std::max(std::abs(own) + unit * ofLine, std::numeric_limits<Real>::min());
   }
 
   const ModelLines<Real>& model_;
