@@ -129,6 +129,48 @@ TEST_CASE("Cholesky refuses misuse, takes an empty matrix, and can be cancelled 
   CHECK((m * ldl.solve(VectorXd::Ones(100))).isOnes(1e-13));
 }
 
+TEST_CASE("either triangle serves, and the wrong one is refused") {
+  using Upper = basisprec::SparseCholesky<Sparse, Eigen::Upper>;
+  const Sparse m = gridLaplacian(5, 1);
+  const Sparse lower = m.triangularView<Eigen::Lower>();
+  const Sparse upper = m.triangularView<Eigen::Upper>();
+  const VectorXd x = VectorXd::LinSpaced(25, 1, 2);
+  CHECK(Upper(upper).solve(m * x).isApprox(x, 1e-13));
+  CHECK(Upper(m).solveRefined(m * x).x.isApprox(x, 1e-14));
+  CHECK(mentions(refusal([&] { Ldl().compute(upper); }), "Eigen::Upper"));
+  CHECK(mentions(refusal([&] { Upper().analyzePattern(lower); }), "Eigen::Lower"));
+  CHECK(mentions(refusal([&] { Ldl(m).factorize(upper + 0 * m); }), "Eigen::Upper"));
+  CHECK(Ldl(Sparse(VectorXd::Ones(3).asDiagonal())).info() == Eigen::Success);
+}
+
+TEST_CASE("a tiny pivot shows as growth, and a refined solve is right or says that it is not") {
+  const double pivot = GENERATE(1.0, 1e-8, 1e-15, 1e-17, 1e-30);
+  Random random(GENERATE(1, 2, 3));
+  MatrixXd dense = MatrixXd::Identity(6, 6) * pivot;
+  dense.bottomRightCorner(3, 3) = -MatrixXd::Identity(3, 3);
+  dense.bottomLeftCorner(3, 3) = randomDense(random, 3, 3) + 2 * MatrixXd::Identity(3, 3);
+  dense = MatrixXd(dense.selfadjointView<Eigen::Lower>());
+  Ldl ldl;
+  ldl.options().ordering = naturalOrder;
+  ldl.setSigns(dense.diagonal()).compute(dense.sparseView(0, 0));
+  CHECK((ldl.growth() > 1 / pivot && ldl.growth() < 20 / pivot));
+  const MatrixXd b = randomDense(random, 6, 2);
+  const auto found = ldl.solveRefined(b);
+  if (pivot >= 1e-8) CHECK(found.status == Status::Success);
+  if (found.status == Status::Success) CHECK(found.x.isApprox(denseSolve(dense, b), 1e-13));
+  CHECK((found.status == Status::Success) == (dense * found.x).isApprox(b, 1e-9));
+}
+
+TEST_CASE("a refined solve tells whether a singular system has a solution") {
+  Ldl ldl(gridLaplacian(4, 0));
+  CHECK(ldl.growth() <= 1 + 1e-12);
+  const VectorXd balanced = VectorXd::Unit(16, 0) - VectorXd::Unit(16, 9);
+  CHECK(ldl.solveRefined(balanced).status == Status::Success);
+  CHECK(ldl.solveRefined(VectorXd::Unit(16, 0)).status == Status::Inconsistent);
+  ldl.options().progress = cancelAt(1);
+  CHECK(ldl.solveRefined(balanced).status == Status::Cancelled);
+}
+
 TEST_CASE("a factor that is shared between two threads has the bits of one") {
   Random random(1);
   MatrixXd dense = MatrixXd::Identity(900, 900) * 1000;

@@ -18,6 +18,22 @@ struct LdlFactor {
     return {values.data() + panel.valueStart, panel.height()};
   }
 
+  /// The largest entry of |L| |D| |Lᴴ|, which lies on its diagonal.
+  RealOf<Scalar> largestTerm(const PanelLayout& layout) const {
+    Vector<RealOf<Scalar>> sums = pivot.cwiseAbs();
+    for (const Panel& panel : layout.panels()) {
+      const BlockView<Scalar> l = block(panel);
+      for (int k = 0; k < panel.width; ++k) {
+        for (int i = k + 1; i < panel.height(); ++i) {
+          const int step =
+              i < panel.width ? panel.first + i : layout.rowsOf(panel)[i - panel.width];
+          if (pivot[step] != 0) sums[step] += abs2(l(i, k)) * std::abs(pivot[panel.first + k]);
+        }
+      }
+    }
+    return maxNorm(sums);
+  }
+
   /// x = L⁻¹ x.
   template <class Value>
   void forward(const PanelLayout& layout, Value* x) const {

@@ -10,6 +10,7 @@
 #pragma once
 
 #include "basisprec/cholesky/factorization.hpp"
+#include "basisprec/cholesky/refined_solve.hpp"
 #include "basisprec/core/lane_blocks.hpp"
 
 namespace basisprec {
@@ -24,14 +25,19 @@ struct CholeskyOptions : Control {
   Ordering ordering = nullptr;
 };
 
-/// A supernodal factorization. It reads only the lower triangle.
-template <class MatrixType>
+/// A supernodal factorization. It reads only one triangle: Eigen::Lower, or Eigen::Upper. It
+/// refuses a matrix whose entries off the diagonal all lie in the other.
+template <class MatrixType, int UpLo = Eigen::Lower>
 class SparseCholesky {
  public:
   using Scalar = typename MatrixType::Scalar;  ///< The matrix's scalar.
   using Real = RealOf<Scalar>;                 ///< The type of D.
   /// Any other sparse matrix or expression with this scalar converts to it.
   using Sparse = Eigen::SparseMatrix<Scalar, Eigen::ColMajor>;
+
+  static_assert(UpLo == Eigen::Lower || UpLo == Eigen::Upper ||
+                    UpLo == (Eigen::Lower | Eigen::Upper),
+                "basisprec: UpLo must be Eigen::Lower or Eigen::Upper");
 
   /// An object that waits for compute() or analyzePattern().
   explicit SparseCholesky(CholeskyOptions options = {}) : options_(std::move(options)) {}
@@ -89,7 +95,7 @@ class SparseCholesky {
     return tree_.flops;
   }
 
-  /// Of the last call but solve(). Breakdown means that unknowns were set aside.
+  /// Of the last call but the solves. Breakdown means that unknowns were set aside.
   Status status() const {
     detail::require(wasCalled_, "compute() has not been called");
     return status_;
@@ -126,6 +132,25 @@ class SparseCholesky {
     return solveColumns(b);
   }
 
+  /// The same with steps of refinement in extended precision, and a status that vouches for x.
+  template <class Rhs>
+  RefinedSolution<Eigen::Matrix<Scalar, Eigen::Dynamic, Rhs::ColsAtCompileTime>> solveRefined(
+      const Eigen::MatrixBase<Rhs>& b) const {
+    requireFactor();
+    detail::requireSize(b.rows(), rows(), "the right-hand side");
+    detail::requireFinite(b, "the right-hand side");
+    RefinedSolution<DenseMatrix<Scalar>> found = refineColumns(b);
+    return {std::move(found.x), found.status, found.error, found.steps};
+  }
+
+  /// The largest entry of |L| |D| |Lᴴ| over that of M. solve() is exact for a matrix within about
+  /// growth() eps of M. Without signs it is at most 1; with them a small pivot makes it large.
+  double growth() const {
+    requireFactor();
+    const Real largest = lower_.maxAbs();
+    return largest > 0 ? static_cast<double>(factor_.largestTerm(layout_) / largest) : 0;
+  }
+
  private:
   void requireAnalysis() const {
     detail::require(isAnalyzed_, "analyzePattern() has not been called, or was interrupted");
@@ -144,12 +169,33 @@ class SparseCholesky {
     return *this;
   }
 
-  /// Calls visit(row, column, value).
-  template <class Visit>
-  static void forLowerTriangle(const Sparse& m, const Visit& visit) {
+  static bool isRead(Index row, Index column) {
+    return UpLo == Eigen::Upper ? row <= column : row >= column;
+  }
+
+  /// Else it would pass for a diagonal matrix.
+  static void requireRightTriangle(const Sparse& m, bool zerosCount) {
+    bool hasOthers = false;
     for (int j = 0; j < m.cols(); ++j) {
       for (typename Sparse::InnerIterator entry(m, j); entry; ++entry) {
-        if (entry.index() >= j) visit(entry.index(), j, entry.value());
+        if (entry.index() == j || (!zerosCount && entry.value() == Scalar(0))) continue;
+        if (isRead(entry.index(), j)) return;
+        hasOthers = true;
+      }
+    }
+    detail::require(
+        !hasOthers,
+        UpLo == Eigen::Upper
+            ? "the matrix has only a lower triangle; use SparseCholesky<Matrix, Eigen::Lower>"
+            : "the matrix has only an upper triangle; use SparseCholesky<Matrix, Eigen::Upper>");
+  }
+
+  /// Calls visit(row, column, value) for the triangle that is read.
+  template <class Visit>
+  static void forTriangle(const Sparse& m, const Visit& visit) {
+    for (int j = 0; j < m.cols(); ++j) {
+      for (typename Sparse::InnerIterator entry(m, j); entry; ++entry) {
+        if (isRead(entry.index(), j)) visit(entry.index(), j, entry.value());
       }
     }
   }
@@ -157,10 +203,11 @@ class SparseCholesky {
   void analyze(const Sparse& m, const detail::Monitor& monitor) {
     isAnalyzed_ = false;
     detail::requireSize(m.rows(), m.cols(), "a column of the Hermitian matrix");
+    requireRightTriangle(m, true);
     const int n = detail::checkedCount(m.cols());
     std::vector<int> next(n, 1);
     Index entries = n;
-    forLowerTriangle(m, [&](int i, int j, Scalar /*value*/) {
+    forTriangle(m, [&](int i, int j, Scalar /*value*/) {
       if (i == j) return;
       ++next[i];
       ++next[j];
@@ -173,7 +220,7 @@ class SparseCholesky {
       pattern_.index[pattern_.start[j]] = j;
       next[j] = pattern_.start[j] + 1;
     }
-    forLowerTriangle(m, [&](int i, int j, Scalar /*value*/) {
+    forTriangle(m, [&](int i, int j, Scalar /*value*/) {
       if (i == j) return;
       pattern_.index[next[i]++] = j;
       pattern_.index[next[j]++] = i;
@@ -190,7 +237,7 @@ class SparseCholesky {
     detail::Compressed<Scalar> lower(tree_.size());
     lower.start.assign(tree_.size() + 1, 0);
     std::vector<int> allowedIn(tree_.size(), -1);
-    forLowerTriangle(m, [&](int i, int j, Scalar value) {
+    forTriangle(m, [&](int i, int j, Scalar value) {
       for (int p = allowedIn[j] == j ? pattern_.start[j + 1] : pattern_.start[j];
            p < pattern_.start[j + 1]; ++p)
         allowedIn[pattern_.index[p]] = j;
@@ -202,7 +249,7 @@ class SparseCholesky {
     lower.index.resize(lower.entries());
     lower.value.resize(lower.entries());
     std::vector<int> next = lower.start;
-    forLowerTriangle(m, [&](int i, int j, Scalar value) {
+    forTriangle(m, [&](int i, int j, Scalar value) {
       const int p = next[std::min(stepOf[i], stepOf[j])]++;
       lower.index[p] = std::max(stepOf[i], stepOf[j]);
       lower.value[p] = stepOf[i] < stepOf[j] ? detail::conj(value) : value;
@@ -216,7 +263,8 @@ class SparseCholesky {
     detail::requireSize(m.cols(), cols(), "a row of the matrix");
     if (signs_.size() > 0) detail::requireSize(signs_.size(), rows(), "the vector of signs");
     detail::require(!detail::isNan(options_.pivotTolerance), "the pivot tolerance is NaN");
-    const detail::Compressed<Scalar> lower = permuted(m);
+    requireRightTriangle(m, false);
+    lower_ = permuted(m);
     monitor.poll("factorize");
     if (layout_.size() != tree_.size()) {
       detail::PanelLayout layout(pattern_, tree_, monitor);
@@ -232,7 +280,7 @@ class SparseCholesky {
       if (signs_.size() > 0) rule.negative.push_back(signs_[j] < 0 ? 1 : 0);
     }
     const detail::ColumnSource<Scalar> source = [&](int step, Scalar* column, const int* place) {
-      for (const auto [i, value] : lower.entriesOf(step)) column[place[i]] += value;
+      for (const auto [i, value] : lower_.entriesOf(step)) column[place[i]] += value;
     };
     detail::Factorization<Scalar>(layout_, rule, source, factor_).run(schedule_, monitor);
     isFactorized_ = true;
@@ -256,12 +304,34 @@ class SparseCholesky {
     return x;
   }
 
+  RefinedSolution<DenseMatrix<Scalar>> refineColumns(const DenseMatrix<Scalar>& b) const {
+    const detail::Monitor monitor(options_);
+    const auto solve = [&](Scalar* x) { factor_.solve(layout_, x); };
+    const detail::HermitianRefinement<Scalar> refinement(lower_, factor_.pivot, solve);
+    RefinedSolution<DenseMatrix<Scalar>> all{DenseMatrix<Scalar>::Zero(b.rows(), b.cols())};
+    all.status = detail::interruptible([&] {
+      Vector<Scalar> own(b.rows());
+      for (Index c = 0; c < b.cols(); ++c) {
+        for (int k = 0; k < own.size(); ++k) own[k] = b(tree_.columnOfStep[k], c);
+        const RefinedSolution<Vector<Scalar>> one = refinement.run(own, monitor);
+        for (int k = 0; k < own.size(); ++k) all.x(tree_.columnOfStep[k], c) = one.x[k];
+        if (all.status == Status::Success) all.status = one.status;
+        all.error = std::max(all.error, one.error);
+        all.steps = std::max(all.steps, one.steps);
+      }
+      return all.status;
+    });
+    if (detail::isInterruption(all.status)) all.error = detail::infinity;
+    return all;
+  }
+
   CholeskyOptions options_;
   Vector<Real> signs_;
   detail::SymmetricPattern pattern_;
   detail::EliminationTree tree_;
   detail::PanelLayout layout_;
   detail::Schedule schedule_;
+  detail::Compressed<Scalar> lower_;  // of the last matrix, by step
   detail::LdlFactor<Scalar> factor_;
   Status status_ = Status::Success;
   bool wasCalled_ = false;
