@@ -23,4 +23,8 @@ if [ "$(uname -s)" = Linux ] &&
   echo "The wheel needs a library of its own" >&2
   exit 1
 fi
+for text in eigen nanobind robin-map; do
+  python -m zipfile -l "$dist"/basisprec-*.whl | grep "licenses/$text.txt" >/dev/null ||
+    { echo "The wheel lacks the licence of $text" >&2; exit 1; }
+done
 PYTHONDONTWRITEBYTECODE=1 pytest -q -p no:cacheprovider "$root/tests/python" "${@:2}"
