@@ -42,8 +42,9 @@ TEST_CASE("every Matrix Market symmetry is expanded") {
 TEST_CASE("a Matrix Market diagonal that contradicts its symmetry is kept with a warning") {
   const auto warningOf = [](const std::string& kind, const std::string& entry) {
     std::istringstream in("%%MatrixMarket matrix coordinate complex " + kind + "\n2 2 1\n" + entry);
-    const basisprec::MatrixFile<> file(in, {}, false);
-    return file.warnings().empty() ? std::string() : file.warnings().front();
+    std::vector<std::string> warnings;
+    basisprec::readMatrixMarket<Complex>(in, {}, &warnings);
+    return warnings.empty() ? std::string() : warnings.front();
   };
   CHECK(mentions(warningOf("skew-symmetric", "1 1 5 0\n"), "line 3 is not zero"));
   CHECK(mentions(warningOf("hermitian", "2 2 5 1\n"), "line 3 is not real"));

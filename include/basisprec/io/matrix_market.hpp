@@ -111,10 +111,14 @@ class MatrixFile {
   detail::MarketEntries<Real> entries_;
 };
 
-/// Reads a Matrix Market file as a sparse matrix. Throws ParseError.
+/// Reads a Matrix Market file as a sparse matrix. Throws ParseError. `warnings` gets those of
+/// MatrixFile.
 template <class Scalar = double>
-Eigen::SparseMatrix<Scalar> readMatrixMarket(std::istream& in, const ReadOptions& options = {}) {
-  return MatrixFile<RealOf<Scalar>>(in, options, false).template sparse<Scalar>();
+Eigen::SparseMatrix<Scalar> readMatrixMarket(std::istream& in, const ReadOptions& options = {},
+                                             std::vector<std::string>* warnings = nullptr) {
+  const MatrixFile<RealOf<Scalar>> file(in, options, false);
+  if (warnings != nullptr) *warnings = file.warnings();
+  return file.template sparse<Scalar>();
 }
 
 /// Reads a Matrix Market file, or a column of numbers, as a dense matrix. The column may have a
