@@ -19,9 +19,11 @@ const char* nameOf(basisprec::VertexStatus status) {
   return names.at(static_cast<std::size_t>(status));
 }
 
-/// In double quotes, with quotes doubled, as in CSV: a name stays text whatever it looks like.
+/// In double quotes, with quotes doubled, as in CSV. A spreadsheet would still take some names for
+/// formulas, so those get an apostrophe in front. So does an apostrophe, to keep the names apart.
 std::string quotedName(const std::string& name) {
-  std::string text = "\"";
+  const bool looksLikeFormula = name.find_first_of("=+-@\t\r'") == 0;
+  std::string text = looksLikeFormula ? "\"'" : "\"";
   for (const char c : name) text.append(c == '"' ? 2 : 1, c);
   return text + '"';
 }
