@@ -50,12 +50,12 @@ inline void addUnits(const Arguments& arguments, const basisprec::RankReport& re
     for (auto& line : lines) named += ' ' + std::to_string(++line);
     result.add("outlying_" + std::string(side), std::move(lines));
   }
+  const char* cure = arguments.equilibrate ? "Rescale them" : "Pass --equilibrate, or rescale them";
   warn(arguments,
-       "units decide the rank: it is " + std::to_string(report.rank) + ", but " +
+       "the rank " + std::to_string(report.rank) + " depends on the units: it is " +
            std::to_string(report.rank + report.units.lostRank) +
-           " after scaling, so the results are likely wrong. The " + named +
-           " are far larger or smaller than most. " +
-           (arguments.equilibrate ? "Rescale them" : "Pass --equilibrate, or rescale them"));
+           " after scaling, so the results are likely wrong. Far larger or smaller than most: " +
+           named + ". " + cure);
 }
 
 inline void addRank(const Arguments& arguments, const basisprec::RankReport& report,

@@ -68,9 +68,9 @@ def _units_message(report: RankReport, is_equilibrated: bool) -> str:
     named = " and ".join(f"{side} {list(lines)}" for side, lines in sides.items() if lines)
     cure = "Rescale them" if is_equilibrated else "Pass equilibrate=True, or rescale them"
     return (
-        f"units decide the rank: it is {report.rank}, but {report.rank + report.lost_to_units} "
-        f"after scaling, so the results are likely wrong. The {named} are far larger or smaller "
-        f"than most. {cure}"
+        f"the rank {report.rank} depends on the tolerance and on the units: it is "
+        f"{report.rank + report.lost_to_units} after scaling, so the results are likely wrong. "
+        f"Far larger or smaller than most: {named}. {cure}"
     )
 
 

@@ -154,6 +154,16 @@ class Answers(CommandTest):
         for bad in ("-1", "inf", "nan"):
             self.refused("damping", "lsq", a, b, f"--damping={bad}")
 
+    def test_a_rank_that_units_decide_is_warned_of(self):
+        a = self.write("a.mtx", BANNER + "3 3 3\n1 1 1\n2 2 1e20\n3 3 1\n")
+        done = self.start("lsq", a, self.write("b", "1\n1\n1\n"))
+        self.assertRegex(done.stderr.decode(), "units: it is 3 .* columns 2 .*--equilibrate")
+        answer = json.loads(done.stdout)
+        self.assertEqual((answer["lost_to_units"], answer["outlying_columns"]), (2, [2]))
+        self.assertEqual((answer["clear_gap"], answer["solution_error"]), (False, None))
+        answer = self.answer("rank", a, "--equilibrate")
+        self.assertEqual((answer["rank"], answer["lost_to_units"]), (3, 0))
+
     def test_a_complex_matrix_is_solved(self):
         a = self.write("a.mtx", BANNER.replace("real", "complex") + "1 1 1\n1 1 0 2\n")
         self.answer("lsq", a, self.write("b", "4\n"), "-o", self.folder / "x.mtx")
@@ -201,7 +211,7 @@ class Answers(CommandTest):
             self.answer("lp", model, "--crossover", "-o", out)
             with out.open(encoding="utf-8") as file:
                 rows = {row["name"]: row for row in csv.DictReader(file, delimiter="\t")}
-            self.assertEqual(list(rows), ["007", '"x"', "=y", "1e5", "café"])
+            self.assertEqual(list(rows), ["007", '"x"', "'=y", "1e5", "café"])
             self.assertEqual((rows["café"]["dual"], rows["café"]["status"]), ("1", "upper"))
 
     @unittest.skipUnless(shutil.which("clp") and DATA.exists(), "needs clp and the public data")

@@ -64,6 +64,22 @@ def test_an_unclear_gap_warns_at_the_line_of_the_caller():
         assert [warning.filename for warning in seen] == [__file__]
 
 
+def test_a_rank_that_units_decide_names_the_column_and_the_cure():
+    since = np.linspace(0, 86400, 200)
+    a, b = np.c_[np.ones(200), 1.7e9 + since], 5 + 3 * since
+    for call in basisprec.matrix_rank, basisprec.null_space, basisprec.LeastSquares:
+        with pytest.warns(basisprec.UnitsWarning, match=r"columns \[1\].*equilibrate=True"):
+            call(a)
+    with pytest.warns(basisprec.UnitsWarning):
+        result = basisprec.lstsq(a, b, rcond=1e-10)
+    assert (result.rank, result.rank_report.lost_to_units, result.solution_error) == (1, 1, np.inf)
+    assert basisprec.lstsq(a, b, equilibrate=True).x[1] == pytest.approx(3, 1e-9)
+
+
+def test_an_absolute_tolerance_may_drop_a_small_column():
+    assert basisprec.matrix_rank(np.diag([1, 1e-8]), 1e-6) == 1  # a warning here would be an error
+
+
 def test_new_values_and_a_proof():
     revealed = basisprec.RankRevealing([[1, 2], [2, 5]], certify=True)
     assert (revealed.rank, revealed.report.certified) == (2, True)

@@ -51,6 +51,9 @@ class UnitsCheck {
       return false;
     const Real dropped =
         std::max(static_cast<Real>(rank_.largestDropped / rank_.largest), epsilon<Real>);
+    // An absolute tolerance says what is noise in the user's own units. It may drop that.
+    const Real byDefault = problem_.defaultRelativeTolerance();
+    if (problem_.settings().rankTolerance >= 0 && dropped > byDefault) return false;
     const Real spread = problem_.spreadOfUnits();
     // Without a gap the user is warned already, any scaling moves the rank a little, and a search
     // is slow. So there the units count only if they alone take half the digits.
@@ -80,7 +83,9 @@ class UnitsCheck {
     Settings<Scalar> settings = problem_.settings();
     const bool isDefault = settings.rankTolerance < 0 && settings.relativeRankTolerance < 0 &&
                            problem_.kept().rows.isAll();
-    settings.relativeRankTolerance = isDefault ? -1 : static_cast<double>(relativeTolerance());
+    // Any scaling may lift a value that lies just under the user's tolerance.
+    const Real clearlyAbove = separation * relativeTolerance();
+    settings.relativeRankTolerance = isDefault ? -1 : static_cast<double>(clearlyAbove);
     settings.rankTolerance = -1;
     settings.equilibrate = settings.certify = false;
     settings.basic = true;  // it spares the work on the kernel
