@@ -25,6 +25,10 @@ MatrixXd matrixWithKernel(Random& random) {
   }
 }
 
+double largestSingularValue(const MatrixXd& a) {
+  return a.size() > 0 ? singularValues(a)[0] : 0;
+}
+
 template <class Matrix>
 bool ranksRightly(const Matrix& a, const basisprec::RankOptions& options, Index rank) {
   const basisprec::RankRevealing<Matrix> revealed(a, options);
@@ -36,6 +40,11 @@ bool ranksRightly(const Matrix& a, const basisprec::RankOptions& options, Index 
   CHECK(report.rankUpperBound >= rank);
   CHECK((report.clearGap || report.rankLowerBound < report.rankUpperBound));
   if (report.certified) CHECK(report.rank == rank);
+  if (report.rank == rank) {
+    CHECK(largestSingularValue(a * revealed.orthonormalKernel()) <= options.tolerance);
+    CHECK(largestSingularValue(a.transpose() * revealed.orthonormalCokernel()) <=
+          options.tolerance);
+  }
   return report.rankLowerBound == report.rankUpperBound;
 }
 

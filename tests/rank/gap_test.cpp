@@ -92,4 +92,43 @@ TEST_CASE("a const matrix type stays sparse") {
   CHECK(basisprec::RankRevealing<const Sparse>(a).rank() == 1);
 }
 
+TEST_CASE("the null vectors of a loose framework meet the tolerance and hold no rounding",
+          "[large]") {
+  // Bars between neighbours of a shaken grid. Some are missing, which leaves many loose parts.
+  const int side = 40;
+  Random random(GENERATE(1, 2));
+  const MatrixXd shake = 0.4 * randomDense(random, Index{side} * side, 2);
+  std::vector<Eigen::Triplet<double>> entries;
+  int bars = 0;
+  for (int from = 0; from < side * (side - 1); ++from) {
+    for (const auto& [right, up] : {std::pair(1, 0), {0, 1}, {1, 1}}) {
+      if (from % side + right == side || random.uniform() > 0.7) continue;
+      const int to = from + right + up * side;
+      const Eigen::RowVector2d along =
+          (Eigen::RowVector2d(right, up) + shake.row(to) - shake.row(from)).normalized();
+      for (const int k : {0, 1}) {
+        entries.emplace_back(bars, 2 * from + k, along[k]);
+        entries.emplace_back(bars, 2 * to + k, -along[k]);
+      }
+      ++bars;
+    }
+  }
+  Sparse a(bars, Index{2} * side * side);
+  a.setFromTriplets(entries.begin(), entries.end());
+  basisprec::RankOptions options;
+  options.route = GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky);
+  const basisprec::RankRevealing<Sparse> revealed(a, options);
+  const double tolerance = revealed.report().tolerance;
+  CHECK((a * revealed.orthonormalKernel()).norm() <= tolerance);
+  CHECK((a.transpose() * revealed.orthonormalCokernel()).norm() <= tolerance);
+  const Sparse stresses = revealed.cokernel();
+  Index rounding = 0;
+  for (Index k = 0; k < stresses.cols(); ++k) {
+    const VectorXd y = stresses.col(k);
+    CHECK((a.transpose() * y).norm() <= tolerance * y.norm());
+    rounding += (y.array() != 0 && y.array().abs() < 1e-13 * y.norm()).count();
+  }
+  CHECK(1000 * rounding < stresses.nonZeros());
+}
+
 }  // namespace test
