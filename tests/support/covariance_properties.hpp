@@ -53,7 +53,7 @@ bool findsCovariance(const Solver& solver, const RepeatedBlock<Scalar>& problem,
   Index freedom = 0;
   const Eigen::MatrixXcd exact = denseCovariance(toComplex(problem.block), w, freedom);
   CHECK(solver.degreesOfFreedom() == freedom * problem.copies);
-  // An unknown that heavy rows pin is right to a rounding error of what the light ones would give.
+  // The reference has rounding errors where exact rows leave a variance of zero.
   const double floor = std::sqrt(eps * (exact.norm() + 1 / (1 + problem.block.squaredNorm())));
   const std::vector<Index> unknowns = lastCopy(problem);
   const Eigen::MatrixXcd block = toComplex(solver.covariance(unknowns));

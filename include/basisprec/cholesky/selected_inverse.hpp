@@ -24,6 +24,8 @@ class SelectedInverse {
                   const Monitor& monitor)
       : layout_(layout),
         values_(layout.storedEntries()),
+        diagonal_(layout.size(), 0),
+        terms_(layout.size(), 0),
         panelOfStep_(layout.size()),
         place_(layout.tallest()),
         gathered_(Index{layout.tallest()} * PanelLayout::widest) {
@@ -57,6 +59,9 @@ class SelectedInverse {
         values_[panel.valueStart + Index{std::min(i, j) - panel.first} * panel.height() + place];
     return i >= j ? z : conj(z);
   }
+
+  /// The size of the terms that make up a diagonal entry, and that may have cancelled in it.
+  RealOf<Scalar> termsOf(int step) const { return terms_[step]; }
 
  private:
   Scalar* column(const Panel& panel, int k) {
@@ -132,11 +137,25 @@ class SelectedInverse {
                              own + k);
       own[k] = Eigen::numext::real(own[k]);
       for (int j = next; j < panel.width; ++j) column(panel, j)[k] = conj(own[j]);
+      diagonal_[panel.first + k] = std::abs(own[k]);
+      measureTerms(panel, k, multipliers, 1 / std::abs(pivot));
     }
   }
 
+  /// Z(k, k) is 1 / dₖ and a quadratic form in column k of L. That counts by its diagonal.
+  void measureTerms(const Panel& panel, int k, const Scalar* multipliers, RealOf<Scalar> sum) {
+    const int* rows = layout_.rowsOf(panel);
+    for (int j = k + 1; j < panel.width; ++j)
+      sum += abs2(multipliers[j]) * diagonal_[panel.first + j];
+    for (int i = 0; i < panel.below; ++i)
+      sum += abs2(multipliers[panel.width + i]) * diagonal_[rows[i]];
+    terms_[panel.first + k] = sum + diagonal_[panel.first + k];
+  }
+
   const PanelLayout& layout_;
-  Buffer<Scalar> values_;  // laid out like L
+  Buffer<Scalar> values_;                 // laid out like L
+  std::vector<RealOf<Scalar>> diagonal_;  // in size
+  std::vector<RealOf<Scalar>> terms_;
   std::vector<int> panelOfStep_;
   Buffer<int> place_;  // by row under the square at hand: its row in the later panel
   Buffer<Scalar> gathered_;

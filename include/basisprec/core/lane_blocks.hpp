@@ -5,6 +5,7 @@
 
 #include "basisprec/core/compressed.hpp"
 #include "basisprec/core/random.hpp"
+#include "basisprec/core/wide.hpp"
 
 namespace basisprec::detail {
 
@@ -58,6 +59,18 @@ Lanes<RealOf<Scalar>> realDots(const LaneVector<Scalar>& x, const LaneVector<Sca
   Lanes<RealOf<Scalar>> sum = Lanes<RealOf<Scalar>>::Zero();
   for (int j = 0; j < sizeOf(x); ++j) sum += (x[j].conjugate() * y[j]).real();
   return sum;
+}
+
+/// aᴴ x in the first `count` lanes, summed in extended precision.
+template <class Scalar>
+Lanes<Scalar> wideDot(EntryRange<Scalar> a, const LaneVector<Scalar>& x, int count = laneCount) {
+  Lanes<Scalar> sums(Scalar(0));
+  for (int lane = 0; lane < count; ++lane) {
+    Wide<Scalar> sum;
+    for (const auto [j, entry] : a) sum.addProduct(conj(entry), x[j][lane]);
+    sums[lane] = sum.value();
+  }
+  return sums;
 }
 
 /// An 8 x 8 matrix, row by row.

@@ -15,7 +15,7 @@ struct CovarianceGoal {
   Real aim;
   Real acceptable;
 
-  /// A negative tolerance stands for the default. `condition` is that of A.
+  /// A negative tolerance stands for the default. `condition` is that of A in its best units.
   CovarianceGoal(double tolerance, Real condition) {
     constexpr Real fewRoundings = 10 * epsilon<Real>;  // the least that a solve can promise
     constexpr Real twoDigits = Real(0.01);       // with fewer, a variance does not pass for right
@@ -48,16 +48,17 @@ class Covariance {
   using Real = RealOf<Scalar>;
   using Matrix = DenseMatrix<Scalar>;
 
-  /// The kernel is in the numbering of the solves. All arguments must outlive it.
-  Covariance(const NormalSolves<Scalar>& solves, const NullSpace<Scalar>& kernel,
+  /// All arguments must outlive it. It serves one call.
+  Covariance(const NormalSolves<Scalar>& solves, const KernelRemoval<Scalar>& removal,
              CovarianceGoal<Real> goal, const Monitor& monitor)
       : solves_(solves),
-        kernel_(kernel),
+        removal_(removal),
         goal_(goal),
         monitor_(monitor),
-        own_(solves.ownNumbers()) {}
+        own_(solves.ownNumbers()),
+        isCapped_(solves.factor() != nullptr && !solves.factor()->heavy().empty()),
+        unknowns_(solves.size()) {}
 
-  /// The largest so far.
   Real error() const { return error_; }
 
   Matrix block(const std::vector<int>& rows, const std::vector<int>& columns) {
@@ -65,7 +66,7 @@ class Covariance {
     const std::vector<int>& solved = byRows ? rows : columns;
     const std::vector<int>& read = byRows ? columns : rows;
     Matrix c(sizeOf(rows), sizeOf(columns));
-    solveFor(solved, [&](int k, const auto& entryOf) {
+    solveFor(solved, true, [&](int k, const auto& entryOf) {
       for (int i = 0; i < sizeOf(read); ++i) {
         const Scalar value = entryOf(read[i]);
         (byRows ? c(k, i) : c(i, k)) = byRows ? conj(value) : value;
@@ -74,25 +75,45 @@ class Covariance {
           c(k, i) = conj(value);
       }
     });
+    judge(solved);
+    judge(read);
+    for (Index k = 0; k < c.size(); ++k) {
+      if (isFixed(rows[k % c.rows()]) || isFixed(columns[k / c.rows()])) c(k) = 0;
+    }
     return c;
   }
 
   /// Row j holds the covariances of unknown j with those of its block.
   Matrix diagonalBlocks(const DiagonalBlocks& blocks) {
     Matrix c = Matrix::Zero(solves_.size(), blocks.size);
-    std::vector<int> open = firstIndices(solves_.size());
-    if (solves_.factor() != nullptr && !areCheap(open)) open = select(*solves_.factor(), blocks, c);
-    solveFor(open, [&](int k, const auto& entryOf) {
+    const std::vector<int> all = firstIndices(solves_.size());
+    const std::vector<int> open =
+        solves_.factor() != nullptr && !areCheap(all) ? select(*solves_.factor(), blocks, c) : all;
+    solveFor(open, blocks.size > 1, [&](int k, const auto& entryOf) {
       const int j = open[k];
-      for (int i = blocks.begin(j), end = blocks.end(j); i < end; ++i) {
-        c(i, blocks.place(j)) = entryOf(i);
-        c(j, blocks.place(i)) = conj(entryOf(i));
-      }
+      for (int i = blocks.begin(j), end = blocks.end(j); i < end; ++i)
+        c(j, blocks.place(i)) = conj(c(i, blocks.place(j)) = entryOf(i));
     });
+    judge(all);
+    for (const int j : all) {
+      for (int i = blocks.begin(j); isFixed(j) && i < blocks.end(j); ++i)
+        c(j, blocks.place(i)) = c(i, blocks.place(j)) = 0;
+    }
     return c;
   }
 
  private:
+  /// What is known of one unknown. The error of a covariance is over the other's standard
+  /// deviation.
+  struct Unknown {
+    Real deviation = -1;  ///< Negative until its variance is found.
+    Real atLeast = 0;     ///< A bound on that, since no correlation exceeds 1.
+    Real error = 0;       ///< The largest in its deviation and its covariances, without that of Π.
+    bool isFixed = false;  ///< By exact rows.
+  };
+
+  bool isFixed(int j) const { return unknowns_[j].isFixed; }
+
   /// Whether solves for these unknowns would go unnoticed.
   bool areCheap(const std::vector<int>& unknowns) const {
     return sizeOf(unknowns) <= laneCount ||
@@ -101,21 +122,61 @@ class Covariance {
 
   /// Calls take(k, entryOf) with the column of each unknown in the list.
   template <class Take>
-  void solveFor(const std::vector<int>& unknowns, const Take& take) {
-    constexpr Real margin = 4;  // a variance has twice the relative error of its root
+  void solveFor(const std::vector<int>& unknowns, bool readsOthers, const Take& take) {
     forEachEight(unknowns, [&](const int* some, int count) {
       LaneVector<Scalar> x = zeroLanes<Scalar>(solves_.size());
-      for (int lane = 0; lane < count; ++lane) x[own_[some[lane]]][lane] = 1;
-      kernel_.projectAdjoint(x);
-      const LanesSolved<Real> solved = solves_.solve(x, goal_.aim / margin, monitor_);
-      kernel_.project(x);
-      error_ = std::max(error_, 2 * solved.error);
+      const LanesSolved<Scalar> solved = solveColumns(some, count, readsOthers, x);
       for (int lane = 0; lane < count; ++lane) {
         take(static_cast<int>(some - unknowns.data()) + lane, [&](int i) {
-          return i == some[lane] ? Scalar(solved.variance[lane]) : x[own_[i]][lane];
+          if (i == some[lane]) return Scalar(solved.variance[lane]);
+          const Real other = unknowns_[some[lane]].deviation;
+          Unknown& row = unknowns_[i];
+          if (other > 0) row.atLeast = std::max(row.atLeast, std::abs(x[own_[i]][lane]) / other);
+          if (other > 0 && !solved.lastChange.empty())
+            row.error = std::max(row.error, roughAbs(solved.lastChange[own_[i]][lane]) / other);
+          return x[own_[i]][lane];
         });
       }
     });
+  }
+
+  /// Up to eight, into the zero lanes x.
+  LanesSolved<Scalar> solveColumns(const int* unknowns, int count, bool readsOthers,
+                                   LaneVector<Scalar>& x) {
+    constexpr Real margin = 4;  // a variance has twice the relative error of its root
+    for (int lane = 0; lane < count; ++lane) x[own_[unknowns[lane]]][lane] = 1;
+    removal_.kernel.projectAdjoint(x);
+    // The steps are measured under the capped weights, which say little of a pinned unknown.
+    const Real aim = isCapped_ && readsOthers ? 0 : goal_.aim / margin;
+    LanesSolved<Scalar> solved = solves_.solve(x, aim, monitor_);
+    removal_.kernel.project(x);
+    if (!solved.lastChange.empty() && readsOthers) removal_.kernel.project(solved.lastChange);
+    for (int lane = 0; lane < count; ++lane) {
+      Unknown& unknown = unknowns_[unknowns[lane]];
+      unknown.deviation = std::sqrt(solved.variance[lane]);
+      unknown.isFixed = solved.variance[lane] == 0 && solved.error[lane] == 0;
+      unknown.error = isFinite(solved.error[lane]) ? std::max(unknown.error, solved.error[lane])
+                                                   : unknown.deviation;
+    }
+    return solved;
+  }
+
+  /// Raises error() to that of these unknowns. One that was only read is solved for if in doubt.
+  void judge(const std::vector<int>& unknowns) {
+    const auto errorOf = [&](int j) {
+      const Unknown& unknown = unknowns_[j];
+      const Real size = unknown.deviation < 0 ? unknown.atLeast : unknown.deviation;
+      const Real guess = unknown.deviation < 0 && !isCapped_ ? removal_.deviation[own_[j]] : 0;
+      const Real share =
+          shareOf(unknown.error, size) + shareOf(removal_.error[own_[j]], std::max(size, guess));
+      return unknown.isFixed ? 0 : 2 * share;
+    };
+    std::vector<int> inDoubt;
+    for (const int j : unknowns) {
+      if (unknowns_[j].deviation < 0 && errorOf(j) > goal_.acceptable) inDoubt.push_back(j);
+    }
+    solveFor(inDoubt, false, [](int /*k*/, const auto& /*entryOf*/) {});
+    for (const int j : unknowns) error_ = std::max(error_, errorOf(j));
   }
 
   /// Fills the blocks by selected inversion, and returns the unknowns that still need a solve.
@@ -126,21 +187,21 @@ class Covariance {
     for (int j = 0; j < n; ++j) {
       for (int i = blocks.begin(j); i <= j; ++i) pairs.emplace_back(own_[i], own_[j]);
     }
-    const SelectedCovariance<Scalar> selected(factor, kernel_, goal_.acceptable, monitor_);
+    const SelectedCovariance<Scalar> selected(factor, removal_, goal_.acceptable, monitor_);
     const std::vector<std::optional<Scalar>> values = selected.entries(pairs);
     // Boundary values come by the thousand, and rounding would leave each in need of a solve.
-    const std::vector<char> isFixed = factor.heavy().fixedUnknowns(solves_.rows());
+    const std::vector<char> isKnown = factor.heavy().fixedUnknowns(solves_.rows());
     Vector<Real> errors = Vector<Real>::Zero(n);
     auto value = values.begin();
     for (int j = 0; j < n; ++j) {
       for (int i = blocks.begin(j); i <= j; ++i, ++value) {
-        const bool isZero = isFixed[own_[i]] != 0 || isFixed[own_[j]] != 0;
+        const bool isZero = isKnown[own_[i]] != 0 || isKnown[own_[j]] != 0;
         if (!*value && !isZero) errors[j] = 1;
         const Scalar entry = isZero ? Scalar(0) : value->value_or(Scalar(0));
         c(i, blocks.place(j)) = i == j ? Scalar(Eigen::numext::real(entry)) : entry;
         c(j, blocks.place(i)) = conj(c(i, blocks.place(j)));
       }
-      if (isFixed[own_[j]] == 0)
+      if (isKnown[own_[j]] == 0)
         errors[j] += selected.error(own_[j], Eigen::numext::real(c(j, blocks.place(j))));
     }
     const auto above = [&](Real level) {
@@ -151,15 +212,21 @@ class Covariance {
       return unknowns;
     };
     const Real level = areCheap(above(goal_.aim)) ? goal_.aim : goal_.acceptable;
-    for (const Real error : errors) error_ = std::max(error_, error > level ? 0 : error);
+    for (int j = 0; j < n; ++j) {
+      if (errors[j] > level) continue;
+      const Real deviation = std::sqrt(std::abs(c(j, blocks.place(j))));
+      unknowns_[j] = {deviation, 0, errors[j] * deviation / 2, isKnown[own_[j]] != 0};
+    }
     return above(level);
   }
 
   const NormalSolves<Scalar>& solves_;
-  const NullSpace<Scalar>& kernel_;
+  const KernelRemoval<Scalar>& removal_;
   CovarianceGoal<Real> goal_;
   const Monitor& monitor_;
   std::vector<int> own_;  // the number that the solves give each unknown
+  bool isCapped_;         // whether the solves rest on a factor with capped weights
+  std::vector<Unknown> unknowns_;
   Real error_ = 0;
 };
 

@@ -20,25 +20,38 @@ class Estimability {
  public:
   using Real = RealOf<Scalar>;
 
-  Estimability(const NormalSolves<Scalar>& solves, const Monitor& monitor)
-      : vectors_(solves.kernel(monitor)), isFree_(solves.size(), 0) {
+  /// The scale turns the unknowns into the user's.
+  Estimability(const NormalSolves<Scalar>& solves, const Vector<Real>& scale, Precision precision,
+               const Monitor& monitor)
+      : vectors_(solves.kernel(solves.byOwnNumber(scale), precision, monitor)),
+        isFree_(solves.size(), 0) {
     if (vectors_.cols() == 0) return;
-    measureNoise(solves, monitor);
-    for (int& j : vectors_.index) j = solves.columnOf(j);
+    SparseImage<Scalar> image(share(solves.rows().adjoint()));
+    measureNoise(solves, image, monitor);
+    std::vector<char> isClean(vectors_.cols());  // whether it is a null vector without its noise
     for (int k = 0; k < vectors_.cols(); ++k) {
+      Terms<Scalar> rest;
       for (const auto [j, entry] : vectors_.entriesOf(k)) {
-        if (std::abs(entry) > noise(k, sensitivity_[j])) isFree_[j] = 1;
+        if (std::abs(entry) <= noise(k, sensitivity_[solves.columnOf(j)])) continue;
+        isFree_[solves.columnOf(j)] = 1;
+        rest.emplace_back(j, entry);
       }
+      if (precision == Precision::Working) continue;
+      image.assign(rest);
+      isClean[k] = image.residual <= margin * residual_[k] ? 1 : 0;
     }
-    // Covariances can magnify an error in the kernel, so the other unknowns lose next to nothing.
+    for (int& j : vectors_.index) j = solves.columnOf(j);
+    // Covariances can magnify an error in the kernel, so the free unknowns lose next to nothing.
     const Real negligible = nullVectorNoise<Real>();
     vectors_.keepEntries([&](int j, int k, Scalar x) {
-      return isFree_[j] != 0 &&
-             std::abs(x) > std::min(noise(k, sensitivity_[j]), negligible * largest_[k]);
+      const Real level = noise(k, sensitivity_[j]);
+      if (precision == Precision::Extended) return isClean[k] == 0 || std::abs(x) > level;
+      return isFree_[j] != 0 && std::abs(x) > std::min(level, negligible * largest_[k]);
     });
   }
 
-  /// They are zero in the unknowns that are determined.
+  /// In the working precision they are zero in the unknowns that are determined. In the extended
+  /// one each is without its noise if A confirms that, and else whole.
   const Compressed<Scalar>& nullVectors() const { return vectors_; }
 
   bool determines(int j) const { return isFree_[j] == 0; }
@@ -62,8 +75,8 @@ class Estimability {
   /// For the luck of eight lanes, and for data that went through a few operations.
   static constexpr Real margin = 16;
 
-  void measureNoise(const NormalSolves<Scalar>& solves, const Monitor& monitor) {
-    SparseImage<Scalar> image(share(solves.rows().adjoint()));
+  void measureNoise(const NormalSolves<Scalar>& solves, SparseImage<Scalar>& image,
+                    const Monitor& monitor) {
     Vector<Real> shares = Vector<Real>::Zero(solves.rows().cols());
     Real anywhere = 0;  // the shares of the errors that A n shows, which may lie in any row
     for (int k = 0; k < vectors_.cols(); ++k) {

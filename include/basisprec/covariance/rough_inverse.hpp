@@ -73,8 +73,7 @@ class RoughInverse {
 
   /// The size of the terms that make up a diagonal entry, and that may have cancelled in it.
   Real termsOf(int j) const {
-    const Real pivot = factor_->pivot[stepOf_[j]];
-    Real sum = pivot > 0 ? 1 / pivot + std::abs(*selected_->entry(stepOf_[j], stepOf_[j])) : 0;
+    Real sum = selected_->termsOf(stepOf_[j]);
     for (const Term& term : terms_) sum += std::abs(term.entry(j, j));
     return sum;
   }

@@ -9,9 +9,17 @@
 
 #include <optional>
 
+#include "basisprec/covariance/kernel_removal.hpp"
 #include "basisprec/covariance/rough_inverse.hpp"
 
 namespace basisprec::detail {
+
+/// An error over the size that it is an error in, and 1 if that says nothing.
+template <class Real>
+Real shareOf(Real error, Real size) {
+  if (error == 0) return 0;
+  return isFinite(error) && error < size ? error / size : 1;
+}
 
 template <class Scalar>
 class SelectedCovariance {
@@ -21,9 +29,13 @@ class SelectedCovariance {
   using Pairs = std::vector<std::pair<int, int>>;
 
   /// It works towards a relative error of `goal` for as long as that is cheaper than solves.
-  SelectedCovariance(const FactorSolves<Scalar>& route, const NullSpace<Scalar>& kernel, Real goal,
-                     const Monitor& monitor)
-      : route_(route), kernel_(kernel), monitor_(monitor), rough_(route, monitor), goal_(goal) {
+  SelectedCovariance(const FactorSolves<Scalar>& route, const KernelRemoval<Scalar>& removal,
+                     Real goal, const Monitor& monitor)
+      : route_(route),
+        kernel_(removal.kernel),
+        monitor_(monitor),
+        rough_(route, monitor),
+        goal_(goal) {
     constexpr int mostRounds = 16;              // each keeps sixteen vectors
     constexpr int costOfRound = 3 * laneCount;  // in unknowns that could be solved for instead
     for (int round = 0;; ++round) {
@@ -31,7 +43,13 @@ class SelectedCovariance {
       if (probe(wrong) <= costOfRound * (round + 1) || round == mostRounds) break;
       correctAlong(std::move(wrong));
     }
+    terms_.resize(route.size());
+    for (int j = 0; j < terms_.size(); ++j) terms_[j] = rough_.termsOf(j);
     checkRecurrence();
+    Vector<Real> sizes = terms_;
+    for (Real& size : sizes) size = std::sqrt(size);
+    sizes = removal.reach(sizes);
+    for (int j = 0; j < terms_.size(); ++j) terms_[j] += abs2(sizes[j]);
   }
 
   /// Empty for a pair that lies outside the pattern of the factor.
@@ -47,7 +65,7 @@ class SelectedCovariance {
   /// The relative error in the entries of unknown j, which was found to have this variance.
   Real error(int j, Real variance) const {
     const Real unprojected = route_.basis.inverse.quality().diagonal[j];
-    const Real terms = std::max({variance, unprojected, rough_.termsOf(j)});
+    const Real terms = std::max({variance, unprojected, terms_[j]});
     const Real bound = spread_[j] * std::sqrt(std::max(variance, unprojected)) +
                        (rounding_ + kernel_.orthogonalityError()) * terms;
     if (bound == 0) return variance == 0 ? 0 : 1;
@@ -62,7 +80,11 @@ class SelectedCovariance {
   /// Δ v for a v that is orthogonal to the kernel. It leaves C v in v.
   Block errorOn(Block& v) {
     Block wrong = rough_.apply(v);
-    solveError_ = route_.solve(v, goal_ / probeMargin<Real>, monitor_).error;
+    const LanesSolved<Scalar> solved = route_.solve(v, goal_ / probeMargin<Real>, monitor_);
+    solveError_ = 0;
+    for (int lane = 0; lane < laneCount; ++lane)
+      solveError_ =
+          std::max(solveError_, shareOf(solved.error[lane], std::sqrt(solved.variance[lane])));
     for (int j = 0; j < sizeOf(v); ++j) wrong[j] = v[j] - wrong[j];
     kernel_.project(v);
     kernel_.project(wrong);
@@ -115,14 +137,15 @@ class SelectedCovariance {
   /// much.
   void checkRecurrence() {
     const int n = route_.size();
-    const auto sample = [&](int lane) { return static_cast<int>(Index{n} * lane / laneCount); };
+    std::array<int, laneCount> sample{};
+    for (int& j : sample) j = static_cast<int>(random_.next() % n);
     Block units = zeroLanes<Scalar>(n);
-    for (int lane = 0; lane < laneCount; ++lane) units[sample(lane)][lane] = 1;
+    for (int lane = 0; lane < laneCount; ++lane) units[sample[lane]][lane] = 1;
     const Block solved = rough_.apply(units);
     for (int lane = 0; lane < laneCount; ++lane) {
-      const int j = sample(lane);
+      const int j = sample[lane];
       const Real difference = probeMargin<Real> * std::abs(solved[j][lane] - *rough_.entry(j, j));
-      if (difference > rounding_ * rough_.termsOf(j)) rounding_ = difference / rough_.termsOf(j);
+      if (difference > rounding_ * terms_[j]) rounding_ = difference / terms_[j];
     }
   }
 
@@ -150,6 +173,7 @@ class SelectedCovariance {
   Real goal_;
   Random random_{7};
   Vector<Real> spread_;                 // bounds the root of eⱼᴴ Δ M Δ eⱼ
+  Vector<Real> terms_;                  // the size of those that may cancel in each variance
   Real solveError_ = 0;                 // of the solves that measured it
   Real rounding_ = 16 * epsilon<Real>;  // of an entry, over its terms; a short sum's at least
 };

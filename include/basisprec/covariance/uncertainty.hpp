@@ -3,7 +3,6 @@
 #pragma once
 
 #include "basisprec/covariance/covariance.hpp"
-#include "basisprec/covariance/estimability.hpp"
 #include "basisprec/route/router.hpp"
 
 namespace basisprec::detail {
@@ -26,7 +25,9 @@ class Uncertainty {
 
   const Estimability<Scalar>& estimability(const Problem<Scalar>& problem, FitRouter& router,
                                            const Monitor& monitor) {
-    if (!estimability_) estimability_.emplace(*router.normalSolves(problem, monitor), monitor);
+    if (!estimability_)
+      estimability_.emplace(*router.normalSolves(problem, monitor), problem.scaling().column,
+                            Precision::Working, monitor);
     return *estimability_;
   }
 
@@ -41,9 +42,10 @@ class Uncertainty {
     ScaledCovariance<Scalar> found;
     while (auto* route = router.choose(problem, Stage::Ready, monitor)) {
       const std::unique_ptr<NormalSolves<Scalar>> solves = router.normalSolves(problem, monitor);
-      if (!estimability_) estimability_.emplace(*solves, monitor);
+      estimability(problem, router, monitor);
       const RankReport rank = route->rank();
-      const CovarianceGoal<Real> goal(tolerance, conditionOf<Real>(rank));
+      const Real byUnits = problem.settings().equilibrate ? 1 : problem.spreadOfUnits();
+      const CovarianceGoal<Real> goal(tolerance, conditionOf<Real>(rank) / byUnits);
       Covariance<Scalar> covariance(*solves, kernelFor(*solves, problem, monitor), goal, monitor);
       found = {ask(covariance), solves->weightUnit() * problem.scaling().column,
                covariance.error() + 2 * truncationError(problem, rank)};
@@ -73,24 +75,23 @@ class Uncertainty {
   }
 
  private:
-  /// In the numbering of the solves, which a change of route changes.
-  const NullSpace<Scalar>& kernelFor(const NormalSolves<Scalar>& solves,
-                                     const Problem<Scalar>& problem, const Monitor& monitor) {
+  /// Each route has its own.
+  const KernelRemoval<Scalar>& kernelFor(const NormalSolves<Scalar>& solves,
+                                         const Problem<Scalar>& problem, const Monitor& monitor) {
     std::vector<int> own = solves.ownNumbers();
-    if (kernel_ && own == numbering_) return *kernel_;
-    Compressed<Scalar> vectors = estimability_->nullVectors();
-    for (int& j : vectors.index) j = own[j];
-    Vector<Real> scale(solves.size());
-    for (int j = 0; j < scale.size(); ++j) scale[own[j]] = problem.scaling().column[j];
-    NullSpace<Scalar> kernel(scale);
-    kernel.setSparse(vectors, false, monitor);
-    numbering_ = std::move(own);
-    return kernel_.emplace(std::move(kernel));
+    const bool isByFactor = solves.factor() != nullptr;
+    if (!kernel_ || own != numbering_ || isByFactor != isByFactor_) {
+      kernel_.emplace(solves, *estimability_, problem.scaling().column, monitor);
+      numbering_ = std::move(own);
+      isByFactor_ = isByFactor;
+    }
+    return *kernel_;
   }
 
   std::optional<Estimability<Scalar>> estimability_;
-  std::optional<NullSpace<Scalar>> kernel_;
-  std::vector<int> numbering_;  // of kernel_
+  std::optional<KernelRemoval<Scalar>> kernel_;
+  std::vector<int> numbering_;  // of the solves that kernel_ is for
+  bool isByFactor_ = false;     // likewise
   ScaledCovariance<Scalar> diagonal_;
   double diagonalTolerance_ = -1;
 };

@@ -74,10 +74,13 @@ class NullSpace {
     return true;
   }
 
-  /// Chooses the pivots. Returns false if it finds too few.
-  bool setEchelon(Matrix vectors, const Monitor& monitor) {
-    echelon_ = std::move(vectors);
+  /// Chooses pivots that are large after this scale, which holds powers of two. Returns false if it
+  /// finds too few.
+  bool setEchelon(Matrix vectors, const Vector<Real>& scale, const Monitor& monitor) {
+    scaleRows(echelon_ = std::move(vectors), scale);
     pivots_ = toEchelonForm(echelon_, monitor);
+    scaleRows(echelon_, scale.cwiseInverse());
+    for (int k = 0; k < sizeOf(pivots_); ++k) echelon_.col(k) *= scale[pivots_[k]];
     return sizeOf(pivots_) == echelon_.cols();
   }
 
@@ -168,13 +171,11 @@ class NullSpace {
   }
 
   /// x = Π x, in the dense or the sparse form.
-  void project(Block& x) const { removeSpanOf(x, nu_, nullVectorNoise<Real>()); }
+  void project(Block& x) const { removeSpanOf(x, nu_, epsilon<Real>); }
   /// The same to within orthogonalityError().
   void projectRoughly(Block& x) const { removeSpanOf(x, nu_, orthogonalityError()); }
   /// v = Πᴴ v, for a right-hand side of the normal equations.
-  void projectAdjoint(Block& v) const {
-    removeSpanOf(v, nu_.cwiseInverse(), nullVectorNoise<Real>());
-  }
+  void projectAdjoint(Block& v) const { removeSpanOf(v, nu_.cwiseInverse(), epsilon<Real>); }
 
   /// Calls visit with an N that has Nᴴ ν² N = I, in as few blocks as the parts of A allow.
   void forEachEight(const Parts& parts, FunctionRef<void(Block)> visit) const {
@@ -197,6 +198,19 @@ class NullSpace {
       }
       visit(sparse_ ? sparse_->orthonormalCombination(std::move(x)) : std::move(x));
     }
+  }
+
+  /// Random combinations of such an N.
+  Block randomVectors(Random& random) const {
+    Block x = zeroLanes<Scalar>(sparse_ ? sparse_->vectors.cols() : nu_.size());
+    for (int k = 0; sparse_ && k < sizeOf(x); ++k) x[k] = random.probeLanes<Scalar>();
+    for (const auto& [unknowns, q] : groups_) {
+      for (int k = 0; k < q.cols(); ++k) {
+        const Lanes<Scalar> share = random.probeLanes<Scalar>();
+        for (int i = 0; i < q.rows(); ++i) x[unknowns[i]] += q(i, k) / nu_[unknowns[i]] * share;
+      }
+    }
+    return sparse_ ? sparse_->orthonormalCombination(std::move(x)) : x;
   }
 
   /// The orthonormal ν N of the dense form, as one matrix.

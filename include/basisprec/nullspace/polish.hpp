@@ -35,15 +35,9 @@ Real polishOnce(const NormalInverse<Scalar>& inverse, const Vector<Real>& scale,
     Lanes<Real> unused;
     LaneVector<Scalar> change =
         precision == Precision::Working ? inverse.multiply(x, unused) : zeroLanes<Scalar>(x.size());
-    for (int i = 0; i < rows.cols() && precision == Precision::Extended; ++i) {
-      Lanes<Scalar> fitted(Scalar(0));
-      for (int k = 0; k < count; ++k) {
-        Wide<Scalar> sum;
-        for (const auto [j, entry] : rows.entriesOf(i)) sum.addProduct(conj(entry), x[j][k]);
-        fitted[k] = sum.value() * abs2(inverse.weights()[i]);
-      }
-      rows.addTo(change.data(), i, fitted);
-    }
+    for (int i = 0; i < rows.cols() && precision == Precision::Extended; ++i)
+      rows.addTo(change.data(), i,
+                 wideDot(rows.entriesOf(i), x, count) * abs2(inverse.weights()[i]));
     inverse.solve(change.data());
     for (int j = 0; j < sizeOf(x); ++j) x[j] -= change[j];
     fromLanes(x, vectors, columns, count);

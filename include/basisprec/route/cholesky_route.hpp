@@ -125,25 +125,21 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     return matrix().unknowns() <= fewUnknowns ? rule.aimingAt(0) : rule;
   }
 
-  /// Weights would magnify the rounding errors of the kernel, so it takes a factor without them.
-  /// Once that is gone, a second one is worth its cost only if the solve would fail otherwise.
+  /// Once the factor without weights is gone, a second one is worth its cost only if the solve
+  /// would fail otherwise.
   void polishKernel(const StoppingRule<Real>& rule, const Monitor& monitor) {
     constexpr Real share = Real(0.5);  // of the error in x; the rest is for the refinement
     if (!weighted_.isWeighted())
       return kernel_.polish(basis().inverse, share * rule.solutionAim(), monitor);
     if (!kernel_.needsPolish(share * rule.acceptable())) return;
-    NormalInverse<Scalar> plain = basis().inverse;
-    if (weighted_.factorize(basis(), Vector<Real>::Ones(matrix().equations()), plain, monitor))
-      kernel_.polish(plain, share * rule.solutionAim(), monitor);
+    if (const auto plain = weighted_.withoutWeights(basis(), monitor))
+      kernel_.polish(*plain, share * rule.solutionAim(), monitor);
   }
 
   Terms<Scalar> termsOf(int line, const Monitor& monitor) {
-    if (sizeOf(kernel_.pivots()) < basis().nullity()) {
-      NullSpace<Scalar> kernel(Vector<Real>::Ones(matrix().unknowns()));
-      kernel.setEchelon(basis().kernel(), monitor);
-      if (!basis().isTruncated()) kernel.polishEchelon(basis().inverse, monitor);
-      kernel_ = std::move(kernel);
-    }
+    if (sizeOf(kernel_.pivots()) < basis().nullity())
+      kernel_ =
+          basis().echelonKernel(basis().inverse, Vector<Real>::Ones(matrix().unknowns()), monitor);
     const std::vector<int>& pivots = kernel_.pivots();
     const auto own =
         std::find_if(pivots.begin(), pivots.end(), [&](int step) { return lineOf(step) == line; });

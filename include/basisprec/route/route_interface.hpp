@@ -52,10 +52,14 @@ enum class FitKind {
   LeastSquares,  ///< With the least residual.
 };
 
-template <class Real>
+template <class Scalar>
 struct LanesSolved {
-  Lanes<Real> variance;  ///< vᴴ G v, found without cancellation.
-  Real error;            ///< Relative, in the worst lane.
+  Lanes<RealOf<Scalar>>
+      variance;  ///< vᴴ G v, found without cancellation; zero if exact rows fix it.
+  Lanes<RealOf<Scalar>> error;  ///< In its root.
+  /// The last correction of G v. An entry may be off by that much beyond what `error` implies,
+  /// which matters where heavy rows pin its unknown. Empty if there is no such error.
+  LaneVector<Scalar> lastChange;
 };
 
 template <class Scalar>
@@ -83,15 +87,25 @@ struct NormalSolves {
   /// Of one solve(), in the units of WorkMeter.
   virtual double solveWork() const = 0;
   /// v = G v, until the relative error in |W A G v| is below the aim.
-  virtual LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const = 0;
+  virtual LanesSolved<Scalar> solve(Block& v, Real aim, const Monitor& monitor) const = 0;
   /// Some x with A x = b, if there is one.
   virtual Block fit(const Block& b) const = 0;
-  /// The null vectors.
-  virtual Compressed<Scalar> kernel(const Monitor& monitor) const = 0;
+  /// Random lanes whose covariance is G, or larger by a moderate factor, or G under capped weights.
+  virtual Block sample(Random& random) const = 0;
+  /// The null vectors. The scale turns their entries into the user's units. A route that cannot
+  /// reach the extended precision returns none.
+  virtual Compressed<Scalar> kernel(const Vector<Real>& scale, Precision precision,
+                                    const Monitor& monitor) const = 0;
   /// Null unless they rest on a Cholesky factor, which gives many entries of G at once.
   virtual const FactorSolves<Scalar>* factor() const { return nullptr; }
 
   int size() const { return rows().rows; }
+
+  Vector<Real> byOwnNumber(const Vector<Real>& byColumn) const {
+    Vector<Real> own(size());
+    for (int j = 0; j < size(); ++j) own[j] = byColumn[columnOf(j)];
+    return own;
+  }
 
   /// The inverse of columnOf().
   std::vector<int> ownNumbers() const {

@@ -37,30 +37,43 @@ class BasisSolves final : public NormalSolves<Scalar> {
                                entriesPerRow * s_.size());
   }
 
-  LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const override {
+  LanesSolved<Scalar> solve(Block& v, Real aim, const Monitor& monitor) const override {
     Block u(op_.size());
     for (int i = 0; i < op_.size(); ++i) u[i] = v[weighted_.columnOfUnknown(i)];
-    reduce(u);
+    Block change = solveRefined(false, u);
     Lanes<Real> largest = Lanes<Real>::Constant(std::numeric_limits<Real>::min());
-    for (const Lanes<Scalar>& entry : u) largest = largest.max(entry.abs());
-    for (Lanes<Scalar>& entry : u) entry *= largest.inverse();
+    for (int k = 0; k < op_.size(); ++k) largest = largest.max((u[k] *= s_[k]).abs());
+    const Lanes<Real> unit = largest.inverse();
+    for (int k = 0; k < op_.size(); ++k) {
+      u[k] *= unit;
+      change[k] = change[k] * s_[k] * unit;
+    }
     Block t = conjugateGradients(u, aim, monitor);
     const Block product = multiply(t);
-    const Lanes<Real> variance = realDots(t, product);
-    for (int k = 0; k < op_.size(); ++k) u[k] -= product[k];
-    const Lanes<Real> excess = squaredNorms(u) / (variance + std::numeric_limits<Real>::min());
-    recover(t);
-    v = zeroLanes<Scalar>(size());
-    for (int i = 0; i < op_.size(); ++i) v[weighted_.columnOfUnknown(i)] = t[i] * largest;
-    return {variance * largest * largest,
-            isFinite(excess.sum()) ? std::sqrt(excess.maxCoeff()) : 1};
+    LanesSolved<Scalar> solved{realDots(t, product) * largest * largest, {}, {}};
+    for (int k = 0; k < op_.size(); ++k) {
+      u[k] -= product[k];
+      t[k] = t[k] * s_[k] * largest;
+    }
+    solved.error = (squaredNorms(u) + squaredNorms(change)).sqrt() * largest;
+    solved.lastChange = onAllColumns(solveRefined(true, t));
+    v = onAllColumns(t);
+    return solved;
   }
 
-  Compressed<Scalar> kernel(const Monitor& monitor) const override {
+  /// That of the basic rows alone.
+  Block sample(Random& random) const override {
+    Block x(op_.size());
+    for (Lanes<Scalar>& entry : x) entry = random.probeLanes<Scalar>();
+    recover(x);
+    return onAllColumns(x);
+  }
+
+  /// The basis has chosen its columns for the user's units.
+  Compressed<Scalar> kernel(const Vector<Real>& /*scale*/, Precision precision,
+                            const Monitor& monitor) const override {
     RevealedMatrix<Scalar>& revealed = weighted_.revealed();
-    const auto nullVector = [&](int j) {
-      return revealed.nullVector(false, j, Precision::Working);
-    };
+    const auto nullVector = [&](int j) { return revealed.nullVector(false, j, precision); };
     return nullVectorsOf<Scalar>(revealed.independence(false), nullVector, monitor);
   }
 
@@ -68,26 +81,80 @@ class BasisSolves final : public NormalSolves<Scalar> {
   Block fit(const Block& b) const override {
     Block basic = zeroLanes<Scalar>(op_.size());
     for (int p = 0; p < op_.size(); ++p) {
-      if (!basis_.isLogical(basis_.basic()[p])) basic[p] = b[basis_.basic()[p]].conjugate();
+      if (!basis_.isLogical(basis_.basic()[p])) basic[p] = b[basis_.basic()[p]];
     }
-    basis_.lu().solveDenseTransposed(basic.data());
-    Block x = zeroLanes<Scalar>(size());
-    for (int i = 0; i < op_.size(); ++i) x[weighted_.columnOfUnknown(i)] = basic[i].conjugate();
-    return x;
+    solveWithBasis(true, basic);
+    return onAllColumns(basic);
   }
 
  private:
-  /// x = S B⁻¹ x, from rows to positions.
-  void reduce(Block& x) const {
-    basis_.lu().solveDense(x.data());
-    for (int k = 0; k < op_.size(); ++k) x[k] *= s_[k];
+  Block onAllColumns(const Block& part) const {
+    Block x = zeroLanes<Scalar>(size());
+    for (int i = 0; i < op_.size(); ++i) x[weighted_.columnOfUnknown(i)] = part[i];
+    return x;
+  }
+
+  /// x = B⁻¹ x, from rows to positions, or x = B⁻ᴴ x.
+  void solveWithBasis(bool adjoint, Block& x) const {
+    if (!adjoint) return basis_.lu().solveDense(x.data());
+    for (Lanes<Scalar>& entry : x) entry = entry.conjugate();
+    basis_.lu().solveDenseTransposed(x.data());
+    for (Lanes<Scalar>& entry : x) entry = entry.conjugate();
+  }
+
+  /// The same, with each entry right to its own size: where heavy rows pin an unknown, the tiny
+  /// entries are the ones that count. It returns about the error that is left.
+  Block solveRefined(bool adjoint, Block& x) const {
+    const Block b = x;
+    solveWithBasis(adjoint, x);
+    const auto correct = [&] {
+      Block change = wideResidual(adjoint, b, x);
+      solveWithBasis(adjoint, change);
+      for (int k = 0; k < op_.size(); ++k) x[k] += change[k];
+      return change;
+    };
+    const Block first = correct();
+    Block left = correct();
+    // The second step may repeat the rounding errors of the first, and then does not show them.
+    for (int k = 0; k < op_.size() && adjoint; ++k) left[k] += first[k] * solveNoise();
+    if (!adjoint) clearNoise(x, left);
+    return left;
+  }
+
+  /// Of a solve with B, over its largest entry. One that loses more digits is of no use.
+  static Real solveNoise() { return squareRootOfEps<Real>(); }
+
+  Block wideResidual(bool adjoint, Block b, const Block& x) const {
+    std::vector<Wide<Scalar>> sums(op_.size());
+    for (int lane = 0; lane < laneCount; ++lane) {
+      for (int k = 0; k < op_.size(); ++k) sums[k] = Wide<Scalar>(b[k][lane]);
+      for (int p = 0; p < op_.size(); ++p) {
+        for (const auto [i, entry] : basis_.entriesOf(basis_.basic()[p]))
+          adjoint ? sums[p].addProduct(-conj(entry), x[i][lane])
+                  : sums[i].addProduct(-entry, x[p][lane]);
+      }
+      for (int k = 0; k < op_.size(); ++k) b[k][lane] = sums[k].value();
+    }
+    return b;
+  }
+
+  /// Makes zeros of the multiples of rows that are only the rounding of the last correction. What
+  /// exact rows fix then has the variance zero.
+  static void clearNoise(Block& x, Block& change) {
+    Lanes<Real> noise = Lanes<Real>::Zero();
+    for (const Lanes<Scalar>& entry : change) noise = noise.max(entry.abs());
+    noise *= solveNoise();
+    for (int k = 0; k < sizeOf(x); ++k) {
+      for (int lane = 0; lane < laneCount; ++lane) {
+        if (roughAbs(x[k][lane]) <= noise[lane]) x[k][lane] = change[k][lane] = 0;
+      }
+    }
   }
 
   /// x = B⁻ᴴ S x.
   void recover(Block& x) const {
-    for (int k = 0; k < op_.size(); ++k) x[k] = x[k].conjugate() * s_[k];
-    basis_.lu().solveDenseTransposed(x.data());
-    for (Lanes<Scalar>& entry : x) entry = entry.conjugate();
+    for (int k = 0; k < op_.size(); ++k) x[k] *= s_[k];
+    solveWithBasis(true, x);
   }
 
   /// C t.
@@ -101,8 +168,8 @@ class BasisSolves final : public NormalSolves<Scalar> {
       const Lanes<Scalar> fitted = basis_.matrix().dot(j, x.data()) * weight;
       basis_.matrix().addTo(y.data(), j, fitted * weight);
     }
-    reduce(y);
-    for (int k = 0; k < op_.size(); ++k) y[k] += t[k];
+    solveWithBasis(false, y);
+    for (int k = 0; k < op_.size(); ++k) y[k] = y[k] * s_[k] + t[k];
     return y;
   }
 

@@ -70,7 +70,18 @@ class ColumnBasis {
     // The error of a kernel that is not exact is part of which matrix stands for A.
     const Real error =
         isTruncated() || rank() == 0 ? 0 : std::max(dropped_ / cut_.kept, epsilon<Real>);
-    return basic ? space.setEchelon(kernel_, monitor) : space.setDense(kernel_, error, monitor);
+    return basic ? space.setEchelon(kernel_, Vector<Real>::Ones(scale.size()), monitor)
+                 : space.setDense(kernel_, error, monitor);
+  }
+
+  /// The kernel that is held, in echelon form with all its digits. Its entries are moderate after
+  /// this scale. `plain` is the inverse without weights.
+  NullSpace<Scalar> echelonKernel(const NormalInverse<Scalar>& plain, const Vector<Real>& scale,
+                                  const Monitor& monitor) const {
+    NullSpace<Scalar> space(scale);
+    space.setEchelon(kernel_, space.nu(), monitor);
+    if (!isTruncated()) space.polishEchelon(plain, monitor);
+    return space;
   }
 
   void describe(Real scale, RankReport& report) const {

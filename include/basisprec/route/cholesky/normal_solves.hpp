@@ -2,8 +2,7 @@
 // Products are with A and not with M, so they lose the condition number and not its square.
 #pragma once
 
-#include "basisprec/core/parts.hpp"
-#include "basisprec/core/sparse_image.hpp"
+#include "basisprec/route/cholesky/kernel.hpp"
 #include "basisprec/route/cholesky/weighted_factor.hpp"
 #include "basisprec/route/route_interface.hpp"
 
@@ -39,48 +38,50 @@ struct FactorSolves final : NormalSolves<Scalar> {
                                matrix().rows().entries() + basis.inverse.weakDirections().size());
   }
 
-  LanesSolved<Real> solve(Block& v, Real aim, const Monitor& monitor) const override {
+  LanesSolved<Scalar> solve(Block& v, Real aim, const Monitor& monitor) const override {
     constexpr int maxSteps = 60;  // at the slowest pace that is let pass, for all digits
     // In squares: a step that does not halve has met the rounding errors.
     constexpr int progress = 4;
     constexpr Real tiny = std::numeric_limits<Real>::min();
-    Block x = zeroLanes<Scalar>(size());
-    Block multipliers = zeroLanes<Scalar>(heavy().size());
+    State at{zeroLanes<Scalar>(size()), v, zeroLanes<Scalar>(heavy().empty() ? 0 : size()),
+             zeroLanes<Scalar>(heavy().size()), zeroLanes<Scalar>(heavy().size())};
     monitor.poll("covariance");
-    const Lanes<Real> first = step(v, x, multipliers);
-    LanesSolved<Real> solved{first, heavy().empty() ? basis.inverse.quality().contraction : 1};
-    Lanes<Real> open = Lanes<Real>::Constant(solved.error > aim ? 1 : 0);
-    Lanes<Real> before = first;
+    const Lanes<Real> first = step(v, at);
+    const Real left = heavy().empty() ? basis.inverse.quality().contraction : 1;
+    Lanes<Real> variance = first;
+    Lanes<Real> moved = first * abs2(left);
+    Lanes<Real> open = Lanes<Real>::Constant(left > aim ? 1 : 0);
     for (int steps = 1; steps < maxSteps && open.sum() > 0; ++steps) {
       monitor.poll("covariance");
-      const Lanes<Real> moved = step(residual(v, x, multipliers, solved.variance), x, multipliers);
-      // An unknown that heavy rows pin has next to no variance, and is judged by the capped one.
-      const Lanes<Real> excess = moved / (solved.variance + epsilon<Real> * first + tiny);
-      solved.error = isFinite(excess.sum()) ? std::sqrt(excess.maxCoeff()) : 1;
-      open *= (moved > abs2(aim) * solved.variance + tiny).template cast<Real>();
+      v = residual(at, variance);
+      const Lanes<Real> before = std::exchange(moved, step(v, at));
+      open *= (moved > abs2(aim) * variance + tiny).template cast<Real>();
       if (steps > 1) open *= (progress * moved < before).template cast<Real>();
-      before = moved;
     }
-    v = std::move(x);
+    LanesSolved<Scalar> solved{variance, moved.sqrt(), {}};
+    v.swap(at.x);
+    if (heavy().empty()) return solved;
+    solved.lastChange.swap(at.x);
+    for (int lane = 0; lane < laneCount; ++lane)
+      judgePinned(std::sqrt(first[lane]), solved.variance[lane], solved.error[lane]);
     return solved;
   }
 
-  Compressed<Scalar> kernel(const Monitor& monitor) const override {
-    Compressed<Scalar> vectors(size());
-    if (!basis.holdsKernel()) {
-      findNullVectors(takeSparseVectors(vectors, monitor), vectors, monitor);
-      return vectors;
-    }
-    DenseMatrix<Scalar> x = basis.kernel();
-    // The rank was content with rounding errors of the size of the largest column.
-    if (!basis.isTruncated()) polish(x, monitor);
-    for (int k = 0; k < x.cols(); ++k) {
-      for (int j = 0; j < size(); ++j) {
-        if (x(j, k) != Scalar(0)) vectors.push(j, x(j, k));
-      }
-      vectors.closeColumn();
-    }
-    return vectors;
+  Block sample(Random& random) const override {
+    Block x = zeroLanes<Scalar>(size());
+    for (int i = 0; i < rows().cols(); ++i)
+      rows().addTo(x.data(), i, random.probeLanes<Scalar>() * basis.inverse.weights()[i]);
+    basis.inverse.solve(x.data());
+    return x;
+  }
+
+  Compressed<Scalar> kernel(const Vector<Real>& scale, Precision precision,
+                            const Monitor& monitor) const override {
+    if (precision == Precision::Working)
+      return FactorKernel<Scalar>(basis, basis.inverse, parts, monitor).rough();
+    const auto plain = weights.withoutWeights(basis, monitor);
+    if (!plain) return Compressed<Scalar>(size());
+    return FactorKernel<Scalar>(basis, *plain, parts, monitor).refined(scale);
   }
 
   /// By one step, under the capped weights.
@@ -93,30 +94,52 @@ struct FactorSolves final : NormalSolves<Scalar> {
   }
 
  private:
-  /// Moves x and the multipliers for a residual, and returns the squared size of the move.
-  Lanes<Real> step(Block change, Block& x, Block& multipliers) const {
+  /// The heavy rows' multipliers y cancel most of the right-hand side v where they pin an unknown.
+  /// So what is left, v - Aₕᴴ y, is kept in extended precision.
+  struct State {
+    Block x;
+    Block rest;
+    Block restLow;
+    Block multipliers;  // by heavy row, like the next
+    Block fitted;       // Aₕ x
+  };
+
+  /// Turns a residual into the change of x, makes that move, and returns its squared size.
+  Lanes<Real> step(Block& change, State& at) const {
     Lanes<Real> moved = Lanes<Real>::Zero();
     basis.inverse.solve(change.data(), [&](const Lanes<Scalar>& entry) { moved += entry.abs2(); });
-    for (int j = 0; j < size(); ++j) x[j] += change[j];
+    for (int j = 0; j < size(); ++j) at.x[j] += change[j];
     for (int k = 0; k < heavy().size(); ++k) {
-      const Lanes<Scalar> mismatch =
-          heavy().mismatch(k, rows().dot(heavy()[k].index, x.data()), multipliers[k]);
-      multipliers[k] += heavy().pull(k, mismatch);
+      const Lanes<Scalar> fitted = at.fitted[k] + rows().dot(heavy()[k].index, change.data());
+      const Lanes<Scalar> mismatch = heavy().mismatch(k, fitted, at.multipliers[k]);
+      const Lanes<Scalar> pull = heavy().pull(k, mismatch);
+      at.multipliers[k] += pull;
       moved += (mismatch * heavy()[k].cap).abs2();
+      for (const auto [j, entry] : rows().entriesOf(heavy()[k].index)) {
+        for (int lane = 0; lane < laneCount; ++lane) {
+          Wide<Scalar> sum(at.rest[j][lane]);
+          sum.addProduct(-entry, pull[lane]);
+          sum.add(at.restLow[j][lane]);
+          at.rest[j][lane] = sum.value();
+          at.restLow[j][lane] = sum.remainder();
+        }
+      }
     }
     return moved;
   }
 
   /// v - M x, with the multipliers in place of the heavy rows. `variance` becomes xᴴ M x.
-  Block residual(Block v, const Block& x, const Block& multipliers, Lanes<Real>& variance) const {
+  Block residual(State& at, Lanes<Real>& variance) const {
+    Block v = at.rest;
     Lanes<Real> sum = Lanes<Real>::Zero();
     for (int i = 0; i < rows().cols(); ++i) {
-      Lanes<Scalar> pull = rows().dot(i, x.data());
+      Lanes<Scalar> pull;
       if (const int k = heavy().find(i); k >= 0) {
-        sum += (multipliers[k] * heavy()[k].inverseWeight).abs2();
-        pull = multipliers[k] + heavy().pull(k, heavy().mismatch(k, pull, multipliers[k]));
+        sum += (at.multipliers[k] * heavy()[k].inverseWeight).abs2();
+        at.fitted[k] = wideDot(rows().entriesOf(i), at.x);
+        pull = heavy().pull(k, heavy().mismatch(k, at.fitted[k], at.multipliers[k]));
       } else {
-        pull *= basis.inverse.weights()[i];
+        pull = rows().dot(i, at.x.data()) * basis.inverse.weights()[i];
         sum += pull.abs2();
         pull *= basis.inverse.weights()[i];
       }
@@ -126,56 +149,24 @@ struct FactorSolves final : NormalSolves<Scalar> {
     return v;
   }
 
-  /// Appends the null vectors of the factor that A confirms, and returns the steps of the others.
-  std::vector<int> takeSparseVectors(Compressed<Scalar>& vectors, const Monitor& monitor) const {
-    const std::vector<int> dependent = basis.chooseDependent(monitor);
-    const Compressed<Scalar> found =
-        basis.sparseNullVectors(dependent, nullVectorNoise<Real>(), monitor);
-    SparseImage<Scalar> image(share(rows().adjoint()));
-    std::vector<int> others(dependent.begin() + found.cols(), dependent.end());
-    // What a solve leaves of an exact null vector.
-    constexpr Real someRoundings = 64 * epsilon<Real>;
-    const Real dropped = basis.isTruncated() ? basis.cut().dropped : 0;
-    for (int k = 0; k < found.cols(); ++k) {
-      image.assign(found.entriesOf(k));
-      if (isFinite(image.terms) &&
-          image.residual <= someRoundings * image.terms + dropped * found.columnMax(k)) {
-        vectors.appendColumn(found, k);
-      } else {
-        others.push_back(dependent[k]);
-      }
+  /// For a variance that may be far under that of the capped weights, whose root is `capped`.
+  void judgePinned(Real capped, Real& variance, Real& error) const {
+    // Sums in extended precision show nothing under this, but those of one term are exact.
+    const Real floor = forPrecision<Real>(1e-12) * epsilon<Real> * capped;
+    bool hasSums = false;
+    bool hasExact = false;
+    for (int k = 0; k < heavy().size(); ++k) {
+      hasSums = hasSums || rows().length(heavy()[k].index) > 1;
+      hasExact = hasExact || heavy()[k].inverseWeight == 0;
     }
-    return others;
-  }
-
-  /// Each dependent column less its fit by the others. No weight changes that.
-  void findNullVectors(const std::vector<int>& dependent, Compressed<Scalar>& vectors,
-                       const Monitor& monitor) const {
-    std::vector<int> partOfItem = dependent;
-    for (int& j : partOfItem) j = parts.ofUnknown[j];
-    std::vector<std::vector<int>> members(parts.count);
-    for (int j = 0; j < size(); ++j) members[parts.ofUnknown[j]].push_back(j);
-    for (const std::vector<LaneSlot>& slots : shareLanes(partOfItem, parts.count)) {
-      int lanes = 0;
-      for (const LaneSlot& slot : slots) lanes = std::max(lanes, slot.lane + 1);
-      DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(size(), lanes);
-      for (const auto [item, lane] : slots) x(dependent[item], lane) = 1;
-      polish(x, monitor);
-      for (const auto [item, lane] : slots) {
-        for (const int j : members[partOfItem[item]]) {
-          if (roughAbs(x(j, lane)) > epsilon<Real>) vectors.push(j, x(j, lane));
-        }
-        vectors.closeColumn();
-      }
+    const Real deviation = std::sqrt(variance);
+    const Real unseen = hasSums ? floor : 0;
+    if (hasExact && deviation + error <= floor &&
+        deviation <= std::max(unseen, error / squareRootOfEps<Real>())) {
+      variance = error = 0;
+    } else {
+      error += unseen;
     }
-  }
-
-  void polish(DenseMatrix<Scalar>& x, const Monitor& monitor) const {
-    // Well below the entries that findNullVectors() keeps, in a vector that may be long.
-    const Real unseen = epsilon<Real> / 16 / std::sqrt(static_cast<Real>(size()));
-    polishVectors<Scalar, Real>(basis.inverse, Vector<Real>::Ones(size()), Precision::Working,
-                                unseen / basis.inverse.quality().contraction, x, monitor);
-    if (!allFinite(x)) throw Interrupted{Status::Breakdown};
   }
 };
 

@@ -55,6 +55,18 @@ class WeightedFactor {
     return tryCap(basis, d, heaviest > 0 ? heaviest : 1, best, monitor);
   }
 
+  /// For work on the kernel, whose rounding errors weights would magnify. It takes a factorization
+  /// if the basis has weights, and is empty if that fails.
+  std::optional<NormalInverse<Scalar>> withoutWeights(const ColumnBasis<Scalar>& basis,
+                                                      const Monitor& monitor) const {
+    std::optional<NormalInverse<Scalar>> plain = basis.inverse;
+    if (isWeighted_ &&
+        !factorize(basis, Vector<Real>::Ones(plain->matrix().equations()), *plain, monitor))
+      plain.reset();
+    return plain;
+  }
+
+ private:
   /// The columns that the rank set aside stay aside, and its weak directions are fitted anew.
   bool factorize(const ColumnBasis<Scalar>& basis, Vector<Real> weights,
                  NormalInverse<Scalar>& inverse, const Monitor& monitor) const {
@@ -76,7 +88,6 @@ class WeightedFactor {
     return weak.separate(x, 0) && x.cols() == 0;
   }
 
- private:
   /// What the weights may cost the factor: three digits a step are still quick.
   static constexpr Real smallContraction = Real(1e-3);
 
