@@ -11,6 +11,7 @@
 
 #include "basisprec/core/eigen_input.hpp"
 #include "basisprec/lsq/fit.hpp"
+#include "basisprec/lsq/fit_uncertainty.hpp"
 
 namespace basisprec {
 
