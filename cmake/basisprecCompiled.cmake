@@ -28,7 +28,7 @@ void buildBasisprecCompiledWithTheSameVectorFlags<
     string(APPEND each " list(extern, ${scalar})")
     list(APPEND sources "${folder}/${name}.cpp")
     file(CONFIGURE OUTPUT "${folder}/${name}.cpp" @ONLY CONTENT [[
-#include <basisprec/lsq/fit.hpp>
+#include <basisprec/lsq/fit_uncertainty.hpp>
 #include <basisprec/rank/rank_engine.hpp>
 namespace basisprec {
 BASISPREC_LU_ENGINE(, @scalar@)
