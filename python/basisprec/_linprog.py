@@ -189,8 +189,9 @@ def linprog(
     options : dict, optional
         ``maxiter``, ``time_limit``, ``primal_feasibility_tolerance``,
         ``dual_feasibility_tolerance`` (by default the same), ``ipm_optimality_tolerance``,
-        ``presolve``, and ``disp`` to print the outcome. With a primal tolerance, a model that is
-        feasible within it is not called infeasible.
+        ``presolve``, and ``disp`` to print the outcome. A tolerance that you set also
+        outranks a proof that the model is infeasible or unbounded. Unlike SciPy's, it is relative
+        to each bound or cost plus a typical one, so it shrinks with data far under 1.
     callback, integrality
         Not supported.
     x0

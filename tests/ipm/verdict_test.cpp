@@ -98,6 +98,22 @@ TEST_CASE("a model that is feasible within the user's tolerance has an optimum")
   CHECK(result.isVertex == options.crossover);
 }
 
+TEST_CASE("a descent within the user's dual tolerance is not unbounded") {
+  const double gain = GENERATE(1e-12, 5e-8, 1e-5);
+  const double sense = GENERATE(1, -1);
+  Model lp = modelOf(MatrixXd{{1, -1, 0}, {0, 1, -1}}, sense * Eigen::Vector3d(1, 1, -2 - gain));
+  lp.maximize = sense < 0;
+  lp.columnLower.setZero();
+  lp.rowLower = lp.rowUpper = VectorXd::Ones(2);
+  basisprec::LpOptions options;
+  options.dualFeasibilityTolerance = 1e-7;
+  options.presolve = GENERATE(false, true);
+  const auto result = basisprec::solveLp(lp, options);
+  REQUIRE(result.status ==
+          (gain < 1e-7 ? basisprec::LpStatus::Optimal : basisprec::LpStatus::Unbounded));
+  if (gain < 1e-7) CHECK(std::abs(result.objective - 3 * sense) < 1e-6);
+}
+
 TEST_CASE("the reduced costs may have a tolerance of their own") {
   const Model lp = lineThroughTimestamps(VectorXd::LinSpaced(20, 0, 19).cwiseSqrt(), 0);
   basisprec::LpOptions options;

@@ -92,7 +92,8 @@ struct LpOptions : Control {
   std::function<void(const LpStep&)> log;
   /// Shrink the model first. With an LpWarmStart it only looks for a contradiction.
   bool presolve = true;
-  /// Takes the place of feasibilityTolerance for the reduced costs, unless it is negative.
+  /// Takes the place of feasibilityTolerance for the reduced costs, unless it is negative. If it is
+  /// set, a model whose descent is within it is not called unbounded.
   double dualFeasibilityTolerance = -1;
 };
 

@@ -122,7 +122,7 @@ class Verifier {
       const Real largest = model_.columns.columnMax(j);
       e.dual =
           std::max(e.dual, unexcused(std::abs(z), reduced.terms + dualNoise * largest, source) /
-                               unitOf(lp_.cost[j], costUnit_, largest));
+                               columnUnit(j));
     }
     // The violations are first-order terms of both signs, and rarely add up in full.
     constexpr Real doubtShare = Real(0.25);
@@ -136,6 +136,11 @@ class Verifier {
   /// What a violation of this bound of row i is measured by.
   Real rowUnit(int i, Real bound) const {
     return unitOf(bound, boundUnit_, model_.rows.columnMax(i));
+  }
+
+  /// Likewise for a reduced cost of the wrong sign.
+  Real columnUnit(int j) const {
+    return unitOf(lp_.cost[j], costUnit_, model_.columns.columnMax(j));
   }
 
  private:

@@ -69,6 +69,26 @@ class Widening {
     return value.sum.value() / room;
   }
 
+  /// Likewise a ray of descent shows that each y leaves a reduced cost this far on the wrong side.
+  Real leastDualViolation(const Vector<Real>& ray) const {
+    SumOfTerms<Real> gain;
+    Real room = 0;
+    for (int j = 0; j < ray.size(); ++j) {
+      gain.add(-senseOf(lines_.lp) * lines_.lp.cost[j], ray[j]);
+      room += std::abs(ray[j]) * verifier_.columnUnit(j);
+    }
+    return gain.sum.value() / room;
+  }
+
+  /// Sets the costs along a ray to the original ones, made worse by this relative amount.
+  void penalize(const Vector<Real>& ray, Real change, Vector<Real>& cost) const {
+    for (int j = 0; j < ray.size(); ++j) {
+      if (ray[j] != 0)
+        cost[j] = lines_.lp.cost[j] +
+                  std::copysign(change * verifier_.columnUnit(j), senseOf(lines_.lp) * ray[j]);
+    }
+  }
+
  private:
   ModelLines<Real> lines_;
   Verifier<Real> verifier_;
