@@ -3,6 +3,7 @@
 #include <basisprec/lsq/least_squares.hpp>
 
 #include "support/covariance_properties.hpp"
+#include "support/exact.hpp"
 #include "support/pinned_grid.hpp"
 
 namespace test {
@@ -142,6 +143,36 @@ TEST_CASE("noise in a null vector is not taken for an entry") {
   options.route = GENERATE(Route::Basis, Route::Cholesky);
   if (noise > 0) options.rankTolerance = 1e-9;
   CHECK(LeastSquares<Sparse>(a, options).undetermined() == std::vector<Index>{0, 1, 2, 7});
+}
+
+TEST_CASE("a sum of money that was rounded has the covariance of the exact one") {
+  Random random(GENERATE(range(0, 8)));
+  MatrixXd cents = MatrixXd::Zero(60, 8);
+  for (Index i = 0; i < cents.rows(); ++i) {
+    const double year = 2000 + below(random, 24);
+    const double wage = below(random, 2000000000);
+    const double other = below(random, 2000000000);
+    cents.row(i) << 1, i % 2 == 0, i % 2 != 0, year, year * year, wage, other, wage + other;
+  }
+  MatrixXd dollars = cents;
+  dollars.rightCols(3) /= 100;
+  basisprec::LeastSquaresOptions options;
+  options.route = GENERATE(Route::Basis, Route::Cholesky);
+  options.equilibrate = GENERATE(false, true);
+  const LeastSquares<Sparse> fit(dollars, options);
+  VectorXd exact = exactCovariance(cents, VectorXd::Ones(60)).matrix.diagonal();
+  exact.tail(3) *= 1e4;
+  CHECK((fit.variances().cwiseQuotient(exact).array() - 1).abs().maxCoeff() < 1e-5);
+  CHECK(fit.undetermined() == std::vector<Index>{0, 1, 2, 5, 6, 7});
+}
+
+TEST_CASE("a variance that underflows on the way is not taken for zero") {
+  basisprec::LeastSquaresOptions options;
+  options.route = GENERATE(Route::Basis, Route::Cholesky);
+  options.equilibrate = true;
+  const LeastSquares<Sparse> fit(MatrixXd{{1, 1e-100}, {1, 1e-100}}.sparseView(0, 0), options);
+  const double variance = fit.variances()[1];
+  CHECK((fit.info() != Eigen::Success || std::abs(variance / 0.5e-200 - 1) < 1e-5));
 }
 
 TEST_CASE("huge damping leaves a tiny x, with all its digits") {

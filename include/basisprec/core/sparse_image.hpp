@@ -25,7 +25,7 @@ class SparseImage {
   void assign(const Entries& n) {
     for (const int i : touched_) sum_[i] = size_[i] = 0;
     touched_.clear();
-    for (const auto [j, x] : n) {
+    for (const auto& [j, x] : n) {
       for (const auto [i, entry] : a_->entriesOf(j)) {
         if (size_[i] == 0) touched_.push_back(i);
         sum_[i] += entry * x;

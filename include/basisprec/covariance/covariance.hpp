@@ -50,13 +50,14 @@ class Covariance {
 
   /// All arguments must outlive it. It serves one call.
   Covariance(const NormalSolves<Scalar>& solves, const KernelRemoval<Scalar>& removal,
-             CovarianceGoal<Real> goal, const Monitor& monitor)
+             CovarianceGoal<Real> goal, bool hasExactRows, const Monitor& monitor)
       : solves_(solves),
         removal_(removal),
         goal_(goal),
         monitor_(monitor),
         own_(solves.ownNumbers()),
         isCapped_(solves.factor() != nullptr && !solves.factor()->heavy().empty()),
+        hasExactRows_(hasExactRows),
         unknowns_(solves.size()) {}
 
   Real error() const { return error_; }
@@ -109,7 +110,7 @@ class Covariance {
     Real deviation = -1;  ///< Negative until its variance is found.
     Real atLeast = 0;     ///< A bound on that, since no correlation exceeds 1.
     Real error = 0;       ///< The largest in its deviation and its covariances, without that of Π.
-    bool isFixed = false;  ///< By exact rows.
+    bool isFixed = false;  ///< By exact rows, or since its column is empty.
   };
 
   bool isFixed(int j) const { return unknowns_[j].isFixed; }
@@ -146,6 +147,8 @@ class Covariance {
     constexpr Real margin = 4;  // a variance has twice the relative error of its root
     for (int lane = 0; lane < count; ++lane) x[own_[unknowns[lane]]][lane] = 1;
     removal_.kernel.projectAdjoint(x);
+    Lanes<Real> given = Lanes<Real>::Zero();
+    for (const Lanes<Scalar>& entry : x) given = given.max(entry.abs());
     // The steps are measured under the capped weights, which say little of a pinned unknown.
     const Real aim = isCapped_ && readsOthers ? 0 : goal_.aim / margin;
     LanesSolved<Scalar> solved = solves_.solve(x, aim, monitor_);
@@ -154,9 +157,12 @@ class Covariance {
     for (int lane = 0; lane < count; ++lane) {
       Unknown& unknown = unknowns_[unknowns[lane]];
       unknown.deviation = std::sqrt(solved.variance[lane]);
-      unknown.isFixed = solved.variance[lane] == 0 && solved.error[lane] == 0;
-      unknown.error = isFinite(solved.error[lane]) ? std::max(unknown.error, solved.error[lane])
-                                                   : unknown.deviation;
+      unknown.isFixed = solved.variance[lane] == 0 && solved.error[lane] == 0 &&
+                        (hasExactRows_ || given[lane] == 0);
+      const bool isInRange =
+          isFinite(solved.error[lane]) && solved.variance[lane] >= std::numeric_limits<Real>::min();
+      unknown.error = isInRange ? std::max(unknown.error, solved.error[lane])
+                                : std::numeric_limits<Real>::max();
     }
     return solved;
   }
@@ -226,6 +232,7 @@ class Covariance {
   const Monitor& monitor_;
   std::vector<int> own_;  // the number that the solves give each unknown
   bool isCapped_;         // whether the solves rest on a factor with capped weights
+  bool hasExactRows_;
   std::vector<Unknown> unknowns_;
   Real error_ = 0;
 };

@@ -26,32 +26,22 @@ class Estimability {
       : vectors_(solves.kernel(solves.byOwnNumber(scale), precision, monitor)),
         isFree_(solves.size(), 0) {
     if (vectors_.cols() == 0) return;
-    SparseImage<Scalar> image(share(solves.rows().adjoint()));
-    measureNoise(solves, image, monitor);
-    std::vector<char> isClean(vectors_.cols());  // whether it is a null vector without its noise
-    for (int k = 0; k < vectors_.cols(); ++k) {
-      Terms<Scalar> rest;
-      for (const auto [j, entry] : vectors_.entriesOf(k)) {
-        if (std::abs(entry) <= noise(k, sensitivity_[solves.columnOf(j)])) continue;
-        isFree_[solves.columnOf(j)] = 1;
-        rest.emplace_back(j, entry);
-      }
-      if (precision == Precision::Working) continue;
-      image.assign(rest);
-      isClean[k] = image.residual <= margin * residual_[k] ? 1 : 0;
-    }
+    measureNoise(solves, precision, monitor);
     for (int& j : vectors_.index) j = solves.columnOf(j);
-    // Covariances can magnify an error in the kernel, so the free unknowns lose next to nothing.
-    const Real negligible = nullVectorNoise<Real>();
+    for (int k = 0; k < vectors_.cols(); ++k) {
+      for (const auto [j, entry] : vectors_.entriesOf(k)) {
+        if (std::abs(entry) > noise(k, j)) isFree_[j] = 1;
+      }
+    }
+    // Rough vectors may be mixed, and what is noise in one is then no noise in their span. So there
+    // the free unknowns lose next to nothing.
+    const Real negligible = precision == Precision::Working ? nullVectorNoise<Real>() : 1;
     vectors_.keepEntries([&](int j, int k, Scalar x) {
-      const Real level = noise(k, sensitivity_[j]);
-      if (precision == Precision::Extended) return isClean[k] == 0 || std::abs(x) > level;
-      return isFree_[j] != 0 && std::abs(x) > std::min(level, negligible * largest_[k]);
+      return isFree_[j] != 0 && std::abs(x) > std::min(noise(k, j), negligible * largest_[k]);
     });
   }
 
-  /// In the working precision they are zero in the unknowns that are determined. In the extended
-  /// one each is without its noise if A confirms that, and else whole.
+  /// They are zero in the unknowns that are determined.
   const Compressed<Scalar>& nullVectors() const { return vectors_; }
 
   bool determines(int j) const { return isFree_[j] == 0; }
@@ -59,14 +49,15 @@ class Estimability {
   /// For the sum of the cⱼ xⱼ in the user's units, which are ours times the scale.
   bool determines(Vector<Scalar> c, const Vector<Real>& scale) const {
     c.array() *= scale.array() * unitScale(maxNorm(scale));
-    Real size = 0;
-    Real sensitivity = 0;
-    for (Index j = 0; j < sensitivity_.size(); ++j) {
-      size += std::abs(c[j]);
-      sensitivity += c[j] != Scalar(0) ? std::abs(c[j]) * sensitivity_[j] : 0;
+    Reach sum{0, 0, 0};
+    for (int j = 0; j < sizeOf(reach_); ++j) {
+      const Real size = std::abs(c[j]);
+      if (size > 0)
+        sum = {sum.size + size, sum.perError + size * reach_[j].perError,
+               sum.perTerm + size * reach_[j].perTerm};
     }
     for (int k = 0; k < vectors_.cols(); ++k) {
-      if (std::abs(vectors_.gather(k, c.data())) > noise(k, sensitivity, size)) return false;
+      if (std::abs(vectors_.gather(k, c.data())) > noise(k, sum)) return false;
     }
     return true;
   }
@@ -75,8 +66,16 @@ class Estimability {
   /// For the luck of eight lanes, and for data that went through a few operations.
   static constexpr Real margin = 16;
 
-  void measureNoise(const NormalSolves<Scalar>& solves, SparseImage<Scalar>& image,
+  /// Of an unknown, or summed over a combination.
+  struct Reach {
+    Real size;      ///< The coefficient.
+    Real perError;  ///< How far an error of size 1 in A n moves it.
+    Real perTerm;   ///< The entry of n that gives a term of size 1 in A n.
+  };
+
+  void measureNoise(const NormalSolves<Scalar>& solves, Precision precision,
                     const Monitor& monitor) {
+    SparseImage<Scalar> image(share(solves.rows().adjoint()));
     Vector<Real> shares = Vector<Real>::Zero(solves.rows().cols());
     Real anywhere = 0;  // the shares of the errors that A n shows, which may lie in any row
     for (int k = 0; k < vectors_.cols(); ++k) {
@@ -84,6 +83,7 @@ class Estimability {
       image.assign(vectors_.entriesOf(k));
       image.addShares(shares);
       residual_.push_back(epsilon<Real> * image.terms + image.residual);
+      terms_.push_back(image.terms);
       largest_.push_back(vectors_.columnMax(k));
       if (image.residual > 0) anywhere = std::max(anywhere, abs2(image.residual / residual_[k]));
     }
@@ -92,27 +92,37 @@ class Estimability {
     for (int i = 0; i < shares.size(); ++i)
       errors[i] = random.probeLanes<Scalar>() *
                   std::sqrt(shares[i] + anywhere / static_cast<Real>(shares.size()));
-    const LaneVector<Scalar> moved = solves.fit(errors);
-    sensitivity_.resize(solves.size());
+    LaneVector<Scalar> moved = solves.fit(errors);
+    // A refined vector is zero in the first unknown of each other one, so that has no noise.
+    for (int k = 0; k < vectors_.cols() && precision == Precision::Extended; ++k) {
+      const int first = vectors_.begin(k);
+      vectors_.addTo(moved.data(), k, -moved[vectors_.index[first]] / vectors_.value[first]);
+    }
+    const Vector<Real> squares =
+        squaredRowNorms<Scalar>(solves.rows(), Vector<Real>::Ones(shares.size()));
+    reach_.resize(solves.size());
     for (int j = 0; j < solves.size(); ++j)
-      sensitivity_[solves.columnOf(j)] = moved[j].abs().maxCoeff();
+      reach_[solves.columnOf(j)] = {1, moved[j].abs().maxCoeff(),
+                                    squares[j] > 0 ? 1 / std::sqrt(squares[j]) : 0};
   }
 
-  /// Of a combination of vector k's entries, with this sensitivity and these coefficients in all.
-  /// Without a gap the noise may be as large as the vector, so an entry with a third of the digits
-  /// always counts.
-  Real noise(int k, Real sensitivity, Real size = 1) const {
-    const Real most = alwaysCounts_ * largest_[k] * size;
-    const Real least = margin * epsilon<Real> * largest_[k] * size;
-    return isFinite(sensitivity) ? std::clamp(margin * sensitivity * residual_[k], least, most)
-                                 : most;
+  /// Of a combination of vector k's entries. Without a gap the noise may be as large as the vector,
+  /// so an entry whose term in A n has a third of the digits always counts.
+  Real noise(int k, const Reach& reach) const {
+    const Real most = alwaysCounts_ * terms_[k] * reach.perTerm;
+    const Real least = margin * epsilon<Real> * largest_[k] * reach.size;
+    const Real expected = margin * reach.perError * residual_[k];
+    return std::max(least, isFinite(expected) ? std::min(expected, most) : most);
   }
+
+  Real noise(int k, int j) const { return noise(k, reach_[j]); }
 
   Compressed<Scalar> vectors_;
   std::vector<char> isFree_;
   std::vector<Real> residual_;                 // by vector: the size of the error in A n
+  std::vector<Real> terms_;                    // likewise, that of its terms
   std::vector<Real> largest_;                  // by vector
-  Vector<Real> sensitivity_;                   // by unknown: how far an error of size 1 moves it
+  std::vector<Reach> reach_;                   // by unknown
   Real alwaysCounts_ = cubeRootOfEps<Real>();  // 6e-6 in double; see noise()
 };
 

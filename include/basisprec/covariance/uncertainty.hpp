@@ -46,7 +46,8 @@ class Uncertainty {
       const RankReport rank = route->rank();
       const Real byUnits = problem.settings().equilibrate ? 1 : problem.spreadOfUnits();
       const CovarianceGoal<Real> goal(tolerance, conditionOf<Real>(rank) / byUnits);
-      Covariance<Scalar> covariance(*solves, kernelFor(*solves, problem, monitor), goal, monitor);
+      Covariance<Scalar> covariance(*solves, kernelFor(*solves, problem, monitor), goal,
+                                    WeightRange(problem.weights()).hasExact, monitor);
       found = {ask(covariance), solves->weightUnit() * problem.scaling().column,
                covariance.error() + 2 * truncationError(problem, rank)};
       if (covariance.error() <= goal.acceptable && !droppedTooMuch(rank))

@@ -92,8 +92,9 @@ struct NormalSolves {
   virtual Block fit(const Block& b) const = 0;
   /// Random lanes whose covariance is G, or larger by a moderate factor, or G under capped weights.
   virtual Block sample(Random& random) const = 0;
-  /// The null vectors. The scale turns their entries into the user's units. A route that cannot
-  /// reach the extended precision returns none.
+  /// The null vectors. The scale turns their entries into the user's units. In the extended
+  /// precision each starts with an unknown in which the others are zero, or there are none if the
+  /// route cannot reach that.
   virtual Compressed<Scalar> kernel(const Vector<Real>& scale, Precision precision,
                                     const Monitor& monitor) const = 0;
   /// Null unless they rest on a Cholesky factor, which gives many entries of G at once.

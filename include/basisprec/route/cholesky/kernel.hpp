@@ -16,7 +16,11 @@ class FactorKernel {
   /// The inverse is that of the basis, under any weights.
   FactorKernel(const ColumnBasis<Scalar>& basis, const NormalInverse<Scalar>& inverse,
                const Parts& parts, const Monitor& monitor)
-      : basis_(basis), inverse_(inverse), parts_(parts), monitor_(monitor) {}
+      : basis_(basis),
+        inverse_(inverse),
+        parts_(parts),
+        monitor_(monitor),
+        all_(firstIndices(inverse.size())) {}
 
   /// In the working precision.
   Compressed<Scalar> rough() const {
@@ -28,28 +32,33 @@ class FactorKernel {
     DenseMatrix<Scalar> x = basis_.kernel();
     // The rank was content with rounding errors of the size of the largest column.
     if (!basis_.isTruncated()) polish(x, Precision::Working);
-    return nonzerosOf(x);
+    for (int k = 0; k < x.cols(); ++k) append(&x(0, k), 0, all_, 0, vectors);
+    return vectors;
   }
 
-  /// To the last digit, if the inverse has no weights. The scale gives the user's units.
+  /// To the last digit, if the inverse has no weights. The scale gives the user's units. Each
+  /// vector starts with its pivot.
   Compressed<Scalar> refined(const Vector<Real>& scale) const {
-    if (basis_.holdsKernel())
-      return nonzerosOf(basis_.echelonKernel(inverse_, scale, monitor_).echelon());
     Compressed<Scalar> vectors(inverse_.size());
-    findNullVectors(basis_.chooseDependent(monitor_), Precision::Extended, vectors);
+    if (!basis_.holdsKernel()) {
+      findNullVectors(basis_.chooseDependent(monitor_), Precision::Extended, vectors);
+      return vectors;
+    }
+    const NullSpace<Scalar> space = basis_.echelonKernel(inverse_, scale, monitor_);
+    for (int k = 0; k < sizeOf(space.pivots()); ++k)
+      append(&space.echelon()(0, k), space.pivots()[k], all_, 0, vectors);
     return vectors;
   }
 
  private:
-  static Compressed<Scalar> nonzerosOf(const DenseMatrix<Scalar>& x) {
-    Compressed<Scalar> vectors(static_cast<int>(x.rows()));
-    for (int k = 0; k < x.cols(); ++k) {
-      for (int j = 0; j < x.rows(); ++j) {
-        if (x(j, k) != Scalar(0)) vectors.push(j, x(j, k));
-      }
-      vectors.closeColumn();
+  /// Appends the entries of x over this size among some unknowns, starting with one of them.
+  static void append(const Scalar* x, int first, const std::vector<int>& unknowns, Real least,
+                     Compressed<Scalar>& vectors) {
+    if (x[first] != Scalar(0)) vectors.push(first, x[first]);
+    for (const int j : unknowns) {
+      if (j != first && roughAbs(x[j]) > least) vectors.push(j, x[j]);
     }
-    return vectors;
+    vectors.closeColumn();
   }
 
   /// Appends the null vectors of the factor that A confirms, and returns the steps of the others.
@@ -87,12 +96,8 @@ class FactorKernel {
       DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(inverse_.size(), lanes);
       for (const auto [item, lane] : slots) x(dependent[item], lane) = 1;
       polish(x, precision);
-      for (const auto [item, lane] : slots) {
-        for (const int j : members[partOfItem[item]]) {
-          if (roughAbs(x(j, lane)) > epsilon<Real>) vectors.push(j, x(j, lane));
-        }
-        vectors.closeColumn();
-      }
+      for (const auto [item, lane] : slots)
+        append(&x(0, lane), dependent[item], members[partOfItem[item]], epsilon<Real>, vectors);
     }
   }
 
@@ -108,6 +113,7 @@ class FactorKernel {
   const NormalInverse<Scalar>& inverse_;
   const Parts& parts_;
   const Monitor& monitor_;
+  std::vector<int> all_;  // unknowns
 };
 
 }  // namespace basisprec::detail
