@@ -199,7 +199,7 @@ class Answers(CommandTest):
         with out.open(encoding="utf-8") as file:
             lines = {line[1]: line[2:] for line in csv.reader(file, delimiter="\t")}
         self.assertEqual(lines["1e5"], ["upper", "3", "2", "0", "0"])
-        self.assertEqual(lines["=y"], ["lower", "0", "0", "-inf", "1"])
+        self.assertEqual(lines["'=y"], ["lower", "0", "0", "-inf", "1"])
         self.assertEqual(lines['"x"'], ["inside", "", "", "", ""])
         self.refused("no row cafe", "lp", model, "--postoptimal", out, "--row", "cafe")
 

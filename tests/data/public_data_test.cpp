@@ -79,7 +79,12 @@ TEST_CASE("published ranks are matched, with optimal least squares", "[.data]") 
     const VectorXd r = b - a * x;
     CHECK(solver.info() == Eigen::Success);
     CHECK(solver.rank() == std::stoi(row[3]));
-    CHECK(solver.report().rankReport.clearGap);
+    const basisprec::RankReport& found = solver.report().rankReport;
+    // These have lines of 1e-13 and less beside others of 1, and full rank once they are scaled.
+    const bool isInWildUnits = mentions(row[0], "/bcsstm24.") || mentions(row[0], "/sherman3.") ||
+                               mentions(row[0], "/west0156.");
+    CHECK(found.clearGap == !isInWildUnits);
+    CHECK(found.units.lostRank == (isInWildUnits ? a.cols() - found.rank : 0));
     CHECK(std::min((a.transpose() * r).norm() / (1e-300 + r.norm()), r.norm() / x.norm()) <=
           1e-8 * a.norm());
   }
@@ -99,6 +104,7 @@ TEST_CASE("field problems with a clear gap get their rank and solution", "[.data
     const VectorXd x = solver.solve(VectorXd(dataMatrix(beside("_b"))));
     CHECK(solver.info() == Eigen::Success);
     CHECK(solver.rank() == std::stoi(row[4]));
+    CHECK(solver.report().rankReport.units.lostRank == 0);
     CHECK(x.isApprox(VectorXd(dataMatrix(beside("_x"))), 1e-7));
   }
 }
