@@ -122,8 +122,12 @@ struct History {
     if (used.info() != Eigen::Success || fresh.info() != Eigen::Success)
       return used.info() == fresh.info();
     const double error = used.solveReport().covarianceError + fresh.solveReport().covarianceError;
-    CHECK((covariance - expected).norm() <=
-          (10 * error + 1e-7) * expected.norm() + 1e-12 / std::pow(a.coeffs().abs().maxCoeff(), 2));
+    if (std::isinf(error)) {  // units decide the rank, and both must say so
+      CHECK(used.solveReport().covarianceError == fresh.solveReport().covarianceError);
+    } else {
+      CHECK((covariance - expected).norm() <= (10 * error + 1e-7) * expected.norm() +
+                                                  1e-12 / std::pow(a.coeffs().abs().maxCoeff(), 2));
+    }
     CHECK(used.degreesOfFreedom() == fresh.degreesOfFreedom());
     return true;
   }

@@ -108,11 +108,15 @@ struct Compressed {
     return largest;
   }
 
-  /// Of the stored entries.
-  Real minAbs() const {
+  /// The smallest and the largest of the stored entries.
+  std::pair<Real, Real> absRange() const {
     Real smallest = std::numeric_limits<Real>::max();
-    for (const Scalar& x : value) smallest = std::min(smallest, std::abs(x));
-    return smallest;
+    Real largest = 0;
+    for (const Scalar& x : value) {
+      smallest = std::min(smallest, std::abs(x));
+      largest = std::max(largest, std::abs(x));
+    }
+    return {smallest, largest};
   }
 
   void conjugate() {

@@ -105,7 +105,7 @@ std::vector<Scaling<Real>> equilibrations(const Compressed<Scalar>& a) {
   const Real tiny = squareRootOfEps<Real>();
   Compressed<Scalar> scaled = a;
   std::vector<Scaling<Real>> found{equilibrate(scaled, high)};
-  const Real smallest = scaled.minAbs();
+  const Real smallest = scaled.absRange().first;
   const Real spread = found[0].spread();
   if (smallest > tiny || spread * tiny < 1) return found;
   const std::optional<Scaling<Real>> geometric = geometricScaling(a);
@@ -119,7 +119,7 @@ std::vector<Scaling<Real>> equilibrations(const Compressed<Scalar>& a) {
       !std::all_of(both.column.begin(), both.column.end(), isInRange))
     return found;
   found.push_back(std::move(both));
-  if (abs2(scaled.minAbs()) > smallest) std::swap(found[0], found[1]);
+  if (abs2(scaled.absRange().first) > smallest) std::swap(found[0], found[1]);
   return found;
 }
 

@@ -64,16 +64,22 @@ class KeptLines {
   std::vector<int> kept_;
 };
 
+template <class Scalar>
+std::vector<char> rowsWithEntries(const Compressed<Scalar>& a) {
+  std::vector<char> hasEntry(a.rows, 0);
+  char* const flags = hasEntry.data();  // a store of a char would else reload the vector
+  for (const int i : a.index) flags[i] = 1;
+  return hasEntry;
+}
+
 struct Trimming {
   KeptLines rows;
   KeptLines columns;
 
   /// Removes the empty lines if they are the majority. Fewer cost less than the others do.
   template <class Scalar>
-  static Trimming apply(Compressed<Scalar>& a) {
-    std::vector<char> hasRow(a.rows, 0);
+  static Trimming apply(Compressed<Scalar>& a, const std::vector<char>& hasRow) {
     std::vector<char> hasColumn(a.cols());
-    for (const int i : a.index) hasRow[i] = 1;
     Index kept = std::count(hasRow.begin(), hasRow.end(), 1);
     for (int j = 0; j < a.cols(); ++j) kept += hasColumn[j] = a.length(j) > 0 ? 1 : 0;
     if (2 * kept >= Index{a.rows} + a.cols()) return {KeptLines(a.rows), KeptLines(a.cols())};

@@ -53,6 +53,14 @@ EIGEN_DONT_INLINE Lanes<RealOf<Scalar>> squaredNorms(const LaneVector<Scalar>& x
   return sum;
 }
 
+/// For each entry, its largest lane.
+template <class Scalar>
+Vector<RealOf<Scalar>> largestInLanes(const LaneVector<Scalar>& x) {
+  Vector<RealOf<Scalar>> sizes(x.size());
+  for (int j = 0; j < sizes.size(); ++j) sizes[j] = x[j].abs().maxCoeff();
+  return sizes;
+}
+
 /// The real part of xᴴ y in each lane.
 template <class Scalar>
 Lanes<RealOf<Scalar>> realDots(const LaneVector<Scalar>& x, const LaneVector<Scalar>& y) {

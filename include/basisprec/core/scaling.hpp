@@ -62,11 +62,22 @@ Scaling<RealOf<Scalar>> equilibrate(Compressed<Scalar>& a, RealOf<Scalar> high) 
   using Real = RealOf<Scalar>;
   constexpr int maxRounds = 30;  // a safeguard: each round about halves the exponents
   Scaling<Real> total{Vector<Real>::Ones(a.rows), Vector<Real>::Ones(a.cols())};
-  for (int round = 0; round < maxRounds; ++round) {
-    Scaling<Real> step{Vector<Real>::Zero(a.rows), Vector<Real>(a.cols())};
-    for (int j = 0; j < a.cols(); ++j) step.column[j] = a.columnMax(j);
-    for (int p = 0; p < a.entries(); ++p)
-      step.row[a.index[p]] = std::max(step.row[a.index[p]], std::abs(a.value[p]));
+  Scaling<Real> step = total;
+  for (int round = 0;; ++round) {
+    // One pass applies the last step and finds the maxima for the next.
+    Vector<Real> rowMax = Vector<Real>::Zero(a.rows);
+    for (int j = 0; j < a.cols(); ++j) {
+      const Real factor = step.column[j];
+      Real largest = 0;
+      for (int p = a.begin(j), end = a.end(j); p < end; ++p) {
+        const int i = a.index[p];
+        const Real size = std::abs(a.value[p] = a.value[p] * step.row[i] * factor);
+        rowMax[i] = std::max(rowMax[i], size);
+        largest = std::max(largest, size);
+      }
+      step.column[j] = largest;
+    }
+    step.row.swap(rowMax);
     bool changed = false;
     for (Vector<Real>* side : {&step.row, &step.column}) {
       for (Real& x : *side) {
@@ -75,12 +86,10 @@ Scaling<RealOf<Scalar>> equilibrate(Compressed<Scalar>& a, RealOf<Scalar> high) 
         changed = changed || x != 1;
       }
     }
-    if (!changed) break;
-    applyScaling(a, step);
+    if (!changed || round == maxRounds) return total;
     total.row = total.row.cwiseProduct(step.row);
     total.column = total.column.cwiseProduct(step.column);
   }
-  return total;
 }
 
 }  // namespace basisprec::detail

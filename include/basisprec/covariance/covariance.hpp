@@ -15,14 +15,15 @@ struct CovarianceGoal {
   Real aim;
   Real acceptable;
 
-  /// A negative tolerance stands for the default. `condition` is that of A in its best units.
-  CovarianceGoal(double tolerance, Real condition) {
+  /// A negative tolerance stands for the default. `condition` is that of A in its best units, and
+  /// `undefined` the share by which the lack of a gap leaves C open anyway.
+  CovarianceGoal(double tolerance, Real condition, Real undefined) {
     constexpr Real fewRoundings = 10 * epsilon<Real>;  // the least that a solve can promise
     constexpr Real twoDigits = Real(0.01);       // with fewer, a variance does not pass for right
     const Real ample = squareRootOfEps<Real>();  // 1e-8 in double; more would cost further steps
     const Real enough = cubeRootOfEps<Real>();   // 6e-6 in double: more than statistics needs
     // Rounding A moves the variances by about eps times the condition number.
-    const Real inherent = std::min(fewRoundings * condition, twoDigits);
+    const Real inherent = std::min(std::max(fewRoundings * condition, undefined), twoDigits);
     const Real given = std::max(static_cast<Real>(tolerance), fewRoundings);
     aim = tolerance < 0 ? ample : given;
     acceptable = tolerance < 0 ? std::max(enough, inherent) : given;
@@ -61,6 +62,8 @@ class Covariance {
         unknowns_(solves.size()) {}
 
   Real error() const { return error_; }
+  /// Whether the errors of rough null vectors show. The result may then be unfinished.
+  bool needsFinerKernel() const { return needsFinerKernel_; }
 
   Matrix block(const std::vector<int>& rows, const std::vector<int>& columns) {
     const bool byRows = rows.size() < columns.size();
@@ -90,6 +93,7 @@ class Covariance {
     const std::vector<int> all = firstIndices(solves_.size());
     const std::vector<int> open =
         solves_.factor() != nullptr && !areCheap(all) ? select(*solves_.factor(), blocks, c) : all;
+    if (needsFinerKernel_) return c;
     solveFor(open, blocks.size > 1, [&](int k, const auto& entryOf) {
       const int j = open[k];
       for (int i = blocks.begin(j), end = blocks.end(j); i < end; ++i)
@@ -167,16 +171,24 @@ class Covariance {
     return solved;
   }
 
+  void checkKernel(int j, Real deviation) {
+    const Real harmless = goal_.acceptable / 8;  // a quarter of what a variance may be off by
+    if (removal_.precision == Precision::Working &&
+        removal_.error[own_[j]] > harmless * deviation && !isFixed(j))
+      needsFinerKernel_ = true;
+  }
+
   /// Raises error() to that of these unknowns. One that was only read is solved for if in doubt.
   void judge(const std::vector<int>& unknowns) {
-    const auto errorOf = [&](int j) {
-      const Unknown& unknown = unknowns_[j];
-      const Real size = unknown.deviation < 0 ? unknown.atLeast : unknown.deviation;
-      const Real guess = unknown.deviation < 0 && !isCapped_ ? removal_.deviation[own_[j]] : 0;
-      const Real share =
-          shareOf(unknown.error, size) + shareOf(removal_.error[own_[j]], std::max(size, guess));
-      return unknown.isFixed ? 0 : 2 * share;
+    const auto deviationOf = [&](int j) {
+      return unknowns_[j].deviation < 0 ? unknowns_[j].atLeast : unknowns_[j].deviation;
     };
+    const auto errorOf = [&](int j) {
+      return isFixed(j) ? 0
+                        : 2 * shareOf(unknowns_[j].error + removal_.error[own_[j]], deviationOf(j));
+    };
+    for (const int j : unknowns) checkKernel(j, deviationOf(j));
+    if (needsFinerKernel_) return;
     std::vector<int> inDoubt;
     for (const int j : unknowns) {
       if (unknowns_[j].deviation < 0 && errorOf(j) > goal_.acceptable) inDoubt.push_back(j);
@@ -219,9 +231,11 @@ class Covariance {
     };
     const Real level = areCheap(above(goal_.aim)) ? goal_.aim : goal_.acceptable;
     for (int j = 0; j < n; ++j) {
-      if (errors[j] > level) continue;
       const Real deviation = std::sqrt(std::abs(c(j, blocks.place(j))));
-      unknowns_[j] = {deviation, 0, errors[j] * deviation / 2, isKnown[own_[j]] != 0};
+      // Of the selected variances only those of empty columns are zero without an error.
+      if (errors[j] <= level)
+        unknowns_[j] = {deviation, 0, errors[j] * deviation / 2, deviation == 0};
+      checkKernel(j, deviation);
     }
     return above(level);
   }
@@ -235,6 +249,7 @@ class Covariance {
   bool hasExactRows_;
   std::vector<Unknown> unknowns_;
   Real error_ = 0;
+  bool needsFinerKernel_ = false;
 };
 
 }  // namespace basisprec::detail

@@ -44,6 +44,10 @@ class Estimability {
   /// They are zero in the unknowns that are determined.
   const Compressed<Scalar>& nullVectors() const { return vectors_; }
 
+  /// In the working precision, entry j of vector k is off by about errorOf(k) sensitivityOf(j).
+  Real errorOf(int k) const { return residual_[k]; }
+  Real sensitivityOf(int j) const { return reach_[j].perError; }
+
   bool determines(int j) const { return isFree_[j] == 0; }
 
   /// For the sum of the cⱼ xⱼ in the user's units, which are ours times the scale.

@@ -7,7 +7,7 @@
 //   εⱼ |q ∘ d| + qⱼ |ε ∘ d|.
 //
 // In raw units d spans ten digits, and null vectors in the working precision are not good enough.
-// They are then found again in the extended one.
+// covariance/uncertainty.hpp then finds them again in the extended one.
 #pragma once
 
 #include "basisprec/covariance/estimability.hpp"
@@ -21,73 +21,82 @@ class KernelRemoval {
   using Real = RealOf<Scalar>;
 
   NullSpace<Scalar> kernel;
-  Vector<Real> error;      ///< Of each standard deviation.
-  Vector<Real> deviation;  ///< A guess at each, from NormalSolves::sample(). Zero without a kernel.
+  Vector<Real> error;  ///< Of each standard deviation.
+  Precision precision;
 
-  /// The estimability is that of the working precision. The scale is by the problem's unknowns.
-  KernelRemoval(const NormalSolves<Scalar>& solves, const Estimability<Scalar>& known,
-                const Vector<Real>& scale, const Monitor& monitor)
-      : error(Vector<Real>::Zero(solves.size())), deviation(error) {
-    const Real harmless = forPrecision<Real>(1e-7);  // well within what a covariance accepts
-    assign(solves, known.nullVectors(), scale, Precision::Working, monitor);
-    if (std::equal(error.begin(), error.end(), deviation.begin(),
-                   [&](Real e, Real size) { return e <= harmless * size; }))
-      return;
-    const Estimability<Scalar> refined(solves, scale, Precision::Extended, monitor);
-    if (refined.nullVectors().cols() == known.nullVectors().cols())
-      assign(solves, refined.nullVectors(), scale, Precision::Extended, monitor);
+  /// The vectors were found in this precision. The scale is by the problem's unknowns.
+  KernelRemoval(const NormalSolves<Scalar>& solves, const Estimability<Scalar>& found,
+                Precision ofVectors, const Vector<Real>& scale, const Monitor& monitor)
+      : kernel(solves.byOwnNumber(scale)),
+        error(Vector<Real>::Zero(solves.size())),
+        precision(ofVectors) {
+    Compressed<Scalar> vectors = found.nullVectors();
+    if (vectors.cols() == 0) return;
+    const std::vector<int> own = solves.ownNumbers();
+    for (int& j : vectors.index) j = own[j];
+    kernel.setSparse(vectors, false, monitor);
+    Random random(10);
+    const LaneVector<Scalar> probes = kernel.randomVectors(random);
+    q_ = largestInLanes(probes);
+    const Vector<Real> d = solves.deviations();
+    const Vector<Real> shares = sharesOf(vectors);
+    Vector<Real> e = q_;
+    for (int k = 0; k < vectors.cols(); ++k) {
+      for (const auto [j, x] : vectors.entriesOf(k)) e[j] = std::max(e[j], shares[k] * roughAbs(x));
+    }
+    e *= 2 * epsilon<Real>;  // the rounding of the entries, and of their sums
+    error = errorFor(e, d, findParts(vectors));
+    if (precision == Precision::Extended) return;
+    // Rough vectors also have errors in all unknowns. A generous guess at those is free.
+    Real largest = 0;
+    for (int k = 0; k < vectors.cols(); ++k)
+      largest = std::max(largest, shares[k] * found.errorOf(k));
+    for (int j = 0; j < e.size(); ++j) e[j] = largest * found.sensitivityOf(solves.columnOf(j));
+    const Parts all{std::vector<int>(solves.size(), 0), 1};
+    const Vector<Real> guess = errorFor(e, d, all);
+    const auto isHarmless = [](Real x, Real size) {
+      return size == 0 || x <= squareRootOfEps<Real>() * size;
+    };
+    const bool willDo = std::equal(guess.begin(), guess.end(), d.begin(), isHarmless);
+    error += willDo ? guess : errorFor(measuredErrors(solves, probes), d, all);
   }
 
-  /// The most that Π adds to each entry of a vector whose entries have the sizes d.
+  /// What Π adds to each entry of a vector whose entries have the sizes d and random signs.
   Vector<Real> reach(const Vector<Real>& d) const {
     if (q_.size() == 0) return Vector<Real>::Zero(d.size());
-    return q_.cwiseProduct(normsByPart(q_, d, groups_));
+    Random random(11);
+    LaneVector<Scalar> given(d.size());
+    for (int j = 0; j < d.size(); ++j) given[j] = random.probeLanes<Scalar>() * d[j];
+    LaneVector<Scalar> x = given;
+    kernel.projectRoughly(x);
+    for (int j = 0; j < d.size(); ++j) x[j] -= given[j];
+    return largestInLanes(x);
   }
 
  private:
-  static Vector<Real> rowNorms(const LaneVector<Scalar>& probes) {
-    Vector<Real> norms(probes.size());
-    for (int j = 0; j < norms.size(); ++j) norms[j] = probes[j].abs().maxCoeff();
-    return norms;
-  }
-
-  void assign(const NormalSolves<Scalar>& solves, Compressed<Scalar> vectors,
-              const Vector<Real>& scale, Precision precision, const Monitor& monitor) {
-    const std::vector<int> own = solves.ownNumbers();
-    for (int& j : vectors.index) j = own[j];
-    kernel = NullSpace<Scalar>(solves.byOwnNumber(scale));
-    if (vectors.cols() == 0) return;
-    kernel.setSparse(vectors, false, monitor);
-    Random random(10);
-    LaneVector<Scalar> x = solves.sample(random);
-    const Vector<Real> d = rowNorms(x);
-    kernel.project(x);
-    deviation = rowNorms(x);
-    x = kernel.randomVectors(random);
-    q_ = rowNorms(x);
-    groups_ = findParts(vectors);
-    error = errorFor(roundingOf(vectors, q_), d, groups_);
-    if (precision == Precision::Extended) return;
-    // The fit of what A sees of the vectors is their error. It may lie in any unknown.
+  /// The fit of what A sees of these null vectors is their error.
+  static Vector<Real> measuredErrors(const NormalSolves<Scalar>& solves,
+                                     const LaneVector<Scalar>& x) {
     LaneVector<Scalar> image(solves.rows().cols());
     for (int i = 0; i < sizeOf(image); ++i) image[i] = solves.rows().dot(i, x.data());
-    error += errorFor(rowNorms(solves.fit(image)), d, {std::vector<int>(solves.size(), 0), 1});
+    return largestInLanes(solves.fit(image));
   }
 
-  /// The ε of vectors that are right to their last digit. Q combines them, and that may cancel. An
-  /// unknown that only one vector has shows how much of that one it takes.
-  static Vector<Real> roundingOf(const Compressed<Scalar>& vectors, const Vector<Real>& q) {
+  /// How much of each vector goes into Q, where they may cancel. An unknown that only this vector
+  /// has shows that. Vectors without one are orthonormal but for the scale.
+  Vector<Real> sharesOf(const Compressed<Scalar>& vectors) const {
     std::vector<int> sharers(vectors.rows, 0);
     for (const int j : vectors.index) ++sharers[j];
-    Vector<Real> terms = q;
+    Vector<Real> shares(vectors.cols());
     for (int k = 0; k < vectors.cols(); ++k) {
-      Real share = 0;
-      for (const auto [j, x] : vectors.entriesOf(k))
-        share = sharers[j] == 1 ? q[j] / roughAbs(x) : share;
-      for (const auto [j, x] : vectors.entriesOf(k))
-        terms[j] = std::max(terms[j], share * roughAbs(x));
+      Real largestQ = 0;
+      for (const auto [j, x] : vectors.entriesOf(k)) largestQ = std::max(largestQ, q_[j]);
+      shares[k] = largestQ / vectors.columnMax(k);
+      for (const auto [j, x] : vectors.entriesOf(k)) {
+        if (sharers[j] == 1) shares[k] = q_[j] / roughAbs(x);
+      }
     }
-    return terms * (2 * epsilon<Real>);  // for the entries, and for the sums
+    return shares;
   }
 
   /// For each j, |x ∘ d| in the user's units, over the part that j lies in.
@@ -106,7 +115,6 @@ class KernelRemoval {
   }
 
   Vector<Real> q_;
-  Parts groups_;  // of unknowns that null vectors join
 };
 
 }  // namespace basisprec::detail

@@ -46,10 +46,9 @@ class SelectedCovariance {
     terms_.resize(route.size());
     for (int j = 0; j < terms_.size(); ++j) terms_[j] = rough_.termsOf(j);
     checkRecurrence();
-    Vector<Real> sizes = terms_;
-    for (Real& size : sizes) size = std::sqrt(size);
-    sizes = removal.reach(sizes);
-    for (int j = 0; j < terms_.size(); ++j) terms_[j] += abs2(sizes[j]);
+    projected_ = terms_;
+    for (Real& size : projected_) size = std::sqrt(size);
+    projected_ = removal.reach(projected_);
   }
 
   /// Empty for a pair that lies outside the pattern of the factor.
@@ -67,7 +66,8 @@ class SelectedCovariance {
     const Real unprojected = route_.basis.inverse.quality().diagonal[j];
     const Real terms = std::max({variance, unprojected, terms_[j]});
     const Real bound = spread_[j] * std::sqrt(std::max(variance, unprojected)) +
-                       (rounding_ + kernel_.orthogonalityError()) * terms;
+                       (rounding_ + kernel_.orthogonalityError()) * terms +
+                       rounding_ * abs2(projected_[j]);
     if (bound == 0) return variance == 0 ? 0 : 1;
     return isFinite(bound) && bound < variance ? bound / variance + solveError_ : 1;
   }
@@ -174,6 +174,7 @@ class SelectedCovariance {
   Random random_{7};
   Vector<Real> spread_;                 // bounds the root of eⱼᴴ Δ M Δ eⱼ
   Vector<Real> terms_;                  // the size of those that may cancel in each variance
+  Vector<Real> projected_;              // the root of those that Π adds
   Real solveError_ = 0;                 // of the solves that measured it
   Real rounding_ = 16 * epsilon<Real>;  // of an entry, over its terms; a short sum's at least
 };

@@ -44,14 +44,18 @@ class Uncertainty {
       const std::unique_ptr<NormalSolves<Scalar>> solves = router.normalSolves(problem, monitor);
       estimability(problem, router, monitor);
       const RankReport rank = route->rank();
-      const Real byUnits = problem.settings().equilibrate ? 1 : problem.spreadOfUnits();
-      const CovarianceGoal<Real> goal(tolerance, conditionOf<Real>(rank) / byUnits);
-      Covariance<Scalar> covariance(*solves, kernelFor(*solves, problem, monitor), goal,
-                                    WeightRange(problem.weights()).hasExact, monitor);
-      found = {ask(covariance), solves->weightUnit() * problem.scaling().column,
-               covariance.error() + 2 * truncationError(problem, rank)};
-      if (covariance.error() <= goal.acceptable && !droppedTooMuch(rank))
-        found.status = Status::Success;
+      const CovarianceGoal<Real> goal = goalFor(problem, rank, tolerance);
+      const bool hasExactRows = WeightRange(problem.weights()).hasExact;
+      Real error = 1;
+      for (prepareKernel(*solves, problem, rank.clearGap, monitor);;) {
+        Covariance<Scalar> covariance(*solves, *kernel_, goal, hasExactRows, monitor);
+        found.values = ask(covariance);
+        if (!covariance.needsFinerKernel()) error = covariance.error();
+        if (!covariance.needsFinerKernel() || !refineKernel(*solves, problem, monitor)) break;
+      }
+      found = {std::move(found.values), solves->weightUnit() * problem.scaling().column,
+               error + 2 * truncationError(problem, rank)};
+      if (error <= goal.acceptable && !droppedTooMuch(rank)) found.status = Status::Success;
       if (!allFinite(found.values)) found.status = Status::NotFinite;
       if (found.status == Status::Success) break;
       router.passOver();
@@ -76,17 +80,38 @@ class Uncertainty {
   }
 
  private:
-  /// Each route has its own.
-  const KernelRemoval<Scalar>& kernelFor(const NormalSolves<Scalar>& solves,
-                                         const Problem<Scalar>& problem, const Monitor& monitor) {
+  static CovarianceGoal<Real> goalFor(const Problem<Scalar>& problem, const RankReport& rank,
+                                      double tolerance) {
+    Real condition = conditionOf<Real>(rank);
+    const bool mayCount = condition * squareRootOfEps<Real>() > 1;  // else a pass is spared
+    if (mayCount && !problem.settings().equilibrate) condition /= problem.spreadOfUnits();
+    const double dropped =
+        rank.clearGap || rank.rank == 0 ? 0 : rank.largestDropped / rank.smallestKept;
+    return {tolerance, condition, static_cast<Real>(dropped)};
+  }
+
+  /// Each route has its own. Without a clear gap, rough vectors are never good enough.
+  void prepareKernel(const NormalSolves<Scalar>& solves, const Problem<Scalar>& problem,
+                     bool hasGap, const Monitor& monitor) {
     std::vector<int> own = solves.ownNumbers();
     const bool isByFactor = solves.factor() != nullptr;
-    if (!kernel_ || own != numbering_ || isByFactor != isByFactor_) {
-      kernel_.emplace(solves, *estimability_, problem.scaling().column, monitor);
-      numbering_ = std::move(own);
-      isByFactor_ = isByFactor;
-    }
-    return *kernel_;
+    if (kernel_ && own == numbering_ && isByFactor == isByFactor_) return;
+    kernel_.reset();
+    if (hasGap || !refineKernel(solves, problem, monitor))
+      kernel_.emplace(solves, *estimability_, Precision::Working, problem.scaling().column,
+                      monitor);
+    numbering_ = std::move(own);
+    isByFactor_ = isByFactor;
+  }
+
+  /// Returns false if the route cannot.
+  bool refineKernel(const NormalSolves<Scalar>& solves, const Problem<Scalar>& problem,
+                    const Monitor& monitor) {
+    const Vector<Real>& scale = problem.scaling().column;
+    const Estimability<Scalar> refined(solves, scale, Precision::Extended, monitor);
+    if (refined.nullVectors().cols() == 0) return false;
+    kernel_.emplace(solves, refined, Precision::Extended, scale, monitor);
+    return true;
   }
 
   std::optional<Estimability<Scalar>> estimability_;

@@ -82,19 +82,22 @@ class Problem {
     const Compressed<Scalar>& a = given_ ? *given_ : *scaled_;
     Scaling<Real> sizes{Vector<Real>::Zero(rows()), Vector<Real>::Zero(cols())};
     for (int j = 0; j < cols(); ++j) {
+      Real largest = 0;
       for (const auto [i, x] : a.entriesOf(j)) {
-        const Real size = weights_[i] > 0 ? roughAbs(x) : 0;
+        const Real size = hasEntry(i) ? roughAbs(x) : 0;
         sizes.row[i] = std::max(sizes.row[i], size);
-        sizes.column[j] = std::max(sizes.column[j], size);
+        largest = std::max(largest, size);
       }
+      sizes.column[j] = largest;
     }
     return sizes.spread();
   }
 
-  /// The equilibrations of counted() that are not scaling().
-  std::vector<Scaling<Real>> otherScalings() const {
-    return settings_.equilibrate ? spareScalings_ : equilibrations(counted());
-  }
+  /// The largest entry of A over the smallest. Its square bounds the last.
+  Real spreadOfEntries() const { return spreadOfEntries_; }
+
+  /// Under `equilibrate`: the equilibrations of counted() that were not chosen.
+  const std::vector<Scaling<Real>>& spareScalings() const { return spareScalings_; }
 
   /// Of the scaled matrix.
   bool hasEntry(int row) const { return hasEntry_[row] != 0; }
@@ -130,16 +133,16 @@ class Problem {
 
   /// If it throws, nothing has changed. That holds for the next two as well.
   void assign(Compressed<Scalar> a, Vector<Real> weights, Settings<Scalar> settings) {
-    Trimming kept = Trimming::apply(a);
+    std::vector<char> hasEntry = rowsWithEntries(a);
+    Trimming kept = Trimming::apply(a, hasEntry);
     Vector<Real> allWeights;
     if (!kept.rows.isAll()) weights = kept.rows.gather(allWeights = std::move(weights));
-    Real unit = settings.equilibrate ? 1 : unitScale(a.maxAbs());
+    const auto [smallest, largest] = a.absRange();
+    Real unit = settings.equilibrate ? 1 : unitScale(largest);
     const Real underflows = std::numeric_limits<Real>::min() / epsilon<Real> / unit;
-    const auto isLost = [&](Scalar x) { return roughAbs(x) < underflows; };
     const bool hasZeros = std::find(weights.begin(), weights.end(), Real(0)) != weights.end();
     SharedMatrix<Scalar> given;
-    if (hasZeros || settings.equilibrate || std::any_of(a.value.begin(), a.value.end(), isLost))
-      given = share(a);
+    if (hasZeros || settings.equilibrate || smallest < underflows) given = share(a);
     if (hasZeros) emptyUnweighted(a, weights);
     if (hasZeros && !settings.equilibrate) unit = unitScale(a.maxAbs());
     for (Scalar& x : a.value) x *= unit;
@@ -152,8 +155,7 @@ class Problem {
     }
     const bool samePattern = scaled_ && a.rows == scaled_->rows && a.start == scaled_->start &&
                              a.index == scaled_->index;
-    std::vector<char> hasEntry(a.rows, 0);
-    for (const int i : a.index) hasEntry[i] = 1;
+    if (hasZeros || !kept.rows.isAll()) hasEntry = rowsWithEntries(a);
     const bool sameLines = kept.rows.isLike(kept_.rows) && kept.columns.isLike(kept_.columns) &&
                            a.rows >= rows() && a.cols() == cols() && hasSameZeros(weights);
     scaled_ = share(std::move(a));
@@ -168,6 +170,7 @@ class Problem {
     scaling_ = std::move(scaling);
     spareScalings_ = std::move(spare);
     unit_ = unit;
+    spreadOfEntries_ = largest / smallest;
     settings_ = std::move(settings);
   }
 
@@ -208,6 +211,7 @@ class Problem {
   Scaling<Real> scaling_;
   std::vector<Scaling<Real>> spareScalings_;
   Real unit_ = 1;
+  Real spreadOfEntries_ = 1;
   Settings<Scalar> settings_;
   Stamps stamps_;
 };

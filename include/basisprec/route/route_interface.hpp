@@ -90,8 +90,8 @@ struct NormalSolves {
   virtual LanesSolved<Scalar> solve(Block& v, Real aim, const Monitor& monitor) const = 0;
   /// Some x with A x = b, if there is one.
   virtual Block fit(const Block& b) const = 0;
-  /// Random lanes whose covariance is G, or larger by a moderate factor, or G under capped weights.
-  virtual Block sample(Random& random) const = 0;
+  /// The roots of the diagonal of G, or more by a moderate factor, or those under capped weights.
+  virtual Vector<Real> deviations() const = 0;
   /// The null vectors. The scale turns their entries into the user's units. In the extended
   /// precision each starts with an unknown in which the others are zero, or there are none if the
   /// route cannot reach that.

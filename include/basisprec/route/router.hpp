@@ -30,6 +30,11 @@ class Router {
     if (seen_.values != problem.stamps().values || !units_) return std::nullopt;
     RankReport report = *rank_;
     report.units = *units_;
+    // A rank that is full only without the empty lines has a zero beside it.
+    const bool isBesideZeros =
+        report.rank == std::min(problem.rows(), problem.cols()) &&
+        report.rank < std::min(problem.kept().rows.total(), problem.kept().columns.total());
+    if (isBesideZeros) report.clearGap = report.rankLowerBound == report.rankUpperBound;
     report.clearGap = report.clearGap && units_->lostRank == 0;
     return report;
   }

@@ -26,10 +26,12 @@ class UnitsCheck {
 
   UnitsReport run(Search search) const {
     if (!isInDoubt()) return {};
-    for (const Scaling<Real>& scaling : problem_.otherScalings()) {
-      Compressed<Scalar> scaled = problem_.counted();
+    const Compressed<Scalar> a = problem_.counted();
+    for (const Scaling<Real>& scaling :
+         problem_.settings().equilibrate ? problem_.spareScalings() : equilibrations(a)) {
+      if (keepsKernel(a, scaling)) continue;
+      Compressed<Scalar> scaled = a;
       applyScaling(scaled, scaling);
-      if (keepsKernel(scaled, scaling)) continue;
       Problem<Scalar> other;
       Vector<Real> ones = Vector<Real>::Ones(scaled.rows);
       other.assign(std::move(scaled), std::move(ones), searchSettings());
@@ -54,24 +56,27 @@ class UnitsCheck {
     // An absolute tolerance says what is noise in the user's own units. It may drop that.
     const Real byDefault = problem_.defaultRelativeTolerance();
     if (problem_.settings().rankTolerance >= 0 && dropped > byDefault) return false;
+    const Real harmless = separation * relativeTolerance() / dropped;
+    if (abs2(problem_.spreadOfEntries()) <= harmless) return false;  // it spares a pass
     const Real spread = problem_.spreadOfUnits();
     // Without a gap the user is warned already, any scaling moves the rank a little, and a search
     // is slow. So there the units count only if they alone take half the digits.
-    return spread * dropped > separation * relativeTolerance() &&
-           (rank_.clearGap || spread * squareRootOfEps<Real>() > 1);
+    return spread > harmless && (rank_.clearGap || spread * squareRootOfEps<Real>() > 1);
   }
 
-  bool keepsKernel(const Compressed<Scalar>& scaled, const Scaling<Real>& scaling) const {
+  bool keepsKernel(const Compressed<Scalar>& a, const Scaling<Real>& scaling) const {
     constexpr int progress = 2;  // a step that gains less has met rounding, or a true residual
     for (const bool ofRows : {false, true}) {
-      const Vector<Real> toRoute =
-          (ofRows ? scaling.row : scaling.column)
-              .cwiseQuotient(ofRows ? problem_.scaling().row : problem_.scaling().column);
-      Vector<Scalar> x = Random(9).probeVector<Scalar>(toRoute.size()).cwiseProduct(toRoute);
+      const Vector<Real>& inner = ofRows ? scaling.row : scaling.column;
+      const Vector<Real>& outer = ofRows ? scaling.column : scaling.row;
+      const Vector<Real>& ofRoute = ofRows ? problem_.scaling().row : problem_.scaling().column;
+      Vector<Scalar> x = Random(9).probeVector<Scalar>(inner.size());
+      for (int k = 0; k < x.size(); ++k) x[k] *= inner[k] / ofRoute[k];
       for (Real before = std::numeric_limits<Real>::max();
            route_.refineNullVector(ofRows, FitKind::Quick, x, monitor_);) {
-        const Vector<Scalar> y = x.cwiseQuotient(toRoute);
-        const Real left = safeNorm(ofRows ? multiplyAdjoint(scaled, y) : multiply(scaled, y));
+        const Vector<Scalar> y = x.cwiseProduct(ofRoute);
+        const Real left =
+            safeNorm<Scalar>((ofRows ? multiplyAdjoint(a, y) : multiply(a, y)).cwiseProduct(outer));
         if (left <= relativeTolerance()) return true;  // σ₁(S) is at least about 1
         if (!(left < std::exchange(before, left) / progress)) return false;
       }

@@ -61,12 +61,13 @@ class BasisSolves final : public NormalSolves<Scalar> {
     return solved;
   }
 
-  /// That of the basic rows alone.
-  Block sample(Random& random) const override {
+  /// Those of the basic rows alone.
+  Vector<Real> deviations() const override {
+    Random random(10);
     Block x(op_.size());
     for (Lanes<Scalar>& entry : x) entry = random.probeLanes<Scalar>();
     recover(x);
-    return onAllColumns(x);
+    return largestInLanes(onAllColumns(x));
   }
 
   /// The basis has chosen its columns for the user's units.

@@ -67,12 +67,10 @@ struct FactorSolves final : NormalSolves<Scalar> {
     return solved;
   }
 
-  Block sample(Random& random) const override {
-    Block x = zeroLanes<Scalar>(size());
-    for (int i = 0; i < rows().cols(); ++i)
-      rows().addTo(x.data(), i, random.probeLanes<Scalar>() * basis.inverse.weights()[i]);
-    basis.inverse.solve(x.data());
-    return x;
+  Vector<Real> deviations() const override {
+    Vector<Real> roots = basis.inverse.quality().diagonal;
+    for (Real& x : roots) x = std::sqrt(x);
+    return roots;
   }
 
   Compressed<Scalar> kernel(const Vector<Real>& scale, Precision precision,
