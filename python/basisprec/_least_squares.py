@@ -30,7 +30,7 @@ class LstsqResult:
     residual_norm : float
         ``norm(weights * (b - A @ x))``, without the rows of infinite weight.
     solution_error : float
-        An estimate of the largest error in an entry of `x`. It is infinite if units decide the rank.
+        An estimate of the largest error in an entry of `x`. Infinite if units decide the rank.
     error_bound : float
         A bound on the norm of the error in ``weights * (A @ x)``.
     iterations : int

@@ -15,10 +15,10 @@ MatrixXd mostlyEmpty(Random& random, Index rows, Index cols) {
   MatrixXd a = MatrixXd::Zero(rows, cols);
   const MatrixXd block =
       randomIntegers(random, rows / 3, 3, 2) * randomIntegers(random, 3, cols / 3, 2);
-  std::vector<Index> down;
-  std::vector<Index> across;
-  for (Index i = 0; i < block.rows(); ++i) down.push_back(below(random, rows));
-  for (Index j = 0; j < block.cols(); ++j) across.push_back(below(random, cols));
+  std::vector<Index> down(block.rows());
+  std::vector<Index> across(block.cols());
+  for (Index& i : down) i = below(random, rows);
+  for (Index& j : across) j = below(random, cols);
   a(down, across) = block;
   return a;
 }

@@ -75,7 +75,9 @@ Lanes<Scalar> wideDot(EntryRange<Scalar> a, const LaneVector<Scalar>& x, int cou
   Lanes<Scalar> sums(Scalar(0));
   for (int lane = 0; lane < count; ++lane) {
     Wide<Scalar> sum;
-    for (const auto [j, entry] : a) sum.addProduct(conj(entry), x[j][lane]);
+    for (const auto [j, entry] : a) {
+      if (x[j][lane] != Scalar(0)) sum.addProduct(conj(entry), x[j][lane]);
+    }
     sums[lane] = sum.value();
   }
   return sums;

@@ -38,6 +38,8 @@ class KernelRemoval {
     Random random(10);
     const LaneVector<Scalar> probes = kernel.randomVectors(random);
     q_ = largestInLanes(probes);
+    nullity_ = vectors.cols();
+    groups_ = findParts(vectors);
     const Vector<Real> d = solves.deviations();
     const Vector<Real> shares = sharesOf(vectors);
     Vector<Real> e = q_;
@@ -45,7 +47,7 @@ class KernelRemoval {
       for (const auto [j, x] : vectors.entriesOf(k)) e[j] = std::max(e[j], shares[k] * roughAbs(x));
     }
     e *= 2 * epsilon<Real>;  // the rounding of the entries, and of their sums
-    error = errorFor(e, d, findParts(vectors));
+    error = errorFor(e, d, groups_);
     if (precision == Precision::Extended) return;
     // Rough vectors also have errors in all unknowns. A generous guess at those is free.
     Real largest = 0;
@@ -64,6 +66,8 @@ class KernelRemoval {
   /// What Π adds to each entry of a vector whose entries have the sizes d and random signs.
   Vector<Real> reach(const Vector<Real>& d) const {
     if (q_.size() == 0) return Vector<Real>::Zero(d.size());
+    // For a few vectors, a bound that ignores where each of them lies is close enough.
+    if (nullity_ <= laneCount) return q_.cwiseProduct(normsByPart(q_, d, groups_));
     Random random(11);
     LaneVector<Scalar> given(d.size());
     for (int j = 0; j < d.size(); ++j) given[j] = random.probeLanes<Scalar>() * d[j];
@@ -115,6 +119,8 @@ class KernelRemoval {
   }
 
   Vector<Real> q_;
+  int nullity_ = 0;
+  Parts groups_;  // of unknowns that null vectors join
 };
 
 }  // namespace basisprec::detail

@@ -84,7 +84,7 @@ class Uncertainty {
                                       double tolerance) {
     Real condition = conditionOf<Real>(rank);
     const bool mayCount = condition * squareRootOfEps<Real>() > 1;  // else a pass is spared
-    if (mayCount && !problem.settings().equilibrate) condition /= problem.spreadOfUnits();
+    if (mayCount && !problem.settings().equilibrate) condition /= problem.lineSizes().spread();
     const double dropped =
         rank.clearGap || rank.rank == 0 ? 0 : rank.largestDropped / rank.smallestKept;
     return {tolerance, condition, static_cast<Real>(dropped)};

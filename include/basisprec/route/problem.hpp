@@ -77,8 +77,8 @@ class Problem {
     return a;
   }
 
-  /// The largest row over the smallest, times the same for the columns, each by its largest entry.
-  Real spreadOfUnits() const {
+  /// The largest entry of each row and column of counted(), but for a common factor.
+  Scaling<Real> lineSizes() const {
     const Compressed<Scalar>& a = given_ ? *given_ : *scaled_;
     Scaling<Real> sizes{Vector<Real>::Zero(rows()), Vector<Real>::Zero(cols())};
     for (int j = 0; j < cols(); ++j) {
@@ -90,10 +90,10 @@ class Problem {
       }
       sizes.column[j] = largest;
     }
-    return sizes.spread();
+    return sizes;
   }
 
-  /// The largest entry of A over the smallest. Its square bounds the last.
+  /// The largest entry of A over the smallest. Its square bounds the spread of the last.
   Real spreadOfEntries() const { return spreadOfEntries_; }
 
   /// Under `equilibrate`: the equilibrations of counted() that were not chosen.

@@ -29,7 +29,7 @@ class UnitsCheck {
     const Compressed<Scalar> a = problem_.counted();
     for (const Scaling<Real>& scaling :
          problem_.settings().equilibrate ? problem_.spareScalings() : equilibrations(a)) {
-      if (keepsKernel(a, scaling)) continue;
+      if (keepsKernel(a, 1, scaling)) continue;
       Compressed<Scalar> scaled = a;
       applyScaling(scaled, scaling);
       Problem<Scalar> other;
@@ -58,13 +58,32 @@ class UnitsCheck {
     if (problem_.settings().rankTolerance >= 0 && dropped > byDefault) return false;
     const Real harmless = separation * relativeTolerance() / dropped;
     if (abs2(problem_.spreadOfEntries()) <= harmless) return false;  // it spares a pass
-    const Real spread = problem_.spreadOfUnits();
+    Scaling<Real> sizes = problem_.lineSizes();
+    const Real spread = sizes.spread();
     // Without a gap the user is warned already, any scaling moves the rank a little, and a search
     // is slow. So there the units count only if they alone take half the digits.
-    return spread > harmless && (rank_.clearGap || spread * squareRootOfEps<Real>() > 1);
+    if (spread <= harmless || (!rank_.clearGap && spread * squareRootOfEps<Real>() <= 1))
+      return false;
+    // Short of units that take all digits, any equilibration tells, so the cheapest comes first.
+    return problem_.settings().equilibrate || spread * epsilon<Real> > 1 ||
+           !keepsKernel(*problem_.matrix(), 1 / problem_.unit(), rowsThenColumns(std::move(sizes)));
   }
 
-  bool keepsKernel(const Compressed<Scalar>& a, const Scaling<Real>& scaling) const {
+  /// For the user's A, from the sizes of the rows.
+  Scaling<Real> rowsThenColumns(Scaling<Real> scaling) const {
+    const Compressed<Scalar>& a = *problem_.matrix();
+    for (Real& x : scaling.row) x = x > 0 ? 1 / x : 1;
+    for (int j = 0; j < a.cols(); ++j) {
+      Real largest = 0;
+      for (const auto [i, x] : a.entriesOf(j))
+        largest = std::max(largest, roughAbs(x) * scaling.row[i]);
+      scaling.column[j] = largest > 0 ? problem_.unit() / largest : 1;
+    }
+    return scaling;
+  }
+
+  /// The user's A is the factor times `a`.
+  bool keepsKernel(const Compressed<Scalar>& a, Real factor, const Scaling<Real>& scaling) const {
     constexpr int progress = 2;  // a step that gains less has met rounding, or a true residual
     for (const bool ofRows : {false, true}) {
       const Vector<Real>& inner = ofRows ? scaling.row : scaling.column;
@@ -76,6 +95,7 @@ class UnitsCheck {
            route_.refineNullVector(ofRows, FitKind::Quick, x, monitor_);) {
         const Vector<Scalar> y = x.cwiseProduct(ofRoute);
         const Real left =
+            factor *
             safeNorm<Scalar>((ofRows ? multiplyAdjoint(a, y) : multiply(a, y)).cwiseProduct(outer));
         if (left <= relativeTolerance()) return true;  // σ₁(S) is at least about 1
         if (!(left < std::exchange(before, left) / progress)) return false;

@@ -39,32 +39,14 @@ struct FactorSolves final : NormalSolves<Scalar> {
   }
 
   LanesSolved<Scalar> solve(Block& v, Real aim, const Monitor& monitor) const override {
-    constexpr int maxSteps = 60;  // at the slowest pace that is let pass, for all digits
-    // In squares: a step that does not halve has met the rounding errors.
-    constexpr int progress = 4;
-    constexpr Real tiny = std::numeric_limits<Real>::min();
-    State at{zeroLanes<Scalar>(size()), v, zeroLanes<Scalar>(heavy().empty() ? 0 : size()),
-             zeroLanes<Scalar>(heavy().size()), zeroLanes<Scalar>(heavy().size())};
-    monitor.poll("covariance");
-    const Lanes<Real> first = step(v, at);
-    const Real left = heavy().empty() ? basis.inverse.quality().contraction : 1;
-    Lanes<Real> variance = first;
-    Lanes<Real> moved = first * abs2(left);
-    Lanes<Real> open = Lanes<Real>::Constant(left > aim ? 1 : 0);
-    for (int steps = 1; steps < maxSteps && open.sum() > 0; ++steps) {
-      monitor.poll("covariance");
-      v = residual(at, variance);
-      const Lanes<Real> before = std::exchange(moved, step(v, at));
-      open *= (moved > abs2(aim) * variance + tiny).template cast<Real>();
-      if (steps > 1) open *= (progress * moved < before).template cast<Real>();
+    if (heavy().empty()) return *solveIn(Precision::Working, v, aim, monitor);
+    if (aim > 0) {
+      Block x = v;
+      auto solved = solveIn(Precision::Working, x, aim, monitor);
+      if (solved) v.swap(x);
+      if (solved) return std::move(*solved);
     }
-    LanesSolved<Scalar> solved{variance, moved.sqrt(), {}};
-    v.swap(at.x);
-    if (heavy().empty()) return solved;
-    solved.lastChange.swap(at.x);
-    for (int lane = 0; lane < laneCount; ++lane)
-      judgePinned(std::sqrt(first[lane]), solved.variance[lane], solved.error[lane]);
-    return solved;
+    return *solveIn(Precision::Extended, v, aim, monitor);
   }
 
   Vector<Real> deviations() const override {
@@ -93,14 +75,54 @@ struct FactorSolves final : NormalSolves<Scalar> {
 
  private:
   /// The heavy rows' multipliers y cancel most of the right-hand side v where they pin an unknown.
-  /// So what is left, v - Aₕᴴ y, is kept in extended precision.
+  /// So what is left, v - Aₕᴴ y, may be kept in extended precision.
   struct State {
+    bool isWide;
     Block x;
     Block rest;
     Block restLow;
     Block multipliers;  // by heavy row, like the next
     Block fitted;       // Aₕ x
   };
+
+  /// The precision is that of the heavy rows. The working one gives up if they pin a lane.
+  std::optional<LanesSolved<Scalar>> solveIn(Precision precision, Block& v, Real aim,
+                                             const Monitor& monitor) const {
+    constexpr int maxSteps = 60;  // at the slowest pace that is let pass, for all digits
+    // In squares: a step that does not halve has met the rounding errors.
+    constexpr int progress = 4;
+    constexpr Real tiny = std::numeric_limits<Real>::min();
+    const bool isWide = precision == Precision::Extended;
+    State at{isWide,
+             zeroLanes<Scalar>(size()),
+             v,
+             zeroLanes<Scalar>(isWide ? size() : 0),
+             zeroLanes<Scalar>(heavy().size()),
+             zeroLanes<Scalar>(heavy().size())};
+    monitor.poll("covariance");
+    const Lanes<Real> first = step(v, at);
+    const Real left = heavy().empty() ? basis.inverse.quality().contraction : 1;
+    Lanes<Real> variance = first;
+    Lanes<Real> moved = first * abs2(left);
+    Lanes<Real> open = Lanes<Real>::Constant(left > aim ? 1 : 0);
+    for (int steps = 1; steps < maxSteps && open.sum() > 0; ++steps) {
+      monitor.poll("covariance");
+      v = residual(at, variance);
+      const Lanes<Real> before = std::exchange(moved, step(v, at));
+      open *= (moved > abs2(aim) * variance + tiny).template cast<Real>();
+      if (!isWide && !heavy().empty() &&
+          (variance - squareRootOfEps<Real>() * first).minCoeff() < 0)
+        return std::nullopt;
+      if (steps > 1) open *= (progress * moved < before).template cast<Real>();
+    }
+    LanesSolved<Scalar> solved{variance, moved.sqrt(), {}};
+    v.swap(at.x);
+    if (heavy().empty()) return solved;
+    solved.lastChange.swap(at.x);
+    for (int lane = 0; lane < laneCount; ++lane)
+      judgePinned(std::sqrt(first[lane]), solved.variance[lane], solved.error[lane]);
+    return solved;
+  }
 
   /// Turns a residual into the change of x, makes that move, and returns its squared size.
   Lanes<Real> step(Block& change, State& at) const {
@@ -113,6 +135,10 @@ struct FactorSolves final : NormalSolves<Scalar> {
       const Lanes<Scalar> pull = heavy().pull(k, mismatch);
       at.multipliers[k] += pull;
       moved += (mismatch * heavy()[k].cap).abs2();
+      if (!at.isWide) {
+        rows().addTo(at.rest.data(), heavy()[k].index, -pull);
+        continue;
+      }
       for (const auto [j, entry] : rows().entriesOf(heavy()[k].index)) {
         for (int lane = 0; lane < laneCount; ++lane) {
           Wide<Scalar> sum(at.rest[j][lane]);
@@ -134,7 +160,7 @@ struct FactorSolves final : NormalSolves<Scalar> {
       Lanes<Scalar> pull;
       if (const int k = heavy().find(i); k >= 0) {
         sum += (at.multipliers[k] * heavy()[k].inverseWeight).abs2();
-        at.fitted[k] = wideDot(rows().entriesOf(i), at.x);
+        at.fitted[k] = at.isWide ? wideDot(rows().entriesOf(i), at.x) : rows().dot(i, at.x.data());
         pull = heavy().pull(k, heavy().mismatch(k, at.fitted[k], at.multipliers[k]));
       } else {
         pull = rows().dot(i, at.x.data()) * basis.inverse.weights()[i];
