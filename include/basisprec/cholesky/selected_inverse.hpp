@@ -147,9 +147,17 @@ class SelectedInverse {
     const int* rows = layout_.rowsOf(panel);
     for (int j = k + 1; j < panel.width; ++j)
       sum += abs2(multipliers[j]) * diagonal_[panel.first + j];
-    for (int i = 0; i < panel.below; ++i)
-      sum += abs2(multipliers[panel.width + i]) * diagonal_[rows[i]];
-    terms_[panel.first + k] = sum + diagonal_[panel.first + k];
+    // Separate sums let a long column go at the pace of its loads.
+    std::array<RealOf<Scalar>, columnsAtOnce> sums{sum + diagonal_[panel.first + k]};
+    const auto termOf = [&](int i) {
+      return abs2(multipliers[panel.width + i]) * diagonal_[rows[i]];
+    };
+    int i = 0;
+    for (; i + columnsAtOnce <= panel.below; i += columnsAtOnce) {
+      for (int part = 0; part < columnsAtOnce; ++part) sums[part] += termOf(i + part);
+    }
+    for (; i < panel.below; ++i) sums[0] += termOf(i);
+    terms_[panel.first + k] = std::accumulate(sums.begin(), sums.end(), RealOf<Scalar>(0));
   }
 
   const PanelLayout& layout_;

@@ -50,7 +50,7 @@ class Covariance {
   using Matrix = DenseMatrix<Scalar>;
 
   /// All arguments must outlive it. It serves one call.
-  Covariance(const NormalSolves<Scalar>& solves, const KernelRemoval<Scalar>& removal,
+  Covariance(const NormalSolves<Scalar>& solves, KernelRemoval<Scalar>& removal,
              CovarianceGoal<Real> goal, bool hasExactRows, const Monitor& monitor)
       : solves_(solves),
         removal_(removal),
@@ -171,11 +171,17 @@ class Covariance {
     return solved;
   }
 
-  void checkKernel(int j, Real deviation) {
-    const Real harmless = goal_.acceptable / 8;  // a quarter of what a variance may be off by
-    if (removal_.precision == Precision::Working &&
-        removal_.error[own_[j]] > harmless * deviation && !isFixed(j))
+  /// Returns the share of the kernel's errors in the variance of an unknown with this deviation.
+  Real checkKernel(int j, Real deviation) {
+    constexpr Real worthMeasuring = Real(0.25);  // of what is acceptable, like the next
+    constexpr Real tooMuch = Real(0.9);          // the rest is for the error of a solve
+    const auto share = [&] {
+      return isFixed(j) ? 0 : 2 * shareOf(removal_.error[own_[j]], deviation);
+    };
+    if (share() > worthMeasuring * goal_.acceptable) removal_.sharpen(solves_);
+    if (share() > tooMuch * goal_.acceptable && removal_.precision == Precision::Working)
       needsFinerKernel_ = true;
+    return share();
   }
 
   /// Raises error() to that of these unknowns. One that was only read is solved for if in doubt.
@@ -222,26 +228,25 @@ class Covariance {
       if (isKnown[own_[j]] == 0)
         errors[j] += selected.error(own_[j], Eigen::numext::real(c(j, blocks.place(j))));
     }
-    const auto above = [&](Real level) {
-      std::vector<int> unknowns;
-      for (int j = 0; j < n; ++j) {
-        if (errors[j] > level) unknowns.push_back(j);
-      }
-      return unknowns;
-    };
-    const Real level = areCheap(above(goal_.aim)) ? goal_.aim : goal_.acceptable;
+    Vector<Real> totals(n);
     for (int j = 0; j < n; ++j) {
       const Real deviation = std::sqrt(std::abs(c(j, blocks.place(j))));
-      // Of the selected variances only those of empty columns are zero without an error.
-      if (errors[j] <= level)
-        unknowns_[j] = {deviation, 0, errors[j] * deviation / 2, deviation == 0};
-      checkKernel(j, deviation);
+      // Of the selected variances only those of fixed unknowns are zero without an error.
+      unknowns_[j] = {deviation, 0, errors[j] * deviation / 2, deviation == 0 && errors[j] == 0};
+      totals[j] = errors[j] + checkKernel(j, deviation);
     }
-    return above(level);
+    std::vector<int> open;
+    for (int j = 0; j < n; ++j) {
+      if (errors[j] > goal_.aim || totals[j] > goal_.acceptable) open.push_back(j);
+    }
+    const auto willDo = [&](int j) { return totals[j] <= goal_.acceptable; };
+    if (!areCheap(open)) open.erase(std::remove_if(open.begin(), open.end(), willDo), open.end());
+    for (const int j : open) unknowns_[j] = {};
+    return open;
   }
 
   const NormalSolves<Scalar>& solves_;
-  const KernelRemoval<Scalar>& removal_;
+  KernelRemoval<Scalar>& removal_;
   CovarianceGoal<Real> goal_;
   const Monitor& monitor_;
   std::vector<int> own_;  // the number that the solves give each unknown

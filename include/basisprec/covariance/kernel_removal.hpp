@@ -36,8 +36,7 @@ class KernelRemoval {
     for (int& j : vectors.index) j = own[j];
     kernel.setSparse(vectors, false, monitor);
     Random random(10);
-    const LaneVector<Scalar> probes = kernel.randomVectors(random);
-    q_ = largestInLanes(probes);
+    q_ = largestInLanes(kernel.randomVectors(random));
     nullity_ = vectors.cols();
     groups_ = findParts(vectors);
     const Vector<Real> d = solves.deviations();
@@ -54,13 +53,21 @@ class KernelRemoval {
     for (int k = 0; k < vectors.cols(); ++k)
       largest = std::max(largest, shares[k] * found.errorOf(k));
     for (int j = 0; j < e.size(); ++j) e[j] = largest * found.sensitivityOf(solves.columnOf(j));
-    const Parts all{std::vector<int>(solves.size(), 0), 1};
-    const Vector<Real> guess = errorFor(e, d, all);
-    const auto isHarmless = [](Real x, Real size) {
-      return size == 0 || x <= squareRootOfEps<Real>() * size;
-    };
-    const bool willDo = std::equal(guess.begin(), guess.end(), d.begin(), isHarmless);
-    error += willDo ? guess : errorFor(measuredErrors(solves, probes), d, all);
+    ofRounding_ = error;
+    error += errorFor(e, d, wholeProblem());
+  }
+
+  /// Replaces that guess by a measurement, which takes a solve.
+  void sharpen(const NormalSolves<Scalar>& solves) {
+    if (ofRounding_.size() == 0) return;
+    Random random(10);
+    const LaneVector<Scalar> x = kernel.randomVectors(random);
+    // The fit of what A sees of null vectors is their error.
+    LaneVector<Scalar> image(solves.rows().cols());
+    for (int i = 0; i < sizeOf(image); ++i) image[i] = solves.rows().dot(i, x.data());
+    error = ofRounding_ +
+            errorFor(largestInLanes(solves.fit(image)), solves.deviations(), wholeProblem());
+    ofRounding_ = {};
   }
 
   /// What Π adds to each entry of a vector whose entries have the sizes d and random signs.
@@ -78,13 +85,7 @@ class KernelRemoval {
   }
 
  private:
-  /// The fit of what A sees of these null vectors is their error.
-  static Vector<Real> measuredErrors(const NormalSolves<Scalar>& solves,
-                                     const LaneVector<Scalar>& x) {
-    LaneVector<Scalar> image(solves.rows().cols());
-    for (int i = 0; i < sizeOf(image); ++i) image[i] = solves.rows().dot(i, x.data());
-    return largestInLanes(solves.fit(image));
-  }
+  Parts wholeProblem() const { return {std::vector<int>(q_.size(), 0), 1}; }
 
   /// How much of each vector goes into Q, where they may cancel. An unknown that only this vector
   /// has shows that. Vectors without one are orthonormal but for the scale.
@@ -105,12 +106,19 @@ class KernelRemoval {
 
   /// For each j, |x ∘ d| in the user's units, over the part that j lies in.
   Vector<Real> normsByPart(const Vector<Real>& x, const Vector<Real>& d, const Parts& parts) const {
-    std::vector<RunningNorm<Real>> norms(parts.count);
+    Vector<Real> terms(x.size());
+    std::vector<Real> unit(parts.count, 0);  // it keeps the squares in range
+    for (int j = 0; j < x.size(); ++j) {
+      terms[j] = kernel.nu()[j] * x[j] * (kernel.nu()[j] * d[j]);
+      unit[parts.ofUnknown[j]] = std::max(unit[parts.ofUnknown[j]], terms[j]);
+    }
+    for (Real& largest : unit) largest = unitScale(largest);
+    std::vector<Real> norms(parts.count, 0);
     for (int j = 0; j < x.size(); ++j)
-      norms[parts.ofUnknown[j]].add(kernel.nu()[j] * x[j] * (kernel.nu()[j] * d[j]));
-    Vector<Real> all(x.size());
-    for (int j = 0; j < x.size(); ++j) all[j] = norms[parts.ofUnknown[j]].value();
-    return all;
+      norms[parts.ofUnknown[j]] += abs2(terms[j] * unit[parts.ofUnknown[j]]);
+    for (int p = 0; p < parts.count; ++p) norms[p] = std::sqrt(norms[p]) / unit[p];
+    for (int j = 0; j < x.size(); ++j) terms[j] = norms[parts.ofUnknown[j]];
+    return terms;
   }
 
   /// The bound above.
@@ -119,6 +127,7 @@ class KernelRemoval {
   }
 
   Vector<Real> q_;
+  Vector<Real> ofRounding_;  // that part of the error, while the rest is a guess
   int nullity_ = 0;
   Parts groups_;  // of unknowns that null vectors join
 };
