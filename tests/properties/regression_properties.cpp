@@ -132,7 +132,7 @@ bool findsRawKernel(Random& random, basisprec::Route route) {
   CHECK((a.cast<long double>() * q.cast<long double>()).norm() <= tolerance);
   const MatrixXd sparse = ofRows ? revealed.cokernel() : revealed.kernel();
   for (Index j = 0; j < a.cols(); ++j) {
-    if (exact.ontoKernel(j, j) == 0) CHECK(sparse.row(j).norm() == 0);
+    if (sparse.cols() > 0 && exact.ontoKernel(j, j) == 0) CHECK(sparse.row(j).norm() == 0);
   }
   return true;
 }

@@ -56,8 +56,8 @@ class UnitsCheck {
     // An absolute tolerance says what is noise in the user's own units. It may drop that.
     const Real byDefault = problem_.defaultRelativeTolerance();
     if (problem_.settings().rankTolerance >= 0 && dropped > byDefault) return false;
-    // A relative one that drops values with seven digits to spare is a truncation by intent.
-    if (dropped > std::max(byDefault, forPrecision<Real>(1e-9)) &&
+    // A relative one that drops values with six digits to spare is a truncation by intent.
+    if (dropped > std::max(byDefault, forPrecision<Real>(1e-10)) &&
         problem_.settings().relativeRankTolerance >= 0)
       return false;
     const Real harmless = separation * relativeTolerance() / dropped;
