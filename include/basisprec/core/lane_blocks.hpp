@@ -73,11 +73,12 @@ Lanes<RealOf<Scalar>> realDots(const LaneVector<Scalar>& x, const LaneVector<Sca
 template <class Scalar>
 Lanes<Scalar> wideDot(EntryRange<Scalar> a, const LaneVector<Scalar>& x, int count = laneCount) {
   Lanes<Scalar> sums(Scalar(0));
+  Lanes<RealOf<Scalar>> sizes = Lanes<RealOf<Scalar>>::Zero();
+  for (const auto [j, entry] : a) sizes += x[j].abs();
   for (int lane = 0; lane < count; ++lane) {
+    if (sizes[lane] == 0) continue;
     Wide<Scalar> sum;
-    for (const auto [j, entry] : a) {
-      if (x[j][lane] != Scalar(0)) sum.addProduct(conj(entry), x[j][lane]);
-    }
+    for (const auto [j, entry] : a) sum.addProduct(conj(entry), x[j][lane]);
     sums[lane] = sum.value();
   }
   return sums;

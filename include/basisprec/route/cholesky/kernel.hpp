@@ -26,7 +26,7 @@ class FactorKernel {
   Compressed<Scalar> rough() const {
     Compressed<Scalar> vectors(inverse_.size());
     if (!basis_.holdsKernel()) {
-      findNullVectors(takeSparseVectors(vectors), Precision::Working, vectors);
+      findNullVectors(takeSparseVectors(vectors), Compressed<Scalar>(), Precision::Working, vectors);
       return vectors;
     }
     DenseMatrix<Scalar> x = basis_.kernel();
@@ -41,7 +41,8 @@ class FactorKernel {
   Compressed<Scalar> refined(const Vector<Real>& scale) const {
     Compressed<Scalar> vectors(inverse_.size());
     if (!basis_.holdsKernel()) {
-      findNullVectors(basis_.chooseDependent(monitor_), Precision::Extended, vectors);
+      const std::vector<int> dependent = basis_.chooseDependent(monitor_);
+      findNullVectors(dependent, sparseVectors(dependent), Precision::Extended, vectors);
       return vectors;
     }
     const NullSpace<Scalar> space = basis_.echelonKernel(inverse_, scale, monitor_);
@@ -61,11 +62,14 @@ class FactorKernel {
     vectors.closeColumn();
   }
 
+  Compressed<Scalar> sparseVectors(const std::vector<int>& dependent) const {
+    return basis_.sparseNullVectors(dependent, nullVectorNoise<Real>(), monitor_);
+  }
+
   /// Appends the null vectors of the factor that A confirms, and returns the steps of the others.
   std::vector<int> takeSparseVectors(Compressed<Scalar>& vectors) const {
     const std::vector<int> dependent = basis_.chooseDependent(monitor_);
-    const Compressed<Scalar> found =
-        basis_.sparseNullVectors(dependent, nullVectorNoise<Real>(), monitor_);
+    const Compressed<Scalar> found = sparseVectors(dependent);
     SparseImage<Scalar> image(share(inverse_.matrix().rows().adjoint()));
     std::vector<int> others(dependent.begin() + found.cols(), dependent.end());
     // What a solve leaves of an exact null vector.
@@ -83,8 +87,9 @@ class FactorKernel {
     return others;
   }
 
-  /// Each dependent column less its fit by the others. No weight changes that.
-  void findNullVectors(const std::vector<int>& dependent, Precision precision,
+  /// Each dependent column less its fit by the others. No weight changes that. The first few may
+  /// have a guess.
+  void findNullVectors(const std::vector<int>& dependent, const Compressed<Scalar>& guesses, Precision precision,
                        Compressed<Scalar>& vectors) const {
     std::vector<int> partOfItem = dependent;
     for (int& j : partOfItem) j = parts_.ofUnknown[j];
@@ -94,7 +99,10 @@ class FactorKernel {
       int lanes = 0;
       for (const LaneSlot& slot : slots) lanes = std::max(lanes, slot.lane + 1);
       DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(inverse_.size(), lanes);
-      for (const auto [item, lane] : slots) x(dependent[item], lane) = 1;
+      for (const auto [item, lane] : slots) {
+        if (item < guesses.cols()) guesses.addTo(&x(0, lane), item, Scalar(1));
+        x(dependent[item], lane) = 1;
+      }
       polish(x, precision);
       for (const auto [item, lane] : slots)
         append(&x(0, lane), dependent[item], members[partOfItem[item]], epsilon<Real>, vectors);
