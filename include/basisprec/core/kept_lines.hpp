@@ -18,6 +18,10 @@ class KeptLines {
     }
   }
 
+  /// These, in rising order.
+  KeptLines(int total, std::vector<int> kept)
+      : total_(total), isAll_(false), kept_(std::move(kept)) {}
+
   int total() const { return total_; }
   int size() const { return isAll_ ? total_ : sizeOf(kept_); }
   bool isAll() const { return isAll_; }

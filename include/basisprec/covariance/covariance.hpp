@@ -80,7 +80,7 @@ class Covariance {
       }
     });
     judge(solved);
-    judge(read);
+    if (read != solved) judge(read);
     for (Index k = 0; k < c.size(); ++k) {
       if (isFixed(rows[k % c.rows()]) || isFixed(columns[k / c.rows()])) c(k) = 0;
     }

@@ -106,19 +106,12 @@ class KernelRemoval {
 
   /// For each j, |x ∘ d| in the user's units, over the part that j lies in.
   Vector<Real> normsByPart(const Vector<Real>& x, const Vector<Real>& d, const Parts& parts) const {
-    Vector<Real> terms(x.size());
-    std::vector<Real> unit(parts.count, 0);  // it keeps the squares in range
-    for (int j = 0; j < x.size(); ++j) {
-      terms[j] = kernel.nu()[j] * x[j] * (kernel.nu()[j] * d[j]);
-      unit[parts.ofUnknown[j]] = std::max(unit[parts.ofUnknown[j]], terms[j]);
-    }
-    for (Real& largest : unit) largest = unitScale(largest);
-    std::vector<Real> norms(parts.count, 0);
+    std::vector<RunningNorm<Real>> norms(parts.count);
     for (int j = 0; j < x.size(); ++j)
-      norms[parts.ofUnknown[j]] += abs2(terms[j] * unit[parts.ofUnknown[j]]);
-    for (int p = 0; p < parts.count; ++p) norms[p] = std::sqrt(norms[p]) / unit[p];
-    for (int j = 0; j < x.size(); ++j) terms[j] = norms[parts.ofUnknown[j]];
-    return terms;
+      norms[parts.ofUnknown[j]].add(kernel.nu()[j] * x[j] * (kernel.nu()[j] * d[j]));
+    Vector<Real> byUnknown(x.size());
+    for (int j = 0; j < x.size(); ++j) byUnknown[j] = norms[parts.ofUnknown[j]].value();
+    return byUnknown;
   }
 
   /// The bound above.

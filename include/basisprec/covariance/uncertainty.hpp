@@ -97,7 +97,8 @@ class Uncertainty {
     const bool isByFactor = solves.factor() != nullptr;
     if (kernel_ && own == numbering_ && isByFactor == isByFactor_) return;
     kernel_.reset();
-    if (hasGap || !refineKernel(solves, problem, monitor))
+    const bool roughWillDo = hasGap || estimability_->nullVectors().cols() == 0;
+    if (roughWillDo || !refineKernel(solves, problem, monitor))
       kernel_.emplace(solves, *estimability_, Precision::Working, problem.scaling().column,
                       monitor);
     numbering_ = std::move(own);

@@ -104,8 +104,8 @@ class BasisRoute final : public RouteInterface<Scalar> {
   /// (B D² Bᴴ)⁻¹ z on the independent columns, in the user's scaling.
   Vec precondition(const Vec& z) const {
     const auto scale = columnScale_ * weightUnit_;
-    const Vec reduced = fit_.op().reduce(scale.cwiseProduct(weighted_->onUnknowns(z)));
-    return weighted_->onAllColumns(scale.cwiseProduct(fit_.op().recover(reduced)));
+    const Vec reduced = fit_.op().reduce(scale.cwiseProduct(weighted_->unknowns().gather(z)));
+    return weighted_->unknowns().scatter(Vec(scale.cwiseProduct(fit_.op().recover(reduced))));
   }
 
  private:
@@ -129,7 +129,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
 
   void chooseColumns(const Problem<Scalar>& problem, const Monitor& monitor) {
     if (!weighted_->chooseColumns(problem, monitor)) return;
-    columnScale_ = weighted_->onUnknowns(problem.scaling().column);
+    columnScale_ = weighted_->unknowns().gather(problem.scaling().column);
     parts_ = findParts(weighted_->basis().matrix());
     hasSecondStage_ = weighted_->hasKernel() && !problem.settings().basic;
     normWeights_ =
@@ -185,7 +185,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
     if (outcome.status == Status::Success &&
         (outcome.excess > 1 || basis.basicStructurals() != rank().rank))
       outcome.status = Status::Stagnated;
-    outcome.x = weighted_->onAllColumns(outcome.x);
+    outcome.x = weighted_->unknowns().scatter(outcome.x);
     return std::move(outcome);
   }
 

@@ -48,18 +48,22 @@ class UnitsCheck {
                     problem_.defaultRelativeTolerance());
   }
 
+  /// The share of σ₁ above which a dropped value shows that the user wants a truncation.
+  Real droppedByIntent() const {
+    const Real byDefault = problem_.defaultRelativeTolerance();
+    // An absolute tolerance says what is noise in the user's own units.
+    if (problem_.settings().rankTolerance >= 0) return byDefault;
+    // A relative one knows no units. Up to here it is the usual guard against rounding errors.
+    const Real usualGuard = std::max(byDefault, forPrecision<Real>(1e-10));
+    return problem_.settings().relativeRankTolerance >= 0 ? usualGuard : 1;
+  }
+
   bool isInDoubt() const {
     if (rank_.rank == std::min(problem_.rows(), problem_.cols()) || rank_.largest == 0)
       return false;
     const Real dropped =
         std::max(static_cast<Real>(rank_.largestDropped / rank_.largest), epsilon<Real>);
-    // An absolute tolerance says what is noise in the user's own units. It may drop that.
-    const Real byDefault = problem_.defaultRelativeTolerance();
-    if (problem_.settings().rankTolerance >= 0 && dropped > byDefault) return false;
-    // A relative one that drops values with six digits to spare is a truncation by intent.
-    if (dropped > std::max(byDefault, forPrecision<Real>(1e-10)) &&
-        problem_.settings().relativeRankTolerance >= 0)
-      return false;
+    if (dropped > droppedByIntent()) return false;
     const Real harmless = separation * relativeTolerance() / dropped;
     if (abs2(problem_.spreadOfEntries()) <= harmless) return false;  // it spares a pass
     Scaling<Real> sizes = problem_.lineSizes();

@@ -39,7 +39,7 @@ class BasisSolves final : public NormalSolves<Scalar> {
 
   LanesSolved<Scalar> solve(Block& v, Real aim, const Monitor& monitor) const override {
     Block u(op_.size());
-    for (int i = 0; i < op_.size(); ++i) u[i] = v[weighted_.columnOfUnknown(i)];
+    for (int i = 0; i < op_.size(); ++i) u[i] = v[weighted_.unknowns().original(i)];
     Block change = solveRefined(false, u);
     Lanes<Real> largest = Lanes<Real>::Constant(std::numeric_limits<Real>::min());
     for (int k = 0; k < op_.size(); ++k) largest = largest.max((u[k] *= s_[k]).abs());
@@ -91,7 +91,7 @@ class BasisSolves final : public NormalSolves<Scalar> {
  private:
   Block onAllColumns(const Block& part) const {
     Block x = zeroLanes<Scalar>(size());
-    for (int i = 0; i < op_.size(); ++i) x[weighted_.columnOfUnknown(i)] = part[i];
+    for (int i = 0; i < op_.size(); ++i) x[weighted_.unknowns().original(i)] = part[i];
     return x;
   }
 

@@ -35,24 +35,8 @@ class WeightedBasis {
   }
   bool isNarrowed() const { return narrowed_.has_value(); }
 
-  int columnOfUnknown(int i) const { return narrowed_ ? narrowed_->unknowns[i] : i; }
-
-  /// From all columns of A to the unknowns.
-  template <class Value>
-  Vector<Value> onUnknowns(const Vector<Value>& x) const {
-    if (!narrowed_) return x;
-    Vector<Value> part(sizeOf(narrowed_->unknowns));
-    for (int k = 0; k < part.size(); ++k) part[k] = x[narrowed_->unknowns[k]];
-    return part;
-  }
-
-  /// The other way, with zeros.
-  Vector<Scalar> onAllColumns(const Vector<Scalar>& part) const {
-    if (!narrowed_) return part;
-    Vector<Scalar> x = Vector<Scalar>::Zero(allColumns().rows);
-    for (int k = 0; k < part.size(); ++k) x[narrowed_->unknowns[k]] = part[k];
-    return x;
-  }
+  /// The columns of A that are the unknowns.
+  const KeptLines& unknowns() const { return unknowns_; }
 
   bool hasKernel() const { return report().rank < allColumns().rows; }
 
@@ -72,6 +56,7 @@ class WeightedBasis {
       improveBasis(basis(), SearchWeights<Real>(d), rho, nearlySettled, monitor);
       if (monitor.mustPause()) return false;
     }
+    unknowns_ = KeptLines(problem.cols());
     if (narrows) narrow(problem, monitor);
     RankReport& report = matrix_.report;
     if (report.rank != basis().basicStructurals()) report.clearGap = false;  // by a repair
@@ -159,7 +144,6 @@ class WeightedBasis {
  private:
   struct Narrowed {
     BasisCore<Scalar> basis;
-    std::vector<int> unknowns;
     SharedMatrix<Scalar> whole;
   };
 
@@ -174,7 +158,8 @@ class WeightedBasis {
     }
     BasisCore<Scalar> own(wide.matrix().select(unknowns).adjoint(), wide.factorizer());
     own.assign(rows, monitor);
-    narrowed_ = {std::move(own), std::move(unknowns), problem.matrix(true)};
+    narrowed_ = {std::move(own), problem.matrix(true)};
+    unknowns_ = KeptLines(problem.cols(), std::move(unknowns));
   }
 
   static bool isWeighed(Real w) { return w > 0 && isFinite(w); }
@@ -238,6 +223,7 @@ class WeightedBasis {
   Real tolerance_ = 0;  // of the scaled matrix, like the next
   Real smallestKept_ = 0;
   std::optional<Narrowed> narrowed_;
+  KeptLines unknowns_;
   std::vector<int> apart_;
   ExactRows<Scalar> exact_;
   Vector<Real> chosenFor_;  // the weights that the basis was chosen for

@@ -26,7 +26,8 @@ class FactorKernel {
   Compressed<Scalar> rough() const {
     Compressed<Scalar> vectors(inverse_.size());
     if (!basis_.holdsKernel()) {
-      findNullVectors(takeSparseVectors(vectors), Compressed<Scalar>(), Precision::Working, vectors);
+      findNullVectors(takeSparseVectors(vectors), Compressed<Scalar>(), Precision::Working,
+                      vectors);
       return vectors;
     }
     DenseMatrix<Scalar> x = basis_.kernel();
@@ -89,8 +90,8 @@ class FactorKernel {
 
   /// Each dependent column less its fit by the others. No weight changes that. The first few may
   /// have a guess.
-  void findNullVectors(const std::vector<int>& dependent, const Compressed<Scalar>& guesses, Precision precision,
-                       Compressed<Scalar>& vectors) const {
+  void findNullVectors(const std::vector<int>& dependent, const Compressed<Scalar>& guesses,
+                       Precision precision, Compressed<Scalar>& vectors) const {
     std::vector<int> partOfItem = dependent;
     for (int& j : partOfItem) j = parts_.ofUnknown[j];
     std::vector<std::vector<int>> members(parts_.count);
