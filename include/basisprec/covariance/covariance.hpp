@@ -212,6 +212,9 @@ class Covariance {
       for (int i = blocks.begin(j); i <= j; ++i) pairs.emplace_back(own_[i], own_[j]);
     }
     const SelectedCovariance<Scalar> selected(factor, removal_, goal_.acceptable, monitor_);
+    // Taking out a large kernel is most of the work, and in vain if that is too rough.
+    for (int j = 0; j < n && !hasExactRows_; ++j) checkKernel(j, selected.deviationAtMost(own_[j]));
+    if (needsFinerKernel_) return {};
     const std::vector<std::optional<Scalar>> values = selected.entries(pairs);
     // Boundary values come by the thousand, and rounding would leave each in need of a solve.
     const std::vector<char> isKnown = factor.heavy().fixedUnknowns(solves_.rows());

@@ -51,6 +51,9 @@ class SelectedCovariance {
     projected_ = removal.reach(projected_);
   }
 
+  /// A generous estimate of a standard deviation, which is at hand before any entry.
+  Real deviationAtMost(int j) const { return probeMargin<Real> * std::sqrt(variance_[j]); }
+
   /// Empty for a pair that lies outside the pattern of the factor.
   std::vector<std::optional<Scalar>> entries(const Pairs& pairs) const {
     std::vector<std::optional<Scalar>> values;
@@ -100,10 +103,11 @@ class SelectedCovariance {
     }
     wrong = errorOn(x);
     spread_.resize(route_.size());
+    variance_.resize(route_.size());
     int missing = 0;
     for (int j = 0; j < route_.size(); ++j) {
       spread_[j] = probeMargin<Real> * std::sqrt(wrong[j].abs2().mean());
-      const Real variance = x[j].abs2().mean();
+      const Real variance = variance_[j] = x[j].abs2().mean();
       const Real unprojected = route_.basis.inverse.quality().diagonal[j];
       constexpr int margin = 2;  // the variance is known to about this factor
       const bool misses =
@@ -173,6 +177,7 @@ class SelectedCovariance {
   Real goal_;
   Random random_{7};
   Vector<Real> spread_;                 // bounds the root of eⱼᴴ Δ M Δ eⱼ
+  Vector<Real> variance_;               // as the last probe shows it
   Vector<Real> terms_;                  // the size of those that may cancel in each variance
   Vector<Real> projected_;              // the root of those that Π adds
   Real solveError_ = 0;                 // of the solves that measured it
