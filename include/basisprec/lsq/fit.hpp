@@ -148,6 +148,27 @@ class Fit {
     return *failed;
   }
 
+  /// The solutions that the chosen route finds for these right-hand sides at once.
+  std::vector<std::optional<Solved<Scalar>>> solveTogether(FitRouter& router,
+                                                           const Problem<Scalar>& problem,
+                                                           const std::vector<Vec>& sides,
+                                                           const Monitor& monitor) {
+    std::vector<std::optional<Solved<Scalar>>> found(sides.size());
+    auto* route = router.choose(problem, Stage::Ready, monitor);
+    if (route == nullptr) return found;
+    std::vector<SolveTask<Scalar>> tasks;
+    tasks.reserve(sides.size());
+    for (const Vec& b : sides) tasks.emplace_back(problem, b, Vec(), options);
+    std::vector<Solved<Scalar>> all =
+        route->solveTogether(problem, tasks, report_.iterations, router.metered(monitor));
+    for (int k = 0; k < sizeOf(all); ++k) {
+      if (all[k].isPaused || all[k].status != Status::Success) continue;
+      all[k].unscale(problem, sides[k], tasks[k].unit, route->rank());
+      if (all[k].status == Status::Success) found[k] = std::move(all[k]);
+    }
+    return found;
+  }
+
   /// For a call that has no report to say in that it was interrupted.
   template <class Work>
   decltype(auto) limited(const Work& work) {
@@ -234,9 +255,9 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   const bool isDamped = !isAtLeast(options.damping, 0) || static_cast<Real>(options.damping) > 0;
   FitRouter& router = isDamped ? follow(options.damping) : router_;
   const Problem<Scalar>& problem = isDamped ? damped_->problem() : problem_;
-  const auto solveOne = [&](const Vec& column, const Vec& start) {
-    return solveColumn(router, problem, column, start, monitor);
-  };
+  const auto ownRows = [&](Index k) { return problem_.kept().rows.gather(Vec(b.col(k))); };
+  const bool goesInBlocks = guess.size() == 0 && (!isDamped || damped_->takesOneSolve());
+  std::vector<std::optional<Solved<Scalar>>> block;
   report_.status = Status::Success;
   report_.iterations = 0;
   setErrors(0);
@@ -248,7 +269,19 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
       monitor.poll("iterate");
       router.beginTask(1, k == 0 ? 0 : static_cast<double>(b.cols() - k));
       const Vec start = guess.size() > 0 ? columns().gather(Vec(guess.col(k))) : Vec();
-      const Vec own = problem_.kept().rows.gather(Vec(b.col(k)));
+      const Vec own = ownRows(k);
+      const Index lane = k % laneCount;
+      if (lane == 0) block.clear();
+      if (lane == 0 && goesInBlocks && k + 1 < b.cols()) {
+        std::vector<Vec> sides;
+        for (Index l = k; l < std::min(k + laneCount, b.cols()); ++l)
+          sides.push_back(isDamped ? damped_->stack(ownRows(l)) : ownRows(l));
+        block = solveTogether(router, problem, sides, monitor);
+      }
+      const auto solveOne = [&](const Vec& column, const Vec& from) {
+        if (!block.empty() && block[lane]) return std::move(*block[lane]);
+        return solveColumn(router, problem, column, from, monitor);
+      };
       Solved<Scalar> solved =
           isDamped ? damped_->solve(problem_, own, start, solveOne) : solveOne(own, start);
       solved.addEmptyLines(problem_, b.col(k).data());

@@ -36,6 +36,15 @@ class DampedProblem {
     seen_ = plain.stamps();
   }
 
+  /// Whether solve() takes a single solve of problem(), for the right-hand side stack(b).
+  bool takesOneSolve() const { return shrink_ == 1; }
+
+  Vec stack(const Vec& b) const {
+    Vec c = Vec::Zero(problem_.rows());
+    std::copy(b.begin(), b.end(), c.end() - b.size());
+    return c;
+  }
+
   /// `solveStacked(b, guess)` solves problem(). The residual of the result is that of A alone.
   Solved<Scalar> solve(const Problem<Scalar>& plain, const Vec& b, const Vec& guess,
                        FunctionRef<Solved<Scalar>(const Vec&, const Vec&)> solveStacked) const {

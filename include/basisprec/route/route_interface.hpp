@@ -176,6 +176,18 @@ class RouteInterface {
   /// route/stopping_rule.hpp defines it. If it must pause, it returns the guess to go on from.
   virtual Solved<Scalar> solve(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
                                Index& iterations, const Monitor& monitor) = 0;
+
+  /// The same for two to eight tasks without a guess, in one pass over its data. It returns
+  /// nothing if it has no such way. Each task that ends without Success is then solved alone.
+  virtual std::vector<Solved<Scalar>> solveTogether(const Problem<Scalar>& /*problem*/,
+                                                    const std::vector<SolveTask<Scalar>>& /*tasks*/,
+                                                    Index& /*iterations*/,
+                                                    const Monitor& /*monitor*/) {
+    return {};
+  }
+
+  /// Whether normalSolves() may be called once it is Ready for these values.
+  virtual bool offersNormalSolves() const { return true; }
 };
 
 }  // namespace basisprec::detail
