@@ -78,8 +78,8 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
                 "List the unknowns that the rows do not determine");
 
   for (CLI::App* command : {rank, lsq}) {
-    command->add_option("--route", a.route, "Force a row basis or a Cholesky factor")
-        ->check(CLI::IsMember({"auto", "basis", "cholesky"}))
+    command->add_option("--route", a.route, "Force a row basis, a Cholesky factor or plain iterations")
+        ->check(CLI::IsMember({"auto", "basis", "cholesky", "iterative"}))
         ->capture_default_str();
   }
 

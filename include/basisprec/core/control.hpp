@@ -37,6 +37,9 @@ struct WorkMeter {
 
   double spent = 0;
   double budget = unlimited;  ///< Loops that can be taken up again return once this is spent.
+  /// What the task would cost in another way. A loop that expects to need more returns at once.
+  double rival = unlimited;
+  double tasks = 1;  ///< How many tasks like this one are sure to come, with itself.
 };
 
 /// What a supernodal factorization does in one unit of that work.
@@ -75,6 +78,10 @@ class Monitor {
   }
 
   bool mustPause() const { return pauses_ && meter_->spent >= meter_->budget; }
+
+  /// Whether another way is cheaper than this much more work.
+  bool isOutbid(double remaining) const { return pauses_ && remaining > meter_->rival; }
+  double tasks() const { return meter_ != nullptr ? meter_->tasks : 1; }
 
   /// Throws Interrupted once the time is up or the callback cancels. `work` is what was done since
   /// the last poll, or is about to be.

@@ -45,6 +45,15 @@ class RankTolerance {
     estimateLargest(w, roughly, monitor);
   }
 
+  /// The same for a matrix of this shape whose σ₁ is known roughly.
+  RankTolerance(int rows, int cols, Real largest, Real tolerance)
+      : relative_(tolerance < 0),
+        tolerance_(tolerance),
+        fullRank_(std::min(rows, cols)),
+        largest_(largest) {
+    followLargest(std::max(rows, cols));
+  }
+
   Real value() const { return tolerance_; }
   bool isDefault() const { return relative_; }
   Real largest() const { return largest_; }
@@ -99,8 +108,11 @@ class RankTolerance {
       return steps > 1 && estimate <= halfway * (1 + accuracy);
     };
     if (largest_ > 0) largest_ = std::max(largest_, powerIteration(probe_, step, isSettled));
-    const auto size = static_cast<Real>(std::max(w.rows, w.cols()));
-    if (relative_) tolerance_ = size * epsilon<Real> * largest_;
+    followLargest(std::max(w.rows, w.cols()));
+  }
+
+  void followLargest(int longerSide) {
+    if (relative_) tolerance_ = static_cast<Real>(longerSide) * epsilon<Real> * largest_;
     tolerance_ = std::max(tolerance_, std::sqrt(std::numeric_limits<Real>::min()));
   }
 

@@ -40,7 +40,7 @@ class Uncertainty {
     router.beginTask(blocks);
     router.metered(monitor).poll("covariance", expected);
     ScaledCovariance<Scalar> found;
-    while (auto* route = router.choose(problem, Stage::Ready, monitor)) {
+    while (auto* route = router.chooseFactors(problem, monitor)) {
       const std::unique_ptr<NormalSolves<Scalar>> solves = router.normalSolves(problem, monitor);
       estimability(problem, router, monitor);
       const RankReport rank = route->rank();

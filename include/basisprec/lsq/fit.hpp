@@ -80,7 +80,7 @@ class Fit {
   void setUp(const Monitor& monitor) {
     wasCalled_ = isReady_ = false;
     report_ = {};
-    if (options.route == Route::Cholesky) report_.route = report_.rankReport.route = options.route;
+    if (options.route != Route::Auto) report_.route = report_.rankReport.route = options.route;
     residuals_.clear();
     uncertainty_.reset();
     router_.beginCall();
@@ -90,11 +90,10 @@ class Fit {
                             : router_.analyze(problem_, monitor);
         return Status::Success;
       }
-      if (options.damping > 0) {
-        if (isHandedOut_) router_.choose(problem_, Stage::HasRank, monitor);
-        return Status::Success;
-      }
-      return router_.choose(problem_, Stage::Ready, monitor) ? Status::Success : Status::Breakdown;
+      if (!(options.damping > 0) && !router_.choose(problem_, monitor)) return Status::Breakdown;
+      if (isHandedOut_ && !router_.findRank(problem_, monitor))
+        report_.rankReport.status = Status::Breakdown;
+      return Status::Success;
     });
     wasCalled_ = true;
     isReady_ = report_.status == Status::Success && problem_.settings().hasValues;
@@ -129,7 +128,7 @@ class Fit {
                              const Vec& guess, const Monitor& monitor) {
     SolveTask<Scalar> task(problem, b, guess, options);
     std::optional<Solved<Scalar>> failed;
-    while (auto* route = router.choose(problem, Stage::Ready, monitor)) {
+    while (auto* route = router.choose(problem, monitor)) {
       const Index before = report_.iterations;
       Solved<Scalar> solved =
           route->solve(problem, task, report_.iterations, router.metered(monitor));
@@ -140,6 +139,7 @@ class Fit {
         continue;
       }
       solved.unscale(problem, b, task.unit, route->rank());
+      if (solved.status == Status::Success && !router.confirmRank(problem, monitor)) continue;
       if (solved.status != Status::Stagnated && solved.status != Status::NotFinite) return solved;
       router.passOver();
       if (!failed || solved.relativeError() <= failed->relativeError()) failed = std::move(solved);
@@ -154,17 +154,21 @@ class Fit {
                                                            const std::vector<Vec>& sides,
                                                            const Monitor& monitor) {
     std::vector<std::optional<Solved<Scalar>>> found(sides.size());
-    auto* route = router.choose(problem, Stage::Ready, monitor);
-    if (route == nullptr) return found;
     std::vector<SolveTask<Scalar>> tasks;
     tasks.reserve(sides.size());
     for (const Vec& b : sides) tasks.emplace_back(problem, b, Vec(), options);
-    std::vector<Solved<Scalar>> all =
-        route->solveTogether(problem, tasks, report_.iterations, router.metered(monitor));
-    for (int k = 0; k < sizeOf(all); ++k) {
-      if (all[k].isPaused || all[k].status != Status::Success) continue;
-      all[k].unscale(problem, sides[k], tasks[k].unit, route->rank());
-      if (all[k].status == Status::Success) found[k] = std::move(all[k]);
+    while (auto* route = router.choose(problem, monitor)) {
+      std::vector<Solved<Scalar>> all =
+          route->solveTogether(problem, tasks, report_.iterations, router.metered(monitor));
+      if (all.empty()) break;
+      if (all.front().isPaused) continue;
+      for (int k = 0; k < sizeOf(all); ++k) {
+        if (all[k].status != Status::Success) continue;
+        all[k].unscale(problem, sides[k], tasks[k].unit, route->rank());
+        if (all[k].status == Status::Success) found[k] = std::move(all[k]);
+      }
+      if (!router.confirmRank(problem, monitor)) found.assign(sides.size(), std::nullopt);
+      break;
     }
     return found;
   }
@@ -235,7 +239,7 @@ const LeastSquaresReport& Fit<Scalar>::reportWithRank(bool isHandedOut) {
   Status& status = report_.rankReport.status;
   if (isReady_ && !router_.rank(problem_)) {
     router_.beginCall();
-    const auto find = [&] { return router_.choose(problem_, Stage::HasRank, Monitor(options)); };
+    const auto find = [&] { return router_.findRank(problem_, Monitor(options)); };
     status = interruptible([&] { return find() ? Status::Success : Status::Breakdown; });
   }
   describeRank();
@@ -264,13 +268,15 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   residuals_.clear();
   router.beginCall();
   report_.status = interruptible([&] {
-    router.choose(problem, Stage::Ready, monitor);
+    router.expect(b.cols(), goesInBlocks ? laneCount : 1);
+    router.choose(problem, monitor);
     for (Index k = 0; k < b.cols(); ++k) {
       monitor.poll("iterate");
       router.beginTask(1, k == 0 ? 0 : static_cast<double>(b.cols() - k));
       const Vec start = guess.size() > 0 ? columns().gather(Vec(guess.col(k))) : Vec();
       const Vec own = ownRows(k);
       const Index lane = k % laneCount;
+      if (lane == 0 || !goesInBlocks) router.expect(b.cols() - k, goesInBlocks ? laneCount : 1);
       if (lane == 0) block.clear();
       if (lane == 0 && goesInBlocks && k + 1 < b.cols()) {
         std::vector<Vec> sides;
@@ -308,7 +314,7 @@ Vector<Scalar> Fit<Scalar>::precondition(const Vec& z) {
   requireReady();
   requireSize(z.size(), cols(), "the preconditioner's argument");
   if (router_.ready(problem_) == nullptr)
-    limited([&](const Monitor& monitor) { router_.choose(problem_, Stage::Ready, monitor); });
+    limited([&](const Monitor& monitor) { router_.chooseFactors(problem_, monitor); });
   return columns().scatter(router_.basisRoute().precondition(columns().gather(z)));
 }
 

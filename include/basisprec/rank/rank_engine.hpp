@@ -41,7 +41,7 @@ class RankEngine {
   template <class Question>
   auto ask(const Question& question, const Monitor& monitor) {
     for (router_.beginCall();; router_.passOver()) {
-      RouteInterface<Scalar>* route = router_.choose(problem_, Stage::Ready, monitor);
+      RouteInterface<Scalar>* route = router_.chooseFactors(problem_, monitor);
       if (route == nullptr) throw Interrupted{Status::Breakdown};
       if (auto answer = question(*route)) return std::move(*answer);
     }
@@ -90,7 +90,7 @@ RankReport RankEngine<Scalar>::compute(Compressed<Scalar> a, Settings<Scalar> se
   RankReport report;
   if (!problem_.settings().hasValues) {
     router_.analyze(problem_, monitor);
-  } else if (router_.choose(problem_, Stage::Ready, monitor) != nullptr) {
+  } else if (router_.findRank(problem_, monitor)) {
     report = *router_.rank(problem_);
   } else {
     report.status = Status::Breakdown;

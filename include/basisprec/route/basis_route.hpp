@@ -22,6 +22,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
   /// A basis that revealed the rank is the starting point for new values and further rows.
   void follow(const Problem<Scalar>& problem) override {
     const Stamps seen = std::exchange(seen_, problem.stamps());
+    size_ = 1.0 * problem.matrix()->entries() + problem.rows() + problem.cols();
     if (seen.values != seen_.values) {
       const bool hasRevealed = stage() != Stage::Searching && rank().route == name;
       if (!hasRevealed || seen.zeroRows != seen_.zeroRows) weighted_.reset();
@@ -40,7 +41,14 @@ class BasisRoute final : public RouteInterface<Scalar> {
   }
 
   /// Its work cannot be predicted, so it fills the time until another route is due.
-  Forecast forecast() const override { return {}; }
+  Forecast forecast() const override {
+    constexpr double forRank = 300;  // for each entry and line, where all goes well; like the next
+    constexpr double forWeights = 200;
+    constexpr double forSolve = 100;
+    const double perEntry = (stage() == Stage::Searching ? forRank : 0) +
+                            (goal == Goal::Fit && stage() != Stage::Ready ? forWeights : 0);
+    return {0, 0, forSolve * size_, perEntry * size_, true};
+  }
 
   bool advance(const Problem<Scalar>& problem, const Known& known,
                const Monitor& monitor) override {
@@ -274,6 +282,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
   Projector<Scalar> fit_;
   Projector<Scalar> kernel_;
   HeadStart<Scalar> headStart_;
+  double size_ = 0;  // the entries and lines of A
   Real weightUnit_ = 1;
   Index exchangesBefore_ = 0;  // the last change of weights
   bool hasHeadStart_ = false;

@@ -21,6 +21,8 @@ struct Forecast {
   double work = 0;       ///< Of its steps so far and the next.
   double patience = 0;   ///< What later routes may spend on one task before that step is due.
   double solveWork = 0;  ///< Of each solve once it is ready.
+  double price = 0;      ///< The least that it still takes to get ready.
+  bool isOpenEnded = false;  ///< Whether it may take any multiple of that.
 };
 
 /// The entries of a sparse vector, as (index, value).
@@ -188,6 +190,8 @@ class RouteInterface {
 
   /// Whether normalSolves() may be called once it is Ready for these values.
   virtual bool offersNormalSolves() const { return true; }
+  /// They are about to be asked for. A route that must change for that may go back to Searching.
+  virtual void needNormalSolves(const Problem<Scalar>& /*problem*/) {}
 };
 
 }  // namespace basisprec::detail

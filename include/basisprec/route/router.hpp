@@ -1,20 +1,16 @@
-// The choice between the routes, for the rank and for least squares alike.
+// The choice between iterating and factorizing, for the rank and for least squares alike.
 //
-// The work of an early route can be predicted step by step. That of the last cannot: it is often
-// close to nothing, and sometimes a hundred times the others'. So each route has a patience, and
-// the first one whose patience has run out has its turn, until that of an earlier one runs out too.
-// The losers thus cost a bounded multiple of the winner.
+// Both sides name a price for what is left of the task, and the cheaper one works. The iterations
+// predict theirs from their pace, and leave as soon as it exceeds the other's. The routes with a
+// factor take turns as route/factor_race.hpp describes, and start no step that costs more than the
+// iterations still need. Each price rises with the work spent in vain, so the loser costs a bounded
+// multiple of the winner.
 //
-// The rank is a function of the values and the settings. The first route to find it fixes it, and
-// the others must agree. Without a clear gap it depends on the way that it was found, so it then
-// comes from new routes, and its finder keeps the solves unless it fails.
+// The iterations vouch only for a rank with a clear gap. Should a factor find another, that counts.
 #pragma once
 
-#include <tuple>
-
-#include "basisprec/core/box.hpp"
-#include "basisprec/route/basis_route.hpp"
-#include "basisprec/route/cholesky_route.hpp"
+#include "basisprec/route/factor_race.hpp"
+#include "basisprec/route/iterative_route.hpp"
 #include "basisprec/route/units.hpp"
 
 namespace basisprec::detail {
@@ -41,26 +37,31 @@ class Router {
 
   /// The route of the last turn, if it is ready for the problem as it stands.
   const AnyRoute* ready(const Problem<Scalar>& problem) {
-    const bool isCurrent = seen_.weights == problem.stamps().weights && last() != nullptr;
-    return isCurrent && last()->stage() == Stage::Ready ? last() : nullptr;
+    if (!isIterating_) return factors_.ready(problem);
+    return seen_.weights == problem.stamps().weights ? &*iterative_ : nullptr;
   }
 
   /// It must be there.
-  const auto& basisRoute() const { return *std::get<Box<BasisRoute<Scalar, goal>>>(routes_); }
+  const auto& basisRoute() const { return factors_.basisRoute(); }
 
   /// Begins a public call, which forgets the failures of the last.
   void beginCall() {
-    forget(Failure::Call);
-    beginTask(0);
+    factors_.beginCall();
+    isPassedOver_ = false;
+    expect(1, 1);
   }
 
-  /// Begins the next part of a call, which takes this many solves. Counting itself, so many more
-  /// like the last are sure to come.
-  void beginTask(double solves, double toCome = 0) {
-    expectedWork_ = toCome * meter_.spent;
-    expectedSolves_ = toCome;
-    earlierWork_ += std::exchange(meter_.spent, 0);
-    solves_ += solves;
+  /// As FactorRace::beginTask().
+  void beginTask(double solves, double toCome = 0) { factors_.beginTask(solves, toCome); }
+
+  /// So many right-hand sides are left in this call, and go in blocks of this width.
+  void expect(Index solves, int width) {
+    if (isIterating_) iteratedBefore_ += meter_.spent;
+    if (isIterating_ && meter_.spent > 0) solvesBefore_ += width_;
+    meter_.spent = 0;
+    solvesAhead_ = static_cast<double>(solves);
+    width_ = static_cast<int>(std::clamp<Index>(solves, 1, width));
+    meter_.tasks = std::max(1.0, std::ceil(solvesAhead_ / width));
   }
 
   EIGEN_DONT_INLINE void restart() { *this = {}; }
@@ -68,214 +69,178 @@ class Router {
   /// Lets the routes that would start at once do their work on the pattern.
   void analyze(const Problem<Scalar>& problem, const Monitor& monitor) {
     Router fresh;  // an exception leaves this one as it was
-    fresh.follow(problem);
-    for (AnyRoute* route : fresh.routes()) {
-      if (route != nullptr && (route->forecast().patience == 0 || fresh.isForced_))
-        route->analyze(problem, monitor);
-    }
+    if (problem.settings().route != Route::Iterative) fresh.factors_.analyze(problem, monitor);
     *this = std::move(fresh);
   }
 
-  /// Runs the routes until the one whose turn it is has reached the stage. Null if all decline.
-  AnyRoute* choose(const Problem<Scalar>& problem, Stage stage, const Monitor& monitor) {
+  /// Runs the routes until the one whose turn it is can solve. Null if all decline.
+  AnyRoute* choose(const Problem<Scalar>& problem, const Monitor& monitor) {
+    return checked(problem, Need::Solve, monitor);
+  }
+
+  /// The same among the routes that know null vectors and covariances. It has the rank too.
+  AnyRoute* chooseFactors(const Problem<Scalar>& problem, const Monitor& monitor) {
+    return checked(problem, Need::Factors, monitor);
+  }
+
+  /// Returns false if all routes decline.
+  bool findRank(const Problem<Scalar>& problem, const Monitor& monitor) {
+    return rank(problem) || checked(problem, Need::Rank, monitor) != nullptr;
+  }
+
+  /// After a solve that succeeded: whether it rests on the rank that counts. The rank is counted
+  /// only if the units may have decided it.
+  bool confirmRank(const Problem<Scalar>& problem, const Monitor& monitor) {
+    if (!isIterating_) return true;
+    const RankReport own = iterative_->rank();
+    if (iterative_->hasRank() ||
+        (!isGapChecked_ && UnitsCheck<Scalar>(problem, *iterative_, own, monitor).isInDoubt())) {
+      if (!findRank(problem, monitor)) throw Interrupted{Status::Breakdown};
+      isIterating_ = true;
+    }
+    isGapChecked_ = true;
+    isPassedOver_ = contradictsFactors();
+    return !isPassedOver_;
+  }
+
+  /// Those of a route with a factor. They refer to that route.
+  std::unique_ptr<NormalSolves<Scalar>> normalSolves(const Problem<Scalar>& problem,
+                                                     const Monitor& monitor) {
+    follow(problem);
+    for (factors_.needNormalSolves(problem);; passOver()) {
+      const AnyRoute* route = chooseFactors(problem, monitor);
+      if (route == nullptr) throw Interrupted{Status::Breakdown};
+      if (route->offersNormalSolves()) return factors_.normalSolves();
+    }
+  }
+
+  /// For the work of the chosen route. It must pause when its turn ends.
+  Monitor metered(const Monitor& monitor) {
+    return isIterating_ ? monitor.metered(meter_) : factors_.metered(monitor);
+  }
+
+  /// The chosen route has failed at a task, and is passed over for the rest of this call.
+  void passOver() {
+    if (!isIterating_) factors_.passOver();
+    isPassedOver_ = isPassedOver_ || isIterating_;
+  }
+
+ private:
+  enum class Need { Rank, Solve, Factors };
+
+  void follow(const Problem<Scalar>& problem) {
+    const Stamps seen = std::exchange(seen_, problem.stamps());
+    if (seen.values != seen_.values) {
+      rank_.reset();
+      units_.reset();
+      hasDeclinedRank_ = isGapChecked_ = false;
+    }
+    if (seen.weights != seen_.weights) meter_.spent = iteratedBefore_ = solvesBefore_ = 0;
+    iterative_.get().follow(problem);
+    factors_.follow(problem);
+  }
+
+  AnyRoute* checked(const Problem<Scalar>& problem, Need need, const Monitor& monitor) {
     try {
-      AnyRoute* route = race(problem, stage, monitor);
-      if (route != nullptr && !units_) checkUnits(problem, monitor);
+      AnyRoute* route = race(problem, need, monitor);
+      if (route != nullptr && rank_ && !units_) checkUnits(problem, *route, monitor);
       return route;
     } catch (...) {
-      discardUnfinished();
+      factors_.discardUnfinished();
+      if (!units_) rank_.reset();
       throw;
     }
   }
 
-  /// Those of the route whose turn it is. They refer to that route.
-  std::unique_ptr<NormalSolves<Scalar>> normalSolves(const Problem<Scalar>& problem,
-                                                     const Monitor& monitor) {
-    if (!choose(problem, Stage::Ready, monitor)) throw Interrupted{Status::Breakdown};
-    std::unique_ptr<NormalSolves<Scalar>> solves;
-    forEach(
-        [&](auto& box, int k) { solves = k == chosen_ ? box->normalSolves() : std::move(solves); });
-    return solves;
-  }
-
-  /// For the work of the chosen route. It must pause when its turn ends.
-  Monitor metered(const Monitor& monitor) { return monitor.metered(meter_); }
-
-  /// The chosen route has failed at a task, and is passed over for the rest of this call.
-  void passOver() { failures_[chosen_] = Failure::Call; }
-
- private:
-  /// The routes, by falling priority.
-  using Routes = std::tuple<Box<CholeskyRoute<Scalar, goal>>, Box<BasisRoute<Scalar, goal>>>;
-  static constexpr int count = std::tuple_size_v<Routes>;
-
-  /// What must change before a route is tried again.
-  enum class Failure { None, Call, Weights, Values };
-
-  /// Calls visit(box, number) for each route.
-  template <class Visit>
-  void forEach(const Visit& visit) {
-    int k = 0;
-    std::apply([&](auto&... boxes) { (visit(boxes, k++), ...); }, routes_);
-  }
-
-  std::array<AnyRoute*, count> routes() {
-    std::array<AnyRoute*, count> all{};
-    forEach([&](auto& box, int k) { all[k] = box ? &*box : nullptr; });
-    return all;
-  }
-
-  AnyRoute* race(const Problem<Scalar>& problem, Stage stage, const Monitor& monitor) {
-    for (follow(problem); takeTurn(); advance(problem, monitor)) {
-      if (last()->stage() >= stage) return last();
-    }
-    return nullptr;
-  }
-
-  void checkUnits(const Problem<Scalar>& problem, const Monitor& monitor) {
+  void checkUnits(const Problem<Scalar>& problem, AnyRoute& route, const Monitor& monitor) {
     const auto search = [&](const Problem<Scalar>& scaled) {
       Router fresh;
-      fresh.race(scaled, Stage::HasRank, monitor);
+      fresh.race(scaled, Need::Rank, monitor);
       return fresh.rank_;
     };
-    units_ = UnitsCheck<Scalar>(problem, *last(), *rank_, monitor).run(search);
+    units_ = UnitsCheck<Scalar>(problem, route, *rank_, monitor).run(search);
   }
 
-  AnyRoute* last() { return routes()[chosen_]; }
-  bool finderKeepsSolves() const { return goal == Goal::Rank || !rank_->clearGap; }
-
-  void forget(Failure upTo) {
-    for (Failure& failure : failures_) failure = failure <= upTo ? Failure::None : failure;
+  bool contradictsFactors() const {
+    const std::optional<RankReport>& other = factors_.rank();
+    if (!other) return false;
+    const RankReport own = iterative_->rank();
+    return !other->clearGap || (iterative_->hasGap() &&
+                                (other->rank < own.rankLowerBound || other->rank > own.rank));
   }
 
-  void follow(const Problem<Scalar>& problem) {
-    const Stamps& stamps = problem.stamps();
-    if (stamps.weights != seen_.weights) {
-      const bool hasNewValues = stamps.values != seen_.values;
-      // A route that took over for many solves does not pay for far fewer.
-      const bool leadIsLost = solves_ > 0 && 2 * solves_ < solvesAtTakeover_;
-      if (leadIsLost || (hasNewValues && rank_ && !rank_->clearGap)) restart();
-      if (hasNewValues) {
-        isWarm_ = seen_.values > 0;
-        rank_.reset();
-        units_.reset();
-        tolerance_.reset();
+  /// What the iterations ask for this task, or unlimited if they do not take part.
+  double bid(const Problem<Scalar>& problem, Need need) const {
+    // Below this a factor is over before the iterations could show their pace, and it knows more.
+    constexpr double worthTrying = 2 * negligibleWork;
+    const Settings<Scalar>& settings = problem.settings();
+    const bool isForced = settings.route == Route::Iterative;
+    const bool isWanted = isForced || (settings.route == Route::Auto && settings.headStart);
+    const bool isAble = need == Need::Solve ? iterative_->maySolve() && !isPassedOver_
+                                            : need == Need::Rank && !hasDeclinedRank_;
+    if (!isWanted || !isAble || problem.matrix()->entries() == 0 || contradictsFactors())
+      return WorkMeter::unlimited;
+    if (need == Need::Rank) return std::max(worthTrying, iterative_->forecast().work);
+    return std::max(worthTrying, iteratedBefore_ + meter_.tasks * iterative_->solveWork(width_));
+  }
+
+  AnyRoute* race(const Problem<Scalar>& problem, Need need, const Monitor& monitor) {
+    const bool isForced = problem.settings().route == Route::Iterative && need != Need::Factors;
+    const double solves = need == Need::Solve ? solvesBefore_ + solvesAhead_ : 0;
+    for (follow(problem);;) {
+      if (need == Need::Rank && iterative_->hasRank() && !contradictsFactors()) {
+        if (!rank_) rank_ = iterative_->rank();
+        return &*iterative_;
       }
-      forget(hasNewValues ? Failure::Values : Failure::Weights);
-      meter_.spent = earlierWork_ = expectedWork_ = solves_ = 0;
-      seen_ = stamps;
-    }
-    const Route forced = problem.settings().route;
-    isForced_ = forced != Route::Auto;
-    forEach([&](auto& box, int k) {
-      const bool knowsMore = goal == Goal::Rank && rank_ && k > finder_;  // of the null spaces
-      if (isForced_ && forced != std::decay_t<decltype(*box)>::name && !knowsMore)
-        return box.reset();
-      box.get().follow(problem);
-    });
-  }
-
-  /// The work on this task at which a route's next step is due. Other tasks count
-  /// with what the route would have saved on them, against the whole price of that step.
-  double dueAt(const AnyRoute& route) const {
-    const Forecast next = route.forecast();
-    const double saved =
-        earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
-    if (saved <= 0 || next.patience == 0) return next.patience;
-    return next.patience * (1 - saved / std::max(next.work, next.patience));
-  }
-
-  /// Sets the chosen route and its budget. Returns false if there is none.
-  bool takeTurn() {
-    constexpr int lastResort = 2;  // times the work so far, for a route that is not due yet
-    const std::array<AnyRoute*, count> all = routes();
-    const auto isOpen = [&](int k) { return all[k] != nullptr && failures_[k] == Failure::None; };
-    meter_.budget = WorkMeter::unlimited;
-    const int before = std::exchange(chosen_, finder_);
-    if (rank_ && isOpen(finder_) && finderKeepsSolves()) return true;
-    for (chosen_ = 0; chosen_ < count; ++chosen_) {
-      if (!isOpen(chosen_)) continue;
-      const double due = dueAt(*all[chosen_]);
-      if (due <= meter_.spent) return true;
-      meter_.budget = std::min(meter_.budget, due);
-    }
-    meter_.budget = WorkMeter::unlimited;
-    const double allowed = negligibleWork + lastResort * (earlierWork_ + meter_.spent);
-    for (chosen_ = 0; chosen_ < count; ++chosen_) {
-      if (isOpen(chosen_) && (isForced_ || all[chosen_]->forecast().work <= allowed)) return true;
-    }
-    chosen_ = before;
-    forget(Failure::Call);  // or the next task would get no answer at all
-    return false;
-  }
-
-  void advance(const Problem<Scalar>& problem, const Monitor& monitor) {
-    if (!tolerance_) tolerance_ = problem.rankTolerance(monitor);
-    typename AnyRoute::Known known{*tolerance_, 0, rank_ ? routes()[finder_] : nullptr};
-    for (const AnyRoute* other : routes()) {
-      if (other != nullptr)
-        known.lowerBound = std::max<int>(known.lowerBound, other->rank().rankLowerBound);
-    }
-    AnyRoute& route = *last();
-    bool goesOn = false;
-    try {
-      goesOn = route.advance(problem, known, metered(monitor));
-    } catch (const std::bad_alloc&) {
-      if (chosen_ + 1 == count) throw;  // else a later route may need far less
-    } catch (const std::length_error&) {
-      if (chosen_ + 1 == count) throw;
-    }
-    const bool hasRank = route.stage() != Stage::Searching;
-    if (hasRank && !rank_ && !route.rank().clearGap && isWarm_) {
-      restart();
-      return follow(problem);
-    }
-    const bool agrees = hasRank && (!rank_ || route.rank().rank == rank_->rank);
-    if (!goesOn || (hasRank && !agrees)) {
-      failures_[chosen_] = agrees ? Failure::Weights : Failure::Values;
-      if (!agrees) route.release();
-    } else if (hasRank && (!rank_ || route.stage() == Stage::Ready)) {
-      takeOver();
-      follow(problem);
+      const double asked = bid(problem, need);
+      const double price = isForced ? WorkMeter::unlimited : factors_.price(solves);
+      isIterating_ = asked < WorkMeter::unlimited && asked <= price;
+      if (isIterating_) {
+        setRival(price, need);
+        monitor.poll("iterate");
+        if (need == Need::Solve) return &*iterative_;
+        hasDeclinedRank_ = !iterative_->advance(problem, {problem.rankTolerance(monitor)}, metered(monitor));
+        continue;
+      }
+      AnyRoute* route = nullptr;
+      const Stage stage = need == Need::Rank ? Stage::HasRank : Stage::Ready;
+      if (isForced || !factors_.step(problem, stage, asked, solves, route, monitor)) return nullptr;
+      if (route != nullptr) return takeFactors() ? route : nullptr;
     }
   }
 
-  /// Frees the routes that have lost, unless this one only stands in for one of them.
-  void takeOver() {
-    if (!rank_) rank_ = routes()[finder_ = chosen_]->rank();
-    if (chosen_ < finder_ && failures_[finder_] != Failure::None) return;
-    if (chosen_ < finder_) solvesAtTakeover_ = solves_ + expectedSolves_;
-    finder_ = std::min(finder_, chosen_);
-    forEach([&](auto& box, int k) {
-      if (k > chosen_) box.reset();
-      if (k < finder_ && box && finderKeepsSolves()) box->release();
-    });
+  /// A run that is cut short must begin again, so all but the first get some room.
+  void setRival(double price, Need need) {
+    constexpr double room = 2;
+    meter_.rival = need == Need::Solve ? (price - iteratedBefore_) / meter_.tasks : price;
+    if (meter_.spent > 0 && price < WorkMeter::unlimited) meter_.rival *= room;
   }
 
-  /// After an exception. The work so far is forgotten too, or it would bring on the same again.
-  void discardUnfinished() {
-    forEach(
-        [&](auto& box, int /*k*/) { box && box->stage() < Stage::Ready ? box.reset() : void(); });
-    if (!rank_ || routes()[finder_] == nullptr) restart();
-    meter_.spent = earlierWork_ = expectedWork_ = solves_ = 0;
+  /// Returns false if the user has been given a rank that the factors contradict.
+  bool takeFactors() {
+    const RankReport& found = *factors_.rank();
+    const bool differs = rank_ && rank_->rank != found.rank;
+    if (differs && goal == Goal::Rank) return false;
+    if (differs) units_.reset();
+    if (differs || !rank_) rank_ = found;
+    if (factors_.price(1) == 0) iterative_->release();  // it cannot win again
+    return true;
   }
 
-  Routes routes_;
-  std::array<Failure, count> failures_{};
+  FactorRace<Scalar, goal> factors_;
+  Box<IterativeRoute<Scalar, goal>> iterative_;
   Stamps seen_;
-  std::optional<RealOf<Scalar>> tolerance_;
   std::optional<RankReport> rank_;
   std::optional<UnitsReport> units_;  // once that rank is checked
-  int finder_ = 0;                    // the route that answers for rank_
-  int chosen_ = 0;
-  bool isForced_ = false;
-  bool isWarm_ = false;     // whether the routes have seen other values before
-  WorkMeter meter_;         // of the task at hand
-  double earlierWork_ = 0;  // like the next, since the last change of the problem
-  double solves_ = 0;
-  double expectedWork_ = 0;
-  double expectedSolves_ = 0;
-  double solvesAtTakeover_ = 0;
+  WorkMeter meter_;                   // of the iterations, for the block at hand
+  double iteratedBefore_ = 0;         // on earlier blocks, since the last change of the problem
+  double solvesBefore_ = 0;           // in those
+  double solvesAhead_ = 1;
+  int width_ = 1;
+  bool isIterating_ = false;  // whether the iterations had the last turn
+  bool isPassedOver_ = false;
+  bool hasDeclinedRank_ = false;
+  bool isGapChecked_ = false;  // for its units
 };
 
 }  // namespace basisprec::detail

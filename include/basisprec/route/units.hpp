@@ -42,22 +42,7 @@ class UnitsCheck {
     return {};
   }
 
- private:
-  Real relativeTolerance() const {
-    return std::max(static_cast<Real>(rank_.tolerance / rank_.largest),
-                    problem_.defaultRelativeTolerance());
-  }
-
-  /// The share of σ₁ above which a dropped value shows that the user wants a truncation.
-  Real droppedByIntent() const {
-    const Real byDefault = problem_.defaultRelativeTolerance();
-    // An absolute tolerance says what is noise in the user's own units.
-    if (problem_.settings().rankTolerance >= 0) return byDefault;
-    // A relative one knows no units. Up to here it is the usual guard against rounding errors.
-    const Real usualGuard = std::max(byDefault, forPrecision<Real>(1e-10));
-    return problem_.settings().relativeRankTolerance >= 0 ? usualGuard : 1;
-  }
-
+  /// Whether run() would need more than the estimates beside the cut.
   bool isInDoubt() const {
     if (rank_.rank == std::min(problem_.rows(), problem_.cols()) || rank_.largest == 0)
       return false;
@@ -75,6 +60,22 @@ class UnitsCheck {
     // Short of units that take all digits, any equilibration tells, so the cheapest comes first.
     return problem_.settings().equilibrate || spread * epsilon<Real> > 1 ||
            !keepsKernel(*problem_.matrix(), 1 / problem_.unit(), rowsThenColumns(std::move(sizes)));
+  }
+
+ private:
+  Real relativeTolerance() const {
+    return std::max(static_cast<Real>(rank_.tolerance / rank_.largest),
+                    problem_.defaultRelativeTolerance());
+  }
+
+  /// The share of σ₁ above which a dropped value shows that the user wants a truncation.
+  Real droppedByIntent() const {
+    const Real byDefault = problem_.defaultRelativeTolerance();
+    // An absolute tolerance says what is noise in the user's own units.
+    if (problem_.settings().rankTolerance >= 0) return byDefault;
+    // A relative one knows no units. Up to here it is the usual guard against rounding errors.
+    const Real usualGuard = std::max(byDefault, forPrecision<Real>(1e-10));
+    return problem_.settings().relativeRankTolerance >= 0 ? usualGuard : 1;
   }
 
   /// For the user's A, from the sizes of the rows.
@@ -122,7 +123,7 @@ class UnitsCheck {
     settings.rankTolerance = -1;
     settings.equilibrate = settings.certify = false;
     settings.basic = true;  // it spares the work on the kernel
-    if (settings.route == Route::Cholesky) settings.route = Route::Auto;
+    if (settings.route != Route::Basis) settings.route = Route::Auto;
     return settings;
   }
 

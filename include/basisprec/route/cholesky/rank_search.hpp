@@ -216,6 +216,8 @@ class CholeskyRankSearch {
     due_ += wait;
     forecast_ = {forecast_.work + nextWork(), startsFirst_ && due_ <= quickestBasis() ? 0 : due_,
                  perSolvedEntry * (entries_ + (step_ == Step::Analyze ? 0 : factorEntries_))};
+    constexpr double withFactor = 2;  // no factorization costs much less than its analysis
+    forecast_.price = nextWork() * (step_ == Step::Analyze ? withFactor : 1);
   }
 
   Step step_ = Step::Analyze;

@@ -1,0 +1,63 @@
+// Symmetric Gauss-Seidel on a formed normal matrix: B = S (I + U)⁻¹.
+//
+// It needs under half the iterations of scaled columns, and Eisenstat's form makes each as cheap as
+// one product: Bᴴ M B p = t + (I + Uᴴ)⁻¹ (p - t), for t = (I + U)⁻¹ p. Leading columns that share no
+// row, such as the workers of a panel, are thereby eliminated exactly.
+#pragma once
+
+#include "basisprec/iterative/formed_normal.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class GaussSeidel final : public InBothWidths<Scalar, GaussSeidel<Scalar>> {
+ public:
+  explicit GaussSeidel(std::shared_ptr<const FormedNormal<Scalar>> normal)
+      : normal_(std::move(normal)) {
+    this->diagonal = normal_->diagonal;
+    this->work = normal_->work();
+  }
+
+  template <class Value>
+  PerLane<Value> multiplyLanes(ProductSpace<Value>& space) const {
+    // Vector stores may alias anything, so all else is read first.
+    const int* start = normal_->upper.start.data();
+    const int* index = normal_->upper.index.data();
+    const Scalar* value = normal_->upper.value.data();
+    const int size = normal_->upper.cols();
+    const Value* p = space.p.data();
+    Value* q = space.q.data();
+    Value* t = space.between.data();
+    std::copy_n(p, size, t);
+    for (int j = size - 1; j >= 0; --j) {
+      const Value own = t[j];
+      for (int k = start[j], end = start[j + 1]; k < end; ++k) t[index[k]] -= value[k] * own;
+    }
+    PerLane<Value> energy = PerLane<Value>::Zero();
+    for (int j = 0; j < size; ++j) {
+      const Value sum =
+          p[j] - laneDot(index + start[j], value + start[j], start[j + 1] - start[j], t);
+      t[j] = sum - t[j];
+      q[j] = sum;
+      energy += realProduct(p[j], sum);
+    }
+    return energy;
+  }
+
+  void applyRoot(Vector<Scalar>& x) const override {
+    for (int j = sizeOf(x) - 1; j >= 0; --j) {
+      normal_->upper.addTo(x.data(), j, -x[j]);
+      x[j] *= normal_->scale[j];
+    }
+  }
+
+  void applyAdjointRoot(Vector<Scalar>& x) const override {
+    for (int j = 0; j < x.size(); ++j)
+      x[j] = x[j] * normal_->scale[j] - normal_->upper.dot(j, x.data());
+  }
+
+ private:
+  std::shared_ptr<const FormedNormal<Scalar>> normal_;
+};
+
+}  // namespace basisprec::detail

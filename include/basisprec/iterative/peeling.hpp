@@ -1,0 +1,284 @@
+// The kernel from a triangular row basis, in a few passes over the matrix.
+//
+// A row with a single open column determines that column. Where there is no such row, one column is
+// declared free. In the end every column is a combination N of the free ones, and the rows that
+// were not used say E = K N about those. The kernel of K is N times that of E. In graphs, panels
+// and penalized fits few columns are free, and N is sparse. Elsewhere this soon gives up.
+#pragma once
+
+#include <optional>
+
+#include "basisprec/core/compressed.hpp"
+#include "basisprec/core/control.hpp"
+#include "basisprec/core/random.hpp"
+#include "basisprec/iterative/small_gram.hpp"
+
+namespace basisprec::detail {
+
+/// Null vectors, each with a 1 in its pivot where the others are zero.
+template <class Scalar>
+struct EchelonKernel {
+  Compressed<Scalar> vectors;
+  std::vector<int> pivots;
+};
+
+template <class Scalar>
+class Peeling {
+ public:
+  using Real = RealOf<Scalar>;
+
+  /// `columns` is K, whose largest entry is near 1, and `rows` is Kᴴ. Both must outlive it.
+  Peeling(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows, const Monitor& monitor)
+      : columns_(columns),
+        rows_(rows),
+        monitor_(monitor),
+        open_(rows.cols()),
+        unknowns_(columns.cols()),
+        workLeft_(mostWork * (1.0 * columns.entries() + columns.cols())) {}
+
+  /// The caller must check that K vanishes on the vectors.
+  std::optional<EchelonKernel<Scalar>> run() {
+    if (!triangulate() || !gatherOtherRows()) return std::nullopt;
+    gram_.factorize(monitor_);
+    boundInverse();
+    return nullVectors();
+  }
+
+  /// After run(): a lower bound on the singular values of the columns that are no pivots.
+  Real smallestKept() const { return smallestKept_; }
+
+ private:
+  static constexpr double mostWork = 16;  // sums for each entry of K; with more, N is not sparse
+  static constexpr int probeCount = 4;
+  static constexpr int linesBetweenPolls = 1 << 15;
+  using Probe = Eigen::Array<Scalar, probeCount, 1>;
+
+  struct OpenColumns {
+    int count = 0;  // negative once the row is used
+    int mixed = 0;  // their exclusive or, which names the last one
+  };
+
+  /// The entries from `first` to `last` are its row of N. `probe` is its entry of T⁻¹ u, for the
+  /// triangle T and a random u.
+  struct Unknown {
+    Probe probe = Probe::Zero();
+    int first = -1;
+    int last = -1;
+    bool isFree = false;
+  };
+
+  struct Sum {
+    Scalar value = 0;
+    Real terms = 0;
+  };
+
+  bool isOpen(int j) const { return unknowns_[j].first < 0; }
+
+  void poll(int line) const {
+    constexpr double perEntry = 12;  // each pass misses the cache now and then
+    if (line % linesBetweenPolls == 0)
+      monitor_.poll("search", perEntry * columns_.entries() * std::min(1.0, 1.0 * linesBetweenPolls / (1 + rows_.cols())));
+  }
+
+  Probe randomProbe() { return random_.probeLanes<Scalar>().template head<probeCount>(); }
+
+  bool triangulate() {
+    for (int i = 0; i < rows_.cols(); ++i) {
+      for (int p = rows_.begin(i); p < rows_.end(i); ++p) open_[i].mixed ^= rows_.index[p];
+      if ((open_[i].count = rows_.length(i)) == 1) singles_.push_back(i);
+    }
+    const std::vector<int> longestFirst = columnsByLength();
+    auto longest = longestFirst.begin();
+    std::size_t next = 0;
+    for (int closed = 0; closed < columns_.cols(); ++closed) {
+      poll(closed);
+      int j = -1;
+      while (j < 0 && next < singles_.size()) j = determineBy(singles_[next++]);
+      if (j < 0) {
+        j = longerOfPair();
+        while (j < 0 || !isOpen(j)) j = *longest++;
+        setFree(j);
+      }
+      if (workLeft_ < 0) return false;
+      close(j);
+    }
+    singles_ = pairs_ = {};
+    return true;
+  }
+
+  /// Roughly: by the power of two.
+  std::vector<int> columnsByLength() const {
+    constexpr int classes = 32;
+    const auto classOf = [&](int j) { return classes - binaryExponent(1.0 + columns_.length(j)); };
+    std::array<int, classes + 2> start{};
+    for (int j = 0; j < columns_.cols(); ++j) ++start[classOf(j) + 1];
+    std::partial_sum(start.begin(), start.end(), start.begin());
+    std::vector<int> order(columns_.cols());
+    for (int j = 0; j < columns_.cols(); ++j) order[start[classOf(j)]++] = j;
+    return order;
+  }
+
+  /// Freeing it lets that row determine the other. Negative if no row has come down to two.
+  int longerOfPair() {
+    while (!pairs_.empty() && open_[pairs_.back()].count != 2) pairs_.pop_back();
+    if (pairs_.empty()) return -1;
+    int p = rows_.begin(pairs_.back());
+    while (!isOpen(rows_.index[p])) ++p;
+    const int j = rows_.index[p];
+    const int other = open_[pairs_.back()].mixed ^ j;
+    return columns_.length(j) >= columns_.length(other) ? j : other;
+  }
+
+  void setFree(int j) {
+    unknowns_[j] = {Probe::Zero(), sizeOf(terms_), sizeOf(terms_) + 1, true};
+    terms_.emplace_back(sizeOf(free_), Scalar(1));
+    free_.push_back(j);
+    sums_.emplace_back();
+  }
+
+  void close(int j) {
+    for (int p = columns_.begin(j), end = columns_.end(j); p < end; ++p) {
+      const int i = columns_.index[p];
+      open_[i].mixed ^= j;
+      const int count = --open_[i].count;
+      if (count == 1) singles_.push_back(i);
+      if (count == 2) pairs_.push_back(i);
+    }
+  }
+
+  /// Returns the column that this row determines, or -1 if its pivot is gone or too small.
+  int determineBy(int i) {
+    constexpr Real stable = Real(0.49);  // it admits second differences
+    // No singular value is proved beyond this growth, so there is no use in going on.
+    const Real hopeless = forPrecision<Real>(1e9);
+    if (open_[i].count != 1) return -1;
+    const int j = open_[i].mixed;
+    Scalar pivot = 0;
+    Real largest = 0;
+    for (const auto [k, x] : rows_.entriesOf(i)) {
+      if (k == j) pivot = conj(x);
+      if (!unknowns_[k].isFree) largest = std::max(largest, roughAbs(x));
+    }
+    if (roughAbs(pivot) < stable * largest) return -1;
+    const Probe probe = (randomProbe() - addRow(i)) / pivot;
+    const int first = sizeOf(terms_);
+    takeSums([&](int id, Scalar sum) { terms_.emplace_back(id, -sum / pivot); });
+    unknowns_[j] = {probe, first, sizeOf(terms_), false};
+    open_[i].count = 0;
+    if (!(probe.abs().maxCoeff() < hopeless) || terms_.size() > rows_.index.size() + unknowns_.size())
+      workLeft_ = -1;
+    return j;
+  }
+
+  EIGEN_ALWAYS_INLINE void addToSum(int id, Scalar term) {
+    Sum& sum = sums_[id];
+    if (sum.terms == 0) touched_.push_back(id);
+    sum.value += term;
+    sum.terms += roughAbs(term);
+  }
+
+  /// Sums row i of K N over the closed columns, and returns the same for the probes.
+  EIGEN_ALWAYS_INLINE Probe addRow(int i) {
+    Probe probe = Probe::Zero();
+    int count = 0;
+    for (int p = rows_.begin(i), end = rows_.end(i); p < end; ++p) {
+      const Unknown& unknown = unknowns_[rows_.index[p]];
+      const Scalar entry = conj(rows_.value[p]);
+      probe += entry * unknown.probe;
+      count += unknown.last - unknown.first;
+      for (int k = unknown.first; k < unknown.last; ++k)
+        addToSum(terms_[k].first, entry * terms_[k].second);
+    }
+    workLeft_ -= count;
+    return probe;
+  }
+
+  /// Calls take(id, sum) for those that did not cancel, and clears them.
+  template <class Take>
+  EIGEN_ALWAYS_INLINE void takeSums(const Take& take) {
+    constexpr Real rounding = 16 * epsilon<Real>;  // what a short sum leaves of a zero
+    for (const int id : touched_) {
+      const Sum sum = std::exchange(sums_[id], {});
+      if (roughAbs(sum.value) > rounding * sum.terms) take(id, sum.value);
+    }
+    touched_.clear();
+  }
+
+  /// Forms Eᴴ E, and Eᴴ times what the probes leave of further random numbers.
+  bool gatherOtherRows() {
+    gram_ = SmallGram<Scalar>(sizeOf(free_));
+    shares_.assign(free_.size(), Probe::Zero());
+    std::vector<std::pair<int, Scalar>> row;
+    for (int i = 0; i < rows_.cols() && workLeft_ >= 0; ++i) {
+      poll(i);
+      if (open_[i].count < 0) continue;
+      const Probe fitted = addRow(i);
+      row.clear();
+      takeSums([&](int id, Scalar sum) { row.emplace_back(id, sum); });
+      if (row.empty()) continue;
+      const Probe left = randomProbe() - fitted;
+      for (const auto& [id, entry] : row) shares_[id] += conj(entry) * left;
+      workLeft_ -= abs2(1.0 * sizeOf(row)) / 2;
+      if (!gram_.addRow(row)) return false;
+    }
+    return workLeft_ >= 0;
+  }
+
+  /// G u = T⁻¹ u + N E⁺ (u - K T⁻¹ u) is a left inverse of the kept columns. The probes show its
+  /// Frobenius norm.
+  void boundInverse() {
+    constexpr Real margin = 8;  // by which four probes may underestimate; more is very unlikely
+    for (int lane = 0; lane < probeCount; ++lane) {
+      Vector<Scalar> share(sizeOf(shares_));
+      for (int id = 0; id < share.size(); ++id) share[id] = shares_[id][lane];
+      gram_.solve(share);
+      for (int id = 0; id < share.size(); ++id) shares_[id][lane] = share[id];
+    }
+    Real squares = 0;
+    for (const Unknown& unknown : unknowns_) {
+      Probe x = unknown.probe;
+      for (int k = unknown.first; k < unknown.last; ++k)
+        x += terms_[k].second * shares_[terms_[k].first];
+      squares += x.abs2().sum();
+    }
+    smallestKept_ = squares > 0 && isFinite(squares) ? std::sqrt(probeCount / squares) / margin : 0;
+  }
+
+  std::optional<EchelonKernel<Scalar>> nullVectors() {
+    EchelonKernel<Scalar> kernel;
+    const Compressed<Scalar> byFree = gram_.nullVectors(kernel.pivots).transposed();
+    for (int& id : kernel.pivots) id = free_[id];
+    Compressed<Scalar> byUnknown(sizeOf(kernel.pivots));
+    for (const Unknown& unknown : unknowns_) {
+      for (int k = unknown.first; k < unknown.last; ++k) {
+        workLeft_ -= byFree.length(terms_[k].first);
+        for (const auto [id, x] : byFree.entriesOf(terms_[k].first))
+          addToSum(id, x * terms_[k].second);
+      }
+      takeSums([&](int id, Scalar sum) { byUnknown.push(id, sum); });
+      byUnknown.closeColumn();
+      if (workLeft_ < 0) return std::nullopt;
+    }
+    kernel.vectors = byUnknown.transposed();
+    return kernel;
+  }
+
+  const Compressed<Scalar>& columns_;
+  const Compressed<Scalar>& rows_;
+  const Monitor& monitor_;
+  std::vector<OpenColumns> open_;  // by row
+  std::vector<int> singles_;       // the rows that came down to one open column, as a queue
+  std::vector<int> pairs_;         // and to two, as a stack
+  std::vector<Unknown> unknowns_;
+  std::vector<int> free_;                      // the free columns; an id is a place in this list
+  std::vector<std::pair<int, Scalar>> terms_;  // of N, as (id, value)
+  std::vector<Sum> sums_;                      // by id, like the next
+  std::vector<Probe> shares_;
+  std::vector<int> touched_;
+  SmallGram<Scalar> gram_;
+  Random random_{13};
+  double workLeft_;
+  Real smallestKept_ = 0;
+};
+
+}  // namespace basisprec::detail

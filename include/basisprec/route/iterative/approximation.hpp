@@ -1,0 +1,269 @@
+// One right-hand side on the iterative route: its solution so far, and how good that is.
+//
+// A solve has up to two stages, each of which repeats a run of conjugate gradients on a residual in
+// twice the working precision:
+//
+//   columns  y minimizes |D (c - S y)|. A step solves Sᴴ D² S z = Sᴴ D² (c - S y), and y += z.
+//   rows     y has the least |C y| with S y = c. A step solves S C⁻² Sᴴ z = c - S y, and
+//            y += C⁻² Sᴴ z. C turns y into the user's unknowns.
+//
+// With r = Bᴴ g for that right-hand side g, and the λ that a probe vouches for, the error of z is at
+// most |r| / √λ in the energy norm, and |r| / λ in the norm of B⁻¹.
+#pragma once
+
+#include "basisprec/route/iterative/normal_system.hpp"
+#include "basisprec/route/part_accuracy.hpp"
+
+namespace basisprec::detail {
+
+/// What all right-hand sides share.
+template <class Scalar>
+struct IterativeProblem {
+  using Real = RealOf<Scalar>;
+
+  SharedEquations<Scalar> equations;
+  Vector<Real> d;            ///< The weights; the largest is near 1.
+  Vector<Real> columnScale;  ///< C.
+  Parts parts{};             ///< Of the columns.
+  std::vector<int> partOfRow{};
+  std::vector<int> partSize{};
+
+  void findParts() {
+    parts = equations->parts();
+    partSize.assign(parts.count, 0);
+    for (const int p : parts.ofUnknown) ++partSize[p];
+    partOfRow.assign(d.size(), 0);
+    const Compressed<Scalar>* rows = equations->entries(Lines::Rows);
+    for (int i = 0; parts.count > 1 && i < d.size(); ++i) {
+      if (rows->length(i) > 0) partOfRow[i] = parts.ofUnknown[rows->index[rows->begin(i)]];
+    }
+  }
+
+  const std::vector<int>& partsOf(Lines side) const {
+    return side == Lines::Columns ? parts.ofUnknown : partOfRow;
+  }
+};
+
+template <class Scalar>
+class Approximation {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+  using System = NormalSystem<Scalar>;
+
+  WideVector<Scalar> y;
+  Vec gradient;  ///< g, from measure() on.
+  PartAccuracy<Real> accuracy;
+  bool isOpen = true;
+
+  /// The problem must outlive it.
+  Approximation(const IterativeProblem<Scalar>& problem, const Vec& c)
+      : y(Vec::Zero(problem.columnScale.size())), problem_(&problem), c_(&c) {}
+
+  /// Takes the guess if it fits better than zero.
+  void startFrom(const Vec& guess) {
+    const Vec residual = *c_ - problem_->equations->times(Lines::Columns, guess);
+    if (safeNorm<Scalar>(residual.cwiseProduct(problem_->d)) <
+        safeNorm<Scalar>(c_->cwiseProduct(problem_->d)))
+      moveBy(guess);
+  }
+
+  void moveBy(const Vec& step) {
+    y.add(step);
+    isZero_ = false;
+  }
+
+  /// Begins the stage of the rows, for the fitted values of the present y. Its errors carry over.
+  void beginLeastNorm() {
+    fitted_ = problem_->equations->residual(Lines::Columns, {}, y).value;
+    fitted_.high = -fitted_.high;
+    inherited_ = std::exchange(accuracy, {});
+    y = WideVector<Scalar>(Vec::Zero(y.high.size()));
+    excess_.clear();
+    isOpen = isZero_ = true;
+  }
+
+  /// Sets the gradient. `toRange` takes out of it what no step can reach.
+  void measure(Lines side, FunctionRef<void(Vec&)> toRange) {
+    const Equations<Scalar>& equations = *problem_->equations;
+    const Vec& c = fitted_.high.size() > 0 ? fitted_.high : *c_;
+    WideResidual<Scalar> r;
+    r.value = WideVector<Scalar>(c);
+    if (!isZero_) r = equations.residual(Lines::Columns, c, y);
+    if (fitted_.low.size() > 0) r.value.add(-fitted_.low);
+    gatherTotals(r);
+    if (side == Lines::Rows) {
+      gradient = std::move(r.value.high);
+    } else {
+      for (Index i = 0; i < c.size(); ++i) weigh(r.value, i);
+      gradient = -equations.residual(Lines::Rows, {}, r.value).value.high;
+    }
+    toRange(gradient);
+  }
+
+  /// After measure(). `share` is what this stage may use of the aim. `misfit` is the error in y for
+  /// each unit of the residual, where rough vectors of the cokernel cause one.
+  void judge(System& system, const StoppingRule<Real>& rule, Real share, Real misfit) {
+    const Parts& parts = problem_->parts;
+    const std::vector<int>& partOf = problem_->partsOf(system.side());
+    const Vec r = system.preconditioned(gradient);
+    std::vector<RunningNorm<Real>> norms(parts.count);
+    for (int j = 0; j < r.size(); ++j) norms[partOf[j]].add(std::abs(r[j]));
+    norms_.resize(parts.count);
+    for (int p = 0; p < parts.count; ++p) norms_[p] = norms[p].value();
+    const Vec errors = system.side() == Lines::Columns ? errorsOfFit(system) : errorsOfNorm(system, misfit);
+    accuracy.assign(totals_, parts, problem_->columnScale, y.high, errors);
+    excess_.resize(parts.count);
+    for (int p = 0; p < parts.count; ++p) {
+      Accuracy<Real> part = accuracy.scaled[p];
+      if (!inherited_.scaled.empty()) part.residual = inherited_.scaled[p].residual;
+      part.error /= relief(problem_->partSize[p], rule);
+      excess_[p] = rule.excess(part).worst() / share;
+    }
+    isOpen = accuracy.isValid() && worstExcess() > 1;
+  }
+
+  Real worstExcess() const {
+    return excess_.empty() ? std::numeric_limits<Real>::max()
+                           : *std::max_element(excess_.begin(), excess_.end());
+  }
+
+  /// The gradient with each part in a unit of its own, so that one goal serves them all.
+  Vec scaledGradient(Lines side) {
+    const std::vector<int>& partOf = problem_->partsOf(side);
+    units_.assign(problem_->parts.count, 0);
+    for (int j = 0; excess_.empty() && j < gradient.size(); ++j)
+      units_[partOf[j]] = std::max(units_[partOf[j]], roughAbs(gradient[j]));
+    for (Real& unit : units_) unit = unitScale(unit);
+    const Real worst = worstExcess();
+    for (int p = 0; p < sizeOf(excess_); ++p) {
+      const Real wanted = std::max(excess_[p] / worst, squareRootOfEps<Real>());
+      units_[p] = excess_[p] > 1 ? unitScale(norms_[p] / wanted) : 0;
+    }
+    Vec g(gradient.size());
+    for (int j = 0; j < g.size(); ++j) g[j] = gradient[j] * units_[partOf[j]];
+    return g;
+  }
+
+  /// Turns the solution for scaledGradient() into z.
+  void unscale(Lines side, Vec& z) const {
+    const std::vector<int>& partOf = problem_->partsOf(side);
+    for (int j = 0; j < z.size(); ++j)
+      z[j] = units_[partOf[j]] > 0 ? z[j] / units_[partOf[j]] : Scalar(0);
+  }
+
+  /// The norm of r at which judge() will most likely be content.
+  Real goal(System& system, const typename System::LaneState& state, const StoppingRule<Real>& rule,
+            Real share) const {
+    constexpr Real margin = 3;  // a further run costs more than this factor does
+    if (!excess_.empty()) return state.first / (margin * worstExcess());
+    const Real aim = share * rule.aim() / margin;
+    if (!state.hasStarted) return aim * state.first;
+    const Real allowed = share * rule.solutionAim() * relief(sizeOf(y.high), rule) / margin;
+    const Vec z = state.solution();
+    const Real root = std::sqrt(state.lowest);
+    const Real unit = units_.front();
+    const bool isWhole = problem_->parts.count == 1;
+    if (system.side() == Lines::Rows) {
+      const Vec step = problem_->equations->times(Lines::Rows, z);
+      return allowed * root * maxNorm<Scalar>(step.cwiseProduct(system.weights()));
+    }
+    Real residual = state.first;
+    Real size = maxNorm(z);
+    if (isWhole) {
+      // The step lowers the squared residual by zᴴ g. Where that leaves little, a guess must do.
+      const Real before = totals_.front().residual.value() * unit;
+      const Real left = abs2(before) - Eigen::numext::real(z.dot(gradient)) * unit;
+      residual = std::sqrt(std::max(left, Real(0)));
+      size = std::max(size, maxNorm(y.high) * unit);
+    }
+    return std::min(aim * root * residual,
+                    allowed * size * state.lowest / maxNorm(system.sensitivity()));
+  }
+
+  /// Adds the errors of the first stage to those of the second.
+  void inheritErrors() {
+    constexpr Real spreads = 2;  // a projection may move an error into other entries
+    for (int p = 0; p < sizeOf(inherited_.scaled); ++p) {
+      Accuracy<Real>& scaled = accuracy.scaled[p];
+      Accuracy<Real>& user = accuracy.user[p];
+      user.error += spreads * inherited_.user[p].error;
+      user.resolution = std::max(user.resolution, inherited_.user[p].resolution);
+      scaled.residual = inherited_.scaled[p].residual;
+      scaled.resolution = inherited_.scaled[p].resolution;
+      scaled.rounding = std::max(scaled.rounding, inherited_.scaled[p].rounding);
+      scaled.fitError += inherited_.scaled[p].fitError;
+    }
+  }
+
+ private:
+  /// The bounds hold for the 2-norm of the error, of which one entry usually has a small share. So
+  /// a large part meets its aim with a bound that is only well within what Success allows.
+  static Real relief(int size, const StoppingRule<Real>& rule) {
+    constexpr Real uneven = 4;  // the largest entry over a typical one
+    constexpr Real wellWithin = 4;
+    const Real most = rule.acceptable() / rule.solutionAim() / wellWithin;
+    return std::max(Real(1), std::min(std::sqrt(static_cast<Real>(size)) / uneven, most));
+  }
+
+  struct RowSizes {
+    Real terms;
+    Real largestEntry;
+  };
+
+  void gatherTotals(const WideResidual<Scalar>& r) {
+    totals_.assign(problem_->parts.count, {});
+    for (int i = 0; i < problem_->d.size(); ++i) {
+      if (problem_->d[i] == 0) continue;
+      const Real size = std::abs(r.value.high[i]);
+      const RowSizes row = isZero_ ? RowSizes{size, 1} : RowSizes{r.terms[i], r.largestEntry[i]};
+      totals_[problem_->partOfRow[i]].add(row, size, problem_->d[i]);
+    }
+  }
+
+  /// Multiplies an entry by its squared weight.
+  void weigh(WideVector<Scalar>& r, Index i) const {
+    const Real weight = problem_->d[i];
+    if (weight == 1) return;
+    Wide<Scalar> entry(r.high[i]);
+    entry.add(r.low[i]);
+    entry = weighted(weight, weighted(weight, entry));
+    r.high[i] = entry.value();
+    r.low[i] = entry.remainder();
+  }
+
+  Vec errorsOfFit(System& system) {
+    const Real lowest = system.lowest();
+    for (int p = 0; p < sizeOf(totals_); ++p) totals_[p].fitError.add(norms_[p] / std::sqrt(lowest));
+    const Vector<Real>& sensitivity = system.sensitivity();
+    Vec errors(sensitivity.size());
+    for (int j = 0; j < errors.size(); ++j)
+      errors[j] = sensitivity[j] * norms_[problem_->parts.ofUnknown[j]] / lowest;
+    return errors;
+  }
+
+  Vec errorsOfNorm(const System& system, Real misfit) {
+    const Real root = std::sqrt(system.lowest());
+    for (int i = 0; i < gradient.size(); ++i)
+      totals_[problem_->partOfRow[i]].fitError.add(std::abs(gradient[i]) * problem_->d[i]);
+    Vec errors(y.high.size());
+    for (int j = 0; j < errors.size(); ++j) {
+      const int p = problem_->parts.ofUnknown[j];
+      errors[j] = system.weights()[j] * norms_[p] / root;
+      if (misfit > 0) errors[j] += misfit * totals_[p].residual.value();
+    }
+    return errors;
+  }
+
+  const IterativeProblem<Scalar>* problem_;
+  const Vec* c_;
+  WideVector<Scalar> fitted_;  // in the second stage: S y of the first, with the low word negated
+  PartAccuracy<Real> inherited_;
+  std::vector<PartTotals<Real>> totals_;  // by part, like the next three
+  std::vector<Real> norms_;               // of r
+  std::vector<Real> excess_;              // empty before the first judge()
+  std::vector<Real> units_;
+  bool isZero_ = true;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,276 @@
+// The iterative route's way to the rank. It works on the shorter side, and only ever finds a rank
+// with a clear gap. There are three ways to the kernel:
+//
+//   none     the probe has vanished.
+//   peeled   iterative/peeling.hpp gives sparse null vectors, and a bound on the kept values.
+//   probed   further probes end in the kernel, eight at a time, until they span the first one.
+//
+// A solve needs only the gap, not the count. Where the kernel is large, a probe on which S vanishes
+// shows that gap, and the count waits until somebody asks.
+#pragma once
+
+#include "basisprec/iterative/peeling.hpp"
+#include "basisprec/nullspace/null_space.hpp"
+#include "basisprec/route/iterative/normal_system.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class IterativeRankSearch {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+  using System = NormalSystem<Scalar>;
+
+  /// A negative tolerance stands for the default.
+  IterativeRankSearch(SharedEquations<Scalar> equations, Real tolerance)
+      : equations_(std::move(equations)),
+        side_(equations_->unknowns(Lines::Rows) < equations_->unknowns(Lines::Columns) ? Lines::Rows
+                                                                                     : Lines::Columns),
+        size_(equations_->unknowns(side_)),
+        given_(tolerance) {}
+
+  Lines side() const { return side_; }
+  bool hasGap() const { return hasGap_; }
+  bool isCounted() const { return isCounted_; }
+  bool hasPeeled() const { return hasPeeled_; }
+  /// Once it is counted. Unknowns whose column is empty may have no vector.
+  const EchelonKernel<Scalar>& kernel() const { return kernel_; }
+  Real smallestKept() const { return cut_.kept; }
+  /// By how much the span of the vectors may miss the kernel.
+  Real kernelError() const { return leftByKernel_ > 0 ? leftByKernel_ / cut_.kept : 0; }
+
+  /// With a gap but no count, the rank is an upper bound.
+  RankReport report(Real unit) const {
+    RankReport report;
+    report.route = Route::Iterative;
+    if (hasGap_) tolerance_->describe(cut_, cut_.order, cut_.order, unit, report);
+    if (!isCounted_) report.rankLowerBound = 0;
+    return report;
+  }
+
+  /// What the count still needs, after the probe of this system.
+  double countingWork(const System& system) const {
+    const double open = std::max<double>(1, system.probeSquares() - found_.cols());
+    return std::ceil(open / laneCount) * system.forecast(laneCount);
+  }
+
+  /// It is tried once.
+  void peel(const Monitor& monitor) {
+    const Compressed<Scalar>* columns = equations_->entries(side_);
+    if (hasPeeled_ || columns == nullptr) return void(hasPeeled_ = true);
+    Peeling<Scalar> peeling(*columns, *equations_->entries(otherSide(side_)), monitor);
+    std::optional<EchelonKernel<Scalar>> kernel = peeling.run();
+    if (kernel) {
+      const int nullity = kernel->vectors.cols();
+      accept(std::move(*kernel), nullity, peeling.smallestKept(), monitor);
+    }
+    hasPeeled_ = true;
+  }
+
+  /// Finds the gap by a system of this side, and the count if that is wanted or cheap. Failed may
+  /// be due to the system's weights.
+  End settle(System& system, bool mustCount, const Monitor& monitor) {
+    constexpr Real fewVectors = 2 * laneCount;  // more cost more than a second solve does
+    if (const End end = system.runProbe(monitor); end != End::Done) return end;
+    const bool hasKernel = system.probeSquares() > abs2(fourthRootOfEps<Real>());
+    if (hasKernel) peel(monitor);
+    End end = End::Done;
+    if (!isCounted_ && (mustCount || system.probeSquares() <= fewVectors))
+      end = count(system, mustCount, monitor);
+    if (end == End::Done && !isCounted_ && !hasGap_) end = findGap(system, monitor);
+    if (end == End::Failed) peel(monitor);
+    return isCounted_ ? End::Done : end;
+  }
+
+  /// With a gap: lets a system of either side vouch for its spectrum. `project` takes the kernel
+  /// out of a vector, where that is counted and of its side.
+  End vouch(System& system, FunctionRef<Vec(const Vec&)> project, const Monitor& monitor) {
+    if (system.isVouched()) return End::Done;
+    const bool knowsKernel = isCounted_ && system.side() == side_;
+    Real level = vanished<Real>() * cut_.kept;
+    if (!isCounted_) level = std::min(level, nullLevel(monitor));
+    const auto excess = [&](const Vec& y) {
+      if (knowsKernel) return system.scaledNorm(project(y)) / vanished<Real>();
+      return safeNorm(equations_->times(system.side(), y)) / (level * system.faintest());
+    };
+    const End end = system.vouch(excess, monitor);
+    if (end == End::Done && kernelError() > 0)  // the bound from peeling is often far lower
+      cut_.kept = std::max(cut_.kept, system.smallestKept(monitor));
+    return end;
+  }
+
+ private:
+  const RankTolerance<Scalar>& tolerance(const Monitor& monitor) {
+    if (!tolerance_) tolerance_ = equations_->tolerance(given_, monitor);
+    return *tolerance_;
+  }
+
+  /// What S may leave of a probe in a kernel that nobody has counted. A larger tolerance of the
+  /// user's would truncate, which this route does not do.
+  Real nullLevel(const Monitor& monitor) {
+    constexpr Real margin = 32;  // a probe this faint along one vector is rare, and there are two
+    const Real byDefault = epsilon<Real> * tolerance(monitor).largest() *
+                           static_cast<Real>(equations_->unknowns(otherSide(side_)));
+    return std::min(byDefault, tolerance(monitor).value()) / margin;
+  }
+
+  /// Takes these vectors for the whole kernel, if S vanishes on them and the gap is clear.
+  bool accept(EchelonKernel<Scalar> kernel, int nullity, Real kept, const Monitor& monitor) {
+    const Real left = imageOf(kernel.vectors, monitor);
+    const Cut<Real> cut{size_ - nullity, kept, left};
+    if (cut.order == 0 || !tolerance(monitor).isClear(cut, boundMargin)) return false;
+    cut_ = cut;
+    leftByKernel_ = left;
+    kernel_ = std::move(kernel);
+    found_ = {};
+    return hasGap_ = isCounted_ = true;
+  }
+
+  /// Estimates |K Q| for an orthonormal basis Q of their span. It is zero if they are exact.
+  Real imageOf(const Compressed<Scalar>& vectors, const Monitor& monitor) const {
+    // Whole multiples of half the digits keep sums of whole numbers exact.
+    const Real range = 1 / squareRootOfEps<Real>();
+    if (vectors.cols() == 0) return 0;
+    Random random(17);
+    Vec shares = random.probeVector<Scalar>(vectors.cols());
+    for (Scalar& x : shares) x = std::round(Eigen::numext::real(x) * range);
+    const WideVector<Scalar> sum(multiply(vectors, shares));
+    const bool hasEntries = equations_->entries(side_) != nullptr;
+    if (hasEntries && maxNorm(equations_->residual(side_, {}, sum).value.high) == 0) return 0;
+    NullSpace<Scalar> space(Vector<Real>::Ones(size_));
+    space.setSparse(vectors, false, monitor);
+    const LaneVector<Scalar> lanes = space.randomVectors(random);
+    constexpr int samples = 4;  // boundMargin covers their luck
+    Real norm = epsilon<Real>;
+    for (int lane = 0; lane < samples; ++lane) {
+      Vec y(size_);
+      for (int j = 0; j < size_; ++j) y[j] = lanes[j][lane];
+      norm = std::hypot(norm, safeNorm(equations_->times(side_, y)) / std::sqrt(Real(samples)));
+    }
+    return norm;
+  }
+
+  End findGap(System& system, const Monitor& monitor) {
+    const Real level = nullLevel(monitor);
+    Real dropped = 0;
+    const auto excess = [&](const Vec& y) {
+      dropped = safeNorm(equations_->times(side_, y)) / system.faintest();
+      return dropped / level;
+    };
+    if (const End end = system.vouch(excess, monitor); end != End::Done) return end;
+    const Cut<Real> cut{size_ - 1, system.smallestKept(monitor), dropped};
+    hasGap_ = tolerance(monitor).isClear(cut, boundMargin);
+    if (hasGap_) cut_ = cut;
+    return hasGap_ ? End::Done : End::Failed;
+  }
+
+  Vec outsideFound(Vec y) const {
+    for (int twice = 0; twice < 2 && found_.cols() > 0; ++twice) removeSpan(found_, y.data());
+    return y;
+  }
+
+  /// Unless it must count, it ends as Done without a count once the kernel proves large.
+  End count(System& system, bool mustCount, const Monitor& monitor) {
+    constexpr Index fewVectors = 4 * laneCount;  // twice what the probe let expect at most
+    constexpr double mostEntries = 2e8;          // of the dense vectors: a few gigabytes in all
+    const auto excess = [&](const Vec& y) {
+      return system.scaledNorm(outsideFound(y)) / vanished<Real>();
+    };
+    // Up to here the probe may just have stopped early. Beyond, it shows a null vector.
+    const Real faint = fourthRootOfEps<Real>() / vanished<Real>();
+    for (bool hasGrown = true;;) {
+      if (excess(system.probe()) <= faint || !hasGrown) {
+        const End end = system.vouch(excess, monitor);
+        if (end == End::Done) return acceptFound(system, monitor) ? End::Done : End::Failed;
+        if (end != End::Failed || !hasGrown) return end;
+      }
+      if (!mustCount && found_.cols() >= fewVectors) return End::Done;
+      const double expected = std::max<double>(system.probeSquares() / 2, found_.cols());
+      if (expected * size_ > mostEntries) return End::Failed;
+      if (mustCount && monitor.isOutbid(countingWork(system))) return End::Outbid;
+      const Index before = found_.cols();
+      if (const End end = addVectors(system, monitor); end != End::Done) return end;
+      hasGrown = found_.cols() > before;
+      if (found_.cols() >= size_) return End::Failed;
+    }
+  }
+
+  End addVectors(System& system, const Monitor& monitor) {
+    constexpr Real pairWillDo = Real(2.5);  // of the probe's squares: most likely one or two vectors
+    constexpr Real visible = Real(1e-3);    // a fainter vector is left to the next round
+    const bool isFew = found_.cols() == 0 && system.probeSquares() <= pairWillDo;
+    std::vector<Vec> probes(isFew ? 2 : laneCount);
+    for (Vec& y : probes) y = system.newProbe();
+    if (const End end = system.approachKernel(probes, 0, monitor); end != End::Done) return end;
+    DenseMatrix<Scalar> block(size_, sizeOf(probes));
+    Real longest = 0;
+    for (int k = 0; k < block.cols(); ++k) {
+      longest = std::max(longest, safeNorm(probes[k]));
+      block.col(k) = outsideFound(std::move(probes[k]));
+    }
+    if (!allFinite(block)) return End::Failed;
+    const SingularVectors<Scalar> shown = singularVectors(std::move(block), monitor);
+    probes.resize(shown.countAbove(std::max(visible * system.faintest(), vanished<Real>() * longest)));
+    for (int k = 0; k < sizeOf(probes); ++k) probes[k] = shown.vectors.col(k);
+    if (const End end = polish(system, probes, monitor); end != End::Done) return end;
+    DenseMatrix<Scalar> all = found_;
+    DenseMatrix<Scalar> more(size_, sizeOf(probes));
+    for (int k = 0; k < more.cols(); ++k) more.col(k) = probes[k];
+    appendColumns(all, more);
+    if (!orthonormalize(all, monitor, static_cast<int>(found_.cols()))) return End::Failed;
+    found_.swap(all);
+    return End::Done;
+  }
+
+  /// Until these unit vectors are good enough for the rank and for x, or get no better.
+  End polish(System& system, std::vector<Vec>& vectors, const Monitor& monitor) {
+    constexpr int progress = 4;  // a run that gains less has met the rounding errors
+    const Real forSolution = forPrecision<Real>(2e-11) * system.smallestKept(monitor);
+    const Real goal = std::max(std::min(forSolution, nullLevel(monitor)),
+                               epsilon<Real> * tolerance(monitor).largest());
+    for (Real before = std::numeric_limits<Real>::max();;) {
+      Real left = 0;
+      for (const Vec& y : vectors) left = std::max(left, safeNorm(equations_->times(side_, y)));
+      if (left <= goal || !(left < std::exchange(before, left) / progress)) return End::Done;
+      const End end = system.approachKernel(vectors, goal / (progress * left), monitor);
+      if (end != End::Done) return end;
+    }
+  }
+
+  bool acceptFound(System& system, const Monitor& monitor) {
+    DenseMatrix<Scalar> x = found_;
+    EchelonKernel<Scalar> kernel{Compressed<Scalar>(size_), toEchelonForm(x, monitor)};
+    if (sizeOf(kernel.pivots) < x.cols()) return false;
+    kernel.vectors.reserve(x.cols(), x.size());
+    for (Index k = 0; k < x.cols(); ++k) {
+      for (int j = 0; j < size_; ++j) {
+        if (x(j, k) != Scalar(0)) kernel.vectors.push(j, x(j, k));
+      }
+      kernel.vectors.closeColumn();
+    }
+    int nullity = kernel.vectors.cols();
+    const Compressed<Scalar>* columns = equations_->entries(side_);
+    for (int j = 0; j < size_; ++j) {
+      if (system.diagonal()[j] > 0) continue;
+      if (columns != nullptr && columns->length(j) > 0) return false;  // its square underflowed
+      ++nullity;
+    }
+    return accept(std::move(kernel), nullity, system.smallestKept(monitor), monitor);
+  }
+
+  SharedEquations<Scalar> equations_;
+  Lines side_;
+  int size_;
+  Real given_;
+  std::optional<RankTolerance<Scalar>> tolerance_;
+  Cut<Real> cut_;
+  EchelonKernel<Scalar> kernel_;
+  DenseMatrix<Scalar> found_;  // by probes so far; orthonormal
+  Real leftByKernel_ = 0;
+  bool hasGap_ = false;
+  bool isCounted_ = false;
+  bool hasPeeled_ = false;
+};
+
+}  // namespace basisprec::detail

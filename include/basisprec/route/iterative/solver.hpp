@@ -1,0 +1,331 @@
+// Least squares of least norm by iterations alone, for a matrix or an operator.
+//
+// It begins on the shorter side, whose probe also shows the rank. If that kernel is small enough to
+// hold, it is projected out and one stage does. Otherwise both stages of
+// route/iterative/approximation.hpp run, which needs no null vector at all.
+#pragma once
+
+#include "basisprec/core/box.hpp"
+#include "basisprec/route/iterative/approximation.hpp"
+#include "basisprec/route/iterative/rank_search.hpp"
+#include "basisprec/route/solved.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar>
+class IterativeSolver {
+ public:
+  using Real = RealOf<Scalar>;
+  using Vec = Vector<Scalar>;
+  using System = NormalSystem<Scalar>;
+
+  /// One right-hand side, as in SolveTask.
+  struct Task {
+    const Vec& c;
+    const Vec& guess;
+  };
+
+  /// The scale turns the unknowns into the user's. A negative tolerance stands for the default.
+  IterativeSolver(SharedEquations<Scalar> equations, Vector<Real> columnScale, Real rankTolerance,
+                  bool basic)
+      : problem_{equations, {}, std::move(columnScale)},
+        rank_(std::move(equations), rankTolerance),
+        basic_(basic) {}
+
+  const IterativeRankSearch<Scalar>& rank() const { return rank_; }
+
+  /// They must be finite, and zero only where a row is empty.
+  void setWeights(Vector<Real> weights) {
+    const WeightRange<Real> range(weights);
+    weightUnit_ = range.isEven() && range.heaviest > 0 ? 1 / range.heaviest : unitScale(range.heaviest);
+    for (Real& w : weights) w = range.isEven() && w > 0 ? 1 : w * weightUnit_;
+    problem_.d = std::move(weights);
+    byColumns_.reset();
+    if (rank_.side() == Lines::Rows) kernel_.reset();
+  }
+
+  /// The work that a solve with this many right-hand sides is expected to take; zero if unknown.
+  double solveWork(int count) const {
+    return (byColumns_ ? byColumns_->forecast(count) : 0) + (byRows_ ? byRows_->forecast(count) : 0);
+  }
+
+  /// Likewise for countRank().
+  double rankWork() const {
+    const Box<System>& system = plain_ ? plain_ : boxOf(rank_.side());
+    if (!system || !rank_.hasPeeled()) return 0;
+    return system->isProbed() ? rank_.countingWork(*system) : system->forecast(1);
+  }
+
+  End countRank(const Monitor& monitor) {
+    if (!rank_.isCounted()) rank_.peel(monitor);
+    return rank_.isCounted() ? End::Done : settleRank(true, monitor);
+  }
+
+  /// Up to eight. Unless it ends as Done, each x is only a guess. `maxIterations` is for each stage.
+  End solve(const std::vector<Task>& tasks, double tolerance, StepCount& count,
+            std::vector<Solved<Scalar>>& results, const Monitor& monitor) {
+    if (problem_.partSize.empty()) problem_.findParts();
+    Work work{{}, tolerance, count.limit, count, monitor};
+    for (const Task& task : tasks) {
+      Approximation<Scalar>& iterate = work.iterates.emplace_back(problem_, task.c);
+      if (task.guess.size() > 0 && rank_.side() == Lines::Columns) iterate.startFrom(task.guess);
+    }
+    const End end = runStages(work);
+    for (Approximation<Scalar>& iterate : work.iterates) results.push_back(resultOf(iterate, end, work));
+    return end;
+  }
+
+ private:
+  struct Work {
+    std::vector<Approximation<Scalar>> iterates;
+    double tolerance;
+    Index limit;  // of each stage
+    StepCount& count;
+    const Monitor& monitor;
+    bool isProjected = false;  // whether the kernel is being kept out of y
+  };
+
+  const Box<System>& boxOf(Lines side) const { return side == Lines::Columns ? byColumns_ : byRows_; }
+
+  System& systemOf(Lines side, const Monitor& monitor) {
+    Box<System>& box = side == Lines::Columns ? byColumns_ : byRows_;
+    if (box) return *box;
+    const Vector<Real>& scale = problem_.columnScale;
+    const Vector<Real> d = side == Lines::Columns ? problem_.d : Vector<Real>(scale.cwiseInverse() * scale.minCoeff());
+    return box.emplace(problem_.equations, side, d, monitor);
+  }
+
+  /// By the system of the solves if that is there, and by one without weights if it must be.
+  End settleRank(bool mustCount, const Monitor& monitor) {
+    const Lines side = rank_.side();
+    if (!plain_ && boxOf(side)) {
+      System& system = systemOf(side, monitor);
+      const End end = rank_.settle(system, mustCount, monitor);
+      if (end != End::Failed || WeightRange(system.weights()).isEven()) return end;
+    }
+    const bool isEven = WeightRange(side == Lines::Columns ? problem_.d : problem_.columnScale).isEven();
+    if (isEven && !plain_) return rank_.settle(systemOf(side, monitor), mustCount, monitor);
+    if (!plain_) {
+      const int rows = problem_.equations->unknowns(otherSide(side));
+      plain_.emplace(problem_.equations, side, Vector<Real>::Ones(rows), monitor);
+    }
+    const End end = rank_.settle(*plain_, mustCount, monitor);
+    if (rank_.isCounted()) plain_.reset();
+    return end;
+  }
+
+  bool holdsKernel(Lines side) const { return rank_.isCounted() && rank_.side() == side; }
+  bool hasVectors(Lines side) const { return holdsKernel(side) && !rank_.kernel().pivots.empty(); }
+
+  /// Of the columns it gives the least norm, and of the rows the least weighted residual.
+  const NullSpace<Scalar>& kernel(const Monitor& monitor) {
+    if (kernel_) return *kernel_;
+    Vector<Real> scale = problem_.columnScale;
+    if (rank_.side() == Lines::Rows) {
+      scale = problem_.d;
+      for (Real& w : scale) w = w > 0 ? 1 / w : 1;
+    }
+    NullSpace<Scalar> space(scale);
+    space.setSparse(rank_.kernel().vectors, false, monitor);
+    return kernel_.emplace(std::move(space));
+  }
+
+  /// x = Π x, or Πᴴ x, if the kernel of this side is held.
+  void project(Lines side, Vec& x, bool adjoint, const Monitor& monitor) {
+    if (!hasVectors(side)) return;
+    if (basic_ && side == Lines::Columns) return projectToBasic(x, adjoint);
+    LaneVector<Scalar> lanes = zeroLanes<Scalar>(x.size());
+    for (int j = 0; j < x.size(); ++j) lanes[j][0] = x[j];
+    adjoint ? kernel(monitor).projectAdjoint(lanes) : kernel(monitor).project(lanes);
+    for (int j = 0; j < x.size(); ++j) x[j] = lanes[j][0];
+  }
+
+  void projectToBasic(Vec& x, bool adjoint) const {
+    const auto& [vectors, pivots] = rank_.kernel();
+    for (int k = 0; k < vectors.cols(); ++k) {
+      if (adjoint) x[pivots[k]] -= vectors.dot(k, x.data());
+      if (!adjoint) vectors.addTo(x.data(), k, -x[pivots[k]]);
+    }
+  }
+
+  End runStages(Work& work) {
+    // The first of two stages leaves room for the second, and for a y that is shorter in the end.
+    constexpr Real firstShare = Real(0.125);
+    if (rank_.side() == Lines::Rows) {
+      if (basic_) return End::Failed;
+      rank_.peel(work.monitor);
+      if (!rank_.hasGap() || rank_.isCounted()) {
+        const End end = runStage(Lines::Rows, 1, true, work);
+        if (end != End::Done || rank_.isCounted()) return end;
+      }
+    }
+    const End end = runStage(Lines::Columns, firstShare, false, work);
+    if (end != End::Done || work.isProjected) return end;
+    if (basic_) return End::Failed;
+    for (Approximation<Scalar>& iterate : work.iterates) iterate.beginLeastNorm();
+    return runStage(Lines::Rows, 1, false, work);
+  }
+
+  /// If `needsCokernel`, it ends as Done without a step once that proves too large to hold.
+  End runStage(Lines side, Real shareBeforeSecond, bool needsCokernel, Work& work) {
+    constexpr int mostRuns = 12;  // a safeguard: each run but the last gains many digits
+    const Monitor& monitor = work.monitor;
+    System& system = systemOf(side, monitor);
+    work.count.limit = work.limit < 0 ? -1 : work.count.taken + work.limit;
+    if (side == Lines::Columns) startProjecting(work);
+    for (Approximation<Scalar>& iterate : work.iterates) measure(iterate, side, work);
+    for (int run = 0; run < mostRuns; ++run) {
+      const bool mayDiverge = needsCokernel && !rank_.isCounted();
+      const Real share = rank_.hasGap() && !holdsKernel(side) ? shareBeforeSecond : 1;
+      std::vector<Approximation<Scalar>*> open;
+      for (Approximation<Scalar>& iterate : work.iterates) {
+        if (iterate.isOpen && sizeOf(open) < laneCount - (system.isProbed() ? 0 : 1))
+          open.push_back(&iterate);
+      }
+      if (open.empty()) return End::Done;
+      std::vector<Vec> steps;
+      for (Approximation<Scalar>* iterate : open) steps.push_back(iterate->scaledGradient(side));
+      const auto goal = [&](const typename System::LaneState& state) {
+        return open[state.lane]->goal(system, state, ruleFor(work), share);
+      };
+      End end = system.solve(steps, goal, mayDiverge, work.count, monitor);
+      if (end == End::Done && !rank_.hasGap()) end = settleRank(false, monitor);
+      if (end == End::Done) end = vouch(system, monitor);
+      if (mayDiverge && !rank_.isCounted()) return end;
+      const bool isInVain = mayDiverge && hasVectors(side);
+      if (side == Lines::Columns && end == End::Done) startProjecting(work);
+      for (int k = 0; k < sizeOf(open) && !isInVain; ++k) move(*open[k], system, steps[k], work);
+      if (end != End::Done) return end;
+      for (Approximation<Scalar>& iterate : work.iterates) {
+        if (isInVain) measure(iterate, side, work);
+      }
+      for (int k = 0; k < sizeOf(open) && !isInVain; ++k)
+        judge(*open[k], system, holdsKernel(side) ? 1 : shareBeforeSecond, work);
+    }
+    return End::Done;
+  }
+
+  End vouch(System& system, const Monitor& monitor) {
+    const auto projected = [&](Vec y) {
+      project(system.side(), y, false, monitor);
+      return y;
+    };
+    return rank_.vouch(system, projected, monitor);
+  }
+
+  /// Once the kernel is held, it is taken out of y, and from then on out of each step.
+  void startProjecting(Work& work) {
+    if (work.isProjected || !holdsKernel(Lines::Columns)) return;
+    work.isProjected = true;
+    for (Approximation<Scalar>& iterate : work.iterates) {
+      if (maxNorm(iterate.y.high) == 0) continue;
+      // The second projection removes what the first left of a guess that is long in the kernel.
+      for (int twice = 0; twice < 2; ++twice) project(Lines::Columns, iterate.y.high, false, work.monitor);
+      iterate.y.low.setZero();
+    }
+  }
+
+  void move(Approximation<Scalar>& iterate, const System& system, Vec& z, const Work& work) {
+    iterate.unscale(system.side(), z);
+    if (system.side() == Lines::Columns) {
+      constexpr int muchShorter = 16;  // the rounding errors of the first projection then show
+      const Real before = maxNorm(z);
+      if (work.isProjected) project(Lines::Columns, z, false, work.monitor);
+      if (muchShorter * maxNorm(z) < before) project(Lines::Columns, z, false, work.monitor);
+      return iterate.moveBy(z);
+    }
+    const WideVector<Scalar> minusStep =
+        problem_.equations->residual(Lines::Rows, {}, WideVector<Scalar>(std::move(z))).value;
+    const Vector<Real> minusSquares = -system.weights().cwiseAbs2();
+    iterate.moveBy(minusStep.high.cwiseProduct(minusSquares));
+    iterate.moveBy(minusStep.low.cwiseProduct(minusSquares));
+  }
+
+  void measure(Approximation<Scalar>& iterate, Lines side, const Work& work) {
+    constexpr double perProduct = 8;  // two of them, in extended precision
+    work.monitor.poll("iterate", perProduct * problem_.equations->productWork());
+    // A gradient is orthogonal to exact null vectors already.
+    const bool needsRange = side == Lines::Rows || rank_.kernelError() > 0;
+    iterate.measure(side, [&](Vec& g) {
+      if (needsRange) project(side, g, true, work.monitor);
+    });
+  }
+
+  void judge(Approximation<Scalar>& iterate, System& system, Real share, const Work& work) {
+    constexpr int progress = 2;  // a run that gains less has met the rounding errors
+    const Real before = iterate.worstExcess();
+    measure(iterate, system.side(), work);
+    iterate.judge(system, ruleFor(work), share, system.side() == Lines::Rows ? misfit() : 0);
+    // Far from the aim the excess is capped, and shows no progress.
+    const bool isFar = before * epsilon<Real> >= 1;
+    if (!isFar && !(iterate.worstExcess() < before / progress)) iterate.isOpen = false;
+  }
+
+  /// Rough vectors of the cokernel split b wrongly. The weights magnify that twice, and the
+  /// residual that it multiplies has them once more.
+  Real misfit() const {
+    if (!hasVectors(Lines::Rows) || rank_.kernelError() == 0) return 0;
+    const WeightRange<Real> range(problem_.d);
+    return rank_.kernelError() * range.spread() / range.lightest / rank_.smallestKept();
+  }
+
+  StoppingRule<Real> ruleFor(const Work& work) const {
+    // The bound on the smallest singular value is too rough to excuse any error.
+    const StoppingRule<Real> rule(work.tolerance, 1);
+    return problem_.columnScale.size() <= fewUnknowns ? rule.aimingAt(0) : rule;
+  }
+
+  /// By how much the projection may magnify the largest error of an entry.
+  Real magnification() const {
+    if (!hasVectors(Lines::Columns)) return 1;
+    if (!basic_) return 2;
+    Vector<Real> sums = Vector<Real>::Zero(problem_.columnScale.size());
+    const Compressed<Scalar>& vectors = rank_.kernel().vectors;
+    for (int p = 0; p < vectors.entries(); ++p) sums[vectors.index[p]] += roughAbs(vectors.value[p]);
+    return 1 + maxNorm(sums) * WeightRange(problem_.columnScale).spread();
+  }
+
+  Solved<Scalar> resultOf(Approximation<Scalar>& iterate, End end, const Work& work) const {
+    Solved<Scalar> solved{iterate.y.high};
+    solved.isPaused = end == End::Outbid;
+    if (end != End::Done || iterate.accuracy.user.empty() || !iterate.accuracy.isValid()) {
+      solved.status = end == End::AtLimit ? Status::IterationLimit : Status::Stagnated;
+      solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
+      return solved;
+    }
+    iterate.inheritErrors();
+    const StoppingRule<Real> rule = ruleFor(work);
+    const Real alongKernel =
+        work.isProjected && hasVectors(Lines::Columns)
+            ? (rank_.kernelError() + 4 * epsilon<Real>) * WeightRange(problem_.columnScale).spread()
+            : 0;
+    const Real magnified = work.isProjected ? magnification() : 1;
+    RunningNorm<Real> fitError;
+    for (int p = 0; p < problem_.parts.count; ++p) {
+      Accuracy<Real> part = iterate.accuracy.user[p];
+      part.error = magnified * part.error + (epsilon<Real> + alongKernel) * part.size;
+      solved.solutionError = std::max(solved.solutionError, part.error);
+      fitError.add(iterate.accuracy.scaled[p].fitError);
+      if (part.error > rule.acceptableError(part) || !rule.accepts(iterate.accuracy.scaled[p]))
+        solved.status = Status::Stagnated;
+    }
+    const Vec rounding = problem_.equations->times(Lines::Columns, iterate.y.low);
+    const Real residual = iterate.accuracy.residual();
+    solved.errorBound = (fitError.value() + safeNorm<Scalar>(rounding.cwiseProduct(problem_.d)) +
+                         misfit() * residual) /
+                        weightUnit_;
+    solved.leastResidual = residual / weightUnit_;
+    return solved;
+  }
+
+  IterativeProblem<Scalar> problem_;
+  IterativeRankSearch<Scalar> rank_;
+  bool basic_;
+  Real weightUnit_ = 1;  // ours over the given ones
+  Box<System> byColumns_;
+  Box<System> byRows_;
+  Box<System> plain_;  // of the rank's side, without weights, while the count needs it
+  Box<NullSpace<Scalar>> kernel_;
+};
+
+}  // namespace basisprec::detail

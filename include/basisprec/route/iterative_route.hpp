@@ -1,0 +1,155 @@
+// The route without a factor. It is always ready for a solve, which finds out about the rank as much
+// as it needs. It knows no independent lines and no covariance.
+#pragma once
+
+#include "basisprec/route/iterative/solver.hpp"
+#include "basisprec/route/iterative/stored_equations.hpp"
+#include "basisprec/route/route_interface.hpp"
+
+namespace basisprec::detail {
+
+template <class Scalar, Goal goal>
+class IterativeRoute final : public RouteInterface<Scalar> {
+ public:
+  using Real = RealOf<Scalar>;
+  using Known = typename RouteInterface<Scalar>::Known;
+
+  static constexpr Route name = Route::Iterative;
+
+  void follow(const Problem<Scalar>& problem) override {
+    const Stamps seen = std::exchange(seen_, problem.stamps());
+    if (seen.weights == seen_.weights) return;
+    hasWeights_ = false;
+    if (seen.values != seen_.values) release();
+    if (seen.pattern != seen_.pattern) lastSolveWork_ = 0;
+    size_ = 1.0 * problem.matrix()->entries() + problem.rows() + problem.cols();
+    unit_ = problem.unit();
+    const WeightRange<Real> range(problem.weights());
+    // The squares of lighter rows would be lost beside the heaviest, in any sum.
+    takesWeights_ = !range.hasExact && range.spread() * epsilon<Real> < 1;
+    maySolve_ = takesWeights_ && !(problem.settings().basic && problem.rows() < problem.cols());
+  }
+
+  Stage stage() const override { return Stage::Ready; }
+  bool hasGap() const { return solver_ && solver_->rank().hasGap(); }
+  bool hasRank() const { return solver_ && solver_->rank().isCounted(); }
+  /// False if it is sure to decline a solve, under the values and weights as they are.
+  bool maySolve() const { return maySolve_; }
+
+  Forecast forecast() const override { return {rankWork(), 0, solveWork(1)}; }
+
+  /// What it expects of a solve with this many right-hand sides. At first that is the best case.
+  double solveWork(int count) const {
+    constexpr double bestCase = 40;  // for each entry and line: a few dozen quick iterations
+    const double known = solver_ && hasWeights_ ? solver_->solveWork(count) : 0;
+    return known > 0 ? known : setupWork() + std::max(lastSolveWork_, bestCase * size_);
+  }
+
+  /// Counts the rank. It declines one without a clear gap.
+  bool advance(const Problem<Scalar>& problem, const Known& known,
+               const Monitor& monitor) override {
+    const End end = solverFor(problem, known.tolerance, monitor).countRank(monitor);
+    return end == End::Done || end == End::Outbid;
+  }
+
+  void release() override { solver_.reset(); }
+
+  RankReport rank() const override {
+    if (solver_) return solver_->rank().report(unit_);
+    RankReport report;
+    report.route = name;
+    return report;
+  }
+
+  std::optional<std::vector<char>> independence(bool /*ofRows*/, const Monitor& /*monitor*/) override {
+    return std::nullopt;
+  }
+  std::optional<Terms<Scalar>> nullVector(bool /*ofRows*/, int /*line*/,
+                                          const Monitor& /*monitor*/) override {
+    return std::nullopt;
+  }
+  bool refineNullVector(bool /*ofRows*/, FitKind /*kind*/, Vector<Scalar>& /*x*/,
+                        const Monitor& /*monitor*/) override {
+    return false;
+  }
+  bool offersNormalSolves() const override { return false; }
+
+  void describe(LeastSquaresReport& report) const override {
+    report.route = name;
+    report.exchanges = report.factorNonZeros = 0;
+  }
+
+  Solved<Scalar> solve(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
+                       Index& iterations, const Monitor& monitor) override {
+    if constexpr (goal == Goal::Fit)
+      return std::move(fit(problem, {{task.c, task.guess}}, task, iterations, monitor).front());
+    return {};
+  }
+
+  std::vector<Solved<Scalar>> solveTogether(const Problem<Scalar>& problem,
+                                            const std::vector<SolveTask<Scalar>>& tasks,
+                                            Index& iterations, const Monitor& monitor) override {
+    std::vector<Task> all;
+    all.reserve(tasks.size());
+    for (const SolveTask<Scalar>& task : tasks) all.push_back({task.c, task.guess});
+    if constexpr (goal == Goal::Fit) return fit(problem, all, tasks.front(), iterations, monitor);
+    return {};
+  }
+
+ private:
+  using Task = typename IterativeSolver<Scalar>::Task;
+
+  double setupWork() const {
+    constexpr double perEntry = 20;  // the adjoint, and the normal matrix or the peeling
+    return solver_ ? 0 : perEntry * size_;
+  }
+
+  double rankWork() const { return setupWork() + (solver_ ? solver_->rankWork() : 0); }
+
+  IterativeSolver<Scalar>& solverFor(const Problem<Scalar>& problem, std::optional<Real> tolerance,
+                                     const Monitor& monitor) {
+    if (!solver_) {
+      monitor.poll("analyze", setupWork());
+      solver_.emplace(std::make_shared<StoredEquations<Scalar>>(problem.matrix(), problem.matrix(true)),
+                      problem.scaling().column, tolerance ? *tolerance : problem.rankTolerance(monitor),
+                      problem.settings().basic);
+      hasWeights_ = false;
+    }
+    if (!hasWeights_)
+      solver_->setWeights(takesWeights_ ? problem.scaledWeights() : Vector<Real>::Ones(problem.rows()));
+    hasWeights_ = true;
+    return *solver_;
+  }
+
+  /// The tasks have the options of `first`. Iterations count only where they give the answer, so
+  /// that a trial uses up no limit of the user's.
+  std::vector<Solved<Scalar>> fit(const Problem<Scalar>& problem, const std::vector<Task>& tasks,
+                                  const SolveTask<Scalar>& first, Index& iterations,
+                                  const Monitor& monitor) {
+    const bool isForced = problem.settings().route == name;
+    StepCount count{0, first.maxIterations};
+    std::vector<Solved<Scalar>> results;
+    IterativeSolver<Scalar>& solver = solverFor(problem, std::nullopt, monitor);
+    const End end = solver.solve(tasks, first.options.tolerance, count, results, monitor);
+    lastSolveWork_ = solver.solveWork(1);
+    const bool givesUp = !isForced && (end == End::Failed || end == End::AtLimit);
+    maySolve_ = !givesUp;
+    for (Solved<Scalar>& solved : results) {
+      solved.isPaused = solved.isPaused || givesUp;  // its x is a guess for the next route
+      if (solved.status == Status::Success || (isForced && tasks.size() == 1))
+        iterations += count.taken;
+    }
+    return results;
+  }
+
+  Stamps seen_;
+  Box<IterativeSolver<Scalar>> solver_;
+  double size_ = 0;
+  double lastSolveWork_ = 0;  // on this pattern, under any values and weights
+  Real unit_ = 1;
+  bool hasWeights_ = false;  // whether the solver has the problem's
+  bool takesWeights_ = false;
+  bool maySolve_ = false;
+};
+
+}  // namespace basisprec::detail
