@@ -37,6 +37,8 @@ Result routedResult(const Arguments& arguments, const Report& report, double sec
   const bool declined = report.status == Status::Breakdown || report.status == Status::Stagnated;
   if (declined && arguments.route == "cholesky")
     warn(arguments, "the Cholesky route declined; --route auto goes on with a row basis");
+  if (declined && arguments.route == "iterative")
+    warn(arguments, "the iterative route declined; --route auto goes on with a factor");
   return result;
 }
 
@@ -156,10 +158,10 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
   Result result = routedResult(arguments, report, report.computeSeconds + report.solveSeconds);
   const Stopwatch clock;
   solver.options().timeLimit = watchdog::secondsLeft();
-  if (!arguments.withoutRank) {
+  if (!arguments.withoutRank && (result.answered || arguments.damping > 0 || solver.hasRank())) {
     const basisprec::Status found = solver.report().rankReport.status;
     if (found != basisprec::Status::Success) {
-      warn(arguments, "the rank was not found; with --no-rank the damped solve does without it");
+      warn(arguments, "the rank was not found; with --no-rank the solve does without it");
       return resultOf(found, result.seconds + clock.seconds());
     }
     addRank(arguments, report.rankReport, result);

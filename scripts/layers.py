@@ -6,7 +6,7 @@ from pathlib import Path
 LAYERS = [
     {"core"},
     {"lu", "cholesky", "krylov"},
-    {"basis", "normal"},
+    {"basis", "normal", "iterative"},
     {"nullspace"},
     {"route"},
     {"rank", "covariance", "kkt", "presolve"},

@@ -19,5 +19,6 @@
 #include "basisprec/krylov/lsqr.hpp"
 #include "basisprec/lsq/eigen_preconditioners.hpp"
 #include "basisprec/lsq/least_squares.hpp"
+#include "basisprec/lsq/operator_least_squares.hpp"
 #include "basisprec/rank/maxvolume_columns.hpp"
 #include "basisprec/rank/rank_revealing.hpp"

@@ -58,7 +58,7 @@ def as_array(given: Unchecked, name: str) -> Values:
     if sp.issparse(given):
         given = given.toarray()
     if hasattr(given, "matvec"):
-        raise TypeError(f"{name} must have entries to factorize; a LinearOperator has none")
+        raise TypeError(f"{name} must have entries to factorize; only lstsq takes a LinearOperator")
     if np.ma.is_masked(given):
         raise ValueError(f"{name} has masked entries")
     try:

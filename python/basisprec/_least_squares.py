@@ -3,10 +3,9 @@
 from __future__ import annotations  # help() then shows the names of types, not their expansion
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -14,61 +13,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from . import _core, _input
 from ._errors import SolveError, require_success
 from ._guard import Guard, Uncopyable
-from ._input import DEFAULT, Indices, MatrixLike, Reals, Values
+from ._input import Indices, MatrixLike, Reals, Values
+from ._operator import OperatorLike, solve_operator
 from ._rank import RankReport, Route, warn_if_unclear
-
-
-@dataclass(frozen=True, eq=False)
-class LstsqResult:
-    """A least-squares solution. Over several right-hand sides, each norm and error is the largest.
-
-    Attributes
-    ----------
-    x : ndarray, shape (n,) or (n, k)
-    rank : int
-        After `lstsq` with damping, it and `rank_report` are found when one of them is first read.
-    residual_norm : float
-        ``norm(weights * (b - A @ x))``, without the rows of infinite weight.
-    solution_error : float
-        An estimate of the largest error in an entry of `x`. Infinite if units decide the rank.
-    error_bound : float
-        A bound on the norm of the error in ``weights * (A @ x)``.
-    iterations : int
-    route : {"basis", "cholesky"}
-    rank_report : RankReport
-    """
-
-    x: Values
-    rank: int
-    residual_norm: float
-    solution_error: float
-    error_bound: float
-    iterations: int
-    route: str
-    rank_report: RankReport = field(repr=False)
-
-    @classmethod
-    def _with_later_rank(cls, find: Callable[[], RankReport], **fields: object) -> LstsqResult:
-        result = cls.__new__(cls)
-        vars(result).update(fields, _find_rank=find)
-        return result
-
-    def _settle_rank(self) -> None:
-        if find := vars(self).get("_find_rank"):
-            report = find()
-            vars(self).update(rank=report.rank, rank_report=report)
-            vars(self).pop("_find_rank", None)
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._settle_rank()
-        return vars(self)
-
-    if not TYPE_CHECKING:  # a type checker would let any name pass
-
-        def __getattr__(self, name: str) -> object:
-            if name in ("rank", "rank_report"):
-                self._settle_rank()
-            return object.__getattribute__(self, name)
+from ._result import LstsqResult, SolveOptions, solve_by
 
 
 class LeastSquares(Uncopyable):
@@ -99,6 +47,7 @@ class LeastSquares(Uncopyable):
     """
 
     _damping = 0.0  # if every solve will have it, the rank is not searched for
+    _needs_rank = True  # after each change, so that a warning comes at once
 
     def __init__(
         self,
@@ -139,6 +88,8 @@ class LeastSquares(Uncopyable):
     def _accept_change(self, core: _core.LeastSquares, weights: Reals) -> RankReport:
         self._solved_shape = None
         require_success(core.status())
+        if self._needs_rank:
+            core.find_rank()
         self.shape, self._weights = core.shape(), weights.copy()
         return RankReport(**core.rank_report())
 
@@ -190,24 +141,11 @@ class LeastSquares(Uncopyable):
         given = _input.as_array(b, "b")
         if given.dtype.kind == "c" and self.dtype.kind != "c":
             raise TypeError("b is complex and the matrix is real; construct it with dtype=complex")
-        limits = (
-            _input.as_nonnegative(damping, "damping", 0),
-            _input.as_nonnegative(tol, "tol"),
-            DEFAULT if maxiter is None else _input.as_count(maxiter, "maxiter"),
-        )
         with self._use() as core:
-            rows, unknowns = self.shape
-            columns = _input.as_columns(given, rows, self.dtype, "b")
-            guess = np.empty((0, 0), self.dtype)
-            if x0 is not None:
-                start = _input.as_array(x0, "x0")
-                if self.dtype.kind != "c":  # then x is real, so the real part is the nearer start
-                    start = start.real
-                guess = _input.as_columns(start, unknowns, self.dtype, "x0")
             before, self._solved_shape = self._solved_shape, None
             try:
-                x = core.solve(columns, guess, *limits).reshape((unknowns, *given.shape[1:]))
-            except ValueError:
+                x = solve_by(core, given, self.dtype, SolveOptions(damping, x0, tol, maxiter))
+            except (ValueError, TypeError):
                 self._solved_shape = before
                 raise
             result = self._result(core, x)
@@ -295,8 +233,39 @@ class LeastSquares(Uncopyable):
             return core.undetermined().astype(np.intp)
 
 
+class _SingleFit(LeastSquares):
+    """For one solve. If that does not need the rank, its result keeps the fit to find it from."""
+
+    _needs_rank = False
+    _had_rank = False  # before the solve; any warning has then been given
+
+    def _accept_change(self, core: _core.LeastSquares, weights: Reals) -> RankReport:
+        self._had_rank, self._whole_limit = core.has_rank(), self.time_limit
+        return super()._accept_change(core, weights)
+
+    def _checked_rank(self, core: _core.LeastSquares) -> RankReport:
+        report = RankReport(**core.rank_report())
+        if not self._had_rank:
+            warn_if_unclear(report, self._equilibrate)
+        return report
+
+    def _find_rank(self) -> RankReport:
+        self.time_limit = self._whole_limit
+        with self._use() as core:
+            core.find_rank()
+            return self._checked_rank(core)
+
+    def _result(self, core: _core.LeastSquares, x: Values) -> LstsqResult:
+        if not core.has_rank():
+            return LstsqResult._with_later_rank(self._find_rank, x=x, **core.report())
+        rank = self._checked_rank(core)
+        return LstsqResult(x=x, rank=rank.rank, rank_report=rank, **core.report())
+
+
 class _DampedFit(LeastSquares):
     """For one damped solve. Its result keeps a copy of the data, to find the rank from if asked."""
+
+    _needs_rank = False
 
     def __init__(
         self,
@@ -315,7 +284,7 @@ class _DampedFit(LeastSquares):
 
 
 def lstsq(
-    A: MatrixLike,
+    A: MatrixLike | OperatorLike,
     b: MatrixLike,
     weights: ArrayLike | None = None,
     *,
@@ -333,8 +302,9 @@ def lstsq(
 
     Parameters
     ----------
-    A : sparse matrix or array_like, shape (m, n)
-        Of any rank. The work is in double precision, whatever its type.
+    A : sparse matrix, array_like or LinearOperator, shape (m, n)
+        Of any rank. The work is in double precision, whatever its type. An operator needs `matvec`
+        and `rmatvec` in that precision, and takes the iterative route.
     b : array_like or sparse matrix, shape (m,) or (m, k)
     weights : array_like, shape (m,), optional
         They multiply the rows, so they are the square roots of statsmodels' weights. Zero drops a
@@ -357,8 +327,8 @@ def lstsq(
         The relative accuracy of `x`. By default it aims for 1e-10, and accepts 1e-8.
     maxiter : int, optional
         For each right-hand side and stage.
-    route : {"auto", "basis", "cholesky"}
-        Forces a method. The last may decline.
+    route : {"auto", "basis", "cholesky", "iterative"}
+        Forces a method. The last two may decline.
     time_limit : float, optional
         Seconds.
 
@@ -384,6 +354,11 @@ def lstsq(
     >>> result.x.round(2), result.rank
     (array([-1.43, -0.33,  1.77]), 2)
     """
+    if isinstance(A, OperatorLike):
+        if basic or equilibrate or route not in ("auto", "iterative"):
+            raise ValueError("basic, equilibrate and other routes need a matrix with entries")
+        limits = SolveOptions(damping, x0, tol, maxiter)
+        return solve_operator(A, b, weights, rcond, limits, time_limit)
     deadline = time.monotonic() + _input.as_seconds(time_limit)
     matrix, given = _input.as_matrix(A), _input.as_array(b, "b")
     _input.check_columns(given, matrix.shape[0], "b")
@@ -398,6 +373,6 @@ def lstsq(
     if damping := _input.as_nonnegative(damping, "damping", 0):
         fit: LeastSquares = _DampedFit(damping, matrix, weights, options)
     else:
-        fit = LeastSquares(matrix, weights, **options)
+        fit = _SingleFit(matrix, weights, **options)
     fit.time_limit = max(0, deadline - time.monotonic())
     return fit.solve(given, damping=damping, x0=x0, tol=tol, maxiter=maxiter)

@@ -17,7 +17,7 @@ from ._errors import UnclearGapWarning, UnitsWarning, require_success
 from ._guard import Guard, Uncopyable
 from ._input import Indices, MatrixLike, Values
 
-Route: TypeAlias = Literal["auto", "basis", "cholesky"]
+Route: TypeAlias = Literal["auto", "basis", "cholesky", "iterative"]
 
 # NumPy's tolerance is max(m, n) roundings, which in float32 would drop most of a large matrix.
 # Rounding the entries moves a singular value by far fewer than this many.
@@ -41,7 +41,7 @@ class RankReport:
         Singular values 1, r and r + 1. Where the gap is wide, the last two are only bounds.
     certified : bool
         Whether ``certify`` proved the rank.
-    route : {"basis", "cholesky"}
+    route : {"basis", "cholesky", "iterative"}
     lost_to_units : int
         By how much the rank rises once rows and columns are scaled. Zero means that all is well.
     outlying_rows, outlying_columns : tuple of int
@@ -263,7 +263,7 @@ def matrix_rank(
     equilibrate : bool
         Scale rows and columns first, so that their units do not decide the rank. `tol` then
         refers to the scaled matrix, whose largest entries are near 1.
-    route : {"auto", "basis", "cholesky"}
+    route : {"auto", "basis", "cholesky", "iterative"}
         Forces a method. The last may decline, with `SolveError`.
     time_limit : float, optional
         Seconds, after which it raises `SolveError`.

@@ -85,6 +85,8 @@ void bindLeastSquares(nb::module_& module, const std::string& prefix) {
       .def("solve", solve)
       .def("report", [](const Solver& self) { return fieldsOf(self.solveReport()); })
       .def("status", [](const Solver& self) { return toString(self.solveReport().status); })
+      .def("has_rank", [](const Solver& self) { return self.hasRank(); })
+      .def("find_rank", [](const Solver& self) { withoutGil([&] { return self.rank(); }); })
       .def("rank_report",
            [](const Solver& self) { return fieldsOf(self.solveReport().rankReport); });
   bindUncertainty<Scalar>(type);

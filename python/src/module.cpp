@@ -12,7 +12,8 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): nano
   nanobind::enum_<basisprec::Route>(module, "Route")
       .value("auto", basisprec::Route::Auto)
       .value("basis", basisprec::Route::Basis)
-      .value("cholesky", basisprec::Route::Cholesky);
+      .value("cholesky", basisprec::Route::Cholesky)
+      .value("iterative", basisprec::Route::Iterative);
   nanobind::enum_<basisprec::SearchMethod>(module, "SearchMethod")
       .value("sequential", basisprec::SearchMethod::Sequential)
       .value("heuristic", basisprec::SearchMethod::Heuristic);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "basisprec/core/compressed.hpp"
+#include "basisprec/core/prefetch.hpp"
 #include "basisprec/iterative/split_operator.hpp"
 
 namespace basisprec::detail {
@@ -24,30 +25,39 @@ struct FormedNormal {
     constexpr double perProduct = 3;              // a scattered addition
     const int n = columns.cols();
     upper.reserve(n, columns.entries());
-    std::vector<Scalar> sums(n, Scalar(0));
-    std::vector<int> seenIn(n, -1);
-    std::vector<int> found(n + 1);
+    Buffer<int> placeOf(n, -1);  // in `upper`; it is of this column if it lies at its end
+    const bool isEven = d.size() == 0 || d.minCoeff() == d.maxCoeff();
+    const int last = columns.entries() - 1;
     double products = 0;
     for (int j = 0; j < n; ++j) {
-      int count = 0;
+      const int first = upper.entries();
       Real square = 0;
       for (int p = columns.begin(j), end = columns.end(j); p < end; ++p) {
+        const int later = columns.index[std::min(p, last - 2 * prefetchDistance) + 2 * prefetchDistance];
+        const int soon = rows.begin(columns.index[std::min(p, last - prefetchDistance) + prefetchDistance]);
+        prefetch(&rows.start[later]);
+        prefetch(&rows.index[soon]);
+        prefetch(&rows.value[soon]);
+        if (!isEven) prefetch(&d[later]);
         const int i = columns.index[p];
-        const Scalar multiple = columns.value[p] * d[i] * d[i];
-        square += abs2(columns.value[p] * d[i]);
+        const Real weight = d[isEven ? 0 : i];
+        const Scalar multiple = columns.value[p] * weight * weight;
+        square += abs2(columns.value[p] * weight);
         int q = rows.begin(i);
         for (int k = 0; (k = rows.index[q]) < j; ++q) {
-          sums[k] += rows.value[q] * multiple;
-          found[count] = k;
-          count += std::exchange(seenIn[k], j) != j ? 1 : 0;
+          if (placeOf[k] >= first) {
+            upper.value[placeOf[k]] += rows.value[q] * multiple;
+          } else {
+            placeOf[k] = sizeOf(upper.index);
+            upper.push(k, rows.value[q] * multiple);
+          }
         }
         products += 1 + q - rows.begin(i);
       }
       diagonal[j] = square;
       scale[j] = square > 0 ? 1 / std::sqrt(square) : 0;
-      for (int c = 0; c < count; ++c)
-        upper.push(found[c], std::exchange(sums[found[c]], 0) * scale[found[c]] * scale[j]);
       upper.closeColumn();
+      for (int p = first; p < upper.entries(); ++p) upper.value[p] *= scale[upper.index[p]] * scale[j];
       if (products > productsBetweenPolls)
         monitor.poll("analyze", perProduct * std::exchange(products, 0));
     }

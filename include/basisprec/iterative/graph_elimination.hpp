@@ -8,6 +8,7 @@
 
 #include "basisprec/core/compressed.hpp"
 #include "basisprec/core/control.hpp"
+#include "basisprec/core/prefetch.hpp"
 #include "basisprec/core/random.hpp"
 
 namespace basisprec::detail {
@@ -40,12 +41,13 @@ std::vector<char> graphColumns(const Compressed<Scalar>& columns) {
 }
 
 /// M is about L diag(pivot) Lᴴ on the vertices. Column k of `lower` holds the negated entries of L
-/// for the vertex order[k].
+/// for the vertex order[k]. Vertices that end without a neighbour are not listed.
 template <class Scalar>
 struct GraphFactor {
   Compressed<Scalar> lower;
   std::vector<int> order;
   Vector<RealOf<Scalar>> pivot;  ///< By unknown; the diagonal of M for one that is no vertex.
+  std::vector<int> sweepEnds{};  ///< In `order`. The steps of one sweep may come in any order.
 };
 
 template <class Scalar>
@@ -110,6 +112,7 @@ class GraphElimination {
           monitor.poll("factorize", perEdge * std::exchange(removed_, 0));
       }
       waiting_.resize(left);
+      factor_.sweepEnds.push_back(sizeOf(factor_.order));
       for (const int v : waiting_) state_[v] = State::Free;
     }
     return std::move(factor_);
@@ -209,10 +212,14 @@ class GraphElimination {
     constexpr Real rounding = 16 * epsilon<Real>;  // of complex phases that are meant to agree
     neighbours_.clear();
     for (int k = 0; k < own.length; ++k) {
+      prefetch(&vertices_[edges_[own.first + k].to]);
+    }
+    for (int k = 0; k < own.length; ++k) {
       const Edge edge = edges_[own.first + k];
       if (state_[edge.to] == State::Eliminated) continue;
       Vertex& other = vertices_[edge.to];
       --other.degree;
+      prefetch(edges_.data() + other.first + other.length);
       if (other.place < 0) {
         other.place = sizeOf(neighbours_);
         neighbours_.push_back({edge.to, edge.value, std::abs(edge.value)});
@@ -277,7 +284,7 @@ class GraphElimination {
     return first;
   }
 
-  std::vector<Vertex> vertices_;
+  Buffer<Vertex> vertices_;
   std::vector<State> state_;
   Buffer<Edge> edges_;
   std::vector<int> waiting_;

@@ -61,12 +61,13 @@ struct LaneProgress {
 
   /// How many more steps this norm takes, at the pace of the later half of those so far.
   double stepsTo(Real goal) const {
-    constexpr double plateau = 30;  // times the steps so far: CG often rests, and then speeds up
-    const int half = sizeOf(least) / 2;
-    const double gained = std::log(static_cast<double>(least[least.size() - 1 - half] / least.back()));
-    const double wanted = std::log(static_cast<double>(least.back() / goal));
-    const double most = plateau * sizeOf(least);
-    return wanted * half < most * gained ? std::max(wanted * half / gained, 0.0) : most;
+    constexpr double slowdown = 8;  // against the whole run at most: CG often rests, and speeds up
+    constexpr double plateau = 30;  // times the steps so far, likewise
+    const auto digits = [&](Real norm) { return std::log(static_cast<double>(norm / least.back())); };
+    const int steps = sizeOf(least) - 1;
+    const double pace = std::max(2 * digits(least[steps / 2]), digits(least.front()) / slowdown);
+    const double wanted = std::max(-digits(goal), 0.0);
+    return steps * (wanted < plateau * pace ? wanted / pace : plateau);
   }
 };
 
@@ -98,9 +99,10 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
   LaneIterationOf(const SplitOperator<Scalar>& op, const std::vector<Vector<Scalar>>& sides)
       : op_(op), size_(sizeOf(op.diagonal)), x_(size_, Value::Zero()), r_(x_) {
     for (int j = 0; j < size_; ++j) {
-      for (int lane = 0; lane < sizeOf(sides); ++lane) r_[j][lane] = sides[lane][j];
-      squares_ += r_[j].abs2();
+      Value& entry = r_[placeOf(j)];
+      for (int lane = 0; lane < sizeOf(sides); ++lane) entry[lane] = sides[lane][j];
     }
+    for (const Value& entry : r_) squares_ += entry.abs2();
     space_.p = r_;
     space_.q.resize(size_);
     space_.between.resize(size_);
@@ -129,9 +131,11 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
     PerLane<Value> squares = PerLane<Value>::Zero();
     for (int j = 0; j < size; ++j) squares += (r[j] -= length * q[j]).abs2();
     Value beta = Value::Zero();
+    Value isOpen = Value::Zero();  // a closed lane gets no direction, and costs an operator nothing
     for (int k = 0; k < sizeOf(this->lanes); ++k) {
       LaneProgress<Real>& lane = this->lanes[k];
       if (!lane.isOpen) continue;
+      isOpen[k] = 1;
       beta[k] = squares[k] / squares_[k];
       lane.polynomial.addStep(alpha[k], squares[k] / squares_[k]);
       lane.norm = std::sqrt(squares[k]);
@@ -141,17 +145,19 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
     for (int j = 0; j < size; ++j) {
       const Value direction = p[j];
       x[j] += length * direction;
-      p[j] = r[j] + beta * direction;
+      p[j] = isOpen * r[j] + beta * direction;
     }
   }
 
   Vector<Scalar> solution(int lane) const override {
     Vector<Scalar> x(size_);
-    for (int j = 0; j < size_; ++j) x[j] = x_[j][lane];
+    for (int j = 0; j < size_; ++j) x[j] = x_[placeOf(j)][lane];
     return x;
   }
 
  private:
+  int placeOf(int j) const { return op_.placeOf.empty() ? j : op_.placeOf[j]; }
+
   const SplitOperator<Scalar>& op_;
   int size_;
   Buffer<Value> x_;

@@ -10,6 +10,7 @@
 
 #include "basisprec/core/compressed.hpp"
 #include "basisprec/core/control.hpp"
+#include "basisprec/core/prefetch.hpp"
 #include "basisprec/core/random.hpp"
 #include "basisprec/iterative/small_gram.hpp"
 
@@ -36,27 +37,38 @@ class Peeling {
         unknowns_(columns.cols()),
         workLeft_(mostWork * (1.0 * columns.entries() + columns.cols())) {}
 
-  /// The caller must check that K vanishes on the vectors.
+  /// Most rows say nothing new. So it begins with a sample, and adds those on which the null
+  /// vectors do not vanish. Unless isExact(), they vanish only up to the rounding of each sum.
   std::optional<EchelonKernel<Scalar>> run() {
-    if (!triangulate() || !gatherOtherRows()) return std::nullopt;
-    gram_.factorize(monitor_);
-    boundInverse();
-    return nullVectors();
+    constexpr int sampled = 4096;  // rows: enough for a few covariates, and soon done
+    constexpr int mostRounds = 4;  // one after the sample suffices, but for rounding
+    if (!triangulate()) return std::nullopt;
+    gram_ = SmallGram<Scalar>(sizeOf(free_));
+    shares_.assign(free_.size(), Probe::Zero());
+    std::vector<int> chosen;
+    for (int i = 0; i < rows_.cols(); i += 1 + rows_.cols() / sampled) chosen.push_back(i);
+    for (int round = 0; round < mostRounds && gather(chosen); ++round) {
+      gram_.factorize(monitor_);
+      std::optional<EchelonKernel<Scalar>> kernel = nullVectors();
+      if (!kernel) break;
+      if (!(chosen = rowsThatSee(kernel->vectors)).empty()) continue;
+      boundInverse();
+      return kernel;
+    }
+    return std::nullopt;
   }
 
+  bool isExact() const { return isExact_; }
   /// After run(): a lower bound on the singular values of the columns that are no pivots.
   Real smallestKept() const { return smallestKept_; }
 
  private:
   static constexpr double mostWork = 16;  // sums for each entry of K; with more, N is not sparse
+  static constexpr Real rounding = 16 * epsilon<Real>;  // what a short sum leaves of a zero
   static constexpr int probeCount = 4;
-  static constexpr int linesBetweenPolls = 1 << 15;
+  static constexpr int linesBetweenPolls = 1 << 14;  // some milliseconds
+  static constexpr double perLine = 60;              // their work: a few misses of the cache
   using Probe = Eigen::Array<Scalar, probeCount, 1>;
-
-  struct OpenColumns {
-    int count = 0;  // negative once the row is used
-    int mixed = 0;  // their exclusive or, which names the last one
-  };
 
   /// The entries from `first` to `last` are its row of N. `probe` is its entry of T⁻¹ u, for the
   /// triangle T and a random u.
@@ -74,26 +86,24 @@ class Peeling {
 
   bool isOpen(int j) const { return unknowns_[j].first < 0; }
 
-  void poll(int line) const {
-    constexpr double perEntry = 12;  // each pass misses the cache now and then
-    if (line % linesBetweenPolls == 0)
-      monitor_.poll("search", perEntry * columns_.entries() * std::min(1.0, 1.0 * linesBetweenPolls / (1 + rows_.cols())));
-  }
-
   Probe randomProbe() { return random_.probeLanes<Scalar>().template head<probeCount>(); }
 
   bool triangulate() {
+    singles_.reserve(rows_.cols());
+    pairs_.reserve(rows_.cols());
     for (int i = 0; i < rows_.cols(); ++i) {
-      for (int p = rows_.begin(i); p < rows_.end(i); ++p) open_[i].mixed ^= rows_.index[p];
-      if ((open_[i].count = rows_.length(i)) == 1) singles_.push_back(i);
+      if ((open_[i] = rows_.length(i)) == 1) singles_.push_back(i);
     }
     const std::vector<int> longestFirst = columnsByLength();
     auto longest = longestFirst.begin();
     std::size_t next = 0;
     for (int closed = 0; closed < columns_.cols(); ++closed) {
-      poll(closed);
+      if (closed % linesBetweenPolls == 0) monitor_.poll("search", perLine * linesBetweenPolls);
       int j = -1;
-      while (j < 0 && next < singles_.size()) j = determineBy(singles_[next++]);
+      while (j < 0 && next < singles_.size()) {
+        prefetchAfter(next);
+        j = determineBy(singles_[next++]);
+      }
       if (j < 0) {
         j = longerOfPair();
         while (j < 0 || !isOpen(j)) j = *longest++;
@@ -102,8 +112,18 @@ class Peeling {
       if (workLeft_ < 0) return false;
       close(j);
     }
-    singles_ = pairs_ = {};
+    Buffer<int>().swap(singles_);
+    Buffer<int>().swap(pairs_);
     return true;
+  }
+
+  void prefetchAfter(std::size_t place) const {
+    const int later = singles_[std::min(place + 2 * prefetchDistance, singles_.size() - 1)];
+    const int soon = singles_[std::min(place + prefetchDistance, singles_.size() - 1)];
+    prefetch(&open_[later]);
+    if (open_[soon] != 1) return;
+    prefetch(&rows_.index[rows_.begin(soon)]);
+    prefetch(&rows_.value[rows_.begin(soon)]);
   }
 
   /// Roughly: by the power of two.
@@ -120,13 +140,13 @@ class Peeling {
 
   /// Freeing it lets that row determine the other. Negative if no row has come down to two.
   int longerOfPair() {
-    while (!pairs_.empty() && open_[pairs_.back()].count != 2) pairs_.pop_back();
+    while (!pairs_.empty() && open_[pairs_.back()] != 2) pairs_.pop_back();
     if (pairs_.empty()) return -1;
-    int p = rows_.begin(pairs_.back());
-    while (!isOpen(rows_.index[p])) ++p;
-    const int j = rows_.index[p];
-    const int other = open_[pairs_.back()].mixed ^ j;
-    return columns_.length(j) >= columns_.length(other) ? j : other;
+    int longer = -1;
+    for (const auto [j, x] : rows_.entriesOf(pairs_.back())) {
+      if (isOpen(j) && (longer < 0 || columns_.length(j) > columns_.length(longer))) longer = j;
+    }
+    return longer;
   }
 
   void setFree(int j) {
@@ -137,10 +157,10 @@ class Peeling {
   }
 
   void close(int j) {
+    for (int p = columns_.begin(j); p < columns_.end(j); ++p) prefetch(&open_[columns_.index[p]]);
     for (int p = columns_.begin(j), end = columns_.end(j); p < end; ++p) {
       const int i = columns_.index[p];
-      open_[i].mixed ^= j;
-      const int count = --open_[i].count;
+      const int count = --open_[i];
       if (count == 1) singles_.push_back(i);
       if (count == 2) pairs_.push_back(i);
     }
@@ -151,12 +171,13 @@ class Peeling {
     constexpr Real stable = Real(0.49);  // it admits second differences
     // No singular value is proved beyond this growth, so there is no use in going on.
     const Real hopeless = forPrecision<Real>(1e9);
-    if (open_[i].count != 1) return -1;
-    const int j = open_[i].mixed;
+    if (open_[i] != 1) return -1;
+    int j = -1;
     Scalar pivot = 0;
     Real largest = 0;
     for (const auto [k, x] : rows_.entriesOf(i)) {
-      if (k == j) pivot = conj(x);
+      if (isOpen(k)) j = k;
+      if (isOpen(k)) pivot = conj(x);
       if (!unknowns_[k].isFree) largest = std::max(largest, roughAbs(x));
     }
     if (roughAbs(pivot) < stable * largest) return -1;
@@ -164,7 +185,7 @@ class Peeling {
     const int first = sizeOf(terms_);
     takeSums([&](int id, Scalar sum) { terms_.emplace_back(id, -sum / pivot); });
     unknowns_[j] = {probe, first, sizeOf(terms_), false};
-    open_[i].count = 0;
+    open_[i] = 0;
     if (!(probe.abs().maxCoeff() < hopeless) || terms_.size() > rows_.index.size() + unknowns_.size())
       workLeft_ = -1;
     return j;
@@ -196,7 +217,6 @@ class Peeling {
   /// Calls take(id, sum) for those that did not cancel, and clears them.
   template <class Take>
   EIGEN_ALWAYS_INLINE void takeSums(const Take& take) {
-    constexpr Real rounding = 16 * epsilon<Real>;  // what a short sum leaves of a zero
     for (const int id : touched_) {
       const Sum sum = std::exchange(sums_[id], {});
       if (roughAbs(sum.value) > rounding * sum.terms) take(id, sum.value);
@@ -204,14 +224,35 @@ class Peeling {
     touched_.clear();
   }
 
-  /// Forms Eᴴ E, and Eᴴ times what the probes leave of further random numbers.
-  bool gatherOtherRows() {
-    gram_ = SmallGram<Scalar>(sizeOf(free_));
-    shares_.assign(free_.size(), Probe::Zero());
+  /// The rows, not used yet, on which a random combination of these vectors does not vanish.
+  std::vector<int> rowsThatSee(const Compressed<Scalar>& vectors) {
+    // Whole multiples of half the digits keep sums of whole numbers exact.
+    const Real range = 1 / squareRootOfEps<Real>();
+    std::vector<int> found;
+    isExact_ = true;
+    if (vectors.cols() == 0) return found;
+    monitor_.poll("search", 2.0 * rows_.entries());
+    Buffer<Scalar> y(columns_.cols(), Scalar(0));
+    for (int k = 0; k < vectors.cols(); ++k)
+      vectors.addTo(y.data(), k, Scalar(std::round(range * random_.probe<Real>())));
+    for (int i = 0; i < rows_.cols(); ++i) {
+      const Real sum = roughAbs(rows_.dot(i, y.data()));
+      if (sum == 0) continue;
+      isExact_ = false;
+      Real terms = 0;
+      for (const auto [j, x] : rows_.entriesOf(i)) terms += roughAbs(x * y[j]);
+      if (open_[i] == 0 && !(sum <= rounding * terms)) found.push_back(i);
+    }
+    return found;
+  }
+
+  /// Adds these rows to Eᴴ E, and to Eᴴ times what the probes leave of further random numbers.
+  bool gather(const std::vector<int>& chosen) {
     std::vector<std::pair<int, Scalar>> row;
-    for (int i = 0; i < rows_.cols() && workLeft_ >= 0; ++i) {
-      poll(i);
-      if (open_[i].count < 0) continue;
+    for (int k = 0; k < sizeOf(chosen) && workLeft_ >= 0; ++k) {
+      if (k % linesBetweenPolls == 0) monitor_.poll("search", perLine * std::min(linesBetweenPolls, sizeOf(chosen)));
+      const int i = chosen[k];
+      if (std::exchange(open_[i], -1) < 0) continue;
       const Probe fitted = addRow(i);
       row.clear();
       takeSums([&](int id, Scalar sum) { row.emplace_back(id, sum); });
@@ -249,6 +290,7 @@ class Peeling {
     const Compressed<Scalar> byFree = gram_.nullVectors(kernel.pivots).transposed();
     for (int& id : kernel.pivots) id = free_[id];
     Compressed<Scalar> byUnknown(sizeOf(kernel.pivots));
+    byUnknown.reserve(unknowns_.size(), terms_.size());
     for (const Unknown& unknown : unknowns_) {
       for (int k = unknown.first; k < unknown.last; ++k) {
         workLeft_ -= byFree.length(terms_[k].first);
@@ -266,10 +308,10 @@ class Peeling {
   const Compressed<Scalar>& columns_;
   const Compressed<Scalar>& rows_;
   const Monitor& monitor_;
-  std::vector<OpenColumns> open_;  // by row
-  std::vector<int> singles_;       // the rows that came down to one open column, as a queue
-  std::vector<int> pairs_;         // and to two, as a stack
-  std::vector<Unknown> unknowns_;
+  Buffer<int> open_;  // by row: how many columns, or -1 once the row is used
+  Buffer<int> singles_;       // the rows that came down to one open column, as a queue
+  Buffer<int> pairs_;         // and to two, as a stack
+  Buffer<Unknown> unknowns_;
   std::vector<int> free_;                      // the free columns; an id is a place in this list
   std::vector<std::pair<int, Scalar>> terms_;  // of N, as (id, value)
   std::vector<Sum> sums_;                      // by id, like the next
@@ -279,6 +321,7 @@ class Peeling {
   Random random_{13};
   double workLeft_;
   Real smallestKept_ = 0;
+  bool isExact_ = false;
 };
 
 }  // namespace basisprec::detail

@@ -29,7 +29,7 @@ class SmallGram {
     return true;
   }
 
-  /// With columns of unit length.
+  /// With columns of unit length. More rows may follow, and another factorization.
   void factorize(const Monitor& monitor) {
     // The squared share of a column that must lie outside the span of the others. It is far above
     // the rounding of the sums, and so leaves the factor several digits.
@@ -39,6 +39,7 @@ class SmallGram {
     for (int k = 0; k < size; ++k) scale_[k] = 1 / std::sqrt(std::abs(sums_(k, k)));
     std::vector<Real> left(size, 1);
     root_.resize(size, size);
+    kept_.clear();
     while (size > 0) {
       const int step = sizeOf(kept_);
       monitor.poll("search", 1.0 * size * step);

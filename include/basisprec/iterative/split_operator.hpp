@@ -39,6 +39,8 @@ class SplitOperator {
   Vector<Real> diagonal;
   /// Of one product with a pair of lanes, in the units of WorkMeter.
   double work = 0;
+  /// Where each unknown lies in the vectors of multiply(). If it is empty, they keep their order.
+  std::vector<int> placeOf;
 
   virtual ~SplitOperator() = default;
 

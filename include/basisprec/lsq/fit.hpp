@@ -25,6 +25,7 @@ class Fit {
   Index rows() const { return problem_.kept().rows.total(); }
   Index cols() const { return columns().total(); }
   bool hasShape() const { return problem_.stamps().values > 0; }
+  bool hasRank() const { return isReady_ && router_.rank(problem_).has_value(); }
   /// Of the last solve: the estimated error in x over its largest entry.
   double relativeError() const { return relativeError_; }
 

@@ -91,7 +91,7 @@ class LeastSquares {
     return *this;
   }
 
-  /// Finds the rank and the factors of any Eigen matrix, view or expression with this scalar.
+  /// Prepares solves with any Eigen matrix, view or expression with this scalar.
   template <class Derived>
   LeastSquares& compute(const Eigen::EigenBase<Derived>& a) {
     return compute(a, Vector<Real>::Ones(a.rows()));
@@ -182,12 +182,15 @@ class LeastSquares {
   Index rows() const { return fit_.rows(); }  ///< Rows of the matrix.
   Index cols() const { return fit_.cols(); }  ///< Columns of the matrix.
 
-  /// The outcome of the last call. It finds the rank if damping has put that off; rankReport.status
-  /// says whether a limit stopped that.
+  /// The outcome of the last call. It finds the rank if no call has needed that yet;
+  /// rankReport.status says whether a limit stopped the search.
   const LeastSquaresReport& report() const { return withRank(true); }
 
-  /// The same without that search, so under damping the fields of the rank may be unset.
+  /// The same without that search, so the fields of the rank are unset unless hasRank().
   const LeastSquaresReport& solveReport() const { return fit_.report(); }
+
+  /// Whether the rank is known. Damping and the iterative route put it off until it is asked for.
+  bool hasRank() const { return fit_.hasRank(); }
 
   /// Eigen::Success if the last call succeeded.
   Eigen::ComputationInfo info() const { return detail::toInfo(solveReport().status); }
@@ -196,8 +199,8 @@ class LeastSquares {
   /// The estimated error of the last solve, over the largest entry of x.
   double error() const { return fit_.relativeError(); }
 
-  /// The numerical rank. Like all that follows, it throws unless compute() succeeded. If damping
-  /// has put off the search, and that is now stopped or declined, it throws InterruptedError.
+  /// The numerical rank. Like all that follows, it throws unless compute() succeeded. If the
+  /// search was put off, and is now stopped or declined, it throws InterruptedError.
   Index rank() const { return withRank(false).rank; }
 
   /// The rows of finite, positive weight, less the rank that they add to that of the exact ones.

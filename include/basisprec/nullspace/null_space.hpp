@@ -170,12 +170,14 @@ class NullSpace {
     return move;
   }
 
-  /// x = Π x, in the dense or the sparse form.
-  void project(Block& x) const { removeSpanOf(x, nu_, epsilon<Real>); }
+  /// x = Π x, in the dense or the sparse form, for a Block or a Vec.
+  template <class Values>
+  void project(Values& x) const { removeSpanOf(x, nu_, epsilon<Real>); }
   /// The same to within orthogonalityError().
   void projectRoughly(Block& x) const { removeSpanOf(x, nu_, orthogonalityError()); }
   /// v = Πᴴ v, for a right-hand side of the normal equations.
-  void projectAdjoint(Block& v) const { removeSpanOf(v, nu_.cwiseInverse(), epsilon<Real>); }
+  template <class Values>
+  void projectAdjoint(Values& v) const { removeSpanOf(v, nu_.cwiseInverse(), epsilon<Real>); }
 
   /// Calls visit with an N that has Nᴴ ν² N = I, in as few blocks as the parts of A allow.
   void forEachEight(const Parts& parts, FunctionRef<void(Block)> visit) const {
@@ -268,8 +270,10 @@ class NullSpace {
   }
 
   /// Takes the span of ν N out of scale ∘ x.
-  void removeSpanOf(Block& x, const Vector<Real>& scale, Real accuracy) const {
-    Block own;
+  template <class Values>
+  void removeSpanOf(Values& x, const Vector<Real>& scale, Real accuracy) const {
+    using Value = typename Values::value_type;
+    Buffer<Value> own;
     for (const auto& [unknowns, q] : groups_) {
       own.resize(unknowns.size());
       for (int i = 0; i < sizeOf(own); ++i) own[i] = x[unknowns[i]] * scale[unknowns[i]];
@@ -279,10 +283,11 @@ class NullSpace {
     for (Real left = 1; sparse_ && left > accuracy; left *= orthogonalityError()) {
       own.resize(x.size());
       for (int j = 0; j < sizeOf(x); ++j) own[j] = x[j] * (scale[j] * nu_[j]);
-      Block shares(sparse_->vectors.cols());
+      Buffer<Value> shares(sparse_->vectors.cols());
       for (int k = 0; k < sizeOf(shares); ++k) shares[k] = sparse_->vectors.dot(k, own.data());
       sparse_->gram.solve(shares.data());
-      own = sparse_->combination(shares);
+      own.assign(x.size(), Value(Scalar(0)));
+      for (int k = 0; k < sizeOf(shares); ++k) sparse_->vectors.addTo(own.data(), k, shares[k]);
       for (int j = 0; j < sizeOf(x); ++j) x[j] -= own[j] * (nu_[j] / scale[j]);
     }
   }

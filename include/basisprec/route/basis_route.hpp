@@ -43,8 +43,8 @@ class BasisRoute final : public RouteInterface<Scalar> {
   /// Its work cannot be predicted, so it fills the time until another route is due.
   Forecast forecast() const override {
     constexpr double forRank = 300;  // for each entry and line, where all goes well; like the next
-    constexpr double forWeights = 200;
-    constexpr double forSolve = 100;
+    constexpr double forWeights = 600;
+    constexpr double forSolve = 300;
     const double perEntry = (stage() == Stage::Searching ? forRank : 0) +
                             (goal == Goal::Fit && stage() != Stage::Ready ? forWeights : 0);
     return {0, 0, forSolve * size_, perEntry * size_, true};

@@ -7,6 +7,7 @@
 #include "basisprec/core/parts.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
 #include "basisprec/core/wide.hpp"
+#include "basisprec/route/part_accuracy.hpp"
 #include "basisprec/iterative/split_operator.hpp"
 
 namespace basisprec::detail {
@@ -35,12 +36,17 @@ struct Preconditioners {
   std::function<Upgrade<Scalar>()> findUpgrade;
 };
 
-/// c - K x, and for each entry the sizes that went into it.
-template <class Scalar>
-struct WideResidual {
-  WideVector<Scalar> value;
-  Vector<RealOf<Scalar>> terms;
-  Vector<RealOf<Scalar>> largestEntry;
+/// Where a pass over the rows of S notes their residuals.
+template <class Real>
+struct RowLedger {
+  const Vector<Real>& d;  ///< A row of weight zero is empty.
+  const std::vector<int>& partOfRow;  ///< Empty if there is one part.
+  std::vector<PartTotals<Real>> totals;
+
+  template <class Row>
+  EIGEN_ALWAYS_INLINE void add(int i, const Row& row, Real size) {
+    if (d[i] > 0) totals[partOfRow.empty() ? 0 : partOfRow[i]].add(row, size, d[i]);
+  }
 };
 
 /// σ₁ of S must not be far from 1.
@@ -55,11 +61,17 @@ class Equations {
   virtual int unknowns(Lines side) const = 0;
   /// Of one product, in the units of WorkMeter.
   virtual double productWork() const = 0;
+  /// Kᴴ D² K x.
+  virtual Vec normalTimes(Lines side, const Vector<Real>& d, const Vec& x) const = 0;
   /// K x.
   virtual Vec times(Lines side, const Vec& x) const = 0;
-  /// c - K x, as precisely as it can. An empty c is zero.
-  virtual WideResidual<Scalar> residual(Lines side, const Vec& c,
-                                        const WideVector<Scalar>& x) const = 0;
+  /// The same, as precisely as it can. So are the next two.
+  virtual WideVector<Scalar> wideTimes(Lines side, const WideVector<Scalar>& x) const = 0;
+  /// c + low - S y. An empty vector is zero.
+  virtual Vec residual(const Vec& c, const Vec& low, const WideVector<Scalar>& y,
+                       RowLedger<Real>& ledger) const = 0;
+  /// Sᴴ D² (c - S y), for the weights of the ledger. An empty y is zero.
+  virtual Vec gradient(const Vec& c, const WideVector<Scalar>& y, RowLedger<Real>& ledger) const = 0;
   /// For Kᴴ D² K.
   virtual Preconditioners<Scalar> precondition(Lines side, const Vector<Real>& d,
                                                const Monitor& monitor) const = 0;

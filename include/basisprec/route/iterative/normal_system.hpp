@@ -213,9 +213,7 @@ class NormalSystem {
   }
 
   Vec probeResidual(const Vec& y) const {
-    Vec image = equations_->times(side_, y);
-    for (Index i = 0; i < image.size(); ++i) image[i] *= -abs2(d_[i]);
-    return preconditioned(equations_->times(otherSide(side_), image));
+    return preconditioned(-equations_->normalTimes(side_, d_, y));
   }
 
   void moveProbe(const Run& run, int lane) {
@@ -244,6 +242,7 @@ class NormalSystem {
     const double work = LaneIteration<Scalar>::workOf(*op_, sizeOf(lanes));
     const Index limit = std::min(mostSteps, 1000 + 20 * Index{size()});
     std::vector<Real> goals(lanes.size(), std::numeric_limits<Real>::max());
+    if (!wantsUpgrade_) pendingWork_ = 0;
     Index probeSteps = isProbed_ ? polynomial_.steps() : -1;
     for (Index step = 0;; ++step, ++count.taken) {
       bool isOpen = false;
@@ -295,9 +294,11 @@ class NormalSystem {
     // What a whole run has taken is a better guide than the pace, unless this one outlasts it.
     if (longestSolve_ > step) steps = std::min(steps, longestSolve_ - step);
     const double perStep = LaneIteration<Scalar>::workOf(*op_, sizeOf(lanes));
-    expectedSteps_ = step + steps;
+    if (run.isSolve) expectedSteps_ = step + steps;
     if (run.isSolve && prefersUpgrade(steps * perStep, sizeOf(lanes), monitor.tasks())) return true;
-    return monitor.isOutbid(steps * perStep);
+    if (!monitor.isOutbid(steps * perStep)) return false;
+    if (!run.isSolve) pendingWork_ = (step + steps) * perStep;
+    return true;
   }
 
   /// Earlier solves count too, as they do in the router.
@@ -341,7 +342,7 @@ class NormalSystem {
   Random random_{16};
   double expectedSteps_ = 0;
   double longestSolve_ = 0;  // in steps, among those that have ended
-  double pendingWork_ = 0;   // of the upgrade, for each task
+  double pendingWork_ = 0;   // of the upgrade for each task, or of a run that was outbid
   double spent_ = 0;
   bool wantsUpgrade_ = false;
   bool isProbed_ = false;

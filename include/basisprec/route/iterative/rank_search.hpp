@@ -38,7 +38,7 @@ class IterativeRankSearch {
   const EchelonKernel<Scalar>& kernel() const { return kernel_; }
   Real smallestKept() const { return cut_.kept; }
   /// By how much the span of the vectors may miss the kernel.
-  Real kernelError() const { return leftByKernel_ > 0 ? leftByKernel_ / cut_.kept : 0; }
+  Real kernelError() const { return isCounted_ ? cut_.dropped / cut_.kept : 0; }
 
   /// With a gap but no count, the rank is an upper bound.
   RankReport report(Real unit) const {
@@ -63,7 +63,8 @@ class IterativeRankSearch {
     std::optional<EchelonKernel<Scalar>> kernel = peeling.run();
     if (kernel) {
       const int nullity = kernel->vectors.cols();
-      accept(std::move(*kernel), nullity, peeling.smallestKept(), monitor);
+      const Real left = peeling.isExact() ? 0 : imageOf(kernel->vectors, monitor);
+      accept(std::move(*kernel), {size_ - nullity, peeling.smallestKept(), left}, monitor);
     }
     hasPeeled_ = true;
   }
@@ -71,14 +72,17 @@ class IterativeRankSearch {
   /// Finds the gap by a system of this side, and the count if that is wanted or cheap. Failed may
   /// be due to the system's weights.
   End settle(System& system, bool mustCount, const Monitor& monitor) {
-    constexpr Real fewVectors = 2 * laneCount;  // more cost more than a second solve does
+    // More vectors cost more than a second solve. An operator pays for each lane, so there even few do.
+    const Real fewVectors = equations_->entries(side_) != nullptr ? 2 * laneCount : 0;
     if (const End end = system.runProbe(monitor); end != End::Done) return end;
     const bool hasKernel = system.probeSquares() > abs2(fourthRootOfEps<Real>());
     if (hasKernel) peel(monitor);
-    End end = End::Done;
-    if (!isCounted_ && (mustCount || system.probeSquares() <= fewVectors))
-      end = count(system, mustCount, monitor);
-    if (end == End::Done && !isCounted_ && !hasGap_) end = findGap(system, monitor);
+    if (isCounted_) return End::Done;
+    const bool countsFirst = mustCount || !hasKernel || system.probeSquares() <= fewVectors;
+    End end = countsFirst ? count(system, mustCount, monitor) : End::Done;
+    if (end == End::Done && !hasGap_) end = findGap(system, monitor);
+    if (end == End::Failed && !countsFirst) end = count(system, false, monitor);
+    if (end == End::Done && !hasGap_) end = End::Failed;
     if (end == End::Failed) peel(monitor);
     return isCounted_ ? End::Done : end;
   }
@@ -116,28 +120,18 @@ class IterativeRankSearch {
   }
 
   /// Takes these vectors for the whole kernel, if S vanishes on them and the gap is clear.
-  bool accept(EchelonKernel<Scalar> kernel, int nullity, Real kept, const Monitor& monitor) {
-    const Real left = imageOf(kernel.vectors, monitor);
-    const Cut<Real> cut{size_ - nullity, kept, left};
+  bool accept(EchelonKernel<Scalar> kernel, const Cut<Real>& cut, const Monitor& monitor) {
     if (cut.order == 0 || !tolerance(monitor).isClear(cut, boundMargin)) return false;
     cut_ = cut;
-    leftByKernel_ = left;
     kernel_ = std::move(kernel);
     found_ = {};
     return hasGap_ = isCounted_ = true;
   }
 
-  /// Estimates |K Q| for an orthonormal basis Q of their span. It is zero if they are exact.
+  /// Estimates |K Q| for an orthonormal basis Q of their span.
   Real imageOf(const Compressed<Scalar>& vectors, const Monitor& monitor) const {
-    // Whole multiples of half the digits keep sums of whole numbers exact.
-    const Real range = 1 / squareRootOfEps<Real>();
     if (vectors.cols() == 0) return 0;
     Random random(17);
-    Vec shares = random.probeVector<Scalar>(vectors.cols());
-    for (Scalar& x : shares) x = std::round(Eigen::numext::real(x) * range);
-    const WideVector<Scalar> sum(multiply(vectors, shares));
-    const bool hasEntries = equations_->entries(side_) != nullptr;
-    if (hasEntries && maxNorm(equations_->residual(side_, {}, sum).value.high) == 0) return 0;
     NullSpace<Scalar> space(Vector<Real>::Ones(size_));
     space.setSparse(vectors, false, monitor);
     const LaneVector<Scalar> lanes = space.randomVectors(random);
@@ -197,10 +191,8 @@ class IterativeRankSearch {
   }
 
   End addVectors(System& system, const Monitor& monitor) {
-    constexpr Real pairWillDo = Real(2.5);  // of the probe's squares: most likely one or two vectors
     constexpr Real visible = Real(1e-3);    // a fainter vector is left to the next round
-    const bool isFew = found_.cols() == 0 && system.probeSquares() <= pairWillDo;
-    std::vector<Vec> probes(isFew ? 2 : laneCount);
+    std::vector<Vec> probes(laneCount);
     for (Vec& y : probes) y = system.newProbe();
     if (const End end = system.approachKernel(probes, 0, monitor); end != End::Done) return end;
     DenseMatrix<Scalar> block(size_, sizeOf(probes));
@@ -256,7 +248,8 @@ class IterativeRankSearch {
       if (columns != nullptr && columns->length(j) > 0) return false;  // its square underflowed
       ++nullity;
     }
-    return accept(std::move(kernel), nullity, system.smallestKept(monitor), monitor);
+    const Cut<Real> cut{size_ - nullity, system.smallestKept(monitor), imageOf(kernel.vectors, monitor)};
+    return accept(std::move(kernel), cut, monitor);
   }
 
   SharedEquations<Scalar> equations_;
@@ -267,7 +260,6 @@ class IterativeRankSearch {
   Cut<Real> cut_;
   EchelonKernel<Scalar> kernel_;
   DenseMatrix<Scalar> found_;  // by probes so far; orthonormal
-  Real leftByKernel_ = 0;
   bool hasGap_ = false;
   bool isCounted_ = false;
   bool hasPeeled_ = false;

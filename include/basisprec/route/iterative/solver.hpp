@@ -2,11 +2,11 @@
 //
 // It begins on the shorter side, whose probe also shows the rank. If that kernel is small enough to
 // hold, it is projected out and one stage does. Otherwise both stages of
-// route/iterative/approximation.hpp run, which needs no null vector at all.
+// route/iterative/running_fit.hpp run, which needs no null vector at all.
 #pragma once
 
 #include "basisprec/core/box.hpp"
-#include "basisprec/route/iterative/approximation.hpp"
+#include "basisprec/route/iterative/running_fit.hpp"
 #include "basisprec/route/iterative/rank_search.hpp"
 #include "basisprec/route/solved.hpp"
 
@@ -67,17 +67,17 @@ class IterativeSolver {
     if (problem_.partSize.empty()) problem_.findParts();
     Work work{{}, tolerance, count.limit, count, monitor};
     for (const Task& task : tasks) {
-      Approximation<Scalar>& iterate = work.iterates.emplace_back(problem_, task.c);
-      if (task.guess.size() > 0 && rank_.side() == Lines::Columns) iterate.startFrom(task.guess);
+      RunningFit<Scalar>& fit = work.fits.emplace_back(problem_, task.c);
+      if (task.guess.size() > 0 && rank_.side() == Lines::Columns) fit.startFrom(task.guess);
     }
     const End end = runStages(work);
-    for (Approximation<Scalar>& iterate : work.iterates) results.push_back(resultOf(iterate, end, work));
+    for (RunningFit<Scalar>& fit : work.fits) results.push_back(resultOf(fit, end, work));
     return end;
   }
 
  private:
   struct Work {
-    std::vector<Approximation<Scalar>> iterates;
+    std::vector<RunningFit<Scalar>> fits;
     double tolerance;
     Index limit;  // of each stage
     StepCount& count;
@@ -134,10 +134,7 @@ class IterativeSolver {
   void project(Lines side, Vec& x, bool adjoint, const Monitor& monitor) {
     if (!hasVectors(side)) return;
     if (basic_ && side == Lines::Columns) return projectToBasic(x, adjoint);
-    LaneVector<Scalar> lanes = zeroLanes<Scalar>(x.size());
-    for (int j = 0; j < x.size(); ++j) lanes[j][0] = x[j];
-    adjoint ? kernel(monitor).projectAdjoint(lanes) : kernel(monitor).project(lanes);
-    for (int j = 0; j < x.size(); ++j) x[j] = lanes[j][0];
+    adjoint ? kernel(monitor).projectAdjoint(x) : kernel(monitor).project(x);
   }
 
   void projectToBasic(Vec& x, bool adjoint) const {
@@ -162,7 +159,7 @@ class IterativeSolver {
     const End end = runStage(Lines::Columns, firstShare, false, work);
     if (end != End::Done || work.isProjected) return end;
     if (basic_) return End::Failed;
-    for (Approximation<Scalar>& iterate : work.iterates) iterate.beginLeastNorm();
+    for (RunningFit<Scalar>& fit : work.fits) fit.beginLeastNorm();
     return runStage(Lines::Rows, 1, false, work);
   }
 
@@ -173,18 +170,18 @@ class IterativeSolver {
     System& system = systemOf(side, monitor);
     work.count.limit = work.limit < 0 ? -1 : work.count.taken + work.limit;
     if (side == Lines::Columns) startProjecting(work);
-    for (Approximation<Scalar>& iterate : work.iterates) measure(iterate, side, work);
+    for (RunningFit<Scalar>& fit : work.fits) measure(fit, side, work);
     for (int run = 0; run < mostRuns; ++run) {
       const bool mayDiverge = needsCokernel && !rank_.isCounted();
       const Real share = rank_.hasGap() && !holdsKernel(side) ? shareBeforeSecond : 1;
-      std::vector<Approximation<Scalar>*> open;
-      for (Approximation<Scalar>& iterate : work.iterates) {
-        if (iterate.isOpen && sizeOf(open) < laneCount - (system.isProbed() ? 0 : 1))
-          open.push_back(&iterate);
+      std::vector<RunningFit<Scalar>*> open;
+      for (RunningFit<Scalar>& fit : work.fits) {
+        if (fit.isOpen && sizeOf(open) < laneCount - (system.isProbed() ? 0 : 1))
+          open.push_back(&fit);
       }
       if (open.empty()) return End::Done;
       std::vector<Vec> steps;
-      for (Approximation<Scalar>* iterate : open) steps.push_back(iterate->scaledGradient(side));
+      for (RunningFit<Scalar>* fit : open) steps.push_back(fit->scaledGradient(side));
       const auto goal = [&](const typename System::LaneState& state) {
         return open[state.lane]->goal(system, state, ruleFor(work), share);
       };
@@ -196,8 +193,8 @@ class IterativeSolver {
       if (side == Lines::Columns && end == End::Done) startProjecting(work);
       for (int k = 0; k < sizeOf(open) && !isInVain; ++k) move(*open[k], system, steps[k], work);
       if (end != End::Done) return end;
-      for (Approximation<Scalar>& iterate : work.iterates) {
-        if (isInVain) measure(iterate, side, work);
+      for (RunningFit<Scalar>& fit : work.fits) {
+        if (isInVain) measure(fit, side, work);
       }
       for (int k = 0; k < sizeOf(open) && !isInVain; ++k)
         judge(*open[k], system, holdsKernel(side) ? 1 : shareBeforeSecond, work);
@@ -217,48 +214,48 @@ class IterativeSolver {
   void startProjecting(Work& work) {
     if (work.isProjected || !holdsKernel(Lines::Columns)) return;
     work.isProjected = true;
-    for (Approximation<Scalar>& iterate : work.iterates) {
-      if (maxNorm(iterate.y.high) == 0) continue;
+    for (RunningFit<Scalar>& fit : work.fits) {
+      if (maxNorm(fit.y.high) == 0) continue;
       // The second projection removes what the first left of a guess that is long in the kernel.
-      for (int twice = 0; twice < 2; ++twice) project(Lines::Columns, iterate.y.high, false, work.monitor);
-      iterate.y.low.setZero();
+      for (int twice = 0; twice < 2; ++twice) project(Lines::Columns, fit.y.high, false, work.monitor);
+      fit.y.low.setZero();
     }
   }
 
-  void move(Approximation<Scalar>& iterate, const System& system, Vec& z, const Work& work) {
-    iterate.unscale(system.side(), z);
+  void move(RunningFit<Scalar>& fit, const System& system, Vec& z, const Work& work) {
+    fit.unscale(system.side(), z);
     if (system.side() == Lines::Columns) {
       constexpr int muchShorter = 16;  // the rounding errors of the first projection then show
       const Real before = maxNorm(z);
       if (work.isProjected) project(Lines::Columns, z, false, work.monitor);
       if (muchShorter * maxNorm(z) < before) project(Lines::Columns, z, false, work.monitor);
-      return iterate.moveBy(z);
+      return fit.moveBy(z);
     }
-    const WideVector<Scalar> minusStep =
-        problem_.equations->residual(Lines::Rows, {}, WideVector<Scalar>(std::move(z))).value;
-    const Vector<Real> minusSquares = -system.weights().cwiseAbs2();
-    iterate.moveBy(minusStep.high.cwiseProduct(minusSquares));
-    iterate.moveBy(minusStep.low.cwiseProduct(minusSquares));
+    const WideVector<Scalar> step =
+        problem_.equations->wideTimes(Lines::Rows, WideVector<Scalar>(std::move(z)));
+    const Vector<Real> squares = system.weights().cwiseAbs2();  // powers of two
+    fit.moveBy(step.high.cwiseProduct(squares));
+    fit.moveBy(step.low.cwiseProduct(squares));
   }
 
-  void measure(Approximation<Scalar>& iterate, Lines side, const Work& work) {
+  void measure(RunningFit<Scalar>& fit, Lines side, const Work& work) {
     constexpr double perProduct = 8;  // two of them, in extended precision
     work.monitor.poll("iterate", perProduct * problem_.equations->productWork());
     // A gradient is orthogonal to exact null vectors already.
     const bool needsRange = side == Lines::Rows || rank_.kernelError() > 0;
-    iterate.measure(side, [&](Vec& g) {
+    fit.measure(side, [&](Vec& g) {
       if (needsRange) project(side, g, true, work.monitor);
     });
   }
 
-  void judge(Approximation<Scalar>& iterate, System& system, Real share, const Work& work) {
+  void judge(RunningFit<Scalar>& fit, System& system, Real share, const Work& work) {
     constexpr int progress = 2;  // a run that gains less has met the rounding errors
-    const Real before = iterate.worstExcess();
-    measure(iterate, system.side(), work);
-    iterate.judge(system, ruleFor(work), share, system.side() == Lines::Rows ? misfit() : 0);
+    const Real before = fit.worstExcess();
+    measure(fit, system.side(), work);
+    fit.judge(system, ruleFor(work), share, system.side() == Lines::Rows ? misfit() : 0);
     // Far from the aim the excess is capped, and shows no progress.
     const bool isFar = before * epsilon<Real> >= 1;
-    if (!isFar && !(iterate.worstExcess() < before / progress)) iterate.isOpen = false;
+    if (!isFar && !(fit.worstExcess() < before / progress)) fit.isOpen = false;
   }
 
   /// Rough vectors of the cokernel split b wrongly. The weights magnify that twice, and the
@@ -285,32 +282,38 @@ class IterativeSolver {
     return 1 + maxNorm(sums) * WeightRange(problem_.columnScale).spread();
   }
 
-  Solved<Scalar> resultOf(Approximation<Scalar>& iterate, End end, const Work& work) const {
-    Solved<Scalar> solved{iterate.y.high};
+  /// Over the size of x. No residual shows it.
+  Real errorAlongKernel(const Work& work) const {
+    constexpr Real fewRoundings = 4 * epsilon<Real>;
+    if (work.isProjected && !hasVectors(Lines::Columns)) return 0;
+    if (work.isProjected)
+      return (rank_.kernelError() + fewRoundings) * WeightRange(problem_.columnScale).spread();
+    // An operator sums Sᴴ z in the working precision.
+    return problem_.equations->entries(Lines::Rows) == nullptr ? fewRoundings / rank_.smallestKept() : 0;
+  }
+
+  Solved<Scalar> resultOf(RunningFit<Scalar>& fit, End end, const Work& work) const {
+    Solved<Scalar> solved{fit.y.high};
     solved.isPaused = end == End::Outbid;
-    if (end != End::Done || iterate.accuracy.user.empty() || !iterate.accuracy.isValid()) {
+    if (end != End::Done || fit.accuracy.user.empty() || !fit.accuracy.isValid()) {
       solved.status = end == End::AtLimit ? Status::IterationLimit : Status::Stagnated;
       solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
       return solved;
     }
-    iterate.inheritErrors();
+    fit.inheritErrors();
     const StoppingRule<Real> rule = ruleFor(work);
-    const Real alongKernel =
-        work.isProjected && hasVectors(Lines::Columns)
-            ? (rank_.kernelError() + 4 * epsilon<Real>) * WeightRange(problem_.columnScale).spread()
-            : 0;
     const Real magnified = work.isProjected ? magnification() : 1;
     RunningNorm<Real> fitError;
     for (int p = 0; p < problem_.parts.count; ++p) {
-      Accuracy<Real> part = iterate.accuracy.user[p];
-      part.error = magnified * part.error + (epsilon<Real> + alongKernel) * part.size;
+      Accuracy<Real> part = fit.accuracy.user[p];
+      part.error = magnified * part.error + (epsilon<Real> + errorAlongKernel(work)) * part.size;
       solved.solutionError = std::max(solved.solutionError, part.error);
-      fitError.add(iterate.accuracy.scaled[p].fitError);
-      if (part.error > rule.acceptableError(part) || !rule.accepts(iterate.accuracy.scaled[p]))
+      fitError.add(fit.accuracy.scaled[p].fitError);
+      if (part.error > rule.acceptableError(part) || !rule.accepts(fit.accuracy.scaled[p]))
         solved.status = Status::Stagnated;
     }
-    const Vec rounding = problem_.equations->times(Lines::Columns, iterate.y.low);
-    const Real residual = iterate.accuracy.residual();
+    const Vec rounding = problem_.equations->times(Lines::Columns, fit.y.low);
+    const Real residual = fit.accuracy.residual();
     solved.errorBound = (fitError.value() + safeNorm<Scalar>(rounding.cwiseProduct(problem_.d)) +
                          misfit() * residual) /
                         weightUnit_;

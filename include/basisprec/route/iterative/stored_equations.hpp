@@ -23,22 +23,49 @@ class StoredEquations final : public Equations<Scalar> {
   Parts parts() const override { return findParts(*adjoint_); }
   const Compressed<Scalar>* entries(Lines side) const override { return columnsOf(side).get(); }
 
-  Vec times(Lines side, const Vec& x) const override { return multiplyAdjoint(*rowsOf(side), x); }
-
-  WideResidual<Scalar> residual(Lines side, const Vec& c,
-                                const WideVector<Scalar>& x) const override {
+  Vec normalTimes(Lines side, const Vector<Real>& d, const Vec& x) const override {
     const Compressed<Scalar>& rows = *rowsOf(side);
-    WideResidual<Scalar> found{{}, Vector<Real>(rows.cols()), Vector<Real>(rows.cols())};
-    found.value.high.resize(rows.cols());
-    found.value.low.resize(rows.cols());
+    Vec y = Vec::Zero(rows.rows);
+    for (int i = 0; i < rows.cols(); ++i) rows.addTo(y.data(), i, rows.dot(i, x.data()) * abs2(d[i]));
+    return y;
+  }
+
+  /// It jumps about in the shorter vector, which misses the cache less often.
+  Vec times(Lines side, const Vec& x) const override {
+    return x.size() <= unknowns(otherSide(side)) ? multiplyAdjoint(*rowsOf(side), x)
+                                                 : multiply(*columnsOf(side), x);
+  }
+
+  WideVector<Scalar> wideTimes(Lines side, const WideVector<Scalar>& x) const override {
+    const Compressed<Scalar>& rows = *rowsOf(side);
+    WideVector<Scalar> y(Vec(rows.cols()));
     for (int i = 0; i < rows.cols(); ++i) {
-      const RowResidual<Scalar> row(rows.entriesOf(i), c.size() > 0 ? c[i] : Scalar(0), x);
-      found.value.high[i] = row.value.value();
-      found.value.low[i] = row.value.remainder();
-      found.terms[i] = row.terms;
-      found.largestEntry[i] = row.largestEntry;
+      const RowResidual<Scalar> row(rows.entriesOf(i), Scalar(0), x);
+      y.high[i] = -row.value.value();
+      y.low[i] = -row.value.remainder();
     }
-    return found;
+    return y;
+  }
+
+  Vec residual(const Vec& c, const Vec& low, const WideVector<Scalar>& y,
+               RowLedger<Real>& ledger) const override {
+    Vec r(c.size());
+    for (int i = 0; i < c.size(); ++i) {
+      RowResidual<Scalar> row(entriesFor(y, i), c[i], y);
+      if (low.size() > 0) row.value.add(low[i]);
+      ledger.add(i, row, std::abs(r[i] = row.value.value()));
+    }
+    return r;
+  }
+
+  Vec gradient(const Vec& c, const WideVector<Scalar>& y, RowLedger<Real>& ledger) const override {
+    WideGradient<Scalar> sums(matrix_->cols());
+    for (int i = 0; i < c.size(); ++i) {
+      const RowResidual<Scalar> row(entriesFor(y, i), c[i], y);
+      if (y.high.size() > 0) ledger.add(i, row, std::abs(row.value.value()));
+      sums.addWeighted(adjoint_->entriesOf(i), ledger.d[i], row.value);
+    }
+    return sums.rounded();
   }
 
   RankTolerance<Scalar> tolerance(Real given, const Monitor& monitor) const override {
@@ -70,6 +97,13 @@ class StoredEquations final : public Equations<Scalar> {
     SharedOperator<Scalar> first;
   };
 
+  /// Those of row i, or none if y is empty.
+  EIGEN_ALWAYS_INLINE EntryRange<Scalar> entriesFor(const WideVector<Scalar>& y, int i) const {
+    EntryRange<Scalar> entries = adjoint_->entriesOf(i);
+    if (y.high.size() == 0) entries.left = 0;
+    return entries;
+  }
+
   const SharedMatrix<Scalar>& columnsOf(Lines side) const {
     return side == Lines::Columns ? matrix_ : adjoint_;
   }
@@ -80,13 +114,20 @@ class StoredEquations final : public Equations<Scalar> {
     constexpr int mostOutside = 32;    // each is left to a few iterations of its own
     constexpr double perEdge = 300;    // from profiles: 100 on plane meshes, 600 on expanders
     constexpr double iterations = 55;  // for twelve digits
-    constexpr double perIteration = 2.5;  // over a plain product
+    constexpr double perIteration = 8;  // and edge, for the solves with the factor
+    constexpr double perEntry = 5;  // two passes over the rows
     std::vector<char> isVertex = graphColumns(*from.columns);
     const auto outside = std::count(isVertex.begin(), isVertex.end(), 0);
     if (outside > mostOutside || 2 * outside >= sizeOf(isVertex)) return {};
-    const double edges = std::min(
-        from.rows->cols(), from.formed ? from.formed->upper.entries() : from.rows->cols());
-    return {perEdge * edges, iterations * perIteration * from.first->work,
+    double edges = from.rows->cols();
+    if (from.formed) {
+      edges = 0;
+      for (int j = 0; j < sizeOf(isVertex); ++j) {
+        for (const auto [k, x] : from.formed->upper.entriesOf(j)) edges += isVertex[j] * isVertex[k];
+      }
+    }
+    return {perEdge * edges + perEntry * from.rows->entries(),
+            iterations * (from.first->work + perIteration * edges),
             [from, isVertex = std::move(isVertex)](const Monitor& monitor) {
               return graphOperator(from, isVertex, monitor);
             }};

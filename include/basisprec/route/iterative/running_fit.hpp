@@ -32,20 +32,20 @@ struct IterativeProblem {
     parts = equations->parts();
     partSize.assign(parts.count, 0);
     for (const int p : parts.ofUnknown) ++partSize[p];
-    partOfRow.assign(d.size(), 0);
+    partOfRow.assign(parts.count > 1 ? d.size() : 0, 0);
     const Compressed<Scalar>* rows = equations->entries(Lines::Rows);
-    for (int i = 0; parts.count > 1 && i < d.size(); ++i) {
+    for (int i = 0; i < sizeOf(partOfRow); ++i) {
       if (rows->length(i) > 0) partOfRow[i] = parts.ofUnknown[rows->index[rows->begin(i)]];
     }
   }
 
-  const std::vector<int>& partsOf(Lines side) const {
-    return side == Lines::Columns ? parts.ofUnknown : partOfRow;
+  int partOf(Lines side, int line) const {
+    return parts.count == 1 ? 0 : side == Lines::Columns ? parts.ofUnknown[line] : partOfRow[line];
   }
 };
 
 template <class Scalar>
-class Approximation {
+class RunningFit {
  public:
   using Real = RealOf<Scalar>;
   using Vec = Vector<Scalar>;
@@ -57,7 +57,7 @@ class Approximation {
   bool isOpen = true;
 
   /// The problem must outlive it.
-  Approximation(const IterativeProblem<Scalar>& problem, const Vec& c)
+  RunningFit(const IterativeProblem<Scalar>& problem, const Vec& c)
       : y(Vec::Zero(problem.columnScale.size())), problem_(&problem), c_(&c) {}
 
   /// Takes the guess if it fits better than zero.
@@ -75,8 +75,7 @@ class Approximation {
 
   /// Begins the stage of the rows, for the fitted values of the present y. Its errors carry over.
   void beginLeastNorm() {
-    fitted_ = problem_->equations->residual(Lines::Columns, {}, y).value;
-    fitted_.high = -fitted_.high;
+    fitted_ = problem_->equations->wideTimes(Lines::Columns, y);
     inherited_ = std::exchange(accuracy, {});
     y = WideVector<Scalar>(Vec::Zero(y.high.size()));
     excess_.clear();
@@ -87,17 +86,12 @@ class Approximation {
   void measure(Lines side, FunctionRef<void(Vec&)> toRange) {
     const Equations<Scalar>& equations = *problem_->equations;
     const Vec& c = fitted_.high.size() > 0 ? fitted_.high : *c_;
-    WideResidual<Scalar> r;
-    r.value = WideVector<Scalar>(c);
-    if (!isZero_) r = equations.residual(Lines::Columns, c, y);
-    if (fitted_.low.size() > 0) r.value.add(-fitted_.low);
-    gatherTotals(r);
-    if (side == Lines::Rows) {
-      gradient = std::move(r.value.high);
-    } else {
-      for (Index i = 0; i < c.size(); ++i) weigh(r.value, i);
-      gradient = -equations.residual(Lines::Rows, {}, r.value).value.high;
-    }
+    const WideVector<Scalar> none;
+    RowLedger<Real> ledger{problem_->d, problem_->partOfRow, std::vector<PartTotals<Real>>(problem_->parts.count)};
+    gradient = side == Lines::Rows ? equations.residual(c, fitted_.low, isZero_ ? none : y, ledger)
+                                   : equations.gradient(c, isZero_ ? none : y, ledger);
+    totals_ = std::move(ledger.totals);
+    if (isZero_) totals_.front().residual.add(side == Lines::Rows ? 0 : safeNorm<Scalar>(c.cwiseProduct(problem_->d)));
     toRange(gradient);
   }
 
@@ -105,10 +99,10 @@ class Approximation {
   /// each unit of the residual, where rough vectors of the cokernel cause one.
   void judge(System& system, const StoppingRule<Real>& rule, Real share, Real misfit) {
     const Parts& parts = problem_->parts;
-    const std::vector<int>& partOf = problem_->partsOf(system.side());
+    const Lines side = system.side();
     const Vec r = system.preconditioned(gradient);
     std::vector<RunningNorm<Real>> norms(parts.count);
-    for (int j = 0; j < r.size(); ++j) norms[partOf[j]].add(std::abs(r[j]));
+    for (int j = 0; j < r.size(); ++j) norms[problem_->partOf(side, j)].add(std::abs(r[j]));
     norms_.resize(parts.count);
     for (int p = 0; p < parts.count; ++p) norms_[p] = norms[p].value();
     const Vec errors = system.side() == Lines::Columns ? errorsOfFit(system) : errorsOfNorm(system, misfit);
@@ -130,10 +124,9 @@ class Approximation {
 
   /// The gradient with each part in a unit of its own, so that one goal serves them all.
   Vec scaledGradient(Lines side) {
-    const std::vector<int>& partOf = problem_->partsOf(side);
     units_.assign(problem_->parts.count, 0);
     for (int j = 0; excess_.empty() && j < gradient.size(); ++j)
-      units_[partOf[j]] = std::max(units_[partOf[j]], roughAbs(gradient[j]));
+      units_[problem_->partOf(side, j)] = std::max(units_[problem_->partOf(side, j)], roughAbs(gradient[j]));
     for (Real& unit : units_) unit = unitScale(unit);
     const Real worst = worstExcess();
     for (int p = 0; p < sizeOf(excess_); ++p) {
@@ -141,15 +134,14 @@ class Approximation {
       units_[p] = excess_[p] > 1 ? unitScale(norms_[p] / wanted) : 0;
     }
     Vec g(gradient.size());
-    for (int j = 0; j < g.size(); ++j) g[j] = gradient[j] * units_[partOf[j]];
+    for (int j = 0; j < g.size(); ++j) g[j] = gradient[j] * units_[problem_->partOf(side, j)];
     return g;
   }
 
   /// Turns the solution for scaledGradient() into z.
   void unscale(Lines side, Vec& z) const {
-    const std::vector<int>& partOf = problem_->partsOf(side);
     for (int j = 0; j < z.size(); ++j)
-      z[j] = units_[partOf[j]] > 0 ? z[j] / units_[partOf[j]] : Scalar(0);
+      z[j] = units_[problem_->partOf(side, j)] > 0 ? z[j] / units_[problem_->partOf(side, j)] : Scalar(0);
   }
 
   /// The norm of r at which judge() will most likely be content.
@@ -206,32 +198,6 @@ class Approximation {
     return std::max(Real(1), std::min(std::sqrt(static_cast<Real>(size)) / uneven, most));
   }
 
-  struct RowSizes {
-    Real terms;
-    Real largestEntry;
-  };
-
-  void gatherTotals(const WideResidual<Scalar>& r) {
-    totals_.assign(problem_->parts.count, {});
-    for (int i = 0; i < problem_->d.size(); ++i) {
-      if (problem_->d[i] == 0) continue;
-      const Real size = std::abs(r.value.high[i]);
-      const RowSizes row = isZero_ ? RowSizes{size, 1} : RowSizes{r.terms[i], r.largestEntry[i]};
-      totals_[problem_->partOfRow[i]].add(row, size, problem_->d[i]);
-    }
-  }
-
-  /// Multiplies an entry by its squared weight.
-  void weigh(WideVector<Scalar>& r, Index i) const {
-    const Real weight = problem_->d[i];
-    if (weight == 1) return;
-    Wide<Scalar> entry(r.high[i]);
-    entry.add(r.low[i]);
-    entry = weighted(weight, weighted(weight, entry));
-    r.high[i] = entry.value();
-    r.low[i] = entry.remainder();
-  }
-
   Vec errorsOfFit(System& system) {
     const Real lowest = system.lowest();
     for (int p = 0; p < sizeOf(totals_); ++p) totals_[p].fitError.add(norms_[p] / std::sqrt(lowest));
@@ -245,7 +211,7 @@ class Approximation {
   Vec errorsOfNorm(const System& system, Real misfit) {
     const Real root = std::sqrt(system.lowest());
     for (int i = 0; i < gradient.size(); ++i)
-      totals_[problem_->partOfRow[i]].fitError.add(std::abs(gradient[i]) * problem_->d[i]);
+      totals_[problem_->partOf(Lines::Rows, i)].fitError.add(std::abs(gradient[i]) * problem_->d[i]);
     Vec errors(y.high.size());
     for (int j = 0; j < errors.size(); ++j) {
       const int p = problem_->parts.ofUnknown[j];
@@ -257,7 +223,7 @@ class Approximation {
 
   const IterativeProblem<Scalar>* problem_;
   const Vec* c_;
-  WideVector<Scalar> fitted_;  // in the second stage: S y of the first, with the low word negated
+  WideVector<Scalar> fitted_;  // in the second stage: S y of the first
   PartAccuracy<Real> inherited_;
   std::vector<PartTotals<Real>> totals_;  // by part, like the next three
   std::vector<Real> norms_;               // of r
