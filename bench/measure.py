@@ -16,6 +16,8 @@ from cases import Case
 
 HIGHS = Path(__file__).with_name("run_highs.py")
 PYTHON = Path(__file__).with_name("run_python.py")
+# Runs a command with what cli/process.hpp tells malloc in the C++ programs.
+KEEP_MEMORY = ["env", f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 28}"]
 
 
 @dataclass
@@ -25,18 +27,22 @@ class Run:
     ok: bool
     seconds: float
     facts: dict[str, float] = field(default_factory=dict)
+    route: str = ""
+
+
+def environment_for(threads: int) -> dict[str, str]:
+    variables = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+    # A forced OpenBLAS kernel would slow the peers.
+    forced = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+    environment = {key: value for key, value in os.environ.items() if key not in forced}
+    return environment | dict.fromkeys(variables, str(threads))
 
 
 def json_of(command: list[str], cap: float, threads: int) -> dict[str, object]:
     """The JSON that a command prints, with its peak memory; empty if it was cut off."""
     reading = 2  # seconds allowed beside the cap
-    variables = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-    # A forced OpenBLAS kernel would slow the peers.
-    forced = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-    environment = {key: value for key, value in os.environ.items() if key not in forced}
-    environment |= dict.fromkeys(variables, str(threads))
     with tempfile.TemporaryFile() as output:
-        process = subprocess.Popen(command, stdout=output, env=environment)
+        process = subprocess.Popen(command, stdout=output, env=environment_for(threads))
         deadline = time.monotonic() + cap + reading
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             if time.monotonic() > deadline:
@@ -51,7 +57,8 @@ def json_of(command: list[str], cap: float, threads: int) -> dict[str, object]:
 def run_of(answer: dict[str, object], answered: bool, right: bool, cap: float) -> Run:
     facts = {key: float(value) for key, value in answer.items() if isinstance(value, int | float)}
     answered = answered and facts["seconds"] <= cap
-    return Run(answered and right, facts["seconds"] if answered else cap, facts)
+    seconds = facts["seconds"] if answered else cap
+    return Run(answered and right, seconds, facts, str(answer.get("route", "")))
 
 
 def lp_run(answer: dict[str, object], case: Case, cap: float) -> Run:
@@ -97,9 +104,7 @@ class Bench:
         return run_of(answer, answer.get("finished") is True, answer.get("accurate") is True, cap)
 
     def python(self, solver: str, case: Case, cap: float) -> Run:
-        # What cli/process.hpp tells malloc in the C++ programs.
-        malloc = [f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 28}"]
-        command = ["env", *malloc, sys.executable, str(PYTHON), solver, case.source]
+        command = [*KEEP_MEMORY, sys.executable, str(PYTHON), solver, case.source]
         answer = json_of(command, cap, self.threads)
         return run_of(answer, answer.get("finished") is True, True, cap)
 

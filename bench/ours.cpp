@@ -11,28 +11,22 @@ using Solver = basisprec::LeastSquares<Matrix>;
 
 Outcome outcomeOf(const Solver& solver, VectorXd x) {
   const auto& report = solver.report();
-  const bool byCholesky = report.route == basisprec::Route::Cholesky;
-  const double bytesPerEntry = byCholesky ? 8 : 12;
+  const double bytesPerEntry = report.route == basisprec::Route::Cholesky ? 8 : 12;
   return {solver.info() == Eigen::Success,
           report.computeSeconds + report.solveSeconds,
           report.rank,
           report.iterations,
           bytesPerEntry * static_cast<double>(report.factorNonZeros),
           std::move(x),
-          byCholesky};
+          toString(report.route)};
 }
 
 }  // namespace
 
 Outcome ourRank(const Problem& problem) {
   const basisprec::RankRevealing<Matrix> revealed(problem.a);
-  return {revealed.info() == Eigen::Success,
-          revealed.report().seconds,
-          revealed.rank(),
-          0,
-          0,
-          {},
-          revealed.report().route == basisprec::Route::Cholesky};
+  return {revealed.info() == Eigen::Success, revealed.report().seconds, revealed.rank(), 0, 0, {},
+          toString(revealed.report().route)};
 }
 
 Outcome ourBasicSolution(const Problem& problem) {

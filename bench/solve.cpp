@@ -82,11 +82,10 @@ int main(int argc, char** argv) {
 
   const bool accurate = outcome.x.size() == 0 || bench::backwardError(problem, outcome.x) <= 1e-8;
   std::printf(R"({"finished": %s, "accurate": %s, "seconds": %g, "rank": %td, "iterations": %td, )"
-              R"("factor_mb": %g, "error": %g, "by_cholesky": %d, "nullity": %td})"
+              R"("factor_mb": %g, "error": %g, "route": "%s", "nullity": %td})"
               "\n",
               outcome.finished ? "true" : "false", accurate ? "true" : "false", outcome.seconds,
               outcome.rank, outcome.iterations, outcome.factorBytes / 1e6,
-              errorOfFit(problem, outcome.x), outcome.byCholesky ? 1 : 0,
-              problem.a.cols() - outcome.rank);
+              errorOfFit(problem, outcome.x), outcome.route, problem.a.cols() - outcome.rank);
   return 0;
 }

@@ -22,7 +22,7 @@ struct Outcome {
   Eigen::Index iterations = 0;
   double factorBytes = 0;
   VectorXd x;
-  bool byCholesky = false;
+  const char* route = "";  ///< Empty for a peer.
 };
 
 Outcome ourRank(const Problem& problem);

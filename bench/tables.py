@@ -3,7 +3,9 @@
 import copy
 import math
 import statistics
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from suites import KKT_CAP, KKT_SOLVERS, LP_PEERS, PYTHON_PEERS, RHOS, Row
@@ -17,6 +19,11 @@ SPQR = "SuiteSparseQR"
 def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+
+
+def figure(value: float) -> str:
+    """Two digits, or all those before the point."""
+    return f"{value:.2g}" if value < 10 else f"{value:.0f}"
 
 
 def seconds(row: Row, solver: str) -> float:
@@ -35,31 +42,57 @@ def slow_enough(rows: list[Row], *solvers: str) -> list[Row]:
     return [row for row in rows if max(seconds(row, solver) for solver in solvers) > QUICK]
 
 
-def right_counts(rows: list[Row], ours: str, peer: str) -> str:
-    return f"{len(solved(rows, ours))} : {len(solved(rows, peer))} of {len(rows)}"
+def route(row: Row, solver: str) -> str:
+    return str(row["runs"][solver].get("route", "")).replace("cholesky", "Cholesky")
 
 
-def ratio_line(
-    work: str, peer_name: str, rows: list[Row], timed: list[Row], ours: str, peer: str
-) -> list[object]:
-    ratios = sorted((seconds(row, ours) / seconds(row, peer), row["name"]) for row in timed)
-    mean = f"**{statistics.geometric_mean(r for r, _ in ratios):.2g}**" if ratios else ""
-    worst = ", ".join(f"{name.split('/')[-1]} {ratio:.2g}" for ratio, name in ratios[:-4:-1])
-    left_out = f"{len(rows) - len(timed)} of {len(rows)}"
-    return [work, peer_name, mean, left_out, worst, right_counts(rows, ours, peer)]
+@dataclass
+class Comparison:
+    """Our solver against a peer. Only quick cases are ever said to be left out."""
+
+    work: str
+    peer_name: str
+    rows: list[Row]
+    ours: str
+    peer: str
+    where_right: bool = False  # compares only the cases that the peer gets right
+    with_quick: bool = False
+
+    def compared(self) -> list[Row]:
+        return solved(self.rows, self.peer) if self.where_right else self.rows
+
+    def timed(self) -> list[Row]:
+        rows = self.compared()
+        return rows if self.with_quick else slow_enough(rows, self.ours, self.peer)
+
+    def cells(self) -> dict[str, str]:
+        timed, compared = self.timed(), self.compared()
+        ratios = sorted((seconds(r, self.ours) / seconds(r, self.peer), r["name"]) for r in timed)
+        mean = f"**{statistics.geometric_mean(r for r, _ in ratios):.2g}**" if ratios else ""
+        worst = (f"{name.split('/')[-1]} {ratio:.2g}" for ratio, name in ratios[:-4:-1])
+        routes = Counter(filter(None, (route(row, self.ours) for row in timed)))
+        right = (str(len(solved(self.rows, solver))) for solver in (self.ours, self.peer))
+        return {
+            "Work": self.work,
+            "Peer": self.peer_name + ", where it is right" * self.where_right,
+            "Ratio": mean,
+            "Our routes": ", ".join(f"{name} {count}" for name, count in routes.most_common()),
+            "Left out": f"{len(compared) - len(timed)} of {len(compared)}",
+            "Highest ratios": ", ".join(worst),
+            "Right": f"{' : '.join(right)} of {len(self.rows)}",
+        }
 
 
-def slow_line(work: str, name: str, rows: list[Row], ours: str, peer: str) -> list[object]:
-    return ratio_line(work, name, rows, slow_enough(rows, ours, peer), ours, peer)
+def ratio_table(lines: list[Comparison]) -> str:
+    header = ["Work", "Peer", "Ratio", "Left out", "Highest ratios", "Right"]
+    return table(header, (map(line.cells().get, header) for line in lines))
 
 
-def where_right_line(work: str, name: str, rows: list[Row], ours: str, peer: str) -> list[object]:
-    timed = slow_enough(solved(rows, peer), ours, peer)
-    return ratio_line(work, f"{name}, where it is right", rows, timed, ours, peer)
-
-
-def ratio_table(lines: list[list[object]]) -> str:
-    return table(["Work", "Peer", "Ratio", "Left out", "Highest ratios", "Right"], lines)
+def headline_table(lines: list[Comparison], note: str = "") -> str:
+    """For the README. The note follows the name of each work."""
+    header = ["Work", "Peer", "Ratio", "Our routes", "Left out", "Right"]
+    cells = (line.cells() | {"Work": line.work + note} for line in lines)
+    return table(header, (map(line.get, header) for line in cells))
 
 
 def judged(rows: list[Row], largest_error: float = math.inf) -> list[Row]:
@@ -75,10 +108,6 @@ def judged(rows: list[Row], largest_error: float = math.inf) -> list[Row]:
     return rows
 
 
-def route(row: Row, solver: str) -> str:
-    return "Cholesky" if fact(row, solver, "by_cholesky") else "basis"
-
-
 def duration(row: Row, solver: str) -> str:
     return f"{seconds(row, solver):.2g}" if fact(row, solver, "finished") else "none"
 
@@ -92,25 +121,34 @@ def time_and_error(row: Row, solver: str) -> str:
 
 def field(rows: list[Row]) -> dict[str, str]:
     def detail(row: Row) -> list[object]:
-        solutions = (time_and_error(row, solver) for solver in ("min-norm", "spqr-lsq", "cholmod"))
-        return [row["name"], duration(row, "rank"), duration(row, "spqr-rank"), *solutions]
+        ranks = (duration(row, "rank"), route(row, "rank"), duration(row, "spqr-rank"))
+        peers = (time_and_error(row, solver) for solver in ("spqr-lsq", "cholmod"))
+        ours = (time_and_error(row, "min-norm"), route(row, "min-norm"))
+        return [row["name"], *ranks, *ours, *peers]
 
-    rows = judged(rows, FIELD_ERROR)
-    right = solved(rows, "cholmod")
+    rows, work = judged(rows, FIELD_ERROR), "least squares"
     lines = [
-        ratio_line("rank", SPQR, rows, rows, "rank", "spqr-rank"),
-        ratio_line("least squares", SPQR, rows, rows, "min-norm", "spqr-lsq"),
-        ratio_line(
-            "least squares", "CHOLMOD, where it is right", rows, right, "min-norm", "cholmod"
-        ),
+        Comparison("rank", SPQR, rows, "rank", "spqr-rank", with_quick=True),
+        Comparison(work, SPQR, rows, "min-norm", "spqr-lsq", with_quick=True),
+        Comparison(work, "CHOLMOD", rows, "min-norm", "cholmod", where_right=True, with_quick=True),
     ]
-    header = ["Problem", "Our rank", "Its rank", "Our least squares", SPQR, "CHOLMOD"]
-    return {"field": ratio_table(lines), "field-details": table(header, map(detail, rows))}
+    header = ["Problem", "Our rank", "Route", "Its rank", "Our least squares", "Route"]
+    errors = [fact(row, "min-norm", "error") for row in rows if row["rank"] is not None]
+    note = (
+        f"\nOur fitted values are within {max(errors, default=0):.0e} of the published ones"
+        " wherever the rank is clear.\n"
+    )
+    return {
+        "field": ratio_table(lines),
+        "field-details": table([*header, SPQR, "CHOLMOD"], map(detail, rows)),
+        "headline-field": headline_table(lines) + note * bool(errors),
+    }
 
 
 def estimation(rows: list[Row]) -> dict[str, str]:
     def line(work: str, solver: str, name: str, chosen: list[Row]) -> list[object]:
-        _, _, mean, _, worst, _ = ratio_line(work, "", chosen, chosen, solver, "min-norm")
+        cells = Comparison(work, "", chosen, solver, "min-norm", with_quick=True).cells()
+        mean, worst = cells["Ratio"], cells["Highest ratios"]
         return [work, name, mean, worst, f"{len(solved(chosen, solver))} of {len(chosen)}"]
 
     small = [row for row in rows if fact(row, "min-norm", "nullity") <= SMALL_KERNEL]
@@ -133,13 +171,14 @@ def matrices(rows: list[Row]) -> dict[str, str]:
 
     rows = judged(rows)
     lines = [
-        slow_line("rank", SPQR, rows, "rank", "spqr-rank"),
-        slow_line("least squares", SPQR, rows, "lsq", "spqr-lsq"),
-        where_right_line("least squares", "CHOLMOD", rows, "lsq", "cholmod"),
+        Comparison("rank", SPQR, rows, "rank", "spqr-rank"),
+        Comparison("least squares", SPQR, rows, "lsq", "spqr-lsq"),
+        Comparison("least squares", "CHOLMOD", rows, "lsq", "cholmod", where_right=True),
     ]
     header = ["Matrix", "Its factor, MB", "Its peak, MB", "Our peak, MB", "Ratio"]
     return {
         "matrices": ratio_table(lines),
+        "headline-collections": headline_table(lines[:2], ", public collections"),
         "memory": table(header, map(memory, filter(is_large, rows))),
     }
 
@@ -147,17 +186,15 @@ def matrices(rows: list[Row]) -> dict[str, str]:
 def weighted(rows: list[Row]) -> dict[str, str]:
     work = "weights over 1e±3"
     lines = [
-        slow_line(work, SPQR, rows, "lsq", "spqr-lsq"),
-        where_right_line(work, "CHOLMOD", rows, "lsq", "cholmod"),
-        slow_line(work, "Eigen's least-squares CG", rows, "lsq", "eigen-cg"),
-        slow_line("weights changed by up to 2", "our cold solve", rows, "warm", "lsq"),
+        Comparison(work, SPQR, rows, "lsq", "spqr-lsq"),
+        Comparison(work, "CHOLMOD", rows, "lsq", "cholmod", where_right=True),
+        Comparison(work, "Eigen's least-squares CG", rows, "lsq", "eigen-cg"),
+        Comparison("weights changed by up to 2", "our cold solve", rows, "warm", "lsq"),
     ]
-    return {"weighted": ratio_table(lines)}
+    return {"weighted": ratio_table(lines), "headline-collections": headline_table(lines[:1])}
 
 
 def python(rows: list[Row]) -> dict[str, str]:
-    if not rows:
-        return {}
     rows, solvers = judged(rows, FIELD_ERROR), ("lstsq", *PYTHON_PEERS)
     lines = [[row["name"], *(time_and_error(row, solver) for solver in solvers)] for row in rows]
     clear = [row for row in rows if row["rank"] is not None]
@@ -184,10 +221,10 @@ def lp(rows: list[Row]) -> dict[str, str]:
 
     longest = sorted(rows, key=lambda row: -seconds(row, "lp"))[:10]
     header = ["Model", "Steps", "CR iterations", "basisprec, s", "IPX, s", "HiPO, s"]
+    lines = [Comparison("LP", v, rows, "lp", k, where_right=True) for k, v in LP_PEERS.items()]
     return {
-        "lp": ratio_table([where_right_line("LP", v, rows, "lp", k) for k, v in LP_PEERS.items()])
-        + "\nOur longest runs:\n\n"
-        + table(header, map(detail, longest))
+        "headline-collections": headline_table(lines[:1]),
+        "lp": ratio_table(lines) + "\nOur longest runs:\n\n" + table(header, map(detail, longest)),
     }
 
 
