@@ -1,14 +1,16 @@
-"""Runs basisprec and its peers on the same input, and writes the tables of docs/performance.md."""
+"""Runs basisprec and its peers on the same input, and writes the figures into the docs."""
 
 import argparse
 import json
-import re
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
-import tables
+import large_problems
+import pages
+import scan
+import scan_tables
 from cases import Collection
 from measure import Bench
 from suites import CAP, DEFAULT, Row, Suites
@@ -22,27 +24,19 @@ def kernels(build: Path) -> list[Row]:
     return rows
 
 
-def publish(results: dict[str, list[Row]], folder: Path) -> None:
-    """Replaces the text between the markers of each table that has results."""
-    page = folder / "performance.md"
-    text = page.read_text()
-    for suite, rows in results.items():
-        for name, content in tables.BY_SUITE[suite](rows).items():
-            start, end = f"<!-- {name} -->\n", f"<!-- /{name} -->"
-            text = re.sub(f"{start}.*?{end}", start + content + end, text, flags=re.DOTALL)
-    draft = page.with_suffix(".new")
-    draft.write_text(text)
-    draft.replace(page)
-    if {"field", "matrices"} <= results.keys():
-        import profiles  # late: its memory would count towards each solver's peak
-
-        profiles.draw(results, folder / "profiles.png")
-    print(f"The tables are in {page}")
+def scanned(args: argparse.Namespace) -> list[Row]:
+    """All cells in the work folder, after a new run of the chosen ones."""
+    work = args.work or args.build / "scan"
+    if not args.tables_only:
+        scan.run(args.build / "basisprec", work, args.only, args.cap, args.jobs, args.ours_only)
+    if rows := scan.saved(work):
+        print("", *scan_tables.scan(rows).values(), sep="\n")
+    return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    names = f"of {', '.join(tables.BY_SUITE)}; default {', '.join(DEFAULT)}"
+    names = f"of {', '.join(pages.BY_SUITE)}; default {', '.join(DEFAULT)}"
     parser.add_argument("suites", nargs="*", help=names)
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
     parser.add_argument("--build", type=Path, default=ROOT / "build")
@@ -51,9 +45,15 @@ def main() -> None:
     parser.add_argument("--kkt-models", type=int, default=98, help="the smallest of Netlib")
     parser.add_argument("--only", default="", help="a pattern for the cases; keeps the manual")
     parser.add_argument("--tables-only", action="store_true", help="use the last results")
+    parser.add_argument("--work", type=Path, help="scan: its files; default scan/ in the build")
+    parser.add_argument("--jobs", type=int, default=1, help="scan: families side by side")
+    parser.add_argument("--ours-only", action="store_true", help="scan: keep the peers' times")
+    parser.add_argument("--race", type=Path, help="large: the folder with the results of a race")
     args = parser.parse_args()
-    if unknown := set(args.suites) - set(tables.BY_SUITE):
+    if unknown := set(args.suites) - set(pages.BY_SUITE):
         parser.error(f"unknown suites: {', '.join(unknown)}")
+    if "large" in args.suites and not (args.race and large_problems.read(args.race)):
+        parser.error("large needs --race, a folder with our results and the peers'")
 
     with tempfile.TemporaryDirectory() as scratch:
         cases = Collection(args.data, Path(scratch))
@@ -62,14 +62,18 @@ def main() -> None:
         saved.mkdir(exist_ok=True)
         bench = Bench(args.build, args.threads)
         suites = Suites(bench, cases, args.cap, args.kkt_models, args.only).by_name()
-        for name in [] if args.tables_only else args.suites or DEFAULT:
-            rows = kernels(args.build) if name == "kernels" else suites[name]()
-            (saved / f"{name}.json").write_text(json.dumps(rows))
+        suites["kernels"] = lambda: kernels(args.build)
+        # These keep their results case by case elsewhere, and can gather them without a run.
+        gathered = {"scan": lambda: scanned(args), "large": lambda: large_problems.read(args.race)}
+        for name in args.suites or DEFAULT:
+            if name in gathered or not args.tables_only:
+                (saved / f"{name}.json").write_text(json.dumps((suites | gathered)[name]()))
 
+    readme, manual = ROOT / "README.md", ROOT / "docs" / "performance.md"
     if not whole:  # the manual's figures are those of all public data
-        shutil.copy(ROOT / "docs" / "performance.md", saved)
+        readme, manual = (Path(shutil.copy(page, saved)) for page in (readme, manual))
     results = {path.stem: json.loads(path.read_text()) for path in saved.glob("*.json")}
-    publish(results, ROOT / "docs" if whole else saved)
+    pages.publish(results, readme, manual)
 
 
 if __name__ == "__main__":
