@@ -25,4 +25,24 @@ class RunningNorm {
   Real squares_ = 0;
 };
 
+/// The same for eight lanes.
+template <class Real>
+class RunningLaneNorms {
+ public:
+  EIGEN_ALWAYS_INLINE void add(const Lanes<Real>& size) {
+    if ((size - largest_).maxCoeff() > 0) {
+      const Lanes<Real> raised = largest_.max(size);
+      squares_ *= (largest_ / raised).square();
+      largest_ = raised;
+    }
+    squares_ += (size / largest_).square();
+  }
+
+  Real value(int lane) const { return largest_[lane] * std::sqrt(squares_[lane]); }
+
+ private:
+  Lanes<Real> largest_ = Lanes<Real>(std::numeric_limits<Real>::min());
+  Lanes<Real> squares_ = Lanes<Real>::Zero();
+};
+
 }  // namespace basisprec::detail

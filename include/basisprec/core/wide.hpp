@@ -15,6 +15,58 @@ namespace basisprec::detail {
 /// within rounding of A. The extended one reaches that of A itself, at several times the cost.
 enum class Precision { Working, Extended };
 
+/// As many scalars as a vector register holds, where the compiler can compute with those. The sums
+/// below take such a type for a real number.
+template <class Scalar>
+struct RegisterOf {
+  using Type = Scalar;
+};
+
+#if defined(__GNUC__) && (defined(__x86_64__) || defined(__aarch64__))
+#ifdef __AVX__
+inline constexpr int registerBytes = 32;
+#else
+inline constexpr int registerBytes = 16;
+#endif
+
+using FloatRegister [[gnu::vector_size(registerBytes)]] = float;
+using DoubleRegister [[gnu::vector_size(registerBytes)]] = double;
+
+template <>
+struct RegisterOf<float> {
+  using Type = FloatRegister;
+};
+
+template <>
+struct RegisterOf<double> {
+  using Type = DoubleRegister;
+};
+
+template <class Register>
+EIGEN_ALWAYS_INLINE Register opaqueRegister(Register x) {
+#ifdef __x86_64__
+  asm("" : "+x"(x));
+#else
+  asm("" : "+w"(x));
+#endif
+  return x;
+}
+
+EIGEN_ALWAYS_INLINE FloatRegister opaque(FloatRegister x) {
+  return opaqueRegister(x);
+}
+
+EIGEN_ALWAYS_INLINE DoubleRegister opaque(DoubleRegister x) {
+  return opaqueRegister(x);
+}
+#endif
+
+/// The type of the numbers in a register, or that of a number itself.
+template <class Real>
+using NumberIn = std::conditional_t<
+    std::is_same_v<Real, RegisterOf<float>::Type>, float,
+    std::conditional_t<std::is_same_v<Real, RegisterOf<double>::Type>, double, Real>>;
+
 /// Adds x to `sum`, and returns what rounding lost.
 template <class Real>
 EIGEN_ALWAYS_INLINE Real addExactly(Real& sum, Real x) {
@@ -37,9 +89,17 @@ inline constexpr bool hasFusedMultiplyAdd =
 /// a b - product, exactly, for the rounded product of two numbers that are not close to overflow.
 template <class Real>
 EIGEN_ALWAYS_INLINE Real productError(Real a, Real b, Real product) {
-  if constexpr (hasFusedMultiplyAdd<Real>) return opaque(std::fma(a, b, -product));
+  using Number = NumberIn<Real>;
+  if constexpr (hasFusedMultiplyAdd<Number> && std::is_same_v<Number, Real>) {
+    return opaque(std::fma(a, b, -product));
+  } else if constexpr (hasFusedMultiplyAdd<Number>) {
+    Real error{};
+    for (std::size_t k = 0; k < sizeof(Real) / sizeof(Number); ++k)
+      error[k] = std::fma(a[k], b[k], -product[k]);
+    return opaque(error);
+  }
   // Each factor is cut into halves, whose four products are exact.
-  constexpr auto cutter = Real((1ULL << ((std::numeric_limits<Real>::digits + 1) / 2)) + 1);
+  constexpr auto cutter = Number((1ULL << ((std::numeric_limits<Number>::digits + 1) / 2)) + 1);
   const auto upperHalf = [](Real x) {
     const Real scaled = opaque(cutter * x);
     return opaque(scaled - opaque(scaled - x));
@@ -82,18 +142,14 @@ class Wide {
   }
 
   /// The sum, rounded.
-  Real value() const {
-    // Words may cancel each other. Each pass moves what is left of them towards the first.
-    std::array<Real, Words> word = word_;
-    for (int pass = 2; pass < Words + (Words > 2 ? 1 : 0); ++pass) {
-      for (int k = Words - 1; k > 0; --k) word[k] = addExactly(word[k - 1], word[k]);
-    }
-    for (int k = Words - 1; k > 0; --k) word[k - 1] = opaque(opaque(word[k - 1]) + opaque(word[k]));
-    return word[0];
+  EIGEN_ALWAYS_INLINE Real value() const {
+    if constexpr (Words == 1) return word_[0];
+    if constexpr (Words == 2) return opaque(opaque(word_[0]) + opaque(word_[1]));
+    return valueOfMany();
   }
 
   /// What value() leaves out.
-  Real remainder() const {
+  EIGEN_ALWAYS_INLINE Real remainder() const {
     if constexpr (Words == 1) return 0;
     if constexpr (Words == 2) {
       Real sum = word_[0];
@@ -105,6 +161,16 @@ class Wide {
   }
 
  private:
+  Real valueOfMany() const {
+    // Words may cancel each other. Each pass moves what is left of them towards the first.
+    std::array<Real, Words> word = word_;
+    for (int pass = 2; pass <= Words; ++pass) {
+      for (int k = Words - 1; k > 0; --k) word[k] = addExactly(word[k - 1], word[k]);
+    }
+    for (int k = Words - 1; k > 0; --k) word[k - 1] = opaque(opaque(word[k - 1]) + opaque(word[k]));
+    return word[0];
+  }
+
   template <int First>
   EIGEN_ALWAYS_INLINE void addFrom(Real x) {
     if constexpr (First == Words - 1) {
@@ -156,7 +222,7 @@ struct WideVector {
   WideVector() = default;
   explicit WideVector(Vector<Scalar> x) : high(std::move(x)), low(high.size()) { low.setZero(); }
 
-  void add(Index k, Scalar x) {
+  EIGEN_ALWAYS_INLINE void add(Index k, Scalar x) {
     Wide<Scalar> sum(high[k]);
     sum.add(x);
     sum.add(low[k]);
