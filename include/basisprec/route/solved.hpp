@@ -83,19 +83,16 @@ struct Solved {
   /// Sets residualNorm for a y in this unit, and returns the share of the idle rows in it.
   Real measureResidual(const Problem<Scalar>& problem, const Vector<Scalar>& b,
                        const Vector<Scalar>& y, Real unit) {
-    const Vector<Scalar> fitted = multiply(*problem.matrix(), y);
+    Vector<Scalar> residual = multiply(*problem.matrix(), y);
     RunningNorm<Real> idle;
-    RunningNorm<Real> others;
     for (int i = 0; i < b.size(); ++i) {
       const Real w = problem.weights()[i];
       const Real scale = problem.scaling().row[i];
-      if (problem.isIdle(i)) {
-        idle.add(w * std::abs(b[i]));
-      } else if (!isInf(w)) {
-        others.add(std::abs(scale * b[i] * unit - fitted[i]) * (w / scale));
-      }
+      const bool counts = problem.hasEntry(i) && !isInf(w);
+      residual[i] = counts ? (scale * b[i] * unit - residual[i]) * (w / scale) : Scalar(0);
+      if (!counts && problem.isIdle(i)) idle.add(w * std::abs(b[i]));
     }
-    residualNorm = std::hypot(idle.value(), others.value() / unit);
+    residualNorm = std::hypot(idle.value(), safeNorm(residual) / unit);
     return idle.value();
   }
 
