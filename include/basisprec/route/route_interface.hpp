@@ -188,6 +188,8 @@ class RouteInterface {
 
   /// Whether normalSolves() may be called once it is Ready for these values.
   virtual bool offersNormalSolves() const { return true; }
+  /// They are about to be asked for. A route that must change for that may go back to Searching.
+  virtual void needNormalSolves(const Problem<Scalar>& /*problem*/) {}
 };
 
 }  // namespace basisprec::detail

@@ -91,7 +91,15 @@ class Router {
   /// Those of the route whose turn it is. They refer to that route.
   std::unique_ptr<NormalSolves<Scalar>> normalSolves(const Problem<Scalar>& problem,
                                                      const Monitor& monitor) {
-    if (!choose(problem, Stage::Ready, monitor)) throw Interrupted{Status::Breakdown};
+    follow(problem);
+    for (AnyRoute* route : routes()) {
+      if (route != nullptr) route->needNormalSolves(problem);
+    }
+    for (;; passOver()) {
+      const AnyRoute* route = choose(problem, Stage::Ready, monitor);
+      if (route == nullptr) throw Interrupted{Status::Breakdown};
+      if (route->offersNormalSolves()) break;
+    }
     std::unique_ptr<NormalSolves<Scalar>> solves;
     forEach(
         [&](auto& box, int k) { solves = k == chosen_ ? box->normalSolves() : std::move(solves); });
