@@ -1,10 +1,15 @@
 // The route by a Cholesky factor of AᴴA. It knows the independent columns, and their null vectors
-// if those are few. For the rank of a wide matrix it may work on Aᴴ, and then knows the rows.
+// if those are few. For a wide matrix it may work on Aᴴ, and then knows the rows.
+//
+// The factor of AAᴴ gives no basic solution and no covariance, and fits only at a clear rank. For
+// the rest the route turns to AᴴA. Once the rank is out, it does so only if it is forced: otherwise
+// the row basis takes over, and may still ask for the independent rows.
 #pragma once
 
+#include "basisprec/route/cholesky/block_refinement.hpp"
 #include "basisprec/route/cholesky/normal_solves.hpp"
 #include "basisprec/route/cholesky/rank_search.hpp"
-#include "basisprec/route/cholesky/refinement.hpp"
+#include "basisprec/route/cholesky/wide_fit.hpp"
 
 namespace basisprec::detail {
 
@@ -19,12 +24,15 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
   void follow(const Problem<Scalar>& problem) override {
     const Stamps seen = std::exchange(seen_, problem.stamps());
     if (seen.weights != seen_.weights) stage_ = std::min(stage_, Stage::HasRank);
+    if (seen.weights != seen_.weights && side_ == Side::Rows) side_ = Side::Cheaper;
     if (seen.values == seen_.values) return;
     const bool wonBefore = stage_ != Stage::Searching;
     const bool samePattern = seen.pattern == seen_.pattern;
     if (!samePattern || !wonBefore) parts_ = {};  // else the unknowns keep their order
     release();
-    search_.restart(problem, samePattern, wonBefore);
+    side_ = Side::Cheaper;
+    search_.restart(problem, samePattern, wonBefore,
+                    goal == Goal::Rank || !problem.settings().basic);
   }
 
   Stage stage() const override { return stage_; }
@@ -36,23 +44,17 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
 
   bool advance(const Problem<Scalar>& problem, const typename RouteInterface<Scalar>::Known& known,
                const Monitor& monitor) override {
-    if (stage_ == Stage::Searching) {
-      if (!search_.advance(problem, known.tolerance, monitor)) return false;
-      if (!search_.isSettled()) return true;
-      basis().describe(problem.unit(), rank_);
-    }
-    if constexpr (goal == Goal::Fit) {
-      if (stage_ == Stage::Searching) return holdKernel(problem, monitor);
-      scaledWeights_ = matrix().byOwnRow(problem.scaledWeights());
-      if (!weighted_.assign(*search_.basis, scaledWeights_, monitor)) return false;
-    }
-    stage_ = Stage::Ready;
-    return true;
+    const bool goesOn = takeStep(problem, known, monitor);
+    if (goesOn || goal == Goal::Rank) return goesOn;
+    if (side_ == Side::ColumnsForNow) return turnTo(Side::Rows, problem);
+    if (stage_ != Stage::Searching) return tryColumns(problem);
+    return mayTurn() && turnTo(Side::Columns, problem);
   }
 
   void release() override {
     stage_ = Stage::Searching;
     kernel_ = NullSpace<Scalar>();
+    wide_.reset();
     search_.release();
   }
 
@@ -92,20 +94,101 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     report.factorNonZeros = matrix().layout().storedEntries();
   }
 
-  Solved<Scalar> solve(const Problem<Scalar>& /*problem*/, const SolveTask<Scalar>& task,
+  Solved<Scalar> solve(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
                        Index& iterations, const Monitor& monitor) override {
-    if constexpr (goal == Goal::Fit) return fit(task, iterations, monitor.withoutPauses());
+    if constexpr (goal == Goal::Fit) {
+      if (!search_.isTransposed()) return fit(task, iterations, monitor.withoutPauses());
+      Solved<Scalar> solved = std::move(wide_->template solve<Scalar>(
+          basis(), &task, 1, ruleFor(task.options.tolerance), iterations, monitor)[0]);
+      const bool failed = solved.status == Status::Stagnated || solved.status == Status::NotFinite;
+      if (!failed || !tryColumns(problem)) return solved;
+      return {{}, Status::Success, true};
+    }
     return {};
   }
+
+  std::vector<Solved<Scalar>> solveTogether(const Problem<Scalar>& /*problem*/,
+                                            const std::vector<SolveTask<Scalar>>& tasks,
+                                            Index& iterations, const Monitor& monitor) override {
+    if constexpr (goal == Goal::Fit) {
+      constexpr int fewestInBlock = 4;  // eight lanes take as long as about three single passes
+      if (sizeOf(tasks) < fewestInBlock) return {};
+      if (!search_.isTransposed()) return fitTogether(tasks, iterations, monitor.withoutPauses());
+      return wide_->template solve<Lanes<Scalar>>(basis(), tasks.data(), sizeOf(tasks),
+                                                  ruleFor(tasks[0].options.tolerance), iterations,
+                                                  monitor);
+    }
+    return {};
+  }
+
+  bool offersNormalSolves() const override { return !search_.isTransposed(); }
+  void needNormalSolves(const Problem<Scalar>& problem) override { tryColumns(problem); }
 
   std::unique_ptr<NormalSolves<Scalar>> normalSolves() const {
     return std::make_unique<FactorSolves<Scalar>>(basis(), weighted_, parts_);
   }
 
  private:
+  /// Which lines of A the factor has as its unknowns.
+  enum class Side {
+    Cheaper,
+    Columns,        ///< AAᴴ has failed at these values.
+    ColumnsForNow,  ///< AAᴴ is sound, but could not serve a call.
+    Rows,           ///< AᴴA has then failed at these weights.
+  };
+
+  static bool isForced(const Problem<Scalar>& problem) { return problem.settings().route == name; }
+
   const ColumnBasis<Scalar>& basis() const { return *search_.basis; }
   const NormalMatrix<Scalar>& matrix() const { return basis().inverse.matrix(); }
   int lineOf(int step) const { return matrix().columnOfStep()[step]; }
+
+  bool mayTurn() const { return side_ == Side::Cheaper && search_.isTransposed(); }
+
+  /// Starts the search anew. Returns true, since the route goes on.
+  bool turnTo(Side side, const Problem<Scalar>& problem) {
+    side_ = side;
+    parts_ = {};
+    release();
+    search_.restart(problem, true, false, side == Side::Rows);
+    return true;
+  }
+
+  /// For one call that AAᴴ cannot serve. Returns whether the route has turned.
+  bool tryColumns(const Problem<Scalar>& problem) {
+    return mayTurn() && isForced(problem) && turnTo(Side::ColumnsForNow, problem);
+  }
+
+  bool takeStep(const Problem<Scalar>& problem, const typename RouteInterface<Scalar>::Known& known,
+                const Monitor& monitor) {
+    if (stage_ == Stage::Searching) {
+      if (!search_.advance(problem, known.tolerance, monitor)) return false;
+      if (!search_.isSettled()) return true;
+      basis().describe(problem.unit(), rank_);
+    }
+    if constexpr (goal == Goal::Fit) {
+      if (stage_ == Stage::Searching)
+        return search_.isTransposed() ? holdCokernel(problem, monitor)
+                                      : holdKernel(problem, monitor);
+      if (search_.isTransposed()) {
+        if (!wide_->weigh(problem, basis(), monitor)) return false;
+      } else {
+        scaledWeights_ = matrix().byOwnRow(problem.scaledWeights());
+        if (!weighted_.assign(*search_.basis, scaledWeights_, monitor)) return false;
+      }
+    }
+    stage_ = Stage::Ready;
+    return true;
+  }
+
+  /// Ends the search on Aᴴ, unless the rank is a matter of choice or the factor of no use.
+  bool holdCokernel(const Problem<Scalar>& problem, const Monitor& monitor) {
+    if (!rank_.clearGap || basis().isTruncated() ||
+        !wide_.emplace().assign(problem, *search_.basis, monitor))
+      return false;
+    stage_ = Stage::HasRank;
+    return true;
+  }
 
   /// Ends the search, unless the kernel is of no use for a solve.
   bool holdKernel(const Problem<Scalar>& problem, const Monitor& monitor) {
@@ -122,7 +205,8 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
 
   StoppingRule<Real> ruleFor(double tolerance) const {
     const StoppingRule<Real> rule(tolerance, conditionOf<Real>(rank_));
-    return matrix().unknowns() <= fewUnknowns ? rule.aimingAt(0) : rule;
+    const int unknowns = search_.isTransposed() ? matrix().equations() : matrix().unknowns();
+    return unknowns <= fewUnknowns ? rule.aimingAt(0) : rule;
   }
 
   /// Once the factor without weights is gone, a second one is worth its cost only if the solve
@@ -154,26 +238,45 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     return terms;
   }
 
+  NormalProblem<Scalar> normalProblem() const {
+    return {basis().inverse, weighted_.heavy(), kernel_, parts_, columnScale_};
+  }
+
   Solved<Scalar> fit(const SolveTask<Scalar>& task, Index& iterations, const Monitor& monitor) {
     const StoppingRule<Real> rule = ruleFor(task.options.tolerance);
     polishKernel(rule, monitor);
-    const Vec c = matrix().byOwnRow(task.c);
     Vec guess(task.guess.size());
     for (int k = 0; k < guess.size(); ++k) guess[k] = task.guess[lineOf(k)];
-    NormalRefinement<Scalar> refinement(
-        {basis().inverse, weighted_.heavy(), kernel_, parts_, columnScale_, c});
-    Solved<Scalar> solved{Vec(matrix().unknowns()),
-                          refinement.run(guess, rule, task.maxIterations, iterations, monitor)};
-    Vec y = refinement.x().high;
-    for (const int k : kernel_.pivots()) y[k] = 0;
+    const NormalProblem<Scalar> problem = normalProblem();
+    NormalRefinement<Scalar> refinement(problem, matrix().byOwnRow(task.c));
+    refinement.run(guess, rule, task.maxIterations, iterations, monitor);
+    return resultOf(refinement, refinement.roundingError(scaledWeights_), rule);
+  }
+
+  std::vector<Solved<Scalar>> fitTogether(const std::vector<SolveTask<Scalar>>& tasks,
+                                          Index& iterations, const Monitor& monitor) {
+    const StoppingRule<Real> rule = ruleFor(tasks[0].options.tolerance);
+    polishKernel(rule, monitor);
+    const NormalProblem<Scalar> problem = normalProblem();
+    std::vector<NormalRefinement<Scalar>> sides;
+    sides.reserve(tasks.size());
+    for (const SolveTask<Scalar>& task : tasks)
+      sides.emplace_back(problem, matrix().byOwnRow(task.c));
+    BlockRefinement<Scalar> block(problem, sides);
+    block.run(rule, tasks[0].maxIterations, iterations, monitor);
+    const std::vector<Real> errors = block.roundingErrors(scaledWeights_);
+    std::vector<Solved<Scalar>> all(sides.size());
+    for (int k = 0; k < sizeOf(all); ++k) all[k] = resultOf(sides[k], errors[k], rule);
+    return all;
+  }
+
+  Solved<Scalar> resultOf(const NormalRefinement<Scalar>& refinement, Real roundingError,
+                          const StoppingRule<Real>& rule) const {
+    Solved<Scalar> solved{Vec(matrix().unknowns()), refinement.status(rule)};
+    const Vec y = refinement.rounded();
     for (int k = 0; k < y.size(); ++k) solved.x[lineOf(k)] = y[k];
-    for (Accuracy<Real> part : refinement.accuracy().user) {
-      part.error += (epsilon<Real> + kernel_.error()) * part.size;
-      solved.solutionError = std::max(solved.solutionError, part.error);
-      if (solved.status == Status::Success && part.error > rule.acceptableError(part))
-        solved.status = Status::Stagnated;
-    }
-    solved.errorBound = refinement.errorBound(y, scaledWeights_, weighted_.unit());
+    addRounding(refinement.accuracy(), kernel_.error(), rule, solved);
+    solved.errorBound = refinement.fitError() / weighted_.unit() + roundingError;
     // The error adds to the residual in squares, so a smaller one changes no digit that counts.
     if (solved.errorBound * weighted_.unit() >
         forPrecision<Real>(5e-7) * refinement.accuracy().residual())
@@ -186,7 +289,9 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
   Stamps seen_;
   Stage stage_ = Stage::Searching;
   CholeskyRankSearch<Scalar, goal> search_;
+  Side side_ = Side::Cheaper;
   RankReport rank_;
+  Box<WideFit<Scalar>> wide_;  // for AAᴴ; the others are for AᴴA
   WeightedFactor<Scalar> weighted_;
   NullSpace<Scalar> kernel_;
   Parts parts_;

@@ -34,16 +34,23 @@ class CholeskyRankSearch {
   int lowerBound() const { return lowerBound_; }
   Forecast forecast() const { return isSettled() ? Forecast() : forecast_; }
 
-  /// Follows release() for new values. It starts at once if it won last time.
-  void restart(const Problem<Scalar>& problem, bool samePattern, bool wonBefore) {
+  /// Follows release(), for new values or the other side. It starts at once if it won last time.
+  void restart(const Problem<Scalar>& problem, bool samePattern, bool wonBefore,
+               bool mayTranspose) {
     constexpr double fewEntries = 5000;   // either route takes about a millisecond
     constexpr double nearlySquare = 0.9;  // a rough boundary; it only sets which route starts
     constexpr int waitForAnalysis = 2;    // one in vain then adds at most half to the other work
     const Compressed<Scalar>& a = *problem.matrix();
     lowerBound_ = 0;
     entries_ = a.entries();
-    if (!samePattern) {
-      if constexpr (goal == Goal::Rank) isTransposed_ = a.rows < a.cols() && prefersAdjoint(a);
+    if (!samePattern) suitsAdjoint_ = a.rows < a.cols() && prefersAdjoint(a);
+    const bool turns = isTransposed_ != (suitsAdjoint_ && mayTranspose);
+    if (turns) {
+      isTransposed_ = !isTransposed_;
+      order_.reset();
+      wonBefore = false;
+    }
+    if (!samePattern || turns) {
       census_ = RowCensus(a, isTransposed_);
       unknowns_ = isTransposed_ ? a.rows : a.cols();
       patternEntries_ = std::min(census_.products, abs2(1.0 * unknowns_));
@@ -54,8 +61,8 @@ class CholeskyRankSearch {
     isCombinatorial_ = problem.settings().hasValues && isCombinatorial(a);
     wonBefore_ = wonBefore;
     // The rows that a row basis leaves out slow its iterations, and a wide matrix has few of them.
-    const bool isPromising =
-        goal == Goal::Fit ? a.rows >= nearlySquare * a.cols() : !isTransposed_ && !isCombinatorial_;
+    const bool isPromising = goal == Goal::Fit ? isTransposed_ || a.rows >= nearlySquare * a.cols()
+                                               : !isTransposed_ && !isCombinatorial_;
     // On average. AᴴA is then cheap to form, and must be cheaper still against a quick row basis.
     const double shortRows = isCombinatorial_ ? 16 : 64;
     startsFirst_ = wonBefore || (isPromising && entries_ > fewEntries &&
@@ -100,7 +107,12 @@ class CholeskyRankSearch {
     for (int j = 0; j < a.cols(); ++j) products += abs2(static_cast<double>(a.length(j)));
     // Where A is nearly square, its own kernel is the one that users ask for.
     constexpr double clearly = 2;  // so a near tie goes to AᴴA
-    return a.cols() > clearly * a.rows || clearly * products < RowCensus(a).products;
+    if (a.cols() > clearly * a.rows) return true;
+    const double others = RowCensus(a).products;
+    if (clearly * products < others) return true;
+    // A solve with AᴴA must hold that kernel, which is costly unless it is small.
+    return goal == Goal::Fit && a.cols() - a.rows > ColumnBasis<Scalar>::fewColumns &&
+           RowCensus(a, true).products <= clearly * others;
   }
 
   bool runStep(const Problem<Scalar>& problem, Real tolerance, const Monitor& monitor) {
@@ -153,7 +165,7 @@ class CholeskyRankSearch {
   Vector<Real> weightsForRank(const Problem<Scalar>& problem,
                               const NormalMatrix<Scalar>& normal) const {
     constexpr double costlyFactor = 500;  // flops for each entry of A; less is soon redone
-    if (problem.settings().tolerance >= 0 || problem.settings().equilibrate ||
+    if (isTransposed_ || problem.settings().tolerance >= 0 || problem.settings().equilibrate ||
         (flops_ < costlyFactor * entries_ && !wonBefore_))
       return {};
     const WeightRange<Real> range(problem.weights());
@@ -219,6 +231,7 @@ class CholeskyRankSearch {
   }
 
   Step step_ = Step::Analyze;
+  bool suitsAdjoint_ = false;
   bool isTransposed_ = false;
   int unknowns_ = 0;
   double entries_ = 0;
