@@ -2,9 +2,11 @@
 // unknown above those of A. A new λ is then a change of weights: one factorization on the same
 // analysis, or a few exchanges in the same basis. It needs nothing but the data of the undamped
 // problem.
+//
+// A wide A takes the form of route/wide_damping.hpp first, and this one if that fails.
 #pragma once
 
-#include "basisprec/route/solved.hpp"
+#include "basisprec/route/wide_damping.hpp"
 
 namespace basisprec::detail {
 
@@ -18,21 +20,18 @@ class DampedProblem {
 
   /// Brings it in line with the undamped problem and λ.
   void follow(const Problem<Scalar>& plain, Real lambda) {
+    if (plain.stamps().weights == seen_.weights && lambda == lambda_) return;
     const Stamps seen = std::exchange(seen_, {});  // should this fail
-    if (plain.stamps().values != seen.values) {
-      const Compressed<Scalar> a = plain.given();
-      Compressed<Scalar> diagonal = measure(a, plain.settings().equilibrate);
-      // No singular value lies under the new rows' entries, so the rank is not in question.
-      Settings<Scalar> settings = plain.settings();
-      settings.rankTolerance = static_cast<double>(
-          epsilon<Real> * (settings.equilibrate || entry_.size() == 0 ? 1 : entry_[0]));
-      settings.relativeRankTolerance = -1;
-      settings.basic = false;
-      problem_.assign(stacked(diagonal, a), weightsFor(plain, lambda), std::move(settings));
-    } else if (plain.stamps().weights != seen.weights || lambda != lambda_) {
+    const bool hasNewValues = plain.stamps().values != seen.values;
+    lambda_ = lambda;
+    shrink_ = 1;
+    if (hasNewValues) suitsWide_ = WideDamping<Scalar>::suits(plain);
+    isWide_ = suitsWide_ && wide_.assign(plain, lambda, problem_);
+    if (!isWide_ && (hasNewValues || problem_.rows() != plain.cols() + plain.rows())) {
+      assignStacked(plain);
+    } else if (!isWide_) {
       problem_.setWeights(weightsFor(plain, lambda));
     }
-    lambda_ = lambda;
     seen_ = plain.stamps();
   }
 
@@ -40,30 +39,60 @@ class DampedProblem {
   bool takesOneSolve() const { return shrink_ == 1; }
 
   Vec stack(const Vec& b) const {
+    if (isWide_) return wide_.rightHandSide(b);
     Vec c = Vec::Zero(problem_.rows());
     std::copy(b.begin(), b.end(), c.end() - b.size());
     return c;
   }
 
-  /// `solveStacked(b, guess)` solves problem(). The residual of the result is that of A alone.
+  using Solve = FunctionRef<Solved<Scalar>(const Vec& b, const Vec& guess)>;
+
+  /// `solveOwn` solves problem(), which may change between two of its calls. The residual of the
+  /// result is that of A alone.
   Solved<Scalar> solve(const Problem<Scalar>& plain, const Vec& b, const Vec& guess,
-                       FunctionRef<Solved<Scalar>(const Vec&, const Vec&)> solveStacked) const {
+                       double tolerance, Solve solveOwn) {
+    std::optional<Solved<Scalar>> solved;
+    if (isWide_) solved = wide_.head(solveOwn(stack(b), Vec()), tolerance);
+    if (isWide_ && !solved) {
+      const Stamps seen = std::exchange(seen_, {});
+      isWide_ = false;
+      assignStacked(plain);
+      seen_ = seen;
+    }
+    if (!solved) solved = solveStacked(plain, b, guess, solveOwn);
+    solved->measureResidual(plain, b, solved->x.cwiseQuotient(plain.scaling().column), 1);
+    solved->leastResidual = solved->residualNorm;
+    return std::move(*solved);
+  }
+
+ private:
+  void assignStacked(const Problem<Scalar>& plain) {
+    const Compressed<Scalar> a = plain.given();
+    Compressed<Scalar> diagonal = measure(a, plain.settings().equilibrate);
+    // No singular value lies under the new rows' entries, so the rank is not in question.
+    Settings<Scalar> settings = plain.settings();
+    settings.rankTolerance = static_cast<double>(
+        epsilon<Real> * (settings.equilibrate || entry_.size() == 0 ? 1 : entry_[0]));
+    settings.relativeRankTolerance = -1;
+    settings.basic = false;
+    problem_.assign(stacked(diagonal, a), weightsFor(plain, lambda_), std::move(settings));
+  }
+
+  Solved<Scalar> solveStacked(const Problem<Scalar>& plain, const Vec& b, const Vec& guess,
+                              Solve solveOwn) const {
     const Vector<Real>& w = plain.weights();
     // Solves for the entries of b in the exact rows, in the others, or in both.
     const auto solveFor = [&](bool exact, bool others) {
       Vec c = Vec::Zero(problem_.rows());
       for (Index i = 0; i < b.size(); ++i)
         c[plain.cols() + i] = (isInf(w[i]) ? exact : others) ? b[i] : Scalar(0);
-      return solveStacked(c, exact && others ? guess : Vec());
+      return solveOwn(c, exact && others ? guess : Vec());
     };
     Solved<Scalar> solved = solveFor(true, shrink_ == 1);
     if (shrink_ < 1) addShrunk(solveFor(false, true), solved);
-    solved.measureResidual(plain, b, solved.x.cwiseQuotient(plain.scaling().column), 1);
-    solved.leastResidual = solved.residualNorm;
     return solved;
   }
 
- private:
   void addShrunk(const Solved<Scalar>& part, Solved<Scalar>& sum) const {
     sum.x += part.x * shrink_ * shrink_;
     sum.errorBound += part.errorBound * shrink_;
@@ -108,6 +137,9 @@ class DampedProblem {
   Stamps seen_;          // of the undamped problem
   Vector<Real> rowMax_;  // of A
   Vector<Real> entry_;   // of each new row; a power of two
+  WideDamping<Scalar> wide_;
+  bool suitsWide_ = false;
+  bool isWide_ = false;
   Real lambda_ = 0;
   Real shrink_ = 1;  // the λ in the weights over the true one
 };
