@@ -258,6 +258,7 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   const auto ownRows = [&](Index k) { return problem_.kept().rows.gather(Vec(b.col(k))); };
   const bool goesInBlocks = guess.size() == 0 && (!isDamped || damped_->takesOneSolve());
   std::vector<std::optional<Solved<Scalar>>> block;
+  Index blockValues = 0;  // a damped problem may change its form
   report_.status = Status::Success;
   report_.iterations = 0;
   setErrors(0);
@@ -277,13 +278,16 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
         for (Index l = k; l < std::min(k + laneCount, b.cols()); ++l)
           sides.push_back(isDamped ? damped_->stack(ownRows(l)) : ownRows(l));
         block = solveTogether(router, problem, sides, monitor);
+        blockValues = problem.stamps().values;
       }
       const auto solveOne = [&](const Vec& column, const Vec& from) {
+        if (problem.stamps().values != blockValues) block.clear();
         if (!block.empty() && block[lane]) return std::move(*block[lane]);
         return solveColumn(router, problem, column, from, monitor);
       };
       Solved<Scalar> solved =
-          isDamped ? damped_->solve(problem_, own, start, solveOne) : solveOne(own, start);
+          isDamped ? damped_->solve(problem_, own, start, options.tolerance, solveOne)
+                   : solveOne(own, start);
       solved.addEmptyLines(problem_, b.col(k).data());
       solved.addTo(report_);
       relativeError_ = std::max(relativeError_, solved.relativeError());
