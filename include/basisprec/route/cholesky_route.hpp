@@ -44,6 +44,8 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
 
   bool advance(const Problem<Scalar>& problem, const typename RouteInterface<Scalar>::Known& known,
                const Monitor& monitor) override {
+    const bool takesOver = goal == Goal::Fit && known.finder != nullptr && known.finder != this;
+    if (takesOver && search_.waitsForNullVectors(known.finder->rank().rank)) return true;
     const bool goesOn = takeStep(problem, known, monitor);
     if (goesOn || goal == Goal::Rank) return goesOn;
     if (side_ == Side::ColumnsForNow) return turnTo(Side::Rows, problem);

@@ -69,6 +69,7 @@ class CholeskyRankSearch {
                                  census_.products <= shortRows * entries_);
     forecast_ = {};
     due_ = 0;
+    knowsRank_ = false;
     const double wait = step_ == Step::Factorize ? waitForStep()
                         : startsFirst_           ? 0
                                        : std::max(negligibleWork, waitForAnalysis * nextWork());
@@ -87,6 +88,22 @@ class CholeskyRankSearch {
     if (isSettled()) return true;
     plan(step_ == Step::Analyze ? 0 : waitForStep());
     return isAffordable();
+  }
+
+  /// Takes the rank that another route has found. Returns true if that puts off the factorization:
+  /// a fit with AAᴴ needs a null vector for each dependent row, which may take a solve.
+  bool waitsForNullVectors(Index rank) {
+    constexpr int ifLikelyToWin = 2;      // as for the factorization
+    constexpr double flopsPerBudget = 2;  // as in ColumnBasis::kernelBudget()
+    const auto nullity = static_cast<double>(unknowns_ - rank);
+    if (!isTransposed_ || step_ != Step::Factorize || wonBefore_ ||
+        nullity <= ColumnBasis<Scalar>::fewColumns || std::exchange(knowsRank_, true))
+      return false;
+    const double work = std::min(nullity * factorEntries_, flops_ / flopsPerBudget);
+    due_ += work / ifLikelyToWin;
+    forecast_.work += work;
+    forecast_.patience = due_;
+    return true;
   }
 
   /// Frees all but an analysis that a factor has been laid out for.
@@ -248,7 +265,8 @@ class CholeskyRankSearch {
   bool isCombinatorial_ = false;
   bool wonBefore_ = false;
   bool startsFirst_ = false;
-  double due_ = 0;  // the waits so far
+  bool knowsRank_ = false;  // whether the forecast counts the null vectors
+  double due_ = 0;          // the waits so far
   Forecast forecast_;
 };
 
