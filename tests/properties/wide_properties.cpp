@@ -112,7 +112,7 @@ TEST_CASE("the factor of a wide matrix never succeeds with a wrong x", "[.proper
       whereItMay);
   checkProperty(
       "damped wide matrices", 200,
-      [](Random& random) { return fitsAllColumns(random, true, oneIn(random, 8) ? 5 : 1, true); },
+      [](Random& random) { return fitsAllColumns(random, true, oneIn(random, 8) ? 7 : 1, true); },
       whereItMay);
 }
 
@@ -120,7 +120,7 @@ TEST_CASE("a block of right-hand sides never succeeds with a wrong x", "[.proper
   const bool isWide = GENERATE(false, true);
   checkProperty(
       isWide ? "blocks on wide matrices" : "blocks on tall matrices", 200,
-      [&](Random& random) { return fitsAllColumns(random, isWide, 4 + below(random, 6), false); },
+      [&](Random& random) { return fitsAllColumns(random, isWide, 6 + below(random, 4), false); },
       whereItMay);
 }
 

@@ -18,7 +18,8 @@ class RunningNorm {
     }
   }
 
-  Real value() const { return largest_ * std::sqrt(squares_); }
+  /// The argument is for code that takes lanes too.
+  Real value(int /*lane*/ = 0) const { return largest_ * std::sqrt(squares_); }
 
  private:
   Real largest_ = 0;

@@ -113,12 +113,17 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
                                             const std::vector<SolveTask<Scalar>>& tasks,
                                             Index& iterations, const Monitor& monitor) override {
     if constexpr (goal == Goal::Fit) {
-      constexpr int fewestInBlock = 4;  // eight lanes take as long as about three single passes
+      // Fewer are quicker one at a time.
+      const int fewestInBlock = search_.isTransposed() ? 6 : 4;
       if (sizeOf(tasks) < fewestInBlock) return {};
-      if (!search_.isTransposed()) return fitTogether(tasks, iterations, monitor.withoutPauses());
-      return wide_->template solve<Lanes<Scalar>>(basis(), tasks.data(), sizeOf(tasks),
-                                                  ruleFor(tasks[0].options.tolerance), iterations,
-                                                  monitor);
+      try {
+        if (!search_.isTransposed()) return fitTogether(tasks, iterations, monitor.withoutPauses());
+        return wide_->template solve<Lanes<Scalar>>(basis(), tasks.data(), sizeOf(tasks),
+                                                    ruleFor(tasks[0].options.tolerance), iterations,
+                                                    monitor);
+      } catch (const std::bad_alloc&) {
+        return {};  // one at a time needs far less
+      }
     }
     return {};
   }

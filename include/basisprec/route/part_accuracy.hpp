@@ -20,19 +20,56 @@ struct PartTotals {
 
   template <class Row>
   EIGEN_ALWAYS_INLINE void add(const Row& row, Real size, Real weight) {
+    add(size, row.terms, row.largestEntry, weight);
+  }
+
+  EIGEN_ALWAYS_INLINE void add(Real size, Real terms, Real largestEntry, Real weight) {
     residual.add(size * weight);
-    if (size > scatter * row.largestEntry) scatter = size / row.largestEntry;
-    heaviestEntry = std::max(heaviestEntry, row.largestEntry * weight);
-    if (row.terms == 0) return;
-    exponents += binaryExponent(static_cast<double>(row.terms * weight));
+    if (size > scatter * largestEntry) scatter = size / largestEntry;
+    heaviestEntry = std::max(heaviestEntry, largestEntry * weight);
+    if (terms == 0) return;
+    exponents += binaryExponent(static_cast<double>(terms * weight));
     ++rows;
   }
+
+  /// For code that takes LaneTotals too.
+  const PartTotals& operator[](int /*lane*/) const { return *this; }
 
   Real rounding() const {
     if (rows == 0) return 0;
     return std::ldexp(epsilon<Real> * std::sqrt(static_cast<Real>(rows)),
                       static_cast<int>(exponents / rows));
   }
+};
+
+/// PartTotals for lanes, without the error of the fit.
+template <class Real>
+class LaneTotals {
+ public:
+  EIGEN_ALWAYS_INLINE void add(const Lanes<Real>& size, const Lanes<Real>& terms, Real largestEntry,
+                               Real weight) {
+    residual_.add(size * weight);
+    scatter_ = scatter_.max(size / largestEntry);
+    heaviestEntry_ = std::max(heaviestEntry_, largestEntry * weight);
+    for (int lane = 0; lane < laneCount; ++lane) {
+      if (terms[lane] == 0) continue;
+      exponents_[lane] += binaryExponent(static_cast<double>(terms[lane] * weight));
+      ++rows_[lane];
+    }
+  }
+
+  PartTotals<Real> operator[](int lane) const {
+    PartTotals<Real> totals{{}, {}, scatter_[lane], heaviestEntry_, exponents_[lane], rows_[lane]};
+    totals.residual.add(residual_.value(lane));
+    return totals;
+  }
+
+ private:
+  RunningLaneNorms<Real> residual_;
+  Lanes<Real> scatter_ = Lanes<Real>::Zero();
+  Real heaviestEntry_ = 0;
+  std::array<Index, laneCount> exponents_{};
+  std::array<int, laneCount> rows_{};
 };
 
 template <class Real>

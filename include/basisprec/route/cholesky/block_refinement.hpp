@@ -88,8 +88,8 @@ class BlockRefinement {
     return c;
   }
 
-  std::vector<TwoWords<Lanes<Scalar>>> solutions() const {
-    std::vector<TwoWords<Lanes<Scalar>>> x(problem_.inverse.size());
+  Buffer<TwoWords<Lanes<Scalar>>> solutions() const {
+    Buffer<TwoWords<Lanes<Scalar>>> x(problem_.inverse.size());
     for (int j = 0; j < sizeOf(x); ++j) {
       for (int lane = 0; lane < sizeOf(sides_); ++lane) {
         x[j].high[lane] = sides_[lane].x().high[j];

@@ -8,36 +8,6 @@
 
 namespace basisprec::detail {
 
-/// PartTotals for lanes, without the error of the fit.
-template <class Real>
-class LaneTotals {
- public:
-  EIGEN_ALWAYS_INLINE void add(const Lanes<Real>& size, const Lanes<Real>& terms, Real largestEntry,
-                               Real weight) {
-    residual_.add(size * weight);
-    scatter_ = scatter_.max(size / largestEntry);
-    heaviestEntry_ = std::max(heaviestEntry_, largestEntry * weight);
-    for (int lane = 0; lane < laneCount; ++lane) {
-      if (terms[lane] == 0) continue;
-      exponents_[lane] += binaryExponent(static_cast<double>(terms[lane] * weight));
-      ++rows_[lane];
-    }
-  }
-
-  PartTotals<Real> operator[](int lane) const {
-    PartTotals<Real> totals{{}, {}, scatter_[lane], heaviestEntry_, exponents_[lane], rows_[lane]};
-    totals.residual.add(residual_.value(lane));
-    return totals;
-  }
-
- private:
-  RunningLaneNorms<Real> residual_;
-  Lanes<Real> scatter_ = Lanes<Real>::Zero();
-  Real heaviestEntry_ = 0;
-  std::array<Index, laneCount> exponents_{};
-  std::array<int, laneCount> rows_{};
-};
-
 template <class Scalar>
 class LanePasses {
  public:
@@ -58,10 +28,10 @@ class LanePasses {
   }
 
   /// Aᴴ W² (c - A x), summed in twice the working precision.
-  Block gradient(const std::vector<TwoWords<Lanes<Scalar>>>& x) {
+  Block gradient(const Buffer<TwoWords<Lanes<Scalar>>>& x) {
     using Sum = Wide<Lanes<Scalar>>;
     totals.assign(parts_.count, {});
-    std::vector<Sum> sums(rows_.rows);
+    Buffer<Sum> sums(rows_.rows);
     for (int i = 0; i < rows_.cols(); ++i) {
       if (rows_.length(i) == 0) continue;
       Sum residual(c_[i]);
@@ -82,7 +52,7 @@ class LanePasses {
   }
 
   /// Finds only the totals, in the working precision.
-  void measure(const std::vector<TwoWords<Lanes<Scalar>>>& x) {
+  void measure(const Buffer<TwoWords<Lanes<Scalar>>>& x) {
     totals.assign(parts_.count, {});
     for (int i = 0; i < rows_.cols(); ++i) {
       if (rows_.length(i) == 0) continue;
@@ -104,7 +74,7 @@ class LanePasses {
 
  private:
   EIGEN_ALWAYS_INLINE void addToTotals(int i, const Lanes<Scalar>& residual,
-                                       const std::vector<TwoWords<Lanes<Scalar>>>& x) {
+                                       const Buffer<TwoWords<Lanes<Scalar>>>& x) {
     Lanes<Real> terms = roughAbs(c_[i]);
     Real largestEntry = 0;
     for (const auto [j, entry] : rows_.entriesOf(i)) {

@@ -55,7 +55,7 @@ class LeastNormRefinement {
         mismatch_(problem.heavy.size(), zero()),
         sides_(count) {}
 
-  /// Adds its steps to `iterations`. A negative limit is none. x is y in the factor's order.
+  /// Adds its steps to `iterations`. A negative limit is none.
   std::vector<Solved<Scalar>> run(const StoppingRule<Real>& rule, bool isLoose, Index limit,
                                   Index& iterations, const Monitor& monitor) {
     const auto isOpen = [](const Side& side) { return side.stepping.isOpen(); };
@@ -68,13 +68,13 @@ class LeastNormRefinement {
       if (!cokernel_.empty()) moveU();
       moveZ();
       const bool byBounds = steps == 0 && isLoose && problem_.heavy.empty();
+      if (steps == 0 && !byBounds && limit != 1) continue;
+      std::vector<PartAccuracy<Real>> found = judge(byBounds);
       for (int lane = 0; lane < sizeOf(sides_); ++lane) {
         Side& side = sides_[lane];
-        const PartAccuracy<Real> before = std::move(side.accuracy);
-        if (steps > 0 || byBounds || limit == 1) judge(lane, byBounds);
-        if (byBounds && !side.accuracy.isOpen(rule)) side.stepping.stop();
-        if (steps > 0)
-          side.stepping.record(steps > 1 ? before : PartAccuracy<Real>(), side.accuracy, rule);
+        if (byBounds && !found[lane].isOpen(rule)) side.stepping.stop();
+        if (steps > 0) side.stepping.record(side.accuracy, found[lane], rule);
+        side.accuracy = std::move(found[lane]);
       }
     }
     return results(rule);
@@ -82,6 +82,8 @@ class LeastNormRefinement {
 
  private:
   using Sizes = decltype(roughAbs(std::declval<Value>()));
+  static constexpr bool isSingle = std::is_same_v<Value, Scalar>;
+  using Norm = std::conditional_t<isSingle, RunningNorm<Real>, RunningLaneNorms<Real>>;
 
   static constexpr Real twoWords = epsilon<Real> * epsilon<Real>;  // the rounding of wide sums
 
@@ -93,25 +95,29 @@ class LeastNormRefinement {
 
   /// Sums over one part, for the last step.
   struct Norms {
-    RunningNorm<Real> stepOfY;
-    RunningNorm<Real> unseenInY;  // rounding errors and the multipliers
-    RunningNorm<Real> stepOfR;
-    RunningNorm<Real> unseenInR;
-    RunningNorm<Real> polish;     // of u, as V Aᴴ sees it
-    RunningNorm<Real> unseenInU;  // likewise
+    Norm stepOfY;
+    Norm unseenInY;  // rounding errors and the multipliers
+    Norm stepOfR;
+    Norm unseenInR;
+    Norm polish;     // of u, as V Aᴴ sees it
+    Norm unseenInU;  // likewise
+    Norm left;       // of e, weighted
+    std::conditional_t<isSingle, PartTotals<Real>, LaneTotals<Real>> totals;
   };
 
-  /// What PartTotals asks of a row.
-  struct RowSizes {
-    Real terms;
-    Real largestEntry;
-  };
+  static Sizes modulus(const Value& x) {
+    if constexpr (isSingle) {
+      return std::abs(x);
+    } else {
+      return x.abs();
+    }
+  }
 
   static Value zero() { return Value(Scalar(0)); }
   int rows() const { return columns_.rows; }
 
   /// Entry j of Aᴴ x.
-  EIGEN_ALWAYS_INLINE Wide<Value> columnTimes(int j, const std::vector<TwoWords<Value>>& x) const {
+  EIGEN_ALWAYS_INLINE Wide<Value> columnTimes(int j, const Buffer<TwoWords<Value>>& x) const {
     Wide<Value> sum;
     for (const auto [i, entry] : columns_.entriesOf(j)) x[i].addTo(sum, conj(entry));
     return sum;
@@ -135,9 +141,9 @@ class LeastNormRefinement {
   }
 
   void residual() {
-    residualAtZero();
-    std::vector<Wide<Value>> sums(rows());
+    Buffer<Wide<Value>> sums(rows());
     for (int i = 0; i < rows(); ++i) {
+      terms_[i] = roughAbs(c_[i]);
       sums[i].add(c_[i]);
       if (cokernel_.empty()) continue;
       u_[i].addTo(sums[i], -cokernel_.squares().high[i]);
@@ -195,141 +201,159 @@ class LeastNormRefinement {
     }
   }
 
-  /// The size of what the last step took from e for r.
-  Real stepOfR(int i, int lane) const {
-    return du_.empty() ? 0 : roughAbs(laneOf(du_[i], lane)) * abs2(cokernel_.inverseWeight(i));
+  /// The terms that went into e in the working precision, and what the wider one is worth.
+  Sizes plainTerms(int i) const {
+    Sizes terms = roughAbs(e_[i]) + epsilon<Real> * terms_[i];
+    if (!du_.empty()) terms += roughAbs(du_[i]) * abs2(cokernel_.inverseWeight(i));
+    return terms;
   }
 
-  std::vector<Norms> normsOf(int lane) const {
+  std::vector<Norms> normsOfStep() const {
     const NormalInverse<Scalar>& inverse = problem_.inverse;
-    const auto size = [lane](const Value& x) { return roughAbs(laneOf(x, lane)); };
+    const Real least = squareRootOfEps<Real>();  // of S: a heavier row is as good as exact
     std::vector<Norms> all(problem_.rowParts.count);
     for (int i = 0; i < rows(); ++i) {
+      if (problem_.largestEntry[i] == 0) continue;
       const int p = problem_.rowParts.ofUnknown[i];
+      Norms& norms = all[p];
       const Real length = std::sqrt(inverse.diagonal()[i]);
-      const Real inE =
-          twoWords * laneOf(terms_[i], lane) + epsilon<Real> * (size(e_[i]) + stepOfR(i, lane));
-      all[p].unseenInY.add(length * (epsilon<Real> * size(dz_[i]) + twoWords * size(z_[i].high)) +
-                           inE * std::sqrt(inverse.quality().diagonal[i]));
-      if (!cokernel_.part(p).isDependent) continue;
-      all[p].stepOfR.add(size(du_[i]) * cokernel_.inverseWeight(i));
-      all[p].unseenInR.add(inE * cokernel_.pull(i));
-      all[p].unseenInU.add(length * twoWords * size(u_[i].high));
+      const Sizes inE = epsilon<Real> * plainTerms(i);
+      norms.unseenInY.add(length *
+                              (epsilon<Real> * roughAbs(dz_[i]) + twoWords * roughAbs(z_[i].high)) +
+                          inE * std::sqrt(inverse.quality().diagonal[i]));
+      Real weight = 1;
+      Sizes r(Real(0));
+      if (cokernel_.part(p).isDependent) {
+        const Real s = cokernel_.inverseWeight(i);
+        weight = 1 / std::max(s, least);
+        r = modulus(u_[i].high) * s * s;
+        norms.stepOfR.add(roughAbs(du_[i]) * s);
+        norms.unseenInR.add(inE * cokernel_.pull(i));
+        norms.unseenInU.add(length * twoWords * roughAbs(u_[i].high));
+      }
+      norms.left.add(modulus(left_[i]) * weight);
+      norms.totals.add(r, terms_[i], problem_.largestEntry[i], weight);
     }
     for (int j = 0; j < columns_.cols(); ++j) {
       if (columns_.length(j) == 0) continue;
       Norms& norms = all[problem_.columnParts.ofUnknown[j]];
-      norms.stepOfY.add(size(dy_[j]) / v_[j]);
-      if (!image_.empty()) norms.polish.add(size(image_[j]));
+      norms.stepOfY.add(roughAbs(dy_[j]) * (1 / v_[j]));
+      if (!image_.empty()) norms.polish.add(roughAbs(image_[j]));
       if (const int k = problem_.heavy.find(j); k >= 0)
-        norms.unseenInY.add(size(mismatch_[k]) * v_[j]);
+        norms.unseenInY.add(roughAbs(mismatch_[k]) * v_[j]);
     }
     return all;
   }
 
-  /// The error in y is the last step, and what that may have missed. By bounds it is only the last.
-  void judge(int lane, bool byBounds) {
+  /// Bounds |(y - y*) / V| after the last step. It also sets the error in r.
+  Real missedIn(int p, const Norms& norms, int lane) {
     const Real contraction = problem_.inverse.quality().contraction;
-    const std::vector<Norms> norms = normsOf(lane);
-    Side& side = sides_[lane];
-    side.errorInR.assign(norms.size(), 0);
-    std::vector<Real> missed(norms.size());
-    std::vector<PartTotals<Real>> totals(norms.size());
-    for (int p = 0; p < sizeOf(norms); ++p) {
-      const auto& part = cokernel_.part(p);
-      const Norms& own = norms[p];
-      if (part.isDependent) {
-        side.errorInR[p] = part.contraction * own.stepOfR.value() +
-                           part.leak * own.stepOfY.value() +
-                           probeMargin<Real> * own.unseenInR.value() +
-                           part.reach * (contraction * own.polish.value() + own.unseenInU.value());
+    const auto& part = cokernel_.part(p);
+    const Real stepOfY = norms.stepOfY.value(lane);
+    Real& inR = sides_[lane].errorInR[p] = 0;
+    if (part.isDependent) {
+      inR = part.contraction * norms.stepOfR.value(lane) + part.leak * stepOfY +
+            probeMargin<Real> * norms.unseenInR.value(lane) +
+            part.reach * (contraction * norms.polish.value(lane) + norms.unseenInU.value(lane));
+    }
+    return contraction * stepOfY + probeMargin<Real> * norms.unseenInY.value(lane) +
+           part.reach * inR;
+  }
+
+  /// The error in y is what the last step may have missed, and unless by bounds that step too.
+  std::vector<PartAccuracy<Real>> judge(bool byBounds) {
+    const std::vector<Norms> norms = normsOfStep();
+    const int count = sizeOf(sides_);
+    std::vector<Sizes> missed(norms.size(), Sizes(Real(0)));
+    std::vector<Vector<Scalar>> y(count, Vector<Scalar>(columns_.cols()));
+    std::vector<Vector<Scalar>> error = y;
+    for (int lane = 0; lane < count; ++lane) {
+      sides_[lane].errorInR.resize(norms.size());
+      for (int p = 0; p < sizeOf(norms); ++p) laneOf(missed[p], lane) = missedIn(p, norms[p], lane);
+    }
+    for (int j = 0; j < columns_.cols(); ++j) {
+      const Value moved = y_[j].high + dy_[j];
+      Sizes size = modulus(dy_[j]) * Real(byBounds ? 0 : 1);
+      if (columns_.length(j) > 0) size += v_[j] * missed[problem_.columnParts.ofUnknown[j]];
+      for (int lane = 0; lane < count; ++lane) {
+        y[lane][j] = laneOf(moved, lane);
+        error[lane][j] = laneOf(size, lane);
       }
-      totals[p].fitError.add(side.errorInR[p]);
-      missed[p] = contraction * own.stepOfY.value() + probeMargin<Real> * own.unseenInY.value() +
-                  part.reach * side.errorInR[p];
     }
-    addRows(lane, totals);
-    Vector<Scalar> y(columns_.cols());
-    Vector<Scalar> error(columns_.cols());
-    for (int j = 0; j < y.size(); ++j) {
-      const Scalar step = laneOf(dy_[j], lane);
-      y[j] = laneOf(y_[j].high, lane) + step;
-      const Real unseen =
-          columns_.length(j) > 0 ? v_[j] * missed[problem_.columnParts.ofUnknown[j]] : 0;
-      error[j] = (byBounds ? 0 : std::abs(step)) + unseen;
+    std::vector<PartAccuracy<Real>> all(count);
+    std::vector<PartTotals<Real>> totals(norms.size());
+    for (int lane = 0; lane < count; ++lane) {
+      for (int p = 0; p < sizeOf(norms); ++p) {
+        const Real left = norms[p].left.value(lane);
+        totals[p] = norms[p].totals[lane];
+        totals[p].residual.add(left);
+        totals[p].fitError.add(left + sides_[lane].errorInR[p]);
+      }
+      all[lane].assign(totals, problem_.columnParts, problem_.columnScale, y[lane], error[lane]);
     }
-    side.accuracy.assign(totals, problem_.columnParts, problem_.columnScale, y, error);
+    return all;
   }
 
-  void addRows(int lane, std::vector<PartTotals<Real>>& totals) const {
-    const Real least = squareRootOfEps<Real>();  // of S: a heavier row is as good as exact
-    for (int i = 0; i < rows(); ++i) {
-      if (problem_.largestEntry[i] == 0) continue;
-      const int p = problem_.rowParts.ofUnknown[i];
-      const bool isDependent = cokernel_.part(p).isDependent;
-      const Real s = isDependent ? cokernel_.inverseWeight(i) : 1;
-      const Real weight = 1 / std::max(s, least);
-      const Real r = isDependent ? std::abs(laneOf(u_[i].high, lane)) * s * s : 0;
-      const Real left = std::abs(laneOf(left_[i], lane)) * weight;
-      totals[p].add(RowSizes{laneOf(terms_[i], lane), problem_.largestEntry[i]}, r, weight);
-      totals[p].residual.add(left);
-      totals[p].fitError.add(left);
-    }
-  }
-
-  /// Rounds y, and bounds its fit by the e that is left.
   std::vector<Solved<Scalar>> results(const StoppingRule<Real>& rule) {
     std::vector<Solved<Scalar>> all(sides_.size());
-    const bool hasStepped = !dz_.empty();
-    for (Solved<Scalar>& solved : all) solved.x.setZero(columns_.cols());
+    for (int lane = 0; lane < sizeOf(all); ++lane) {
+      Solved<Scalar>& solved = all[lane];
+      solved.x.setZero(columns_.cols());
+      solved.status = sides_[lane].stepping.status(sides_[lane].accuracy, rule);
+      addRounding(sides_[lane].accuracy, Real(0), rule, solved);
+      if (dz_.empty())
+        solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
+    }
+    if (!dz_.empty()) boundFit(roundY(all), all);
+    return all;
+  }
+
+  /// Sets each x, and what it leaves of e. Returns the rounding errors in that.
+  Buffer<Sizes> roundY(std::vector<Solved<Scalar>>& all) {
     left_ = e_;
-    Buffer<Sizes> moved(rows(), Sizes(Real(0)));
+    Buffer<Sizes> terms(rows());
+    for (int i = 0; i < rows(); ++i) terms[i] = plainTerms(i);
     std::vector<int> lengths(rows(), 0);
-    for (int j = 0; j < columns_.cols() && hasStepped; ++j) {
+    for (int j = 0; j < columns_.cols(); ++j) {
       TwoWords<Value> y = y_[j];
       y.add(dy_[j]);
-      for (int lane = 0; lane < sizeOf(all); ++lane) all[lane].x[j] = laneOf(y.high, lane);
+      const int place = problem_.inverse.matrix().originalRow()[j];
+      for (int lane = 0; lane < sizeOf(all); ++lane) all[lane].x[place] = laneOf(y.high, lane);
       Wide<Value> difference(y.high);
-      y_[j].addTo(difference, Scalar(-1));
+      difference.add(-y_[j].high);
+      difference.add(-y_[j].low);
       const Value move = difference.value();
       for (const auto [i, entry] : columns_.entriesOf(j)) {
         left_[i] -= entry * move;
-        moved[i] += roughAbs(entry) * roughAbs(move);
+        terms[i] += roughAbs(entry) * roughAbs(move);
         ++lengths[i];
       }
     }
-    for (int lane = 0; lane < sizeOf(all); ++lane) {
-      Solved<Scalar>& solved = all[lane];
-      solved.status = sides_[lane].stepping.status(sides_[lane].accuracy, rule);
-      addRounding(sides_[lane].accuracy, Real(0), rule, solved);
-      if (hasStepped) boundFit(lane, moved, lengths, solved);
-      if (!hasStepped)
-        solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
-    }
-    return all;
+    // The errors of a long sum add up like random ones.
+    for (int i = 0; i < rows(); ++i)
+      terms[i] *= epsilon<Real> * (2 + std::sqrt(static_cast<Real>(lengths[i])));
+    return terms;
   }
 
-  /// `moved` holds the terms of the last change of each row's fitted value.
-  void boundFit(int lane, const Buffer<Sizes>& moved, const std::vector<int>& lengths,
-                Solved<Scalar>& solved) const {
-    RunningNorm<Real> inE;
-    RunningNorm<Real> inR;
-    RunningNorm<Real> residual;
+  /// A (y - y*) is e plus the error in r.
+  void boundFit(const Buffer<Sizes>& rounding, std::vector<Solved<Scalar>>& all) const {
+    Norm inE;
+    Norm residual;
     for (int i = 0; i < rows(); ++i) {
       const Real d = problem_.weights[i];
-      if (isInf(d) || lengths[i] == 0) continue;
-      const Real sizes = laneOf(moved[i], lane) + roughAbs(laneOf(e_[i], lane)) + stepOfR(i, lane) +
-                         epsilon<Real> * laneOf(terms_[i], lane);
-      const Real rounding = epsilon<Real> * (2 + std::sqrt(static_cast<Real>(lengths[i]))) * sizes;
-      inE.add(d * (std::abs(laneOf(left_[i], lane)) + rounding));
+      if (isInf(d) || problem_.largestEntry[i] == 0) continue;
+      inE.add(d * (modulus(left_[i]) + rounding[i]));
       const auto& part = cokernel_.part(problem_.rowParts.ofUnknown[i]);
       if (part.isDependent)
-        residual.add(std::abs(laneOf(u_[i].high, lane)) * cokernel_.inverseWeight(i) * part.unit);
+        residual.add(modulus(u_[i].high) * cokernel_.inverseWeight(i) * part.unit);
     }
-    const std::vector<Real>& errorInR = sides_[lane].errorInR;
-    for (int p = 0; p < sizeOf(errorInR); ++p) inR.add(errorInR[p] * cokernel_.part(p).unit);
-    solved.errorBound = inE.value() + inR.value();
-    solved.leastResidual = residual.value();
+    for (int lane = 0; lane < sizeOf(all); ++lane) {
+      RunningNorm<Real> inR;
+      const std::vector<Real>& errors = sides_[lane].errorInR;
+      for (int p = 0; p < sizeOf(errors); ++p) inR.add(errors[p] * cokernel_.part(p).unit);
+      all[lane].errorBound = inE.value(lane) + inR.value();
+      all[lane].leastResidual = residual.value(lane);
+    }
   }
 
   const LeastNormProblem<Scalar> problem_;
@@ -337,9 +361,9 @@ class LeastNormRefinement {
   const Vector<Real>& v_;              // capped
   const Cokernel<Scalar>& cokernel_;
   const Values c_;
-  std::vector<TwoWords<Value>> z_;
-  std::vector<TwoWords<Value>> u_;
-  std::vector<TwoWords<Value>> y_;  // before the last step, like the next two
+  Buffer<TwoWords<Value>> z_;
+  Buffer<TwoWords<Value>> u_;
+  Buffer<TwoWords<Value>> y_;  // before the last step, like the next two
   Values e_;
   Buffer<Sizes> terms_;  // of e
   Values dy_;            // the last step, like the next two
@@ -347,7 +371,7 @@ class LeastNormRefinement {
   Values du_;
   Values left_;   // of e after it
   Values image_;  // V Aᴴ u before the last polish
-  std::vector<TwoWords<Value>> multipliers_;
+  Buffer<TwoWords<Value>> multipliers_;
   Values mismatch_;
   std::vector<Side> sides_;
 };

@@ -57,16 +57,10 @@ class WideFit {
       for (int lane = 0; lane < count; ++lane)
         laneOf(c[k], lane) = tasks[lane].c[matrix.columnOfStep()[k]];
     }
-    std::vector<Solved<Scalar>> all =
-        LeastNormRefinement<Scalar, Value>({basis.inverse, factor_.heavy(), cokernel_, rowParts_,
-                                            columnParts_, columnScale_, weights_, largestEntry_},
-                                           std::move(c), count)
-            .run(rule, isLoose(rule), tasks->maxIterations, iterations, monitor);
-    for (Solved<Scalar>& solved : all) {
-      const Vector<Scalar> y = solved.x;
-      for (int j = 0; j < y.size(); ++j) solved.x[matrix.originalRow()[j]] = y[j];
-    }
-    return all;
+    return LeastNormRefinement<Scalar, Value>({basis.inverse, factor_.heavy(), cokernel_, rowParts_,
+                                               columnParts_, columnScale_, weights_, largestEntry_},
+                                              std::move(c), count)
+        .run(rule, isLoose(rule), tasks->maxIterations, iterations, monitor);
   }
 
  private:
