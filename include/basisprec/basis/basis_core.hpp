@@ -110,6 +110,15 @@ class BasisCore {
     return matrix_->entriesOf(j);
   }
 
+  /// For a loop over the variables that is at j: asks for what x holds for a later column.
+  template <class Value>
+  EIGEN_ALWAYS_INLINE void fetchAheadOf(int j, const Value* x) const {
+    constexpr int distance = 32;  // entries; about as many misses as can be under way
+    if (j >= structurals()) return;
+    const int end = std::min(matrix_->end(j), matrix_->entries() - distance);
+    for (int p = matrix_->begin(j); p < end; ++p) fetchAhead(x + matrix_->index[p + distance]);
+  }
+
   /// x += factor * column j.
   template <class Value>
   void addColumn(Value* x, int j, const Value& factor) const {

@@ -18,6 +18,7 @@ std::vector<int> shortlist(const BasisCore<Scalar>& basis, const std::vector<int
   constexpr int perRow = 4;  // more give a better choice, and a slower factorization
   std::vector<std::pair<Real, int>> best(static_cast<std::size_t>(basis.rows()) * perRow,
                                          {Real(0), -1});
+  std::vector<Real> least(basis.rows(), 0);  // of each row's best; it fits the cache far longer
   const Compressed<Scalar>& w = basis.matrix();
   std::vector<char> chosen(basis.variables(), 0);
   for (const int j : candidates) {
@@ -28,9 +29,10 @@ std::vector<int> shortlist(const BasisCore<Scalar>& basis, const std::vector<int
     for (int p = w.begin(j); p < w.end(j); ++p) {
       auto* slot = &best[static_cast<std::size_t>(w.index[p]) * perRow];
       const Real merit = std::abs(w.value[p]) * d[j] / static_cast<Real>(w.length(j));
-      if (merit <= slot[0].first) continue;
+      if (merit <= least[w.index[p]]) continue;
       slot[0] = {merit, j};
       for (int k = 1; k < perRow && slot[k].first < merit; ++k) std::swap(slot[k - 1], slot[k]);
+      least[w.index[p]] = slot[0].first;
     }
   }
   for (const auto& [merit, j] : best) {

@@ -82,6 +82,7 @@ class BasisGrowth {
     if (rows.empty()) return rows;
     schur_.assign(basis_.rows(), Lanes<Scalar>(Scalar(0)));
     for (int j = 0; j < basis_.variables(); ++j) {
+      basis_.fetchAheadOf(j, schur_.data());
       if (d_[j] > 0 && !basis_.isBasic(j))
         basis_.addColumn(schur_.data(), j, basis_.random.template probeLanes<Scalar>());
     }

@@ -64,6 +64,7 @@ class HeuristicSearch {
     heap_.clear();
     for (int j = 0; j < basis_.variables(); ++j) {
       if (weights_.enter[j] == 0 || basis_.isBasic(j)) continue;
+      basis_.fetchAheadOf(j, y_.data());
       const Lanes<Scalar> sums = basis_.gather(j, y_.data()) * weights_.enter[j];
       if (sums.abs2().sum() <= 1) continue;
       const Real weight = weightOf(sums);

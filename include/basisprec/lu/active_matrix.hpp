@@ -54,7 +54,11 @@ class ActiveMatrix {
     std::vector<int> local(a.rows, -1);
     for (int i = 0; i < sizeOf(rowName); ++i) local[rowName[i]] = i;
     std::vector<int> capacity(columnName.size());
-    for (int j = 0; j < sizeOf(columnName); ++j) capacity[j] = a.length(columnName[j]) + spare;
+    for (int j = 0; j < sizeOf(columnName); ++j) {
+      // A column of two entries mostly meets others like it, and then never grows.
+      const int length = a.length(columnName[j]);
+      capacity[j] = length + (length > 2 ? spare : 0);
+    }
     columns = LineFile<Scalar>(capacity);
     for (int j = 0; j < sizeOf(columnName); ++j) {
       const int name = columnName[j];
@@ -145,7 +149,9 @@ class ActiveMatrix {
 
     Real largest = 0;
     pivotRow_.assign(rows.indices(row), rows.indices(row) + rows.size(row));
-    for (const int j : pivotRow_) {
+    for (int k = 0; k < sizeOf(pivotRow_); ++k) {
+      if (k % fetchedAtOnce == 0 && sizeOf(columnName) > cachedColumns) fetchColumns(k);
+      const int j = pivotRow_[k];
       const int size = columns.size(j);
       if (size == 0) continue;
       const bool indexed = wantsIndex(j, size);
@@ -184,6 +190,34 @@ class ActiveMatrix {
   static constexpr int perColumn = 10;
   static constexpr int perLookup = 6;
   static constexpr int perScanned = 2;
+
+  static constexpr int fetchedAtOnce = 32;  // columns; their data fill half the first-level cache
+  static constexpr int cachedColumns = 1 << 14;  // with more, they outgrow the second level
+
+  /// Asks for all that the update of the next columns of the pivot row will touch.
+  EIGEN_ALWAYS_INLINE void fetchColumns(int first) const {
+    const int end = std::min(first + fetchedAtOnce, sizeOf(pivotRow_));
+    for (int k = first; k < end; ++k) {
+      columns.fetchPlace(pivotRow_[k]);
+      columnBuckets.fetchLink(pivotRow_[k]);
+    }
+    for (int k = first; k < end; ++k) {
+      const int j = pivotRow_[k];
+      if (columns.size(j) == 0) continue;
+      columns.fetchEntries(j);
+      columnBuckets.fetchNeighbours(j);
+      fetchAhead(&columnMax[j]);
+      fetchAhead(&weight[j]);
+      fetchAhead(&columnName[j]);
+      fetchAhead(&dropLevel[j]);
+      fetchAhead(&indexOf_[j]);
+    }
+    for (int k = first; k < end; ++k) {
+      const int size = columns.size(pivotRow_[k]);
+      for (int p = 0; p < size && size <= spare; ++p)
+        fetchAhead(&multiplier_[columns.indices(pivotRow_[k])[p]]);
+    }
+  }
 
   bool wantsIndex(int j, int size) const {
     constexpr int keepRatio = 2;     // entries for each target, from which lookups beat a scan

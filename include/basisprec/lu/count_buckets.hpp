@@ -4,6 +4,8 @@
 #include <numeric>
 #include <vector>
 
+#include "basisprec/lu/prefetch.hpp"
+
 namespace basisprec::detail {
 
 /// Circular doubly linked lists; the head of bucket c is the extra node `lines + c`.
@@ -21,6 +23,13 @@ class CountBuckets {
   /// The first line with that count, or -1.
   int first(int count) const { return count <= maxCount() ? next(lines_ + count) : -1; }
   int next(int line) const { return links_[line].next < lines_ ? links_[line].next : -1; }
+
+  /// Hints. The second reads what the first has asked for.
+  EIGEN_ALWAYS_INLINE void fetchLink(int line) const { fetchAhead(&links_[line]); }
+  EIGEN_ALWAYS_INLINE void fetchNeighbours(int line) const {
+    fetchAhead(&links_[links_[line].previous]);
+    fetchAhead(&links_[links_[line].next]);
+  }
 
   void remove(int line) {
     if (!contains(line)) return;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "basisprec/core/compressed.hpp"
+#include "basisprec/lu/prefetch.hpp"
 
 namespace basisprec::detail {
 
@@ -36,6 +37,13 @@ class LineFile {
   const int* indices(int line) const { return index_.data() + lines_[line].begin; }
   Scalar* values(int line) { return value_.data() + lines_[line].begin; }
   const Scalar* values(int line) const { return value_.data() + lines_[line].begin; }
+
+  /// Hints. The second reads what the first has asked for.
+  EIGEN_ALWAYS_INLINE void fetchPlace(int line) const { fetchAhead(&lines_[line]); }
+  EIGEN_ALWAYS_INLINE void fetchEntries(int line) const {
+    fetchAhead(indices(line));
+    if constexpr (HasValues) fetchAhead(values(line));
+  }
 
   /// Sets the size, which must be within the room reserved.
   void resize(int line, int size) { lines_[line].size = size; }

@@ -127,9 +127,17 @@ class Assessor {
     Vector<Real> noise = Vector<Real>::Zero(op_.size());
     const Real precision = std::pow(epsilon<Real>, Real(Words));  // of a sum in that many words
     constexpr Real underflow = std::numeric_limits<Real>::min() / epsilon<Real>;
+    constexpr int cachedUnknowns = 1 << 15;  // with more, these vectors outgrow the second level
     const Vector<Real>& d = op_.nonbasicWeight();
     for (int j = 0; j < basis_.variables(); ++j) {
       if (d[j] == 0) continue;
+      if (op_.size() > cachedUnknowns) {
+        basis_.fetchAheadOf(j, y.high.data());
+        basis_.fetchAheadOf(j, y.low.data());
+        basis_.fetchAheadOf(j, gradient.data());
+        basis_.fetchAheadOf(j, noise.data());
+        basis_.fetchAheadOf(j, stage_.parts.ofUnknown.data());
+      }
       const RowResidual<Scalar, std::min(Words, 2)> row(basis_.entriesOf(j), stage_.c[j], y);
       if (row.largestEntry == 0) continue;
       const Scalar residual = row.value.value();
