@@ -19,11 +19,8 @@ class LowRankInverse {
   /// Builds the inverse if that is cheap outright, or beside a factorization of the basis.
   void assign(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
               const Monitor& monitor) {
-    steps_.clear();
+    findSteps(op);
     columns_.clear();
-    for (int k = 0; k < op.size(); ++k) {
-      if (op.inverseWeight()[k] != 0) steps_.push_back(k);
-    }
     for (int j = 0; j < basis.variables(); ++j) {
       if (op.nonbasicWeight()[j] != 0) columns_.push_back(j);
     }
@@ -38,9 +35,18 @@ class LowRankInverse {
                                             worthFactorizations * basis.lu().factorWork());
     if (ready_) cholesky_.compute(smallMatrix(basis, op, monitor), monitor);
     if (byRows_ || !ready_) columns_ = {};
-    entries_ = basis.columnsOf(columns_);
-    weights_.resize(sizeOf(columns_));
-    for (int k = 0; k < sizeOf(columns_); ++k) weights_[k] = op.nonbasicWeight()[columns_[k]];
+    copyColumns(basis, op);
+  }
+
+  /// Builds the inverse that C would have if N held only these variables.
+  void assignPart(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
+                  std::vector<int> columns, const Monitor& monitor) {
+    findSteps(op);
+    columns_ = std::move(columns);
+    byRows_ = false;
+    ready_ = true;
+    cholesky_.compute(smallMatrix(basis, op, monitor), monitor);
+    copyColumns(basis, op);
   }
 
   bool isReady() const { return ready_; }
@@ -66,6 +72,19 @@ class LowRankInverse {
   }
 
  private:
+  void findSteps(const PreconditionedOperator<Scalar>& op) {
+    steps_.clear();
+    for (int k = 0; k < op.size(); ++k) {
+      if (op.inverseWeight()[k] != 0) steps_.push_back(k);
+    }
+  }
+
+  void copyColumns(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op) {
+    entries_ = basis.columnsOf(columns_);
+    weights_.resize(sizeOf(columns_));
+    for (int k = 0; k < sizeOf(columns_); ++k) weights_[k] = op.nonbasicWeight()[columns_[k]];
+  }
+
   DenseMatrix<Scalar> smallMatrix(const BasisCore<Scalar>& basis,
                                   const PreconditionedOperator<Scalar>& op,
                                   const Monitor& monitor) const {

@@ -95,6 +95,23 @@ class PreconditionedOperator {
   /// S B⁻¹ v, the right-hand side of C u for that of the normal equations.
   Vec reduce(const Vec& v) const { return inverseWeight_.cwiseProduct(solve(v)); }
 
+  /// The columns S B⁻¹ aⱼ dⱼ of those variables that are in N, with all steps that are not masked.
+  Compressed<Scalar> tableauColumns(const BasisCore<Scalar>& basis,
+                                    const std::vector<int>& variables) const {
+    Compressed<Scalar> tableau(size());
+    for (const int j : variables) {
+      if (nonbasic_[j] == 0) continue;
+      Vec column = Vec::Zero(size());
+      basis.addColumn(column.data(), j, Scalar(nonbasic_[j]));
+      column = reduce(column);
+      for (int k = 0; k < size(); ++k) {
+        if (inverseWeight_[k] != 0) tableau.push(k, column[k]);
+      }
+      tableau.closeColumn();
+    }
+    return tableau;
+  }
+
   /// B⁻ᴴ S u, the solution of the normal equations for that of C u.
   Vec recover(const Vec& u) const { return solveAdjoint(inverseWeight_.cwiseProduct(u)); }
 

@@ -12,6 +12,7 @@
 // accuracy.
 #pragma once
 
+#include "basisprec/basis/enricher.hpp"
 #include "basisprec/basis/low_rank_inverse.hpp"
 #include "basisprec/krylov/diagonal_preconditioner.hpp"
 #include "basisprec/krylov/krylov.hpp"
@@ -39,16 +40,19 @@ class Projector {
     productWork_ =
         perEntry * (basis.lu().entries() + basis.matrix().entries() + entriesPerRow * basis.rows());
     inverse_.assign(basis, operator_, monitor);
-    Compressed<Scalar> tableau(operator_.size());
-    for (const int j : apart) {
-      if (isDirect() || operator_.nonbasicWeight()[j] == 0) continue;
-      Vec column = Vec::Zero(operator_.size());
-      basis.addColumn(column.data(), j, Scalar(d[j]));
-      column = operator_.reduce(column);
-      for (const int k : inverse_.steps()) tableau.push(k, column[k]);
-      tableau.closeColumn();
-    }
-    lowRank_.assign(Vector<Real>::Ones(operator_.size()), std::move(tableau), monitor);
+    lowRank_.assign(Vector<Real>::Ones(operator_.size()),
+                    operator_.tableauColumns(basis, isDirect() ? std::vector<int>() : apart),
+                    monitor);
+    enricher_ = {};
+  }
+
+  /// Lets the iterations enrich the basis once that pays, until the next assign(). Only structurals
+  /// may have weights. With `upfront` it decides at once, for the sake of precondition().
+  void enrich(const BasisCore<Scalar>& basis, const std::vector<int>& apart, Ordering ordering,
+              bool upfront, const Monitor& monitor) {
+    if (isDirect()) return;
+    enricher_ = Enricher<Scalar>(apart, ordering);
+    if (upfront) enricher_.prepare(basis, operator_, monitor);
   }
 
   const PreconditionedOperator<Scalar>& op() const { return operator_; }
@@ -57,10 +61,21 @@ class Projector {
   bool isSmall() const { return inverse_.isSmall(); }
   Index defaultIterationLimit() const { return iterationLimitFor(sizeOf(inverse_.steps())); }
 
-  /// Solves C v = delta until `options` stop it. If it must pause, it ends as at its iteration
-  /// limit.
-  KrylovReport correct(const Vec& delta, Vec& v, KrylovOptions<Scalar> options,
-                       RecurrenceFunction<Scalar> method, const Monitor& monitor) const {
+  /// Entries of the enriched basis's Cholesky factor; zero if there is none.
+  Index enrichedEntries() const { return enricher_.entries(); }
+
+  /// Approximates the inverse of the normal matrix by that of the basic and the enriching columns.
+  Vec precondition(const Vec& z) const {
+    Vec u;
+    enricher_.precondition(operator_, operator_.reduce(z), u);
+    return operator_.recover(u);
+  }
+
+  /// Solves C v = delta until `options` stop it. Beside a rule of the caller's, their tolerance
+  /// says about how far that is. If it must pause, it ends as at its iteration limit.
+  KrylovReport correct(const BasisCore<Scalar>& basis, const Vec& delta, Vec& v,
+                       KrylovOptions<Scalar> options, RecurrenceFunction<Scalar> method,
+                       const Monitor& monitor) const {
     const auto exact = [&](const Vec& r, Vec& z) { inverse_.apply(operator_, r, z); };
     const auto product = [&](const Vec& x, Vec& y) {
       monitor.poll("iterate", productWork_);
@@ -82,8 +97,8 @@ class Projector {
     const Map preconditioner = isDirect()            ? Map::inverse(exact)
                                : lowRank_.rank() > 0 ? Map::inverse(lowRank_)
                                                      : Map();
-    return iterate(method, Map::product(product), preconditioner, delta, v, options, workspace_,
-                   monitor);
+    return enricher_.solve({basis, operator_, method, Map::product(product), preconditioner}, delta,
+                           v, options, workspace_, monitor);
   }
 
   /// A solution in the working precision, whose residual is within about `tolerance` of the optimal
@@ -105,7 +120,7 @@ class Projector {
       options.tolerance = goal / error / margin;
       options.maxIterations = defaultIterationLimit();
       Vec v;
-      correct(delta, v, options, conjugateResidualRecurrence<Scalar>, monitor);
+      correct(basis, delta, v, options, conjugateResidualRecurrence<Scalar>, monitor);
       u -= v;
       at = evaluate(basis, c, u, delta);
       previous = error;
@@ -137,6 +152,7 @@ class Projector {
   LowRankInverse<Scalar> inverse_;
   DiagonalPlusLowRank<Scalar> lowRank_;
   double productWork_ = 0;
+  mutable Enricher<Scalar> enricher_;
   mutable KrylovWorkspace<Scalar> workspace_;
 };
 

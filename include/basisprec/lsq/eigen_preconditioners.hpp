@@ -9,12 +9,15 @@ namespace basisprec {
 ///
 ///     Eigen::LeastSquaresConjugateGradient<Matrix, basisprec::BasisPreconditioner<double>> cg(a);
 ///
-/// If A has dependent columns, the iteration converges to a basic solution.
+/// On a large problem B gets some further rows where that pays; see
+/// LeastSquaresOptions::enrichment. If A has dependent columns, the iteration converges to a basic
+/// solution.
 template <class Scalar, class Factorizer = MarkowitzFactorizer>
 class BasisPreconditioner {
  public:
   /// An object that waits for compute().
   BasisPreconditioner() {
+    solver_.options().enrichment = Enrichment::Upfront;
     solver_.options().basic = true;
     solver_.options().headStart = false;
   }

@@ -37,6 +37,30 @@ class PackedFactors {
     }
   }
 
+  /// Appends the step x[index] -= scale * value * x[source] to the solve.
+  void addColumn(int source, const int* index, const Scalar* value, int count, Scalar scale) {
+    if (count < longLength) {
+      for (int k = 0; k < count; ++k) steps_.push_back({index[k], source, value[k] * scale});
+      return;
+    }
+    // The run is the longest ascending tail of the column that is at least half full.
+    constexpr int mostSpread = 2;  // places for each entry; more zeros would cost more than indices
+    int indexed = count;
+    for (int k = count - 2; k >= 0 && index[k] < index[k + 1]; --k) {
+      if (count - k >= shortestRun && index[count - 1] - index[k] < mostSpread * (count - k))
+        indexed = k;
+    }
+    const int runStart = indexed < count ? index[indexed] : 0;
+    const int runLength = indexed < count ? index[count - 1] - runStart + 1 : 0;
+    const int first = sizeOf(value_);
+    long_.push_back({source, sizeOf(steps_), sizeOf(index_), first, indexed, runStart, runLength});
+    index_.insert(index_.end(), index, index + indexed);
+    value_.resize(checkedCount(value_.size() + indexed + runLength), Scalar(0));
+    for (int k = 0; k < indexed; ++k) value_[first + k] = value[k] * scale;
+    for (int k = indexed; k < count; ++k)
+      value_[first + indexed + index[k] - runStart] = value[k] * scale;
+  }
+
   std::size_t bytes() const {
     return steps_.size() * sizeof(Step) + index_.size() * sizeof(int) +
            value_.size() * sizeof(Scalar);
@@ -105,29 +129,6 @@ class PackedFactors {
     int runStart;
     int runLength;
   };
-
-  void addColumn(int source, const int* index, const Scalar* value, int count, Scalar scale) {
-    if (count < longLength) {
-      for (int k = 0; k < count; ++k) steps_.push_back({index[k], source, value[k] * scale});
-      return;
-    }
-    // The run is the longest ascending tail of the column that is at least half full.
-    constexpr int mostSpread = 2;  // places for each entry; more zeros would cost more than indices
-    int indexed = count;
-    for (int k = count - 2; k >= 0 && index[k] < index[k + 1]; --k) {
-      if (count - k >= shortestRun && index[count - 1] - index[k] < mostSpread * (count - k))
-        indexed = k;
-    }
-    const int runStart = indexed < count ? index[indexed] : 0;
-    const int runLength = indexed < count ? index[count - 1] - runStart + 1 : 0;
-    const int first = sizeOf(value_);
-    long_.push_back({source, sizeOf(steps_), sizeOf(index_), first, indexed, runStart, runLength});
-    index_.insert(index_.end(), index, index + indexed);
-    value_.resize(checkedCount(value_.size() + indexed + runLength), Scalar(0));
-    for (int k = 0; k < indexed; ++k) value_[first + k] = value[k] * scale;
-    for (int k = indexed; k < count; ++k)
-      value_[first + indexed + index[k] - runStart] = value[k] * scale;
-  }
 
   std::vector<Step> steps_;
   std::vector<LongColumn> long_;

@@ -88,7 +88,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
   void describe(LeastSquaresReport& report) const override {
     report.route = name;
     report.exchanges = weighted_->basis().statistics().exchanges - exchangesBefore_;
-    report.factorNonZeros = weighted_->basis().lu().entries();
+    report.factorNonZeros = weighted_->basis().lu().entries() + fit_.enrichedEntries();
   }
 
   Solved<Scalar> solve(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
@@ -101,11 +101,11 @@ class BasisRoute final : public RouteInterface<Scalar> {
     return std::make_unique<BasisSolves<Scalar>>(*weighted_, fit_.op(), weightUnit_);
   }
 
-  /// (B D² Bᴴ)⁻¹ z on the independent columns, in the user's scaling.
+  /// (B D² Bᴴ)⁻¹ z on the independent columns, in the user's scaling. B may be enriched.
   Vec precondition(const Vec& z) const {
     const auto scale = columnScale_ * weightUnit_;
-    const Vec reduced = fit_.op().reduce(scale.cwiseProduct(weighted_->unknowns().gather(z)));
-    return weighted_->unknowns().scatter(Vec(scale.cwiseProduct(fit_.op().recover(reduced))));
+    const Vec solved = fit_.precondition(scale.cwiseProduct(weighted_->unknowns().gather(z)));
+    return weighted_->unknowns().scatter(Vec(scale.cwiseProduct(solved)));
   }
 
  private:
@@ -147,6 +147,9 @@ class BasisRoute final : public RouteInterface<Scalar> {
     weightUnit_ = weighted_->weightUnit(w);
     d_ = weighted_->rowWeights(w, weightUnit_);
     fit_.assign(basis, d_, weighted_->apart(), monitor);
+    if (const Enrichment when = problem.settings().enrichment; when != Enrichment::Never)
+      fit_.enrich(basis, weighted_->apart(), problem.settings().ordering,
+                  when == Enrichment::Upfront, monitor);
     if (hasSecondStage_) kernel_.assign(basis, normWeights_, {}, monitor);
     const bool onlyInterpolates =
         basis.basicStructurals() == basis.structurals() && !hasSecondStage_;

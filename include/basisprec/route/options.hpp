@@ -7,6 +7,14 @@
 
 namespace basisprec {
 
+/// When a row basis is enriched: joined by some more rows, in a Cholesky factor. Their number is
+/// chosen by predicted cost, and may be zero.
+enum class Enrichment {
+  Never,     ///< The basis alone preconditions.
+  OnDemand,  ///< During a solve, once its iterations are slow enough to pay for the factor.
+  Upfront,   ///< Also when the matrix or the weights are set, if one solve is likely to pay for it.
+};
+
 /// Options of LeastSquares.
 struct LeastSquaresOptions : Control {
   /// The relative accuracy of x, and of the residual vector. Negative means: aim for eps^(2/3), and
@@ -38,6 +46,8 @@ struct LeastSquaresOptions : Control {
   double covarianceTolerance = -1;
   /// As RankOptions::relativeTolerance.
   double relativeRankTolerance = -1;
+  /// It concerns only Route::Basis, and takes effect in compute().
+  Enrichment enrichment = Enrichment::OnDemand;
 };
 
 /// What LeastSquares did. Over several right-hand sides, iterations add up and the rest is the

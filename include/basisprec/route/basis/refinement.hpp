@@ -175,19 +175,23 @@ class Refinement {
     }
     Vec rhs = Vec::Zero(op_.size());
     Vector<Real> entryGoal = Vector<Real>::Ones(op_.size());
+    Real entryGain = 1;
     for (int k = 0; k < op_.size(); ++k) {
       if (largest[part[k]] == 0 || assessment.toDistance[k] == 0) continue;
       rhs[k] = delta[k] / largest[part[k]];
       entryGoal[k] = abs2(distanceGoal[part[k]] / assessment.toDistance[k]);
+      if (entryGoal[k] < abs2(entryGain * rhs[k]))
+        entryGain = std::sqrt(entryGoal[k]) / std::abs(rhs[k]);
     }
     KrylovOptions<Scalar> options;
     options.maxIterations = limit;
+    options.tolerance = std::max(std::min(normGoal / rhs.norm(), entryGain), 1 / largestGain);
     options.stop = [&](const Vec& r) {
       const auto isMet = [](Scalar x, Real goal) { return abs2(x) <= goal; };
       return std::equal(r.begin(), r.end(), entryGoal.begin(), isMet) && r.norm() <= normGoal;
     };
     Vec v;
-    KrylovReport report = projector_.correct(rhs, v, options, method_, monitor_);
+    KrylovReport report = projector_.correct(stage_.basis, rhs, v, options, method_, monitor_);
     for (int k = 0; k < op_.size(); ++k) v[k] *= largest[part[k]];
     at.y.add(op_.recover(v));
     at.u.add(-v);
