@@ -69,6 +69,15 @@ class Crash {
     return true;
   }
 
+  /// After run(). Uneven weights dictate the order of the pivots, which can give the factors
+  /// several times the entries that the chosen columns need. A search would pay for those in every
+  /// solve.
+  void renewIfFilled(BasisCore<Scalar>& basis, const Monitor& monitor) const {
+    constexpr Index filled = 4;  // times the candidates' entries; new factors then cost far less
+    if (!holdsRows_ && basis.lu().entries() > filled * columns_.entries() + basis.rows())
+      basis.refactorize(monitor);
+  }
+
  private:
   static std::vector<int> candidatesOf(const BasisCore<Scalar>& basis, const Vector<Real>& d) {
     constexpr int longColumn = 1000;  // it would fill U; an exchange brings it in if it is needed

@@ -204,6 +204,7 @@ class WeightedBasis {
   /// rank. Returns false if it paused.
   bool recrash(const Vector<Real>& d, const Monitor& monitor) {
     if (!crash_->run(basis(), monitor)) return false;
+    crash_->renewIfFilled(basis(), monitor);
     crash_.reset();
     // No basis is further from singular than A is, so a repair must not ask for that.
     constexpr Real room = 100;  // the best basis can be worse than A by a factor of its size
