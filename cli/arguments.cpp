@@ -66,12 +66,10 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   lsq->add_option("--rank-tolerance", a.rankTolerance, "Singular values up to this count as zero")
       ->check(atLeast(0));
 
-  CLI::Option* damping = lsq->add_option("--damping", a.damping, "Add L²|x|² to what is minimized")
+  lsq->add_option("--damping", a.damping, "Add L²|x|² to what is minimized")
                              ->type_name("L")
                              ->check(atLeast(0));
-  lsq->add_flag("--no-rank", a.withoutRank,
-                "Leave out the rank, which a damped solve does not need")
-      ->needs(damping);
+  lsq->add_flag("--no-rank", a.withoutRank, "Leave out the rank, which a solve may not need");
   lsq->add_option("--standard-errors", a.standardErrors,
                   "Write the standard errors of x to this file; implies --undetermined");
   lsq->add_flag("--undetermined", a.undetermined,

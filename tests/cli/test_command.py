@@ -150,7 +150,7 @@ class Answers(CommandTest):
         self.assertEqual(self.answer("lsq", a, b, "--damping", 2, "-o", out)["rank"], 2)
         self.assert_vector(out.read_text(), [1, 1, 1])
         self.assertNotIn("rank", self.answer("lsq", a, b, "--damping", 2, "--no-rank"))
-        self.refused("requires --damping", "lsq", a, b, "--no-rank")
+        self.assertNotIn("rank", self.answer("lsq", a, b, "--no-rank"))
         for bad in ("-1", "inf", "nan"):
             self.refused("damping", "lsq", a, b, f"--damping={bad}")
 

@@ -84,10 +84,14 @@ TEST_CASE("least squares never succeeds with a wrong x", "[.properties]") {
   checkProperty(
       "least squares on the cholesky route", 4000,
       [](Random& random) { return fitsRightly(random, Route::Cholesky); }, whereItMay);
+  checkProperty(
+      "least squares on the iterative route", 4000,
+      [](Random& random) { return fitsRightly(random, Route::Iterative); }, onHostileInput);
 }
 
 TEST_CASE("each route is right or declines in double", "[.properties]") {
-  checkRoute<Sparse>("double", GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky), 600);
+  using basisprec::Route;
+  checkRoute<Sparse>("double", GENERATE(Route::Basis, Route::Cholesky, Route::Iterative), 600);
 }
 
 }  // namespace test

@@ -1,10 +1,11 @@
-// Both routes for every scalar but double, which has tests/properties/lsq_properties.cpp.
+// The routes for every scalar but double, which has tests/properties/lsq_properties.cpp.
 #include "support/covariance_properties.hpp"
 
 namespace test {
 
 TEST_CASE("each route is right or declines in every scalar", "[.properties]") {
-  const auto route = GENERATE(basisprec::Route::Basis, basisprec::Route::Cholesky);
+  using basisprec::Route;
+  const auto route = GENERATE(Route::Basis, Route::Cholesky, Route::Iterative);
   checkRoute<Eigen::SparseMatrix<float, Eigen::RowMajor>>("float", route, 400);
   checkRoute<Eigen::SparseMatrix<long double, Eigen::ColMajor, std::int64_t>>("long double", route,
                                                                               200);

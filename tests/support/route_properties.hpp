@@ -157,7 +157,9 @@ void checkRoute(const std::string& scalar, basisprec::Route route, int problems)
     return fitsOnRoute<Matrix>(random, problem, route) && revealed;
   };
   checkProperty(scalar + " on the " + toString(route) + " route", problems, solved,
-                route == basisprec::Route::Basis ? rarely : whereItMay);
+                route == basisprec::Route::Basis      ? rarely
+                : route == basisprec::Route::Cholesky ? whereItMay
+                                                      : onHostileInput);
 }
 
 }  // namespace test

@@ -12,6 +12,8 @@ namespace test {
 /// row basis is there for, such as heavy rows that are redundant.
 inline constexpr double rarely = 0.02;
 inline constexpr double whereItMay = 0.25;
+/// The iterative route takes no exact rows, no extreme weights, and no basic solution of a wide A.
+inline constexpr double onHostileInput = 0.75;
 
 /// Runs `solved(random)` on seeded problems; it checks each answer and returns false for none.
 /// BASISPREC_PROPERTY_SCALE multiplies their number.

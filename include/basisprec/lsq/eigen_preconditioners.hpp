@@ -19,7 +19,6 @@ class BasisPreconditioner {
   BasisPreconditioner() {
     solver_.options().enrichment = Enrichment::Upfront;
     solver_.options().basic = true;
-    solver_.options().headStart = false;
   }
 
   /// Calls compute().

@@ -135,6 +135,7 @@ class Fit {
           route->solve(problem, task, report_.iterations, router.metered(monitor));
       if (solved.isPaused) {
         task.guess = allFinite(solved.x) ? std::move(solved.x) : Vec();
+        task.guessIsClose = solved.isFitted && task.guess.size() > 0;
         if (task.maxIterations >= 0)
           task.maxIterations -= std::min(task.maxIterations, report_.iterations - before);
         continue;

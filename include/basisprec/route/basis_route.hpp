@@ -3,7 +3,6 @@
 // (3.12b).
 #pragma once
 
-#include "basisprec/route/basis/head_start.hpp"
 #include "basisprec/route/basis/normal_solves.hpp"
 #include "basisprec/route/basis/refinement.hpp"
 #include "basisprec/route/basis/weighted_basis.hpp"
@@ -159,11 +158,6 @@ class BasisRoute final : public RouteInterface<Scalar> {
       fit_.enrich(basis, weighted_->apart(), problem.settings().ordering,
                   when == Enrichment::Upfront, monitor);
     if (hasSecondStage_) kernel_.assign(basis, normWeights_, {}, monitor);
-    const bool onlyInterpolates =
-        basis.basicStructurals() == basis.structurals() && !hasSecondStage_;
-    hasHeadStart_ = problem.settings().headStart && !onlyInterpolates && !fit_.isDirect() &&
-                    weighted_->exact().empty();
-    headStart_.reset(hasSecondStage_);
     step_ = Step::Done;
   }
 
@@ -176,14 +170,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
                                      task.maxIterations,
                                      task.options.method};
     Vec start = task.guess;
-    if (hasHeadStart_ && start.size() == 0) {
-      const Index before = iterations;
-      start = headStart_.attempt(weighted_->allColumns(), d_, c, task.maxIterations, iterations,
-                                 monitor);
-      settings.startIsClose = start.size() > 0;
-      if (start.size() == 0 && monitor.mustPause()) return {{}, Status::Success, true};
-      if (task.maxIterations >= 0) settings.maxIterations -= iterations - before;
-    }
+    settings.startIsClose = task.guessIsClose;
     if (start.size() > 0 && weighted_->isNarrowed()) start = basicFormOf(start);
     Outcome outcome = bothStages(problem, c, start, settings, monitor, iterations);
     if (outcome.status == Status::Success && outcome.excess > 1) {
@@ -284,11 +271,9 @@ class BasisRoute final : public RouteInterface<Scalar> {
   Parts parts_;
   Projector<Scalar> fit_;
   Projector<Scalar> kernel_;
-  HeadStart<Scalar> headStart_;
   double size_ = 0;  // the entries and lines of A
   Real weightUnit_ = 1;
   Index exchangesBefore_ = 0;  // the last change of weights
-  bool hasHeadStart_ = false;
   bool hasSecondStage_ = false;
 };
 

@@ -26,7 +26,7 @@ struct LeastSquaresOptions : Control {
   bool equilibrate = false;
   /// Return a solution with at most rank() nonzeros, and skip the stage for the minimum norm.
   bool basic = false;
-  /// First try plain iterations, which are faster where A is well conditioned.
+  /// Let Route::Auto try the iterative route, which is faster where a factor fills.
   bool headStart = true;
   /// The iteration on the preconditioned normal equations.
   KrylovMethod method = KrylovMethod::ConjugateResidual;
@@ -34,7 +34,7 @@ struct LeastSquaresOptions : Control {
   Index maxIterations = -1;
   /// The basis search exchanges rows that gain more than this factor in volume; at least 1.
   double rho = 2;
-  /// As RankOptions::route. headStart, method and rho concern only Route::Basis.
+  /// As RankOptions::route. method and rho concern only Route::Basis.
   Route route = Route::Auto;
   /// As RankOptions::ordering.
   Ordering ordering = nullptr;

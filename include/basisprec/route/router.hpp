@@ -172,7 +172,7 @@ class Router {
   /// What the iterations ask for this task, or unlimited if they do not take part.
   double bid(const Problem<Scalar>& problem, Need need) const {
     // Below this a factor is over before the iterations could show their pace, and it knows more.
-    constexpr double worthTrying = 2 * negligibleWork;
+    constexpr double worthTrying = 4 * negligibleWork;
     const Settings<Scalar>& settings = problem.settings();
     const bool isForced = settings.route == Route::Iterative;
     const bool isWanted = isForced || (settings.route == Route::Auto && settings.headStart);
@@ -196,7 +196,7 @@ class Router {
       const double price = isForced ? WorkMeter::unlimited : factors_.price(solves);
       isIterating_ = asked < WorkMeter::unlimited && asked <= price;
       if (isIterating_) {
-        setRival(price, need);
+        meter_.rival = need == Need::Solve ? (price - iteratedBefore_) / meter_.tasks : price;
         monitor.poll("iterate");
         if (need == Need::Solve) return &*iterative_;
         hasDeclinedRank_ = !iterative_->advance(problem, {problem.rankTolerance(monitor)}, metered(monitor));
@@ -207,13 +207,6 @@ class Router {
       if (isForced || !factors_.step(problem, stage, asked, solves, route, monitor)) return nullptr;
       if (route != nullptr) return takeFactors() ? route : nullptr;
     }
-  }
-
-  /// A run that is cut short must begin again, so all but the first get some room.
-  void setRival(double price, Need need) {
-    constexpr double room = 2;
-    meter_.rival = need == Need::Solve ? (price - iteratedBefore_) / meter_.tasks : price;
-    if (meter_.spent > 0 && price < WorkMeter::unlimited) meter_.rival *= room;
   }
 
   /// Returns false if the user has been given a rank that the factors contradict.

@@ -37,6 +37,7 @@ struct SolveTask {
   RealOf<Scalar> unit = 1;  ///< c over the scaled b.
   const LeastSquaresOptions& options;
   Index maxIterations = options.maxIterations;  ///< What is left of that after a pause.
+  bool guessIsClose = false;  ///< Whether another route has fitted it already.
 
   SolveTask(const Problem<Scalar>& problem, const Vector<Scalar>& b, const Vector<Scalar>& x,
             const LeastSquaresOptions& given)
@@ -57,6 +58,7 @@ struct Solved {
   Vector<Scalar> x;
   Status status = Status::Success;
   bool isPaused = false;  ///< Then only x means anything, and it may be empty.
+  bool isFitted = false;  ///< Whether that x fits, though it is not the solution asked for.
   Real errorBound = 0;
   Real solutionError = 0;
   /// The residual before x was rounded, which a heavy row can magnify beyond all the others. A

@@ -245,8 +245,16 @@ class CholeskyRankSearch {
     due_ += wait;
     forecast_ = {forecast_.work + nextWork(), startsFirst_ && due_ <= quickestBasis() ? 0 : due_,
                  perSolvedEntry * (entries_ + (step_ == Step::Analyze ? 0 : factorEntries_))};
-    constexpr double withFactor = 2;  // no factorization costs much less than its analysis
-    forecast_.price = nextWork() * (step_ == Step::Analyze ? withFactor : 1);
+    forecast_.price = step_ == Step::Analyze ? typicalWork() : nextWork();
+  }
+
+  /// Of all steps, before the analysis. nextWork() bounds that step, and is often ten times too high.
+  double typicalWork() const {
+    constexpr double perEntry = 80;  // the ordering merges most of what long rows add
+    constexpr double perProduct = 3;
+    constexpr double perPatternEntry = 8;
+    constexpr double withFactor = 3;  // in the median of real fits
+    return withFactor * (perEntry * entries_ + perProduct * census_.products + perPatternEntry * patternEntries_);
   }
 
   Step step_ = Step::Analyze;

@@ -297,7 +297,9 @@ class NormalSystem {
     if (run.isSolve) expectedSteps_ = step + steps;
     if (run.isSolve && prefersUpgrade(steps * perStep, sizeOf(lanes), monitor.tasks())) return true;
     if (!monitor.isOutbid(steps * perStep)) return false;
-    if (!run.isSolve) pendingWork_ = (step + steps) * perStep;
+    // A pace that has just proved too slow tends to slow further, and the run must begin again.
+    constexpr int caution = 2;
+    pendingWork_ = (caution * (step + steps) - (run.isSolve ? expectedSteps_ : 0)) * perStep;
     return true;
   }
 

@@ -295,6 +295,7 @@ class IterativeSolver {
   Solved<Scalar> resultOf(RunningFit<Scalar>& fit, End end, const Work& work) const {
     Solved<Scalar> solved{fit.y.high};
     solved.isPaused = end == End::Outbid;
+    solved.isFitted = !fit.isOpen;
     if (end != End::Done || fit.accuracy.user.empty() || !fit.accuracy.isValid()) {
       solved.status = end == End::AtLimit ? Status::IterationLimit : Status::Stagnated;
       solved.errorBound = solved.solutionError = std::numeric_limits<Real>::infinity();
