@@ -168,12 +168,14 @@ class Enricher {
       dueAt_ = spacing * sparse->total;
       return true;
     }
+    if (monitor.mustPause()) return false;
     if (dense) takeDense(basis, op, sample, dense->columns, monitor);
     dueAt_ = spacing * (dense ? dense->total : toCome);
     return dense.has_value();
   }
 
-  /// Returns false if rounding ruins the factor.
+  /// Returns false if rounding ruins the factor, or if its work ends this route's turn: another
+  /// route may then take over, and it would be lost.
   bool takeSparse(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
                   CountedSample<Scalar>& counted, const Monitor& monitor) {
     const EnrichmentCost cost(basis);
@@ -181,6 +183,7 @@ class Enricher {
     const double solveWork = cost.solve(size.entries);
     monitor.poll("factorize",
                  cost.factorization(size) + sizeOf(apart_) * (cost.product() + solveWork));
+    if (monitor.mustPause()) return false;
     EnrichedFactor<Scalar> factor(std::move(counted.pattern), op, monitor);
     isSparseRuined_ = !factor.isSound();
     if (isSparseRuined_) return false;
