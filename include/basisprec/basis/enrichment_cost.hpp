@@ -93,7 +93,7 @@ class EnrichmentCost {
   /// Whether so many entries keep the memory within a fixed multiple of the problem's.
   bool fits(double entries) const {
     constexpr double mostGrowth = 16;  // with the packed copy, about the Cholesky route's limit
-    return entries <= std::min<double>(mostGrowth * product_, std::numeric_limits<int>::max() / 2);
+    return entries <= std::min(mostGrowth * product_, 0.5 * std::numeric_limits<int>::max());
   }
 
   /// Whether iterations that are predicted to cost so much justify a look at a sample. Most of the
