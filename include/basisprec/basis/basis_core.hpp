@@ -116,7 +116,7 @@ class BasisCore {
     constexpr int distance = 32;  // entries; about as many misses as can be under way
     if (j >= structurals()) return;
     const int end = std::min(matrix_->end(j), matrix_->entries() - distance);
-    for (int p = matrix_->begin(j); p < end; ++p) fetchAhead(x + matrix_->index[p + distance]);
+    for (int p = matrix_->begin(j); p < end; ++p) prefetch(x + matrix_->index[p + distance]);
   }
 
   /// x += factor * column j.

@@ -206,16 +206,16 @@ class ActiveMatrix {
       if (columns.size(j) == 0) continue;
       columns.fetchEntries(j);
       columnBuckets.fetchNeighbours(j);
-      fetchAhead(&columnMax[j]);
-      fetchAhead(&weight[j]);
-      fetchAhead(&columnName[j]);
-      fetchAhead(&dropLevel[j]);
-      fetchAhead(&indexOf_[j]);
+      prefetch(&columnMax[j]);
+      prefetch(&weight[j]);
+      prefetch(&columnName[j]);
+      prefetch(&dropLevel[j]);
+      prefetch(&indexOf_[j]);
     }
     for (int k = first; k < end; ++k) {
       const int size = columns.size(pivotRow_[k]);
       for (int p = 0; p < size && size <= spare; ++p)
-        fetchAhead(&multiplier_[columns.indices(pivotRow_[k])[p]]);
+        prefetch(&multiplier_[columns.indices(pivotRow_[k])[p]]);
     }
   }
 

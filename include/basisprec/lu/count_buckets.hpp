@@ -4,7 +4,7 @@
 #include <numeric>
 #include <vector>
 
-#include "basisprec/lu/prefetch.hpp"
+#include "basisprec/core/prefetch.hpp"
 
 namespace basisprec::detail {
 
@@ -25,10 +25,10 @@ class CountBuckets {
   int next(int line) const { return links_[line].next < lines_ ? links_[line].next : -1; }
 
   /// Hints. The second reads what the first has asked for.
-  EIGEN_ALWAYS_INLINE void fetchLink(int line) const { fetchAhead(&links_[line]); }
+  EIGEN_ALWAYS_INLINE void fetchLink(int line) const { prefetch(&links_[line]); }
   EIGEN_ALWAYS_INLINE void fetchNeighbours(int line) const {
-    fetchAhead(&links_[links_[line].previous]);
-    fetchAhead(&links_[links_[line].next]);
+    prefetch(&links_[links_[line].previous]);
+    prefetch(&links_[links_[line].next]);
   }
 
   void remove(int line) {

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "basisprec/core/compressed.hpp"
-#include "basisprec/lu/prefetch.hpp"
+#include "basisprec/core/prefetch.hpp"
 
 namespace basisprec::detail {
 
@@ -39,10 +39,10 @@ class LineFile {
   const Scalar* values(int line) const { return value_.data() + lines_[line].begin; }
 
   /// Hints. The second reads what the first has asked for.
-  EIGEN_ALWAYS_INLINE void fetchPlace(int line) const { fetchAhead(&lines_[line]); }
+  EIGEN_ALWAYS_INLINE void fetchPlace(int line) const { prefetch(&lines_[line]); }
   EIGEN_ALWAYS_INLINE void fetchEntries(int line) const {
-    fetchAhead(indices(line));
-    if constexpr (HasValues) fetchAhead(values(line));
+    prefetch(indices(line));
+    if constexpr (HasValues) prefetch(values(line));
   }
 
   /// Sets the size, which must be within the room reserved.

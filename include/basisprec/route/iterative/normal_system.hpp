@@ -204,6 +204,7 @@ class NormalSystem {
     int probeLane = -1;
     bool needsFullRank = false;
     bool isSolve = false;  // only then may it change the preconditioner
+    Real leastFall = 0;    // a lane that rises by more than its inverse has been derailed
   };
 
   Vec stepOf(const Run& run, int lane) const {
@@ -238,11 +239,13 @@ class NormalSystem {
     constexpr Index mostSteps = 20000;  // a matrix that needs more is one for a factor
     constexpr int slower = 3;  // than the probe, which had to find every eigenvalue
     constexpr int extraSteps = 20;
+    constexpr Real mostEigenvalueRoot = 30;  // of Bᴴ M B, whose diagonal is about 1
     std::vector<LaneProgress<Real>>& lanes = run.iteration->lanes;
     const double work = LaneIteration<Scalar>::workOf(*op_, sizeOf(lanes));
     const Index limit = std::min(mostSteps, 1000 + 20 * Index{size()});
     std::vector<Real> goals(lanes.size(), std::numeric_limits<Real>::max());
     if (!wantsUpgrade_) pendingWork_ = 0;
+    if (isVouched_) run.leastFall = std::sqrt(lowest()) / mostEigenvalueRoot;
     Index probeSteps = isProbed_ ? polynomial_.steps() : -1;
     for (Index step = 0;; ++step, ++count.taken) {
       bool isOpen = false;
@@ -270,6 +273,8 @@ class NormalSystem {
     // Of the first residual. Beyond it, rounding errors in the kernel would derail the iteration.
     constexpr Real floor = 32 * epsilon<Real>;
     LaneProgress<Real>& lane = run.iteration->lanes[k];
+    // Outside the kernel it can rise by the root of the condition number at most.
+    if (lane.norm * run.leastFall > lane.least.back() && k != run.probeLane) lane.isOpen = false;
     if (!lane.isOpen || lane.norm > level) return lane.isOpen;
     const auto solution = [&] { return stepOf(run, k); };
     const bool isProbe = k == run.probeLane;

@@ -99,10 +99,13 @@ class OperatorEquations final : public Equations<Scalar> {
     }
     std::vector<Real> sorted(squares.begin(), squares.end());
     std::sort(sorted.begin(), sorted.end());
-    const Real typical = sorted[sorted.size() / 2];
     // A column that is zero but for the rounding of the product must not be scaled up.
     const Real least = epsilon<Real> * sorted.back();
-    for (Real& x : squares) x = std::max(x < noise * typical && noise * x > typical ? typical : x, least);
+    const auto first = std::upper_bound(sorted.begin(), sorted.end() - 1, least);
+    const Real typical = first[(sorted.end() - first) / 2];
+    for (Real& x : squares) {
+      if (x <= least || (x < noise * typical && noise * x > typical)) x = typical;
+    }
     return squares;
   }
 

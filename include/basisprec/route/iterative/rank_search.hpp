@@ -93,7 +93,12 @@ class IterativeRankSearch {
     if (system.isVouched()) return End::Done;
     const bool knowsKernel = isCounted_ && system.side() == side_;
     Real level = vanished<Real>() * cut_.kept;
-    if (!isCounted_) level = std::min(level, nullLevel(monitor));
+    if (const End end = system.runProbe(monitor); end != End::Done) return end;
+    if (!isCounted_) {  // a second witness of the gap, as far as rounding lets it be one
+      constexpr Real fewRoundings = 8 * epsilon<Real>;
+      const Real rounding = fewRoundings * tolerance(monitor).largest() * safeNorm(system.probe());
+      level = std::min(level, std::max(nullLevel(monitor), rounding / system.faintest()));
+    }
     const auto excess = [&](const Vec& y) {
       if (knowsKernel) return system.scaledNorm(project(y)) / vanished<Real>();
       return safeNorm(equations_->times(system.side(), y)) / (level * system.faintest());

@@ -110,11 +110,26 @@ class RunningFit {
     excess_.resize(parts.count);
     for (int p = 0; p < parts.count; ++p) {
       Accuracy<Real> part = accuracy.scaled[p];
-      if (!inherited_.scaled.empty()) part.residual = inherited_.scaled[p].residual;
+      // The goal is a share of the least residual, of which this is a lower bound.
+      part.fitError = totals_[p].fitError.value();
+      part.residual = inherited_.scaled.empty() ? std::max(part.residual - part.fitError, Real(0))
+                                                : inherited_.scaled[p].residual;
       part.error /= relief(problem_->partSize[p], rule);
       excess_[p] = rule.excess(part).worst() / share;
     }
     isOpen = accuracy.isValid() && worstExcess() > 1;
+  }
+
+  bool isJudged() const { return !excess_.empty(); }
+
+  /// Whether some part that was open has come closer to its aim.
+  bool gainedOn(const RunningFit& before) const {
+    constexpr int progress = 2;  // a run that gains less has met the rounding errors
+    for (int p = 0; p < sizeOf(excess_) && accuracy.isValid(); ++p) {
+      if (before.excess_[p] > 1 && (excess_[p] <= 1 || progress * norms_[p] < before.norms_[p]))
+        return worstExcess() <= progress * before.worstExcess() || isFarOff(before);
+    }
+    return false;
   }
 
   Real worstExcess() const {
@@ -157,6 +172,7 @@ class RunningFit {
     const Real unit = units_.front();
     const bool isWhole = problem_->parts.count == 1;
     if (system.side() == Lines::Rows) {
+      if (inherited_.scaled.empty()) return 0;  // no residual is left to excuse an error in the fit
       const Vec step = problem_->equations->times(Lines::Rows, z);
       return allowed * root * maxNorm<Scalar>(step.cwiseProduct(system.weights()));
     }
@@ -197,6 +213,9 @@ class RunningFit {
     const Real most = rule.acceptable() / rule.solutionAim() / wellWithin;
     return std::max(Real(1), std::min(std::sqrt(static_cast<Real>(size)) / uneven, most));
   }
+
+  /// Its excess then rests on a size that is still far from that of the solution.
+  static bool isFarOff(const RunningFit& fit) { return fit.worstExcess() * epsilon<Real> >= 1; }
 
   Vec errorsOfFit(System& system) {
     const Real lowest = system.lowest();

@@ -191,13 +191,14 @@ class IterativeSolver {
       if (mayDiverge && !rank_.isCounted()) return end;
       const bool isInVain = mayDiverge && hasVectors(side);
       if (side == Lines::Columns && end == End::Done) startProjecting(work);
-      for (int k = 0; k < sizeOf(open) && !isInVain; ++k) move(*open[k], system, steps[k], work);
+      for (int k = 0; k < sizeOf(open) && !isInVain; ++k) {
+        if (end != End::Done) move(*open[k], system, steps[k], work);
+        if (end == End::Done) advance(*open[k], system, steps[k], holdsKernel(side) ? 1 : shareBeforeSecond, work);
+      }
       if (end != End::Done) return end;
       for (RunningFit<Scalar>& fit : work.fits) {
         if (isInVain) measure(fit, side, work);
       }
-      for (int k = 0; k < sizeOf(open) && !isInVain; ++k)
-        judge(*open[k], system, holdsKernel(side) ? 1 : shareBeforeSecond, work);
     }
     return End::Done;
   }
@@ -248,14 +249,16 @@ class IterativeSolver {
     });
   }
 
-  void judge(RunningFit<Scalar>& fit, System& system, Real share, const Work& work) {
-    constexpr int progress = 2;  // a run that gains less has met the rounding errors
-    const Real before = fit.worstExcess();
+  /// Takes the step and judges it. One that gains nothing is undone, and is the last.
+  void advance(RunningFit<Scalar>& fit, System& system, Vec& z, Real share, const Work& work) {
+    std::optional<RunningFit<Scalar>> before;
+    if (fit.isJudged()) before = fit;
+    move(fit, system, z, work);
     measure(fit, system.side(), work);
     fit.judge(system, ruleFor(work), share, system.side() == Lines::Rows ? misfit() : 0);
-    // Far from the aim the excess is capped, and shows no progress.
-    const bool isFar = before * epsilon<Real> >= 1;
-    if (!isFar && !(fit.worstExcess() < before / progress)) fit.isOpen = false;
+    if (!before || fit.gainedOn(*before)) return;
+    fit = std::move(*before);
+    fit.isOpen = false;
   }
 
   /// Rough vectors of the cokernel split b wrongly. The weights magnify that twice, and the
