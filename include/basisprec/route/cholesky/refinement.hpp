@@ -185,7 +185,12 @@ class NormalRefinement {
   }
 
  private:
-  Vec rounding() const { return (rounded() - x_.high) - x_.low; }
+  /// rounded() less x. It takes no difference that -ffast-math could cancel.
+  Vec rounding() const {
+    Vec change = -x_.low;
+    for (const int k : problem_.kernel.pivots()) change[k] -= x_.high[k];
+    return change;
+  }
 
   int partOf(int i) const { return problem_.parts.ofUnknown[rows_.index[rows_.begin(i)]]; }
 
