@@ -16,7 +16,7 @@ void checkBothShapes() {
   DenseMatrix<Scalar> a = gaussianIntegers<Scalar>(random, 40, 8, 0.7)
                               .lazyProduct(gaussianIntegers<Scalar>(random, 8, 10, 0.7));
   if (isWide) a.adjointInPlace();
-  const Vector<Real> w = randomWeights(random, a.rows(), 0.5).cast<Real>();
+  const Vector<Real> w = randomWeights(random, a.rows(), 0.5).template cast<Real>();
   const DenseMatrix<Scalar> b = randomDense<Scalar>(random, a.rows(), columns);
   basisprec::LeastSquaresOptions options;
   options.route = basisprec::Route::Cholesky;
