@@ -10,14 +10,16 @@ set(BASISPREC_DATA ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH "The public t
 set(real_tests core/core_test.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp
   krylov/krylov_test.cpp krylov/lsqr_test.cpp presolve/presolve_test.cpp basis/basis_test.cpp
   rank/rank_test.cpp rank/gap_test.cpp rank/units_test.cpp lsq/empty_lines_test.cpp
-  lsq/lsq_test.cpp lsq/accuracy_test.cpp
+  lsq/lsq_test.cpp lsq/accuracy_test.cpp lsq/enrichment_test.cpp lsq/wide_test.cpp
+  lsq/dense_lines_test.cpp lsq/iterative_test.cpp lsq/operator_test.cpp
   lsq/route_test.cpp lsq/history_test.cpp lsq/covariance_test.cpp lsq/eigen_habits_test.cpp kkt/kkt_test.cpp
   ipm/ipm_test.cpp ipm/verdict_test.cpp io/matrix_market_test.cpp io/mps_test.cpp
   data/public_data_test.cpp properties/lsq_properties.cpp properties/rank_properties.cpp
   properties/regression_properties.cpp properties/history_properties.cpp
+  properties/wide_properties.cpp properties/iterative_properties.cpp
   properties/kkt_properties.cpp properties/lp_properties.cpp
   properties/presolve_properties.cpp properties/postoptimal_properties.cpp)
-set(scalar_tests rank/scalars_test.cpp properties/scalar_properties.cpp)
+set(scalar_tests rank/scalars_test.cpp lsq/wide_scalars_test.cpp properties/scalar_properties.cpp)
 if(TARGET basisprec::suitesparse)
   list(APPEND scalar_tests suitesparse/umfpack_test.cpp)
   list(APPEND real_tests suitesparse/amd_test.cpp)

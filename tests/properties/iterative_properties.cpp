@@ -3,7 +3,6 @@
 #include <basisprec/lsq/operator_least_squares.hpp>
 #include <basisprec/rank/rank_revealing.hpp>
 
-#include "support/exact.hpp"
 #include "support/structured.hpp"
 
 namespace test {
@@ -94,18 +93,21 @@ bool findsHiddenValues(Random& random) {
   const int exact = pick(random, {0, 0, 2, 25});
   const Sparse base = oneIn(random, 2) ? randomRows(random, 10 * n, n, 4)
                                        : randomGraph(random, n, 10 * n);
-  MatrixXd a = withSums(random, base, exact + hidden);
-  const Index rank = denseRank(a) + hidden;
-  const double trace = std::ldexp(1, -pick(random, {10, 17, 24, 30, 34}));
-  for (int k = 0; k < hidden; ++k)
-    a.col(a.cols() - 1 - k) += trace * randomIntegers(random, a.rows(), 1, 1, 0.3);
-  if (oneIn(random, 2)) a.transposeInPlace();
-  // It lies in the range of Aᵀ and rounds nowhere, so it is the exact solution. A wide one has a
-  // trace of each hidden direction, and a tall one has those in full.
-  VectorXd best = a.transpose() * randomIntegers(random, a.rows(), 1, 3);
-  if (a.rows() > a.cols() && rank == a.cols()) best = randomIntegers(random, a.cols(), 1, 9);
-  const VectorXd b = a * best;
-  const ExactFit fit = exactFit(a, b, VectorXd::Ones(a.rows()));
+  const MatrixXd sums = withSums(random, base, exact + hidden);
+  MatrixXd marks = MatrixXd::Zero(sums.rows(), sums.cols());
+  marks.rightCols(hidden) = randomIntegers(random, sums.rows(), hidden, 1, 0.3);
+  const double trace = std::ldexp(1, -pick(random, {4, 7, 10, 13, 17, 24, 30}));
+  MatrixXd a = sums + trace * marks;
+  // The whole marks leave the same kernel and range, and suit a dense reference.
+  const MatrixXd plain = sums + marks;
+  const Index rank = denseRank(plain);
+  VectorXd some = randomIntegers(random, a.cols(), 1, 9);
+  VectorXd best = denseFit(plain, VectorXd::Ones(a.rows()), plain * some, rank);
+  if (oneIn(random, 2)) {
+    a.transposeInPlace();
+    best = some = plain * some;
+  }
+  const VectorXd b = a * some;  // it rounds nowhere
   basisprec::LeastSquaresOptions options;
   options.route = basisprec::Route::Iterative;
   const Sparse sparse = a.sparseView();
@@ -118,11 +120,11 @@ bool findsHiddenValues(Random& random) {
   basisprec::OperatorLeastSquares<double> byProducts(operatorOf(sparse), options);
   const VectorXd y = byProducts.solve(b);
   if (byProducts.info() == Eigen::Success)
-    checkAgainst(y, fit.x, byProducts.solveReport().solutionError, 1.5e-8);
+    checkAgainst(y, best, byProducts.solveReport().solutionError, 1.5e-8);
   const basisprec::LeastSquares<Sparse> solver(sparse, options);
   const VectorXd x = solver.solve(b);
   if (solver.info() != Eigen::Success) return false;
-  checkAgainst(x, fit.x, solver.solveReport().solutionError, 1.5e-8);
+  checkAgainst(x, best, solver.solveReport().solutionError, 1.5e-8);
   return true;
 }
 

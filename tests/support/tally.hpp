@@ -13,7 +13,7 @@ namespace test {
 inline constexpr double rarely = 0.02;
 inline constexpr double whereItMay = 0.25;
 /// The iterative route takes no exact rows, no extreme weights, and no basic solution of a wide A.
-inline constexpr double onHostileInput = 0.75;
+inline constexpr double onHostileInput = 0.6;
 
 /// Runs `solved(random)` on seeded problems; it checks each answer and returns false for none.
 /// BASISPREC_PROPERTY_SCALE multiplies their number.

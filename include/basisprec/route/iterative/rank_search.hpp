@@ -104,7 +104,8 @@ class IterativeRankSearch {
       return safeNorm(equations_->times(system.side(), y)) / (level * system.faintest());
     };
     const End end = system.vouch(excess, monitor);
-    if (end == End::Done && kernelError() > 0)  // the bound from peeling is often far lower
+    const bool isNeeded = cut_.dropped > 0 || (side_ == Lines::Rows && !kernel_.pivots.empty());
+    if (end == End::Done && isNeeded)  // the bound from peeling is often far lower
       cut_.kept = std::max(cut_.kept, system.smallestKept(monitor));
     return end;
   }

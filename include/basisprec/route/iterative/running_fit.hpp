@@ -79,6 +79,7 @@ class RunningFit {
     inherited_ = std::exchange(accuracy, {});
     y = WideVector<Scalar>(Vec::Zero(y.high.size()));
     excess_.clear();
+    mostGain_ = 1 / epsilon<Real>;
     isOpen = isZero_ = true;
   }
 
@@ -132,6 +133,14 @@ class RunningFit {
     return false;
   }
 
+  /// After a run in vain. One that asks too much chases the rounding errors in a kernel and is
+  /// derailed, so the next asks for half the digits, for as long as that is worth a run.
+  void lowerAmbition() {
+    constexpr Real worthRun = 8;
+    mostGain_ = std::sqrt(std::min(worstExcess(), mostGain_));
+    isOpen = mostGain_ >= worthRun;
+  }
+
   Real worstExcess() const {
     return excess_.empty() ? std::numeric_limits<Real>::max()
                            : *std::max_element(excess_.begin(), excess_.end());
@@ -163,7 +172,7 @@ class RunningFit {
   Real goal(System& system, const typename System::LaneState& state, const StoppingRule<Real>& rule,
             Real share) const {
     constexpr Real margin = 3;  // a further run costs more than this factor does
-    if (!excess_.empty()) return state.first / (margin * worstExcess());
+    if (!excess_.empty()) return state.first / std::min(margin * worstExcess(), mostGain_);
     const Real aim = share * rule.aim() / margin;
     if (!state.hasStarted) return aim * state.first;
     const Real allowed = share * rule.solutionAim() * relief(sizeOf(y.high), rule) / margin;
@@ -248,6 +257,7 @@ class RunningFit {
   std::vector<Real> norms_;               // of r
   std::vector<Real> excess_;              // empty before the first judge()
   std::vector<Real> units_;
+  Real mostGain_ = 1 / epsilon<Real>;  // that a run is asked for
   bool isZero_ = true;
 };
 

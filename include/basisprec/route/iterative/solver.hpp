@@ -76,6 +76,8 @@ class IterativeSolver {
   }
 
  private:
+  static constexpr Real fewRoundings = 4 * epsilon<Real>;  // what a projection loses
+
   struct Work {
     std::vector<RunningFit<Scalar>> fits;
     double tolerance;
@@ -249,7 +251,7 @@ class IterativeSolver {
     });
   }
 
-  /// Takes the step and judges it. One that gains nothing is undone, and is the last.
+  /// Takes the step and judges it. One that gains nothing is undone.
   void advance(RunningFit<Scalar>& fit, System& system, Vec& z, Real share, const Work& work) {
     std::optional<RunningFit<Scalar>> before;
     if (fit.isJudged()) before = fit;
@@ -258,16 +260,18 @@ class IterativeSolver {
     fit.judge(system, ruleFor(work), share, system.side() == Lines::Rows ? misfit() : 0);
     if (!before || fit.gainedOn(*before)) return;
     fit = std::move(*before);
-    fit.isOpen = false;
+    fit.lowerAmbition();
   }
 
-  /// Rough vectors of the cokernel split b wrongly. The weights magnify that twice, and the
-  /// residual that it multiplies has them once more.
-  Real misfit() const {
-    if (!hasVectors(Lines::Rows) || rank_.kernelError() == 0) return 0;
-    const WeightRange<Real> range(problem_.d);
-    return rank_.kernelError() * range.spread() / range.lightest / rank_.smallestKept();
+  /// The share of the weighted residual that the vectors of a cokernel may wrongly leave or take.
+  /// Weights magnify the error of rough ones.
+  Real wrongShare() const {
+    if (!hasVectors(Lines::Rows)) return 0;
+    return fewRoundings + rank_.kernelError() * WeightRange(problem_.d).spread();
   }
+
+  /// The error that this causes in y, for each unit of that residual.
+  Real misfit() const { return wrongShare() / WeightRange(problem_.d).lightest / rank_.smallestKept(); }
 
   StoppingRule<Real> ruleFor(const Work& work) const {
     // The bound on the smallest singular value is too rough to excuse any error.
@@ -287,7 +291,6 @@ class IterativeSolver {
 
   /// Over the size of x. No residual shows it.
   Real errorAlongKernel(const Work& work) const {
-    constexpr Real fewRoundings = 4 * epsilon<Real>;
     if (work.isProjected && !hasVectors(Lines::Columns)) return 0;
     if (work.isProjected)
       return (rank_.kernelError() + fewRoundings) * WeightRange(problem_.columnScale).spread();
@@ -319,7 +322,7 @@ class IterativeSolver {
     const Vec rounding = problem_.equations->times(Lines::Columns, fit.y.low);
     const Real residual = fit.accuracy.residual();
     solved.errorBound = (fitError.value() + safeNorm<Scalar>(rounding.cwiseProduct(problem_.d)) +
-                         misfit() * residual) /
+                         wrongShare() * residual) /
                         weightUnit_;
     solved.leastResidual = residual / weightUnit_;
     return solved;
