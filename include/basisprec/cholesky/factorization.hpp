@@ -43,10 +43,24 @@ class Factorization {
 
   Factorization(const PanelLayout& layout, const PivotRule<Real>& rule,
                 const ColumnSource<Scalar>& source, LdlFactor<Scalar>& factor)
-      : layout_(layout), rule_(rule), source_(source), factor_(factor) {}
+      : layout_(layout),
+        rule_(rule),
+        source_(source),
+        factor_(factor),
+        isStarted_(layout.panelCount(), 0) {
+    factor_.values.resize(layout_.storedEntries());
+  }
+
+  /// The block of panel p, set to zero. What is added to it before run() counts as part of M.
+  Scalar* startPanel(int p) {
+    const Panel& panel = layout_.panels()[p];
+    Scalar* block = factor_.values.data() + panel.valueStart;
+    if (std::exchange(isStarted_[p], 1) == 0)
+      std::fill_n(block, Index{panel.height()} * panel.width, Scalar(0));
+    return block;
+  }
 
   void run(const Schedule& schedule, const Monitor& monitor) {
-    factor_.values.resize(layout_.storedEntries());
     factor_.pivot.resize(layout_.size());
     Random random;
     growth_.resize(rule_.countsGrowth ? layout_.size() : 0);
@@ -106,12 +120,10 @@ class Factorization {
 
   void runPanel(int p, Workspace& work, bool inHalves) {
     const Panel& panel = layout_.panels()[p];
-    Scalar* block = factor_.values.data() + panel.valueStart;
+    Scalar* block = startPanel(p);
     const int height = panel.height();
     int* place = work.place.data();
-    std::iota(place + panel.first, place + panel.end(), 0);
-    for (int i = 0; i < panel.below; ++i) place[layout_.rowsOf(panel)[i]] = panel.width + i;
-    std::fill_n(block, Index{height} * panel.width, Scalar(0));
+    layout_.placeRows(panel, place);
     for (int k = 0; k < panel.width; ++k)
       source_(panel.first + k, block + Index{k} * height, place);
     if (inHalves) {
@@ -298,7 +310,8 @@ class Factorization {
   const PivotRule<Real>& rule_;
   const ColumnSource<Scalar>& source_;
   LdlFactor<Scalar>& factor_;
-  LaneVector<Scalar> growth_;  // L⁻¹ times random lanes whose mean square is the floor
+  std::vector<char> isStarted_;  // by panel
+  LaneVector<Scalar> growth_;    // L⁻¹ times random lanes whose mean square is the floor
   std::array<Workspace, 2> workspace_;
   TwoHalves subtreeHalves_;
   TwoHalves rowHalves_;

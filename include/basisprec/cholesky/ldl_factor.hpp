@@ -97,6 +97,13 @@ struct LdlFactor {
   template <class Value>
   void solve(const PanelLayout& layout, Value* x) const {
     forward(layout, x);
+    divideByPivots(x);
+    backward(layout, x);
+  }
+
+  /// x = D⁻¹ x, likewise.
+  template <class Value>
+  void divideByPivots(Value* x) const {
     for (Index k = 0; k < pivot.size(); ++k) {
       if (pivot[k] == 0) {
         x[k] = Value(Scalar(0));
@@ -104,7 +111,6 @@ struct LdlFactor {
         x[k] *= 1 / pivot[k];
       }
     }
-    backward(layout, x);
   }
 
  private:

@@ -66,6 +66,12 @@ class PanelLayout {
   /// The steps of the rows under the square, ascending.
   const int* rowsOf(const Panel& panel) const { return rows_.data() + panel.rowStart; }
 
+  /// Sets place[step] to the row of that step in the panel's block, for all steps that it has.
+  void placeRows(const Panel& panel, int* place) const {
+    std::iota(place + panel.first, place + panel.end(), 0);
+    for (int i = 0; i < panel.below; ++i) place[rowsOf(panel)[i]] = panel.width + i;
+  }
+
   Index contributionsTo(int target) const {
     return contributionStart_[target + 1] - contributionStart_[target];
   }

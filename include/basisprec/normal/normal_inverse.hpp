@@ -200,6 +200,22 @@ class NormalInverse {
   }
 
  private:
+  /// Orthonormal. Unlike orthonormalize() it takes any number of dependent columns.
+  static Block basisOfSpan(Block y, const Monitor& monitor) {
+    constexpr Real rounding = 16 * epsilon<Real>;  // what is left of a column that adds nothing
+    const auto rows = static_cast<int>(y.rows());
+    int rank = 0;
+    for (Index k = 0; k < y.cols(); ++k) {
+      monitor.poll("orthogonalize");
+      const Real before = safeNorm<Scalar>(y.col(k));
+      for (int pass = 0; pass < 2; ++pass) removeSpan(viewOf(y), rows, rank, y.col(k).data());
+      const Real left = safeNorm<Scalar>(y.col(k));
+      if (left > std::max(rounding * before, std::numeric_limits<Real>::min()))
+        y.col(rank++) = y.col(k) * (1 / left);
+    }
+    return copyColumns(y, 0, rank);
+  }
+
   /// With Y = Bᴴ (dense rows)ᴴ = Q Σ Uᴴ, the new root is B (I + Y Yᴴ)^(-1/2), which is
   /// B (I - Q (I - (I + Σ²)^(-1/2)) Qᴴ).
   void addDenseRows(const Monitor& monitor) {
@@ -212,8 +228,7 @@ class NormalInverse {
       matrix_->rows().addTo(y.col(k).data(), dense[k], Scalar(weights_[dense[k]]));
       applyAdjointRoot(y.col(k).data());
     }
-    Block q = y;
-    orthonormalize(q, monitor);
+    const Block q = basisOfSpan(y, monitor);
     const SingularVectors<Scalar> svd =
         singularVectors(adjointTimes(columnsOf(q), columnsOf(y)), monitor);
     shrink_ = times(columnsOf(q), columnsOf(svd.vectors));

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "basisprec/cholesky/factorization.hpp"
+#include "basisprec/core/orthogonal.hpp"
 #include "basisprec/core/parts.hpp"
 #include "basisprec/normal/normal_pattern.hpp"
 
@@ -88,7 +89,7 @@ class NormalMatrix {
       Real diagonal = shift.size() > 0 ? shift[step] : 0;
       for (int p = order.placeStart[step]; p < order.placeStart[step + 1]; ++p) {
         const auto [i, first] = order.places[p];
-        if (weights[i] == 0) continue;
+        if (i == RowOrder::inBlock || weights[i] == 0) continue;
         const Scalar weighted = conj(value[first]) * weights[i];
         const Scalar multiple = weighted * weights[i];
         diagonal += abs2(weighted);
@@ -97,10 +98,40 @@ class NormalMatrix {
       }
       column[place[step]] += diagonal;
     };
-    Factorization<Scalar>(layout(), rule, source, factor).run(order_->analysis->schedule, monitor);
+    Factorization<Scalar> factorization(layout(), rule, source, factor);
+    std::vector<int> place(order_->blocks.empty() ? 0 : unknowns());
+    for (const RowOrder::Block& block : order_->blocks)
+      addBlock(block, weights, factorization.startPanel(block.panel), place, monitor);
+    factorization.run(order_->analysis->schedule, monitor);
   }
 
  private:
+  /// Adds the share of the block's rows to the values of its panel, by dense products.
+  void addBlock(const RowOrder::Block& block, const Vector<Real>& weights, Scalar* values,
+                std::vector<int>& place, const Monitor& monitor) const {
+    constexpr int rowsAtOnce = 256;  // enough for a fast product, and little to hold
+    const Panel& panel = layout().panels()[block.panel];
+    const int height = panel.height();
+    layout().placeRows(panel, place.data());
+    DenseMatrix<Scalar> x(height, std::min(rowsAtOnce, sizeOf(block.rows)));  // (W A)ᴴ
+    for (int done = 0; done < sizeOf(block.rows); done += rowsAtOnce) {
+      monitor.poll("factorize");
+      const int count = std::min(rowsAtOnce, sizeOf(block.rows) - done);
+      for (int k = 0; k < count; ++k) {
+        const auto [i, first] = block.rows[done + k];
+        const Real weight = weights[i];
+        Scalar* column = &x(0, k);
+        std::fill_n(column, height, Scalar(0));
+        if (weight == 0) continue;  // a dense row has entries outside the panel
+        for (int q = first, end = rows_.end(i); q < end; ++q)
+          column[place[rows_.index[q]]] = rows_.value[q] * weight;
+      }
+      const DenseMatrix<Scalar> top =
+          adjointOf(columnsAt<Scalar>(x.data(), panel.width, count, height));
+      addTimes(values, height, Scalar(1), columnsOf(x, 0, count), columnsOf(top));
+    }
+  }
+
   SharedRowOrder order_;
   Compressed<Scalar> rows_;
 };

@@ -1,89 +1,53 @@
 // What the normal matrix AᴴA and its factor take from the pattern of A alone. Matrices with new
 // values share it.
-//
-// A row with k entries makes a full k x k block, so a few very long rows are left out.
 #pragma once
 
 #include <memory>
 
 #include "basisprec/cholesky/schedule.hpp"
-#include "basisprec/core/compressed.hpp"
+#include "basisprec/normal/row_patterns.hpp"
 
 namespace basisprec::detail {
 
-/// The rows that a normal matrix leaves out, and what it costs to form without them.
-struct RowCensus {
-  std::vector<int> dense;
-  double products = 0;  ///< The squares of the other rows' lengths, summed.
-
-  RowCensus() = default;
-
-  /// Of A, or of Aᴴ.
-  template <class Scalar>
-  explicit RowCensus(const Compressed<Scalar>& a, bool adjoint = false) {
-    // Each row that is left out costs a dense vector in memory and in every solve.
-    constexpr int mostDense = 64;
-    constexpr double shortest = 100;  // a block of this order is cheap in any factor
-    // The block of a longer row would alone be several times as large as A.
-    const double longest = std::max(shortest, 2 * std::sqrt(static_cast<double>(a.entries())));
-    std::vector<int> lengths(adjoint ? a.cols() : a.rows, 0);
-    for (int j = 0; adjoint && j < a.cols(); ++j) lengths[j] = a.length(j);
-    for (int p = 0; !adjoint && p < a.entries(); ++p) ++lengths[a.index[p]];
-    double denseProducts = 0;
-    for (int i = 0; i < sizeOf(lengths); ++i) {
-      const double length = lengths[i];
-      if (length > longest) dense.push_back(i);
-      (length > longest ? denseProducts : products) += length * length;
-    }
-    if (sizeOf(dense) <= mostDense) return;
-    dense.clear();
-    products += denseProducts;
-  }
-};
-
-/// The pattern of AᴴA, from the columns of A. It always holds the diagonal.
+/// Finds the pattern of AᴴA and its tree. The suspects of the census are left out if the fill that
+/// they cause costs more than they do as dense vectors. A null `ordering` stands for the default.
 template <class Scalar>
-SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const RowCensus& census,
-                               const Monitor& monitor) {
-  constexpr Index productsBetweenPolls = 10000000;  // about ten milliseconds
-  const int n = columns.cols();
-  const Compressed<Scalar> rows = columns.transposed(false);
-  // A row adds nothing if it is left out, or if the row before it has the same pattern.
-  std::vector<char> idle(rows.cols(), 0);
-  for (const int i : census.dense) idle[i] = 1;
-  const int* index = rows.index.data();
-  for (int i = 1; i < rows.cols(); ++i) {
-    if (std::equal(index + rows.begin(i - 1), index + rows.begin(i), index + rows.begin(i),
-                   index + rows.end(i)))
-      idle[i] = 1;
+EliminationTree orderNormalMatrix(const Compressed<Scalar>& columns, Ordering ordering,
+                                  RowCensus& census, SymmetricPattern& pattern,
+                                  const Monitor& monitor) {
+  // In the units of WorkMeter, from profiles of real fits.
+  constexpr double perPatternEntry = 30;   // a second analysis
+  constexpr double perFactorEntry = 15;    // fresh memory and a few solves
+  constexpr double perVectorEntry = 100;   // the same for a dense row, and its orthogonalization
+  constexpr double worthLeavingOut = 1.5;  // a factor that has all rows is the more accurate one
+  const auto workOf = [](double flops, double entries) {
+    return flops / flopsPerUnit + perFactorEntry * entries;
+  };
+  pattern = normalPattern(columns, census, monitor);
+  EliminationTree tree(pattern, ordering, monitor);
+  if (census.suspects.empty()) return tree;
+  const double work = workOf(tree.flops, static_cast<double>(tree.factorEntries));
+  const auto pays = [&](double flops, double entries, double further) {
+    const double vectors = (perVectorEntry * tree.size() + entries) * sizeOf(census.suspects);
+    return worthLeavingOut * workOf(flops, entries) + vectors + further + negligibleWork < work;
+  };
+  // Were their unknowns eliminated last, they would add no more than themselves to any column.
+  double leastFlops = 0;
+  double leastEntries = 0;
+  for (const int count : tree.count) {
+    const double rest = std::max(1.0, count - census.suspectEntries);
+    leastFlops += rest * rest;
+    leastEntries += rest;
   }
-  constexpr double expectedGrowth = 4;  // entries for each of A; a guess that only saves copies
-  SymmetricPattern pattern;
-  pattern.start.reserve(n + 1);
-  pattern.index.reserve(
-      static_cast<std::size_t>(std::min(census.products, expectedGrowth * rows.entries()) + n));
-  std::vector<int> seenIn(n, -1);
-  Buffer<int> found(n + 1);
-  Index products = 0;
-  for (int j = 0; j < n; ++j) {
-    int count = 1;
-    found[0] = seenIn[j] = j;
-    for (int p = columns.begin(j); p < columns.end(j); ++p) {
-      const int i = columns.index[p];
-      if (idle[i] != 0) continue;
-      products += rows.length(i);
-      for (int q = rows.begin(i), end = rows.end(i); q < end; ++q) {
-        found[count] = index[q];
-        count += std::exchange(seenIn[index[q]], j) != j ? 1 : 0;
-      }
-    }
-    pattern.index.insert(pattern.index.end(), found.begin(), found.begin() + count);
-    pattern.closeColumn();
-    if (products < productsBetweenPolls) continue;
-    monitor.poll("analyze");
-    products = 0;
-  }
-  return pattern;
+  if (!pays(leastFlops, leastEntries, perPatternEntry * pattern.entries())) return tree;
+  RowCensus without = census;
+  without.leaveOutSuspects();
+  SymmetricPattern sparser = normalPattern(columns, without, monitor);
+  EliminationTree other(sparser, ordering, monitor);
+  if (!pays(other.flops, static_cast<double>(other.factorEntries), 0)) return tree;
+  census = std::move(without);
+  pattern = std::move(sparser);
+  return other;
 }
 
 /// The ordering and the layout of the factor. It serves any A whose AᴴA has no further entries.
@@ -108,9 +72,18 @@ using SharedAnalysis = std::shared_ptr<const NormalAnalysis>;
 /// order.
 struct RowOrder {
   struct Place {
-    int row;
+    int row;  ///< Or inBlock.
     int entry;
   };
+
+  /// The rows that reach a panel as one dense block, each with its first entry in that panel.
+  struct Block {
+    int panel;
+    std::vector<Place> rows;
+  };
+
+  /// Marks an entry whose products with the later ones of its row are left to a Block.
+  static constexpr int inBlock = -1;
 
   SharedAnalysis analysis;
   std::vector<int> originalRow;
@@ -118,6 +91,7 @@ struct RowOrder {
   std::vector<int> rowStart;
   Buffer<Place> places;  ///< Column by column.
   std::vector<int> placeStart{0};
+  std::vector<Block> blocks;
 
   template <class Scalar>
   RowOrder(const Compressed<Scalar>& columns, const RowCensus& census, SharedAnalysis given)
@@ -127,16 +101,52 @@ struct RowOrder {
     placeStart.reserve(columns.start.size());
     std::vector<int> next = rowStart;
     int placed = 0;
-    for (const int j : analysis->columnOfStep) {
-      for (int p = columns.begin(j); p < columns.end(j); ++p) {
-        const int i = renamed[columns.index[p]];
-        places[placed++] = {i, next[i]++};
+    std::vector<int> lastPanel;
+    for (int k = 0; k < analysis->layout.panelCount(); ++k) {
+      const Panel& panel = analysis->layout.panels()[k];
+      for (int step = panel.first; step < panel.end(); ++step) {
+        const int j = analysis->columnOfStep[step];
+        for (int p = columns.begin(j); p < columns.end(j); ++p) {
+          const int i = renamed[columns.index[p]];
+          places[placed++] = {i, next[i]++};
+        }
+        placeStart.push_back(placed);
       }
-      placeStart.push_back(placed);
+      findBlock(k, next, lastPanel);
     }
   }
 
  private:
+  /// Takes the rows that fill enough of panel k, whose entries were the last to be placed. `next`
+  /// has each row's first entry beyond it. `lastPanel` is by row: 2 k, plus 1 if it was taken.
+  void findBlock(int k, const std::vector<int>& next, std::vector<int>& lastPanel) {
+    constexpr int fewestRows = 64;     // fewer take little time either way
+    constexpr double perGathered = 8;  // a row is cleared, filled and packed; in products
+    const Panel& panel = analysis->layout.panels()[k];
+    Place* const begin = places.data() + placeStart[panel.first];
+    Place* const end = places.data() + placeStart[panel.end()];
+    const double least = (panel.width + perGathered) * panel.height() / denseSpeedup;
+    // A row has at most `height` products for each of its entries in the panel.
+    if (panel.width < longRow ||
+        static_cast<double>(end - begin) * panel.height() < fewestRows * least)
+      return;
+    lastPanel.resize(next.size(), -1);
+    Block block{k, {}};
+    for (const Place* place = begin; place != end; ++place) {
+      const auto [i, first] = *place;
+      if (lastPanel[i] >= 2 * k) continue;
+      const double inPanel = next[i] - first;
+      const bool isTaken = inPanel * (rowStart[i + 1] - first - inPanel / 2) >= least;
+      lastPanel[i] = 2 * k + (isTaken ? 1 : 0);
+      if (isTaken) block.rows.push_back(*place);
+    }
+    if (sizeOf(block.rows) < fewestRows) return;
+    for (Place* place = begin; place != end; ++place) {
+      if (lastPanel[place->row] > 2 * k) place->row = inBlock;
+    }
+    blocks.push_back(std::move(block));
+  }
+
   /// Fills originalRow and rowStart. Returns our number for each row of A.
   template <class Scalar>
   std::vector<int> numberRows(const Compressed<Scalar>& columns) {

@@ -47,7 +47,6 @@ class NullSpace {
 
   /// From sparse vectors. Unless it must be dense, it takes the form that costs less.
   void setSparse(const Compressed<Scalar>& vectors, bool mustBeDense, const Monitor& monitor) {
-    constexpr double denseSpeedup = 8;  // roughly, dense flops in the time of one sparse product
     const Parts parts = findParts(vectors);
     std::vector<std::vector<int>> members(parts.count);
     for (int k = 0; k < vectors.cols(); ++k)
@@ -55,7 +54,8 @@ class NullSpace {
     double flops = 0;
     for (const int part : parts.ofUnknown) flops += 2 * abs2(1.0 * sizeOf(members[part]));
     if (!mustBeDense &&
-        flops > negligibleWork * flopsPerUnit + denseSpeedup * RowCensus(vectors).products &&
+        flops > negligibleWork * flopsPerUnit +
+                    denseSpeedup * SparseNullVectors<Scalar>::censusOf(vectors).products &&
         sparse_.emplace().assign(vectors, nu_, flops, monitor) && sparse_->gram.verify(monitor))
       return;
     sparse_.reset();
@@ -97,6 +97,10 @@ class NullSpace {
   Real orthogonalityError() const {
     return sparse_ ? sparse_->gram.quality().contraction : epsilon<Real>;
   }
+
+  /// After setRough(): bounds entry j of a null vector n with |ν ∘ n| = 1. That is far under 1 / νⱼ
+  /// for a column in large units that takes no part in the kernel.
+  Real reachOf(int j) const { return sparse_->reach[j]; }
 
   /// Whether polish() could bring error() closer to this goal.
   bool needsPolish(Real goal) const {

@@ -12,6 +12,20 @@ struct PolishChange {
   Real last;   ///< The same in the last.
 };
 
+/// P M x, for an x that is zero beyond the first `count` lanes.
+template <class Scalar>
+LaneVector<Scalar> errorOfNullVectors(const NormalInverse<Scalar>& inverse, Precision precision,
+                                      const LaneVector<Scalar>& x, int count = laneCount) {
+  const Compressed<Scalar>& rows = inverse.matrix().rows();
+  Lanes<RealOf<Scalar>> unused;
+  LaneVector<Scalar> error =
+      precision == Precision::Working ? inverse.multiply(x, unused) : zeroLanes<Scalar>(x.size());
+  for (int i = 0; i < rows.cols() && precision == Precision::Extended; ++i)
+    rows.addTo(error.data(), i, wideDot(rows.entriesOf(i), x, count) * abs2(inverse.weights()[i]));
+  inverse.solve(error.data());
+  return error;
+}
+
 /// One step. It returns the largest relative change, in the norm |scale ∘ x|, or 1 after overflow.
 template <class Scalar, class Real = RealOf<Scalar>>
 Real polishOnce(const NormalInverse<Scalar>& inverse, const Vector<Real>& scale,
@@ -32,13 +46,7 @@ Real polishOnce(const NormalInverse<Scalar>& inverse, const Vector<Real>& scale,
   forEachEight(firstIndices(vectors.cols()), [&](const int* columns, int count) {
     monitor.poll("null space");
     LaneVector<Scalar> x = toLanes(vectors, columns, count);
-    Lanes<Real> unused;
-    LaneVector<Scalar> change =
-        precision == Precision::Working ? inverse.multiply(x, unused) : zeroLanes<Scalar>(x.size());
-    for (int i = 0; i < rows.cols() && precision == Precision::Extended; ++i)
-      rows.addTo(change.data(), i,
-                 wideDot(rows.entriesOf(i), x, count) * abs2(inverse.weights()[i]));
-    inverse.solve(change.data());
+    LaneVector<Scalar> change = errorOfNullVectors(inverse, precision, x, count);
     for (int j = 0; j < sizeOf(x); ++j) x[j] -= change[j];
     fromLanes(x, vectors, columns, count);
     for (int j = 0; j < sizeOf(x); ++j) {

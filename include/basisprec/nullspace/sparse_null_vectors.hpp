@@ -11,9 +11,10 @@
 // in size.
 #pragma once
 
+#include "basisprec/core/scaling.hpp"
 #include "basisprec/core/wide_rows.hpp"
 #include "basisprec/krylov/krylov.hpp"
-#include "basisprec/normal/normal_inverse.hpp"
+#include "basisprec/nullspace/polish.hpp"
 
 namespace basisprec::detail {
 
@@ -33,14 +34,24 @@ class SparseNullVectors {
 
   Compressed<Scalar> vectors;  ///< N, in the order of the factor's steps.
   NormalInverse<Scalar> gram;  ///< Of Nᴴ ν² N.
+  /// After compareWith(): bounds each entry of an exact null vector n with |ν ∘ n| = 1.
+  Vector<Real> reach;
+
+  /// The unknowns that nearly all vectors share are dense rows of N. They may be many, and come
+  /// from one vector that was added to all the others.
+  static RowCensus censusOf(const Compressed<Scalar>& given) {
+    constexpr int vectorsPerRow = 8;  // with fewer, a full factor costs about as little
+    constexpr int most = 1024;        // the work on them grows with the cube of their number
+    return RowCensus(given, false, std::clamp(given.cols() / vectorsPerRow, fewDenseRows, most));
+  }
 
   /// Returns false if the factor breaks down, or would take more than this work.
   bool assign(const Compressed<Scalar>& given, const Vector<Real>& nu, double budget,
               const Monitor& monitor) {
     nu_ = nu;
-    const RowCensus census(given);
-    const SymmetricPattern pattern = normalPattern(given, census, monitor);
-    EliminationTree tree(pattern, nullptr, monitor);
+    RowCensus census = censusOf(given);
+    SymmetricPattern pattern;
+    EliminationTree tree = orderNormalMatrix(given, nullptr, census, pattern, monitor);
     if (tree.flops / flopsPerUnit > budget) return false;
     vectors = given.select(tree.columnOfStep);
     gram = NormalInverse<Scalar>(std::make_shared<const NormalMatrix<Scalar>>(
@@ -71,13 +82,21 @@ class SparseNullVectors {
     LaneVector<Scalar> x(vectors.cols());
     Random random(6);
     for (Lanes<Scalar>& lanes : x) lanes = random.probeLanes<Scalar>();
-    Lanes<Real> unused;
-    x = inverse_.multiply(orthonormalCombination(std::move(x)), unused);
-    inverse_.solve(x.data());
-    for (int j = 0; j < nu_.size(); ++j) x[j] *= nu_[j];
-    const Real distance = probeMargin<Real> * std::sqrt(squaredNorms(x).mean()) + epsilon<Real>;
+    x = orthonormalCombination(std::move(x));
+    Real distance = measure(x, Precision::Working);
+    // A vector among columns in large units magnifies the rounding of A x by the spread of ν.
+    const Real manyDigits = fourthRootOfEps<Real>();  // 1e-4 in double
+    if (distance > squareRootOfEps<Real>() && WeightRange(nu_).spread() * manyDigits > 1)
+      distance = measure(x, Precision::Extended);
     const Real closeEnough = forPrecision<Real>(4e-3);  // each step then gains two digits
-    if (distance <= closeEnough && gram.verify(monitor)) inaccuracy_ = distance;
+    if (distance <= closeEnough && gram.verify(monitor)) {
+      inaccuracy_ = distance;
+    } else {
+      measure(generousCombination(random), Precision::Working);
+    }
+    constexpr Real badLuck = 16;  // among a million unknowns, eight lanes may all be this small
+    for (int j = 0; j < nu_.size(); ++j)
+      reach[j] = isFinite(reach[j]) ? std::min(badLuck * reach[j], 1 / nu_[j]) : 1 / nu_[j];
   }
 
   /// Whether a step needs z at all to get within this share of x.
@@ -107,6 +126,29 @@ class SparseNullVectors {
   }
 
  private:
+  /// Returns how far combinations of the vectors are from the kernel, and sets reach to the sizes
+  /// that their entries would have within it.
+  Real measure(const LaneVector<Scalar>& x, Precision precision) {
+    LaneVector<Scalar> error = errorOfNullVectors(inverse_, precision, x);
+    reach = largestInLanes(x) + largestInLanes(error);
+    for (int j = 0; j < nu_.size(); ++j) error[j] *= nu_[j];
+    return probeMargin<Real> * std::sqrt(squaredNorms(error).mean()) + epsilon<Real>;
+  }
+
+  /// A random combination, with shares as large as those in any n with |ν ∘ n| = 1. Each share is
+  /// an entry of n, since N is the identity on the dependent columns.
+  LaneVector<Scalar> generousCombination(Random& random) const {
+    LaneVector<Scalar> shares(vectors.cols());
+    for (int k = 0; k < vectors.cols(); ++k) {
+      Real smallest = 1;
+      for (const auto [j, entry] : vectors.entriesOf(k)) {
+        if (entry == Scalar(1)) smallest = std::min(smallest, nu_[j]);
+      }
+      shares[k] = random.probeLanes<Scalar>() * (1 / smallest);
+    }
+    return combination(shares);
+  }
+
   /// t = ν² x - M z.
   Vec outsideRange(const WideVector<Scalar>& x, const ProjectionState<Scalar>& state) const {
     Vec t(nu_.size());
