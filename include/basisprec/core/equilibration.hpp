@@ -96,6 +96,72 @@ std::optional<Scaling<Real>> geometricScaling(const Compressed<Scalar>& a) {
   return scaling;
 }
 
+/// For each row, the binary exponent of its lower median entry.
+template <class Scalar>
+std::vector<int> medianExponents(const Compressed<Scalar>& a) {
+  Compressed<Scalar> rows = a.transposed();
+  std::vector<int> medians(a.rows, 0);
+  for (int i = 0; i < a.rows; ++i) {
+    if (rows.length(i) == 0) continue;
+    Scalar* first = &rows.value[rows.begin(i)];
+    Scalar* middle = first + (rows.length(i) - 1) / 2;
+    std::nth_element(first, middle, first + rows.length(i),
+                     [](Scalar x, Scalar y) { return roughAbs(x) < roughAbs(y); });
+    medians[i] = std::ilogb(std::abs(*middle));
+  }
+  return medians;
+}
+
+/// Factors for the columns that dwarf most of their rows, as an amount of money does beside
+/// dummies, and 1 for the others. Empty if there is none.
+template <class Scalar, class Real = RealOf<Scalar>>
+Vector<Real> largeUnits(const Compressed<Scalar>& a) {
+  constexpr int fewestEntries = 16;  // with fewer, a few large rows would look the same
+  constexpr int dwarfs = 6;          // bits; half of that does no harm to a row
+  // Entries further above the column's median are taken to lie in large rows.
+  constexpr int widest = std::numeric_limits<Real>::digits / 4;
+  const auto [smallest, largest] = a.absRange();
+  if (!(smallest > 0) || std::ldexp(largest, -dwarfs) < smallest) return {};
+  std::vector<int> medians;
+  std::vector<int> excess;
+  Vector<Real> factors;
+  for (int j = 0; j < a.cols(); ++j) {
+    if (a.length(j) < fewestEntries) continue;
+    if (medians.empty()) medians = medianExponents(a);
+    excess.clear();
+    for (const auto [i, x] : a.entriesOf(j)) excess.push_back(std::ilogb(std::abs(x)) - medians[i]);
+    const auto middle = excess.begin() + (a.length(j) - 1) / 2;
+    std::nth_element(excess.begin(), middle, excess.end());
+    if (*middle < dwarfs) continue;
+    const int bits = std::min(*std::max_element(middle, excess.end()), *middle + widest);
+    // Neither the factor nor an entry may leave the range of numbers.
+    if (std::min(0, std::ilogb(smallest)) - bits < std::numeric_limits<Real>::min_exponent / 2)
+      continue;
+    if (factors.size() == 0) factors = Vector<Real>::Ones(a.cols());
+    factors[j] = std::ldexp(Real(1), -bits);
+  }
+  return factors;
+}
+
+/// Like equilibrate(). That alone would put half of a column's unit on its rows, which then differ
+/// in size for no reason. So large units are taken out first, if that leaves the rows more alike.
+template <class Scalar, class Real = RealOf<Scalar>>
+Scaling<Real> equilibrateUnits(Compressed<Scalar>& a, Real high) {
+  const Vector<Real> units = largeUnits(a);
+  if (units.size() == 0) return equilibrate(a, high);
+  Compressed<Scalar> other = a;
+  applyScaling(other, {Vector<Real>::Ones(a.rows), units});
+  Scaling<Real> ofOther = equilibrate(other, high);
+  ofOther.column = ofOther.column.cwiseProduct(units);
+  const Real spread = WeightRange(ofOther.row).spread();
+  if (spread > 1) {
+    Scaling<Real> plain = equilibrate(a, high);
+    if (WeightRange(plain.row).spread() <= spread) return plain;
+  }
+  a = std::move(other);
+  return ofOther;
+}
+
 /// One or two scalings after which each row and column has its largest entry near 1, the better one
 /// first.
 template <class Scalar, class Real = RealOf<Scalar>>
@@ -104,7 +170,7 @@ std::vector<Scaling<Real>> equilibrations(const Compressed<Scalar>& a) {
   // Units or entries beyond half the digits can make a sound matrix look singular.
   const Real tiny = squareRootOfEps<Real>();
   Compressed<Scalar> scaled = a;
-  std::vector<Scaling<Real>> found{equilibrate(scaled, high)};
+  std::vector<Scaling<Real>> found{equilibrateUnits(scaled, high)};
   const Real smallest = scaled.absRange().first;
   const Real spread = found[0].spread();
   if (smallest > tiny || spread * tiny < 1) return found;
