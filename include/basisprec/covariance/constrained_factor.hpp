@@ -8,6 +8,9 @@
 // The leading block of its inverse is that of the true normal matrix. Each multiplier is eliminated
 // right after the last unknown of its row, so its pivot is negative if the heavy rows are
 // independent. But for its diagonal this is the normal matrix of A with a unit column for each.
+//
+// Dense rows are left out. The factor may be singular without them, so each column that they
+// restored gets a spring: a shift of its diagonal entry. covariance/rough_inverse.hpp undoes both.
 #pragma once
 
 #include "basisprec/route/cholesky/normal_solves.hpp"
@@ -21,13 +24,19 @@ struct ConstrainedFactor {
   SharedAnalysis analysis;
   LdlFactor<Scalar> factor;
   std::vector<int> stepOfUnknown;
+  std::vector<std::pair<int, Real>> springs;  ///< Unknowns, with their shifts.
 
-  /// A must have no dense rows.
   ConstrainedFactor(const FactorSolves<Scalar>& route, const Monitor& monitor) {
     const auto& heavy = route.heavy();
+    RowCensus census;
+    census.dense = route.matrix().denseRows();
+    std::vector<int> multiplied = firstIndices(heavy.size());  // the heavy rows that are not dense
+    for (const int i : census.dense) {
+      multiplied.erase(std::remove(multiplied.begin(), multiplied.end(), heavy.find(i)),
+                       multiplied.end());
+    }
     std::vector<int> columnOfMultiplier(heavy.size());
-    const Compressed<Scalar> wide = withUnitColumns(route, columnOfMultiplier);
-    const RowCensus census(wide);
+    const Compressed<Scalar> wide = withUnitColumns(route, multiplied, columnOfMultiplier);
     const SymmetricPattern pattern = normalPattern(wide, census, monitor);
     EliminationTree tree(pattern, asGiven, monitor);
     const std::vector<int> stepOf = tree.stepOfColumn;
@@ -38,14 +47,19 @@ struct ConstrainedFactor {
     Vector<Real> weights = route.basis.inverse.weights();
     Vector<Real> shift = Vector<Real>::Zero(wide.cols());
     PivotRule<Real> rule{shift, std::vector<char>(wide.cols(), 0), false};
-    for (int k = 0; k < heavy.size(); ++k) {
+    for (const int k : multiplied) {
       const Real c = weights[heavy[k].index] /= heavy.dominance();
       const int step = stepOf[columnOfMultiplier[k]];
       shift[step] = -c * c / heavy.slack(k, c);
       rule.negative[step] = 1;
     }
-    for (const int j : route.basis.chooseDependent(monitor))
-      rule.floor[stepOfUnknown[j]] = std::numeric_limits<Real>::max();
+    const std::vector<int> dependent = route.basis.chooseDependent(monitor);
+    for (const int j : dependent) rule.floor[stepOfUnknown[j]] = std::numeric_limits<Real>::max();
+    if (!census.dense.empty()) {
+      for (const int i : census.dense) weights[i] = 0;
+      chooseSprings(route, dependent, squaredRowNorms(route.rows(), weights));
+      for (const auto& [j, stiffness] : springs) shift[stepOfUnknown[j]] = stiffness;
+    }
     normal.factorize(normal.byOwnRow(weights), shift, rule, factor, monitor);
   }
 
@@ -54,13 +68,21 @@ struct ConstrainedFactor {
     std::iota(order, order + size, 0);
   }
 
-  /// Sets stepOfUnknown to the columns of the result.
-  Compressed<Scalar> withUnitColumns(const FactorSolves<Scalar>& route,
+  void chooseSprings(const FactorSolves<Scalar>& route, std::vector<int> dependent,
+                     const Vector<Real>& diagonal) {
+    std::sort(dependent.begin(), dependent.end());
+    for (const int j : route.basis.setAside()) {
+      if (!std::binary_search(dependent.begin(), dependent.end(), j))
+        springs.emplace_back(j, diagonal[j] > 0 ? diagonal[j] : 1);
+    }
+  }
+
+  /// Sets stepOfUnknown to the columns of the result. `order` lists the heavy rows that get one.
+  Compressed<Scalar> withUnitColumns(const FactorSolves<Scalar>& route, std::vector<int> order,
                                      std::vector<int>& columnOfMultiplier) {
     const auto& heavy = route.heavy();
     const Compressed<Scalar>& rows = route.matrix().rows();
     const auto lastUnknown = [&](int k) { return rows.index[rows.end(heavy[k].index) - 1]; };
-    std::vector<int> order = firstIndices(heavy.size());
     sortByKey(order, lastUnknown);
     const Compressed<Scalar> a = rows.adjoint();
     Compressed<Scalar> wide(a.rows);

@@ -21,16 +21,17 @@ class KernelRemoval {
   using Real = RealOf<Scalar>;
 
   NullSpace<Scalar> kernel;
-  Vector<Real> error;  ///< Of each standard deviation.
+  Compressed<Scalar> vectors;  ///< Those that it was made from.
+  Vector<Real> error;          ///< Of each standard deviation.
   Precision precision;
 
   /// The vectors were found in this precision. The scale is by the problem's unknowns.
   KernelRemoval(const NormalSolves<Scalar>& solves, const Estimability<Scalar>& found,
                 Precision ofVectors, const Vector<Real>& scale, const Monitor& monitor)
       : kernel(solves.byOwnNumber(scale)),
+        vectors(found.nullVectors()),
         error(Vector<Real>::Zero(solves.size())),
         precision(ofVectors) {
-    Compressed<Scalar> vectors = found.nullVectors();
     if (vectors.cols() == 0) return;
     const std::vector<int> own = solves.ownNumbers();
     for (int& j : vectors.index) j = own[j];
@@ -40,7 +41,7 @@ class KernelRemoval {
     nullity_ = vectors.cols();
     groups_ = findParts(vectors);
     const Vector<Real> d = solves.deviations();
-    const Vector<Real> shares = sharesOf(vectors);
+    const Vector<Real> shares = sharesOfVectors();
     Vector<Real> e = q_;
     for (int k = 0; k < vectors.cols(); ++k) {
       for (const auto [j, x] : vectors.entriesOf(k)) e[j] = std::max(e[j], shares[k] * roughAbs(x));
@@ -89,7 +90,7 @@ class KernelRemoval {
 
   /// How much of each vector goes into Q, where they may cancel. An unknown that only this vector
   /// has shows that. Vectors without one are orthonormal but for the scale.
-  Vector<Real> sharesOf(const Compressed<Scalar>& vectors) const {
+  Vector<Real> sharesOfVectors() const {
     std::vector<int> sharers(vectors.rows, 0);
     for (const int j : vectors.index) ++sharers[j];
     Vector<Real> shares(vectors.cols());

@@ -9,8 +9,7 @@
 
 #include <optional>
 
-#include "basisprec/covariance/kernel_removal.hpp"
-#include "basisprec/covariance/rough_inverse.hpp"
+#include "basisprec/covariance/kernel_entries.hpp"
 
 namespace basisprec::detail {
 
@@ -48,7 +47,10 @@ class SelectedCovariance {
     checkRecurrence();
     projected_ = terms_;
     for (Real& size : projected_) size = std::sqrt(size);
-    projected_ = removal.reach(projected_);
+    const Vector<Real> roots = projected_;
+    projected_ = removal.reach(roots);
+    ofKernel_.emplace(rough_, removal, route.parts, monitor);
+    ofKernel_->trySplit(roots + projected_, goal * variance_);
   }
 
   /// A generous estimate of a standard deviation, which is at hand before any entry.
@@ -60,7 +62,7 @@ class SelectedCovariance {
     values.reserve(pairs.size());
     for (const auto& [i, j] : pairs)
       values.push_back(areJoined(i, j) ? rough_.entry(i, j) : Scalar(0));
-    removeKernel(pairs, values);
+    ofKernel_->subtract(pairs, values);
     return values;
   }
 
@@ -70,7 +72,7 @@ class SelectedCovariance {
     const Real terms = std::max({variance, unprojected, terms_[j]});
     const Real bound = spread_[j] * std::sqrt(std::max(variance, unprojected)) +
                        (rounding_ + kernel_.orthogonalityError()) * terms +
-                       rounding_ * abs2(projected_[j]);
+                       rounding_ * abs2(projected_[j]) + ofKernel_->error(j);
     if (bound == 0) return variance == 0 ? 0 : 1;
     return isFinite(bound) && bound < variance ? bound / variance + solveError_ : 1;
   }
@@ -153,27 +155,11 @@ class SelectedCovariance {
     }
   }
 
-  /// Π Ĝ Πᴴ = Ĝ - N Fᴴ - F Nᴴ, with F = (Y + Π Y) / 2 and Y = Ĝ ν² N.
-  void removeKernel(const Pairs& pairs, std::vector<std::optional<Scalar>>& values) const {
-    kernel_.forEachEight(route_.parts, [&](Block vectors) {
-      monitor_.poll("covariance");
-      Block y = vectors;
-      for (int j = 0; j < route_.size(); ++j) y[j] *= abs2(kernel_.nu()[j]);
-      y = rough_.apply(y);
-      typename RoughInverse<Scalar>::Term term{std::move(vectors), y};
-      kernel_.projectRoughly(y);
-      for (int j = 0; j < route_.size(); ++j) term.f[j] += y[j];
-      for (std::size_t p = 0; p < pairs.size(); ++p) {
-        const auto [i, j] = pairs[p];
-        if (values[p] && areJoined(i, j)) *values[p] -= term.entry(i, j) / Real(2);
-      }
-    });
-  }
-
   const FactorSolves<Scalar>& route_;
   const NullSpace<Scalar>& kernel_;
   const Monitor& monitor_;
   RoughInverse<Scalar> rough_;
+  std::optional<KernelEntries<Scalar>> ofKernel_;
   Real goal_;
   Random random_{7};
   Vector<Real> spread_;                 // bounds the root of eⱼᴴ Δ M Δ eⱼ

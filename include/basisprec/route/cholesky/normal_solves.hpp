@@ -57,9 +57,13 @@ struct FactorSolves final : NormalSolves<Scalar> {
 
   Compressed<Scalar> kernel(const Vector<Real>& scale, Precision precision,
                             const Monitor& monitor) const override {
-    if (precision == Precision::Working)
-      return FactorKernel<Scalar>(basis, basis.inverse, parts, monitor).rough();
+    const auto roughBy = [&](const NormalInverse<Scalar>& inverse) {
+      return FactorKernel<Scalar>(basis, inverse, parts, monitor).rough();
+    };
+    // Weights cost the factor's sparse null vectors digits, and each of those would take a solve.
+    if (precision == Precision::Working && basis.holdsKernel()) return roughBy(basis.inverse);
     const auto plain = weights.withoutWeights(basis, monitor);
+    if (precision == Precision::Working) return roughBy(plain ? *plain : basis.inverse);
     if (!plain) return Compressed<Scalar>(size());
     return FactorKernel<Scalar>(basis, *plain, parts, monitor).refined(scale);
   }
