@@ -46,7 +46,7 @@ class CholeskyRankSearch {
       if constexpr (goal == Goal::Rank) isTransposed_ = a.rows < a.cols() && prefersAdjoint(a);
       census_ = RowCensus(a, isTransposed_);
       unknowns_ = isTransposed_ ? a.rows : a.cols();
-      patternEntries_ = std::min(census_.products, abs2(1.0 * unknowns_));
+      patternEntries_ = census_.entries;
       fitsPattern_ = false;
       if (order_ && order_->analysis->layout.size() != unknowns_) order_.reset();
     }
@@ -59,7 +59,7 @@ class CholeskyRankSearch {
     // On average. AᴴA is then cheap to form, and must be cheaper still against a quick row basis.
     const double shortRows = isCombinatorial_ ? 16 : 64;
     startsFirst_ = wonBefore || (isPromising && entries_ > fewEntries &&
-                                 census_.products <= shortRows * entries_);
+                                 census_.scattered <= shortRows * entries_);
     forecast_ = {};
     due_ = 0;
     const double wait = step_ == Step::Factorize ? waitForStep()
@@ -108,8 +108,7 @@ class CholeskyRankSearch {
     if (step_ == Step::Analyze) {
       order_.reset();
       matrix_ = problem.matrix(isTransposed_);
-      pattern_ = normalPattern(*matrix_, census_, monitor);
-      tree_ = EliminationTree(pattern_, problem.settings().ordering, monitor);
+      tree_ = orderNormalMatrix(*matrix_, problem.settings().ordering, census_, pattern_, monitor);
       flops_ = tree_.flops;
       factorEntries_ = static_cast<double>(tree_.factorEntries);
       step_ = Step::Factorize;
@@ -169,9 +168,10 @@ class CholeskyRankSearch {
     constexpr double perFactorEntry = 40;    // small panels, fresh memory and a few solves
     constexpr double perProduct = 3;         // a scattered addition
     if (step_ == Step::Resolve) return basis->denseFlops() / flopsPerUnit;
-    const double forming = perProduct * census_.products;
+    const double forming = perProduct * census_.scattered;
     if (step_ == Step::Analyze) return forming + perPatternEntry * patternEntries_;
-    return forming + flops_ / flopsPerUnit + perFactorEntry * (factorEntries_ + entries_);
+    return forming + (census_.denseFlops + flops_) / flopsPerUnit +
+           perFactorEntry * (factorEntries_ + entries_);
   }
 
   /// The row basis needs little more memory than A, so a huge factor is no way out.

@@ -204,10 +204,14 @@ class NormalRefinement {
     std::vector<RunningNorm<Real>> inKernel(missed.size() > 0 ? parts.count : 0);
     for (int j = 0; j < missed.size(); ++j) inKernel[parts.ofUnknown[j]].add(std::abs(missed[j]));
     const Real largestScale = maxNorm(problem_.columnScale);
+    std::vector<Real> reach(inKernel.size(), 0);  // the largest in each part
     for (int j = 0; j < change.size(); ++j) {
       const int p = parts.ofUnknown[j];
       Real error = std::abs(change[j]) + hidden[p] * sensitivity_[j];
-      if (missed.size() > 0) error += inKernel[p].value() * largestScale / problem_.columnScale[j];
+      if (missed.size() > 0) {
+        error += inKernel[p].value() * problem_.kernel.reachOf(j);
+        reach[p] = std::max(reach[p], problem_.kernel.reachOf(j));
+      }
       change[j] = error;
     }
     accuracy_.assign(totals_, parts, problem_.columnScale, x_.high, change);
@@ -216,8 +220,8 @@ class NormalRefinement {
       constexpr int margin = 2;  // the kernel gets half of the aim, and the fit the rest
       Accuracy<Real> part = accuracy_.scaled[p];
       if (part.size > 0)
-        part.error =
-            margin * inKernel[p].value() * largestScale / accuracy_.user[p].size * part.size;
+        part.error = margin * inKernel[p].value() *
+                     std::max(reach[p], largestScale / accuracy_.user[p].size * part.size);
       projection_.refinesZ = projection_.refinesZ || rule.excess(part).solution > 1;
     }
   }
