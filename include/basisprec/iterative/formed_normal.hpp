@@ -17,20 +17,40 @@ struct FormedNormal {
   Vector<Real> diagonal;  ///< Of M.
   Vector<Real> scale;     ///< S.
 
+  /// For add() and closeColumn().
+  explicit FormedNormal(int size) : upper(size), diagonal(size), scale(size) {}
+
+  /// Adds to entry k of the open column. `found` begins at -1 for each k, and is the caller's.
+  EIGEN_ALWAYS_INLINE void add(Buffer<int>& found, int k, Scalar term) {
+    if (found[k] >= upper.entries()) {
+      upper.value[found[k]] += term;
+    } else {
+      found[k] = sizeOf(upper.index);
+      upper.push(k, term);
+    }
+  }
+
+  void closeColumn(Real onDiagonal) {
+    const int j = upper.cols();
+    diagonal[j] = onDiagonal;
+    scale[j] = onDiagonal > 0 ? 1 / std::sqrt(onDiagonal) : 0;
+    upper.closeColumn();
+    for (int p = upper.begin(j); p < upper.end(j); ++p) upper.value[p] *= scale[upper.index[p]] * scale[j];
+  }
+
   /// `columns` is K, and `rows` is Kᴴ with sorted columns.
   FormedNormal(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows,
                const Vector<Real>& d, const Monitor& monitor)
-      : upper(columns.cols()), diagonal(columns.cols()), scale(columns.cols()) {
+      : FormedNormal(columns.cols()) {
     constexpr double productsBetweenPolls = 1e6;  // a few milliseconds
     constexpr double perProduct = 3;              // a scattered addition
     const int n = columns.cols();
     upper.reserve(n, columns.entries());
-    Buffer<int> placeOf(n, -1);  // in `upper`; it is of this column if it lies at its end
+    Buffer<int> found(n, -1);
     const bool isEven = d.size() == 0 || d.minCoeff() == d.maxCoeff();
     const int last = columns.entries() - 1;
     double products = 0;
     for (int j = 0; j < n; ++j) {
-      const int first = upper.entries();
       Real square = 0;
       for (int p = columns.begin(j), end = columns.end(j); p < end; ++p) {
         const int later = columns.index[std::min(p, last - 2 * prefetchDistance) + 2 * prefetchDistance];
@@ -44,20 +64,10 @@ struct FormedNormal {
         const Scalar multiple = columns.value[p] * weight * weight;
         square += abs2(columns.value[p] * weight);
         int q = rows.begin(i);
-        for (int k = 0; (k = rows.index[q]) < j; ++q) {
-          if (placeOf[k] >= first) {
-            upper.value[placeOf[k]] += rows.value[q] * multiple;
-          } else {
-            placeOf[k] = sizeOf(upper.index);
-            upper.push(k, rows.value[q] * multiple);
-          }
-        }
+        for (; rows.index[q] < j; ++q) add(found, rows.index[q], rows.value[q] * multiple);
         products += 1 + q - rows.begin(i);
       }
-      diagonal[j] = square;
-      scale[j] = square > 0 ? 1 / std::sqrt(square) : 0;
-      upper.closeColumn();
-      for (int p = first; p < upper.entries(); ++p) upper.value[p] *= scale[upper.index[p]] * scale[j];
+      closeColumn(square);
       if (products > productsBetweenPolls)
         monitor.poll("analyze", perProduct * std::exchange(products, 0));
     }

@@ -1,8 +1,7 @@
 // Symmetric Gauss-Seidel on a formed normal matrix: B = S (I + U)⁻¹.
 //
 // It needs under half the iterations of scaled columns, and Eisenstat's form makes each as cheap as
-// one product: Bᴴ M B p = t + (I + Uᴴ)⁻¹ (p - t), for t = (I + U)⁻¹ p. Leading columns that share no
-// row, such as the workers of a panel, are thereby eliminated exactly.
+// one product: Bᴴ M B p = t + (I + Uᴴ)⁻¹ (p - t), for t = (I + U)⁻¹ p.
 #pragma once
 
 #include "basisprec/iterative/formed_normal.hpp"
@@ -13,7 +12,8 @@ template <class Scalar>
 class GaussSeidel final : public InBothWidths<Scalar, GaussSeidel<Scalar>> {
  public:
   explicit GaussSeidel(std::shared_ptr<const FormedNormal<Scalar>> normal)
-      : normal_(std::move(normal)) {
+      : normal_(std::move(normal)), lower_(normal_->upper.adjoint()) {
+    this->length = lower_.cols();
     this->diagonal = normal_->diagonal;
     this->work = normal_->work();
   }
@@ -28,11 +28,7 @@ class GaussSeidel final : public InBothWidths<Scalar, GaussSeidel<Scalar>> {
     const Value* p = space.p.data();
     Value* q = space.q.data();
     Value* t = space.between.data();
-    std::copy_n(p, size, t);
-    for (int j = size - 1; j >= 0; --j) {
-      const Value own = t[j];
-      for (int k = start[j], end = start[j + 1]; k < end; ++k) t[index[k]] -= value[k] * own;
-    }
+    solveUpper(p, t);
     PerLane<Value> energy = PerLane<Value>::Zero();
     for (int j = 0; j < size; ++j) {
       const Value sum =
@@ -57,7 +53,18 @@ class GaussSeidel final : public InBothWidths<Scalar, GaussSeidel<Scalar>> {
   }
 
  private:
+  /// t = (I + U)⁻¹ p. Sums along the other triangle are quicker than updates along this one.
+  template <class Value>
+  void solveUpper(const Value* p, Value* t) const {
+    const int* start = lower_.start.data();
+    const int* index = lower_.index.data();
+    const Scalar* value = lower_.value.data();
+    for (int j = lower_.cols() - 1; j >= 0; --j)
+      t[j] = p[j] - laneDot(index + start[j], value + start[j], start[j + 1] - start[j], t);
+  }
+
   std::shared_ptr<const FormedNormal<Scalar>> normal_;
+  Compressed<Scalar> lower_;  // Uᴴ
 };
 
 }  // namespace basisprec::detail

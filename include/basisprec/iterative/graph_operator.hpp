@@ -18,6 +18,7 @@ class GraphOperator final : public InBothWidths<Scalar, GraphOperator<Scalar, Pr
     renumber(factor);
     constexpr double perEntry = 1.5;    // there and back
     constexpr double perUnknown = 8;  // two loops, and two changes of the order
+    this->length = lower_.rows;
     this->diagonal = std::move(squaredNorms);
     this->work = product_->work() + perEntry * lower_.entries() + perUnknown * lower_.rows;
   }

@@ -36,6 +36,9 @@ class ResidualPolynomial {
     return low;
   }
 
+  /// The ratio of a typical eigenvalue to reach(). It needs a step.
+  Real condition() const { return 1 / (steps_.front().first * reach()); }
+
  private:
   bool keepsQuarter(Real eigenvalue) const {
     Real residual = 1;
@@ -59,7 +62,8 @@ struct LaneProgress {
   Real norm = 0;
   bool isOpen = true;  ///< Once it is false, the lane stays as it is.
 
-  /// How many more steps this norm takes, at the pace of the later half of those so far.
+  /// How many more steps this norm takes, by the pace of the later half of those so far and by the
+  /// eigenvalues that they have found.
   double stepsTo(Real goal) const {
     constexpr double slowdown = 8;  // against the whole run at most: CG often rests, and speeds up
     constexpr double plateau = 30;  // times the steps so far, likewise
@@ -67,7 +71,11 @@ struct LaneProgress {
     const int steps = sizeOf(least) - 1;
     const double pace = std::max(2 * digits(least[steps / 2]), digits(least.front()) / slowdown);
     const double wanted = std::max(-digits(goal), 0.0);
-    return steps * (wanted < plateau * pace ? wanted / pace : plateau);
+    const double atThisPace = steps * (wanted < plateau * pace ? wanted / pace : plateau);
+    // The first steps gain most on large eigenvalues, and so flatter the pace.
+    constexpr double ofBound = 0.5;  // CG usually beats Chebyshev's bound by about this much
+    const double chebyshev = std::sqrt(static_cast<double>(polynomial.condition())) / 2 * (wanted + digits(least.front()));
+    return std::max(atThisPace, std::min(ofBound * chebyshev - steps, plateau * steps));
   }
 };
 
@@ -84,9 +92,9 @@ class LaneIteration {
 
   /// Of one step, in the units of WorkMeter.
   static double workOf(const SplitOperator<Scalar>& op, int count) {
-    constexpr double perUnknown = 2;  // the updates of three vectors
-    constexpr double eightLanes = 2.5;  // over two; they fill the cache sooner
-    return (op.work + perUnknown * sizeOf(op.diagonal)) * (count > 2 ? eightLanes : 1);
+    constexpr double perUnknown = 4;  // the updates of three vectors
+    constexpr double eightLanes = 2;  // over two; they fill the cache sooner
+    return (op.work + perUnknown * op.length) * (count > 2 ? eightLanes : 1);
   }
 };
 
@@ -96,20 +104,21 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
   using Real = RealOf<Scalar>;
 
   /// The operator must outlive it.
-  LaneIterationOf(const SplitOperator<Scalar>& op, const std::vector<Vector<Scalar>>& sides)
-      : op_(op), size_(sizeOf(op.diagonal)), x_(size_, Value::Zero()), r_(x_) {
-    for (int j = 0; j < size_; ++j) {
-      Value& entry = r_[placeOf(j)];
-      for (int lane = 0; lane < sizeOf(sides); ++lane) entry[lane] = sides[lane][j];
+  LaneIterationOf(const SplitOperator<Scalar>& op, std::vector<Vector<Scalar>> sides)
+      : op_(op), size_(op.length), sides_(std::move(sides)), x_(size_, Value::Zero()), r_(x_) {
+    for (int j = 0; j < sizeOf(op.diagonal); ++j) {
+      for (int lane = 0; lane < sizeOf(sides_) && placeOf(j) >= 0; ++lane)
+        r_[placeOf(j)][lane] = sides_[lane][j];
     }
     for (const Value& entry : r_) squares_ += entry.abs2();
     space_.p = r_;
     space_.q.resize(size_);
     space_.between.resize(size_);
-    for (int lane = 0; lane < sizeOf(sides); ++lane) {
+    for (int lane = 0; lane < sizeOf(sides_); ++lane) {
       const Real norm = std::sqrt(squares_[lane]);
-      this->lanes.push_back({{}, {norm}, norm, norm > 0 && isFinite(norm)});
+      this->lanes.push_back({{}, {sides_[lane].norm()}, norm, norm > 0 && isFinite(norm)});
     }
+    if (size_ == sizeOf(op.diagonal)) sides_.clear();
   }
 
   void step() override {
@@ -150,8 +159,8 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
   }
 
   Vector<Scalar> solution(int lane) const override {
-    Vector<Scalar> x(size_);
-    for (int j = 0; j < size_; ++j) x[j] = x_[placeOf(j)][lane];
+    Vector<Scalar> x(op_.diagonal.size());
+    for (int j = 0; j < x.size(); ++j) x[j] = placeOf(j) < 0 ? sides_[lane][j] : x_[placeOf(j)][lane];
     return x;
   }
 
@@ -160,6 +169,7 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
 
   const SplitOperator<Scalar>& op_;
   int size_;
+  std::vector<Vector<Scalar>> sides_;  // only if some unknowns have no place
   Buffer<Value> x_;
   Buffer<Value> r_;
   ProductSpace<Value> space_;
@@ -169,9 +179,9 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
 /// In the narrowest lanes that hold these right-hand sides.
 template <class Scalar>
 std::unique_ptr<LaneIteration<Scalar>> startIteration(const SplitOperator<Scalar>& op,
-                                                      const std::vector<Vector<Scalar>>& sides) {
-  if (sizeOf(sides) <= 2) return std::make_unique<LaneIterationOf<Scalar, LanePair<Scalar>>>(op, sides);
-  return std::make_unique<LaneIterationOf<Scalar, Lanes<Scalar>>>(op, sides);
+                                                      std::vector<Vector<Scalar>> sides) {
+  if (sizeOf(sides) <= 2) return std::make_unique<LaneIterationOf<Scalar, LanePair<Scalar>>>(op, std::move(sides));
+  return std::make_unique<LaneIterationOf<Scalar, Lanes<Scalar>>>(op, std::move(sides));
 }
 
 }  // namespace basisprec::detail

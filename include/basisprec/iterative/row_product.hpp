@@ -1,5 +1,5 @@
-// The product with M = Kᴴ D² K in one pass over the rows of K: each is read once, for a dot product
-// and an update. With columns scaled to unit length it is the operator that suits any matrix.
+// The product with M = Kᴴ D² K from the entries of K. With columns scaled to unit length it is the
+// operator that suits any matrix.
 #pragma once
 
 #include "basisprec/core/products.hpp"
@@ -12,48 +12,60 @@ class RowProduct {
  public:
   using Real = RealOf<Scalar>;
 
-  /// `rows` is Kᴴ.
-  RowProduct(SharedMatrix<Scalar> rows, const Vector<Real>& d)
-      : rows_(std::move(rows)), squares_(d.cwiseAbs2()) {}
+  /// `columns` is K, and `rows` is Kᴴ.
+  RowProduct(SharedMatrix<Scalar> columns, SharedMatrix<Scalar> rows, const Vector<Real>& d)
+      : columns_(std::move(columns)), rows_(std::move(rows)), squares_(d.cwiseAbs2()) {}
 
   /// For a pair of lanes, in the units of WorkMeter.
   double work() const {
-    constexpr double perEntry = 1.3;  // there and back
+    constexpr double perEntry = 1.7;  // there and back
     constexpr double perRow = 2;      // the ends of two loops
     return perEntry * rows_->entries() + perRow * rows_->cols();
   }
 
-  /// q = M between. A large product runs as two fixed halves, so threads change no bit.
+  /// q = M between. Threads change no bit of it.
   template <class Value>
   void multiply(ProductSpace<Value>& space) const {
-    // Below about a millisecond, a thread that spins between products costs more than it saves.
-    constexpr int parallelEntries = 500000;
-    constexpr int entriesPerUnknown = 16;  // with fewer, the second sum costs one thread too much
-    const Compressed<Scalar>& rows = *rows_;
-    const auto sum = [&](int from, int to, Buffer<Value>& y) {
-      y.assign(rows.rows, Value::Zero());
-      accumulate(from, to, space.between.data(), y.data());
-    };
-    if (rows.entries() < parallelEntries || rows.entries() / entriesPerUnknown < rows.rows)
-      return sum(0, rows.cols(), space.q);
-    const auto middle = static_cast<int>(
-        std::lower_bound(rows.start.begin(), rows.start.end(), rows.entries() / 2) -
-        rows.start.begin());
-    space.halves.run([&](int half) {
-      half == 0 ? sum(0, middle, space.q) : sum(middle, rows.cols(), space.otherHalf);
-    });
-    for (int j = 0; j < rows.rows; ++j) space.q[j] += space.otherHalf[j];
+    constexpr int longRows = 16;  // on average; their updates stall, and two passes of sums do not
+    if (rows_->entries() / longRows < rows_->cols()) {
+      space.q.assign(rows_->rows, Value::Zero());
+      return accumulate(space.between.data(), space.q.data());
+    }
+    space.byRow.resize(rows_->cols());
+    sumLines(*rows_, squares_.data(), space.between.data(), space.byRow.data(), space.halves);
+    sumLines<Value>(*columns_, nullptr, space.byRow.data(), space.q.data(), space.halves);
   }
 
  private:
+  /// y = diag(factors) linesᴴ x.
   template <class Value>
-  void accumulate(int from, int to, const Value* x, Value* y) const {
+  static void sumLines(const Compressed<Scalar>& lines, const Real* factors, const Value* x, Value* y,
+                       TwoHalves& halves) {
+    // Below about a millisecond, a thread that spins between products costs more than it saves.
+    constexpr int parallelEntries = 500000;
+    const int* start = lines.start.data();
+    const auto sum = [&](int from, int to) {
+      const int* index = lines.index.data();
+      const Scalar* value = lines.value.data();
+      for (int i = from; i < to; ++i) {
+        y[i] = laneDot(index + start[i], value + start[i], start[i + 1] - start[i], x) *
+               (factors != nullptr ? factors[i] : Real(1));
+      }
+    };
+    if (lines.entries() < parallelEntries) return sum(0, lines.cols());
+    const auto middle = static_cast<int>(std::lower_bound(start, start + lines.cols(), lines.entries() / 2) - start);
+    halves.run([&](int half) { half == 0 ? sum(0, middle) : sum(middle, lines.cols()); });
+  }
+
+  /// The fused pass: each row is read once, for a dot product and an update.
+  template <class Value>
+  void accumulate(const Value* x, Value* y) const {
     // Vector stores may alias anything, so all else is read first.
     const int* start = rows_->start.data();
     const int* indices = rows_->index.data();
     const Scalar* values = rows_->value.data();
     const Real* squares = squares_.data();
-    for (int i = from; i < to; ++i) {
+    for (int i = 0, end = rows_->cols(); i < end; ++i) {
       const int* index = indices + start[i];
       const Scalar* value = values + start[i];
       const int count = start[i + 1] - start[i];
@@ -77,6 +89,7 @@ class RowProduct {
     }
   }
 
+  SharedMatrix<Scalar> columns_;
   SharedMatrix<Scalar> rows_;
   Vector<Real> squares_;  // of D
 };
@@ -90,6 +103,7 @@ class ScaledColumns final : public InBothWidths<Scalar, ScaledColumns<Scalar, Pr
   ScaledColumns(Product product, Vector<Real> squaredNorms)
       : product_(std::move(product)), scale_(inverseRoots(squaredNorms)) {
     constexpr double perUnknown = 2;  // the two scalings
+    this->length = sizeOf(scale_);
     this->diagonal = std::move(squaredNorms);
     this->work = product_.work() + perUnknown * static_cast<double>(scale_.size());
   }

@@ -26,7 +26,7 @@ struct ProductSpace {
   Buffer<Value> p;
   Buffer<Value> q;
   Buffer<Value> between;
-  Buffer<Value> otherHalf;  ///< Of a sum that two threads share.
+  Buffer<Value> byRow;  ///< For an operator that needs it, like the next.
   TwoHalves halves;
 };
 
@@ -39,7 +39,9 @@ class SplitOperator {
   Vector<Real> diagonal;
   /// Of one product with a pair of lanes, in the units of WorkMeter.
   double work = 0;
-  /// Where each unknown lies in the vectors of multiply(). If it is empty, they keep their order.
+  int length = 0;  ///< Of the vectors of multiply().
+  /// Where each unknown lies in them, or -1 where Bᴴ M B is the identity. If it is empty, the
+  /// unknowns keep their order.
   std::vector<int> placeOf;
 
   virtual ~SplitOperator() = default;

@@ -21,7 +21,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
   /// A basis that revealed the rank is the starting point for new values and further rows.
   void follow(const Problem<Scalar>& problem) override {
     const Stamps seen = std::exchange(seen_, problem.stamps());
-    size_ = 1.0 * problem.matrix()->entries() + problem.rows() + problem.cols();
+    if (seen.values != seen_.values) measure(problem);
     if (seen.values != seen_.values) {
       const bool hasRevealed = stage() != Stage::Searching && rank().route == name;
       if (!hasRevealed || seen.zeroRows != seen_.zeroRows) weighted_.reset();
@@ -41,12 +41,14 @@ class BasisRoute final : public RouteInterface<Scalar> {
 
   /// Its work cannot be predicted, so it fills the time until another route is due.
   Forecast forecast() const override {
-    constexpr double forRank = 300;  // for each entry and line, where all goes well; like the next
-    constexpr double forWeights = 600;
-    constexpr double forSolve = 300;
+    // For each entry and line, where all goes well. The last two are due to the lines that the
+    // basis leaves out.
+    constexpr double forRank = 300;
+    constexpr double forWeights = 1500;
+    constexpr double forSolve = 1000;
     const double perEntry = (stage() == Stage::Searching ? forRank : 0) +
-                            (goal == Goal::Fit && stage() != Stage::Ready ? forWeights : 0);
-    return {0, 0, forSolve * size_, perEntry * size_, true};
+                            (goal == Goal::Fit && stage() != Stage::Ready ? forWeights * leftOut_ : 0);
+    return {0, 0, forSolve * leftOut_ * size_, perEntry * size_, true};
   }
 
   bool advance(const Problem<Scalar>& problem, const Known& known,
@@ -123,6 +125,14 @@ class BasisRoute final : public RouteInterface<Scalar> {
   struct Outcome : Solved<Scalar> {
     Real excess = 0;  ///< The error over the acceptable one, in the worst part.
   };
+
+  void measure(const Problem<Scalar>& problem) {
+    constexpr double byFill = 2.5;  // where little cancels
+    const Compressed<Scalar>& a = *problem.matrix();
+    const double lines = 1.0 * a.rows + a.cols();
+    size_ = (a.entries() + lines) * (isCombinatorial(a) ? 1 : byFill);
+    leftOut_ = std::abs(a.rows - a.cols()) / std::max({1.0, 1.0 * a.rows, 1.0 * a.cols()});
+  }
 
   bool adoptRank(const Problem<Scalar>& problem, RouteInterface<Scalar>& finder,
                  const Monitor& monitor) {
@@ -271,7 +281,8 @@ class BasisRoute final : public RouteInterface<Scalar> {
   Parts parts_;
   Projector<Scalar> fit_;
   Projector<Scalar> kernel_;
-  double size_ = 0;  // the entries and lines of A
+  double size_ = 0;  // what its work grows with
+  double leftOut_ = 0;  // the share of the longer side that no basis holds
   Real weightUnit_ = 1;
   Index exchangesBefore_ = 0;  // the last change of weights
   bool hasSecondStage_ = false;

@@ -64,6 +64,9 @@ class FactorRace {
     *this = std::move(fresh);
   }
 
+  /// Takes a hint that the pattern has no sparse factor.
+  void expectFill(bool mayFill) { mayFill_ = mayFill; }
+
   /// The least that the task may still cost, if it takes so many solves.
   double price(double solves) {
     double least = WorkMeter::unlimited;
@@ -145,7 +148,7 @@ class FactorRace {
   using Routes = std::tuple<Box<CholeskyRoute<Scalar, goal>>, Box<BasisRoute<Scalar, goal>>>;
   static constexpr int count = std::tuple_size_v<Routes>;
 
-  /// A route that has outlasted its least price is taken to need this many times its work so far.
+  /// An open-ended route is taken to need at least this many times its work so far.
   static constexpr double overrun = 4;
 
   /// What must change before a route is tried again.
@@ -191,9 +194,10 @@ class FactorRace {
 
   double priceOf(int k, double solves) {
     const Forecast next = routes()[k]->forecast();
-    const double least = next.price + solves * next.solveWork;
-    if (!next.isOpenEnded || meter_.spent + expectedWork_ < next.price) return least;
-    return std::max(least, overrun * meter_.spent + expectedWork_);
+    // The factor may be sparse after all, which keeps this from being higher.
+    constexpr double byFill = 3;
+    const double least = next.price * (mayFill_ && next.assumesLittleFill ? byFill : 1) + solves * next.solveWork;
+    return next.isOpenEnded ? std::max(least, overrun * meter_.spent + expectedWork_) : least;
   }
 
   /// Sets the chosen route and its budget. Returns false if there is none.
@@ -207,7 +211,7 @@ class FactorRace {
       const Forecast next = all[chosen_]->forecast();
       if (!next.isOpenEnded && priceOf(chosen_, solves) > rival) continue;
       if (next.isOpenEnded && meter_.budget == WorkMeter::unlimited)
-        meter_.budget = std::max(next.price, rival / overrun) + negligibleWork / overrun;
+        meter_.budget = (rival + negligibleWork) / overrun;
       const double due = dueAt(*all[chosen_]);
       if (due <= meter_.spent) return true;
       meter_.budget = std::min(meter_.budget, due);
@@ -273,6 +277,7 @@ class FactorRace {
   int finder_ = 0;                    // the route that answers for rank_
   int chosen_ = 0;
   bool isForced_ = false;
+  bool mayFill_ = false;
   bool isWarm_ = false;     // whether the routes have seen other values before
   WorkMeter meter_;         // of the task at hand
   double earlierWork_ = 0;  // like the next, since the last change of the problem

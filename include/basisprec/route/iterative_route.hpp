@@ -2,6 +2,7 @@
 // as it needs. It knows no independent lines and no covariance.
 #pragma once
 
+#include "basisprec/iterative/ball_growth.hpp"
 #include "basisprec/route/iterative/solver.hpp"
 #include "basisprec/route/iterative/stored_equations.hpp"
 #include "basisprec/route/route_interface.hpp"
@@ -22,6 +23,7 @@ class IterativeRoute final : public RouteInterface<Scalar> {
     hasWeights_ = false;
     if (seen.values != seen_.values) release();
     if (seen.pattern != seen_.pattern) lastSolveWork_ = 0;
+    if (seen.pattern != seen_.pattern) expectsFill_ = false;
     size_ = 1.0 * problem.matrix()->entries() + problem.rows() + problem.cols();
     unit_ = problem.unit();
     const WeightRange<Real> range(problem.weights());
@@ -29,6 +31,20 @@ class IterativeRoute final : public RouteInterface<Scalar> {
     takesWeights_ = !range.hasExact && range.spread() * epsilon<Real> < 1;
     maySolve_ = takesWeights_ && !(problem.settings().basic && problem.rows() < problem.cols());
   }
+
+  /// It must precede advance() and the solves, for new values and after release().
+  void setUp(const Problem<Scalar>& problem, const Monitor& monitor) {
+    monitor.poll("analyze");
+    const auto equations = std::make_shared<StoredEquations<Scalar>>(problem.matrix(), problem.matrix(true));
+    solver_.emplace(equations, problem.scaling().column, problem.rankTolerance(monitor), problem.settings().basic);
+    hasWeights_ = false;
+    const Lines side = solver_->rank().side();
+    expectsFill_ = !looksFlat(*equations->entries(side), *equations->entries(otherSide(side)));
+  }
+
+  bool isSetUp() const { return static_cast<bool>(solver_); }
+  /// Whether the pattern has shown signs that a factor would fill.
+  bool expectsFill() const { return expectsFill_; }
 
   Stage stage() const override { return Stage::Ready; }
   bool hasGap() const { return solver_ && solver_->rank().hasGap(); }
@@ -46,9 +62,9 @@ class IterativeRoute final : public RouteInterface<Scalar> {
   }
 
   /// Counts the rank. It declines one without a clear gap.
-  bool advance(const Problem<Scalar>& problem, const Known& known,
+  bool advance(const Problem<Scalar>& problem, const Known& /*known*/,
                const Monitor& monitor) override {
-    const End end = solverFor(problem, known.tolerance, monitor).countRank(monitor);
+    const End end = solverFor(problem).countRank(monitor);
     return end == End::Done || end == End::Outbid;
   }
 
@@ -106,15 +122,7 @@ class IterativeRoute final : public RouteInterface<Scalar> {
 
   double rankWork() const { return setupWork() + (solver_ ? solver_->rankWork() : 0); }
 
-  IterativeSolver<Scalar>& solverFor(const Problem<Scalar>& problem, std::optional<Real> tolerance,
-                                     const Monitor& monitor) {
-    if (!solver_) {
-      monitor.poll("analyze", setupWork());
-      solver_.emplace(std::make_shared<StoredEquations<Scalar>>(problem.matrix(), problem.matrix(true)),
-                      problem.scaling().column, tolerance ? *tolerance : problem.rankTolerance(monitor),
-                      problem.settings().basic);
-      hasWeights_ = false;
-    }
+  IterativeSolver<Scalar>& solverFor(const Problem<Scalar>& problem) {
     if (!hasWeights_)
       solver_->setWeights(takesWeights_ ? problem.scaledWeights() : Vector<Real>::Ones(problem.rows()));
     hasWeights_ = true;
@@ -129,7 +137,7 @@ class IterativeRoute final : public RouteInterface<Scalar> {
     const bool isForced = problem.settings().route == name;
     StepCount count{0, first.maxIterations};
     std::vector<Solved<Scalar>> results;
-    IterativeSolver<Scalar>& solver = solverFor(problem, std::nullopt, monitor);
+    IterativeSolver<Scalar>& solver = solverFor(problem);
     const End end = solver.solve(tasks, first.options.tolerance, count, results, monitor);
     lastSolveWork_ = solver.solveWork(1);
     const bool givesUp = !isForced && (end == End::Failed || end == End::AtLimit);
@@ -150,6 +158,7 @@ class IterativeRoute final : public RouteInterface<Scalar> {
   bool hasWeights_ = false;  // whether the solver has the problem's
   bool takesWeights_ = false;
   bool maySolve_ = false;
+  bool expectsFill_ = false;
 };
 
 }  // namespace basisprec::detail

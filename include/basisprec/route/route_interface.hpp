@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "basisprec/core/random.hpp"
 #include "basisprec/route/solved.hpp"
 
 namespace basisprec::detail {
@@ -23,7 +24,21 @@ struct Forecast {
   double solveWork = 0;  ///< Of each solve once it is ready.
   double price = 0;      ///< The least that it still takes to get ready.
   bool isOpenEnded = false;  ///< Whether it may take any multiple of that.
+  bool assumesLittleFill = false;  ///< Whether that price is a guess for a sparse factor.
 };
+
+/// Whether most entries have one and the same size, as in graphs, designs of dummies and most LPs.
+/// Every pivot is then stable and much fill cancels, so the row basis finds the rank quickly.
+template <class Scalar>
+bool isCombinatorial(const Compressed<Scalar>& a) {
+  constexpr int samples = 255;  // odd, for a median; it tells the share to a few per cent
+  if (a.entries() == 0) return true;
+  Random random;
+  std::vector<RealOf<Scalar>> sizes(samples);
+  for (auto& size : sizes) size = roughAbs(a.value[random.next() % a.entries()]);
+  std::sort(sizes.begin(), sizes.end());
+  return 2 * std::count(sizes.begin(), sizes.end(), sizes[samples / 2]) > samples;
+}
 
 /// The entries of a sparse vector, as (index, value).
 template <class Scalar>

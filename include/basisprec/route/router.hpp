@@ -193,13 +193,18 @@ class Router {
         return &*iterative_;
       }
       const double asked = bid(problem, need);
+      factors_.expectFill(iterative_->expectsFill());
       const double price = isForced ? WorkMeter::unlimited : factors_.price(solves);
       isIterating_ = asked < WorkMeter::unlimited && asked <= price;
+      if (isIterating_ && !iterative_->isSetUp()) {
+        iterative_->setUp(problem, monitor);
+        continue;
+      }
       if (isIterating_) {
         meter_.rival = need == Need::Solve ? (price - iteratedBefore_) / meter_.tasks : price;
         monitor.poll("iterate");
         if (need == Need::Solve) return &*iterative_;
-        hasDeclinedRank_ = !iterative_->advance(problem, {problem.rankTolerance(monitor)}, metered(monitor));
+        hasDeclinedRank_ = !iterative_->advance(problem, {}, metered(monitor));
         continue;
       }
       AnyRoute* route = nullptr;

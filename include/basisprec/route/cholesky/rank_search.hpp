@@ -8,19 +8,6 @@
 
 namespace basisprec::detail {
 
-/// Whether most entries have one and the same size, as in graphs, designs of dummies and most LPs.
-/// Every pivot is then stable and much fill cancels, so the row basis finds the rank quickly.
-template <class Scalar>
-bool isCombinatorial(const Compressed<Scalar>& a) {
-  constexpr int samples = 255;  // odd, for a median; it tells the share to a few per cent
-  if (a.entries() == 0) return true;
-  Random random;
-  std::vector<RealOf<Scalar>> sizes(samples);
-  for (auto& size : sizes) size = roughAbs(a.value[random.next() % a.entries()]);
-  std::sort(sizes.begin(), sizes.end());
-  return 2 * std::count(sizes.begin(), sizes.end(), sizes[samples / 2]) > samples;
-}
-
 template <class Scalar, Goal goal>
 class CholeskyRankSearch {
  public:
@@ -53,6 +40,7 @@ class CholeskyRankSearch {
     if (!samePattern || turns) {
       census_ = RowCensus(a, isTransposed_);
       unknowns_ = isTransposed_ ? a.rows : a.cols();
+      equations_ = isTransposed_ ? a.cols() : a.rows;
       patternEntries_ = census_.entries;
       fitsPattern_ = false;
       if (order_ && order_->analysis->layout.size() != unknowns_) order_.reset();
@@ -102,6 +90,7 @@ class CholeskyRankSearch {
     const double work = std::min(nullity * factorEntries_, flops_ / flopsPerBudget);
     due_ += work / ifLikelyToWin;
     forecast_.work += work;
+    forecast_.price += work;
     forecast_.patience = due_;
     return true;
   }
@@ -245,22 +234,27 @@ class CholeskyRankSearch {
     due_ += wait;
     forecast_ = {forecast_.work + nextWork(), startsFirst_ && due_ <= quickestBasis() ? 0 : due_,
                  perSolvedEntry * (entries_ + (step_ == Step::Analyze ? 0 : factorEntries_))};
-    forecast_.price = step_ == Step::Analyze ? typicalWork() : nextWork();
+    constexpr double typicalShare = 0.5;  // of what nextWork() allows for a factorization
+    forecast_.assumesLittleFill = step_ == Step::Analyze;
+    forecast_.price = step_ == Step::Analyze ? typicalWork() : typicalShare * nextWork();
   }
 
-  /// Of all steps, before the analysis. nextWork() bounds that step, and is often ten times too high.
+  /// Of all steps, before the analysis, if the factor stays sparse. nextWork() only bounds that
+  /// step, since the ordering merges most of what long rows add. The factors are from profiles.
   double typicalWork() const {
-    constexpr double perEntry = 80;  // the ordering merges most of what long rows add
+    constexpr double perEquation = 300;
+    constexpr double perEntry = 20;
     constexpr double perProduct = 3;
-    constexpr double perPatternEntry = 8;
-    constexpr double withFactor = 3;  // in the median of real fits
-    return withFactor * (perEntry * entries_ + perProduct * census_.products + perPatternEntry * patternEntries_);
+    constexpr double withFactor = 2.5;
+    return withFactor * (perEquation * equations_ + perEntry * entries_ + perProduct * census_.scattered) +
+           census_.denseFlops / flopsPerUnit;
   }
 
   Step step_ = Step::Analyze;
   bool suitsAdjoint_ = false;
   bool isTransposed_ = false;
   int unknowns_ = 0;
+  int equations_ = 0;
   double entries_ = 0;
   RowCensus census_;
   double patternEntries_ = 0;    // a bound on those of AᴴA

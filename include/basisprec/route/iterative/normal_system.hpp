@@ -297,13 +297,14 @@ class NormalSystem {
       if (lanes[k].isOpen && !mayDiverge) steps = std::max(steps, lanes[k].stepsTo(goals[k] / laterGoals));
     }
     // What a whole run has taken is a better guide than the pace, unless this one outlasts it.
-    if (longestSolve_ > step) steps = std::min(steps, longestSolve_ - step);
+    const bool hasGuide = longestSolve_ > step;
+    if (hasGuide) steps = std::min(steps, longestSolve_ - step);
     const double perStep = LaneIteration<Scalar>::workOf(*op_, sizeOf(lanes));
     if (run.isSolve) expectedSteps_ = step + steps;
     if (run.isSolve && prefersUpgrade(steps * perStep, sizeOf(lanes), monitor.tasks())) return true;
     if (!monitor.isOutbid(steps * perStep)) return false;
     // A pace that has just proved too slow tends to slow further, and the run must begin again.
-    constexpr int caution = 2;
+    const double caution = hasGuide ? 1 : 1.5;
     pendingWork_ = (caution * (step + steps) - (run.isSolve ? expectedSteps_ : 0)) * perStep;
     return true;
   }
@@ -314,13 +315,12 @@ class NormalSystem {
     const double plain = remaining * tasks + spent_;
     if (plain < worthLooking * equations_->productWork()) return false;
     if (ways_.findUpgrade) upgrade_ = std::exchange(ways_.findUpgrade, nullptr)();
-    const double perStep = LaneIteration<Scalar>::workOf(*op_, 2);
-    const double steps = upgrade_.solveWork / op_->work;
+    const double steps = upgrade_.solveWork / LaneIteration<Scalar>::workOf(*op_, 2);
     const double solveWork = steps * LaneIteration<Scalar>::workOf(*op_, lanes);
     if (!upgrade_.build || remaining < solveWork || plain < upgrade_.work + tasks * solveWork)
       return false;
     pendingWork_ = upgrade_.work / tasks;
-    expectedSteps_ = upgrade_.solveWork / perStep;
+    expectedSteps_ = steps;
     return wantsUpgrade_ = true;
   }
 

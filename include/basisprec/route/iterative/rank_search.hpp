@@ -36,6 +36,7 @@ class IterativeRankSearch {
   bool hasPeeled() const { return hasPeeled_; }
   /// Once it is counted. Unknowns whose column is empty may have no vector.
   const EchelonKernel<Scalar>& kernel() const { return kernel_; }
+  Real largest() const { return tolerance_->largest(); }
   Real smallestKept() const { return cut_.kept; }
   /// By how much the span of the vectors may miss the kernel.
   Real kernelError() const { return isCounted_ ? cut_.dropped / cut_.kept : 0; }
@@ -198,9 +199,10 @@ class IterativeRankSearch {
 
   End addVectors(System& system, const Monitor& monitor) {
     constexpr Real visible = Real(1e-3);    // a fainter vector is left to the next round
+    const Real nearRounding = forPrecision<Real>(2e-13);  // the last digits need a fresh residual
     std::vector<Vec> probes(laneCount);
     for (Vec& y : probes) y = system.newProbe();
-    if (const End end = system.approachKernel(probes, 0, monitor); end != End::Done) return end;
+    if (const End end = system.approachKernel(probes, nearRounding, monitor); end != End::Done) return end;
     DenseMatrix<Scalar> block(size_, sizeOf(probes));
     Real longest = 0;
     for (int k = 0; k < block.cols(); ++k) {

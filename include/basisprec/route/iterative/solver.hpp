@@ -319,9 +319,10 @@ class IterativeSolver {
       if (part.error > rule.acceptableError(part) || !rule.accepts(fit.accuracy.scaled[p]))
         solved.status = Status::Stagnated;
     }
-    const Vec rounding = problem_.equations->times(Lines::Columns, fit.y.low);
+    constexpr Real roughNorm = 4;  // times the estimate of σ₁, for a weight of up to 2
+    const Real rounding = roughNorm * rank_.largest() * safeNorm(fit.y.low);
     const Real residual = fit.accuracy.residual();
-    solved.errorBound = (fitError.value() + safeNorm<Scalar>(rounding.cwiseProduct(problem_.d)) +
+    solved.errorBound = (fitError.value() + rounding +
                          wrongShare() * residual) /
                         weightUnit_;
     solved.leastResidual = residual / weightUnit_;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "basisprec/core/wide_rows.hpp"
-#include "basisprec/iterative/gauss_seidel.hpp"
+#include "basisprec/iterative/exact_elimination.hpp"
 #include "basisprec/iterative/graph_operator.hpp"
 #include "basisprec/iterative/row_product.hpp"
 #include "basisprec/route/iterative/equations.hpp"
@@ -80,10 +80,15 @@ class StoredEquations final : public Equations<Scalar> {
     Ingredients from{columnsOf(side), rowsOf(side), d, nullptr, nullptr};
     if (FormedNormal<Scalar>::isAffordable(*from.columns, *from.rows, growth)) {
       from.formed = std::make_shared<FormedNormal<Scalar>>(*from.columns, *from.rows, d, monitor);
-      from.first = std::make_shared<GaussSeidel<Scalar>>(from.formed);
+      const std::vector<char> isChosen = ExactElimination<Scalar>::choose(*from.formed);
+      if (isChosen.empty()) {
+        from.first = std::make_shared<GaussSeidel<Scalar>>(from.formed);
+      } else {
+        from.first = std::make_shared<ExactElimination<Scalar>>(*from.formed, isChosen, monitor);
+      }
     } else {
       from.first = std::make_shared<ScaledColumns<Scalar, RowProduct<Scalar>>>(
-          RowProduct<Scalar>(from.rows, d), squaredRowNorms(*from.rows, d));
+          RowProduct<Scalar>(from.columns, from.rows, d), squaredRowNorms(*from.rows, d));
     }
     return {from.first, [from] { return graphUpgrade(from); }};
   }
@@ -112,9 +117,9 @@ class StoredEquations final : public Equations<Scalar> {
   /// An approximate Cholesky factor, if all but a few columns are vertices of a graph.
   static Upgrade<Scalar> graphUpgrade(const Ingredients& from) {
     constexpr int mostOutside = 32;    // each is left to a few iterations of its own
-    constexpr double perEdge = 300;    // from profiles: 100 on plane meshes, 600 on expanders
-    constexpr double iterations = 55;  // for twelve digits
-    constexpr double perIteration = 8;  // and edge, for the solves with the factor
+    constexpr double perEdge = 450;    // from profiles: 350 on meshes, 1300 on expanders
+    constexpr double iterations = 60;  // for twelve digits
+    constexpr double perIteration = 11;  // and edge, for the solves with the factor
     constexpr double perEntry = 5;  // two passes over the rows
     std::vector<char> isVertex = graphColumns(*from.columns);
     const auto outside = std::count(isVertex.begin(), isVertex.end(), 0);
@@ -127,7 +132,7 @@ class StoredEquations final : public Equations<Scalar> {
       }
     }
     return {perEdge * edges + perEntry * from.rows->entries(),
-            iterations * (from.first->work + perIteration * edges),
+            iterations * ((from.formed ? from.formed->work() : from.first->work) + perIteration * edges),
             [from, isVertex = std::move(isVertex)](const Monitor& monitor) {
               return graphOperator(from, isVertex, monitor);
             }};
@@ -141,7 +146,7 @@ class StoredEquations final : public Equations<Scalar> {
     const Vector<Real>& diagonal = from.first->diagonal;
     GraphFactor<Scalar> factor =
         GraphElimination<Scalar>(*from.rows, from.d, isVertex, diagonal).run(monitor);
-    const auto byRows = std::make_shared<const RowProduct<Scalar>>(from.rows, from.d);
+    const auto byRows = std::make_shared<const RowProduct<Scalar>>(from.columns, from.rows, from.d);
     if (from.formed && worthLosing * from.formed->work() < byRows->work())
       return std::make_shared<GraphOperator<Scalar, FormedNormal<Scalar>>>(
           from.formed, std::move(factor), diagonal);
