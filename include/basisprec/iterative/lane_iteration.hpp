@@ -66,7 +66,7 @@ struct LaneProgress {
   /// eigenvalues that they have found.
   double stepsTo(Real goal) const {
     constexpr double slowdown = 8;  // against the whole run at most: CG often rests, and speeds up
-    constexpr double plateau = 30;  // times the steps so far, likewise
+    constexpr double plateau = 12;  // times the steps so far, likewise
     const auto digits = [&](Real norm) { return std::log(static_cast<double>(norm / least.back())); };
     const int steps = sizeOf(least) - 1;
     const double pace = std::max(2 * digits(least[steps / 2]), digits(least.front()) / slowdown);

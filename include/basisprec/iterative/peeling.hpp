@@ -28,14 +28,15 @@ class Peeling {
  public:
   using Real = RealOf<Scalar>;
 
-  /// `columns` is K, whose largest entry is near 1, and `rows` is Kᴴ. Both must outlive it.
-  Peeling(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows, const Monitor& monitor)
+  /// `columns` is K, whose largest entry is near 1, and `rows` is Kᴴ. Both must outlive it. It gives
+  /// up after `budget` additions.
+  Peeling(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows, double budget, const Monitor& monitor)
       : columns_(columns),
         rows_(rows),
         monitor_(monitor),
         open_(rows.cols()),
         unknowns_(columns.cols()),
-        workLeft_(mostWork * (1.0 * columns.entries() + columns.cols())) {}
+        workLeft_(budget) {}
 
   /// Most rows say nothing new. So it begins with a sample, and adds those on which the null
   /// vectors do not vanish. Unless isExact(), they vanish only up to the rounding of each sum.
@@ -63,7 +64,6 @@ class Peeling {
   Real smallestKept() const { return smallestKept_; }
 
  private:
-  static constexpr double mostWork = 16;  // sums for each entry of K; with more, N is not sparse
   static constexpr Real rounding = 16 * epsilon<Real>;  // what a short sum leaves of a zero
   static constexpr int probeCount = 4;
   static constexpr int linesBetweenPolls = 1 << 14;  // some milliseconds
@@ -171,6 +171,7 @@ class Peeling {
     constexpr Real stable = Real(0.49);  // it admits second differences
     // No singular value is proved beyond this growth, so there is no use in going on.
     const Real hopeless = forPrecision<Real>(1e9);
+    constexpr std::size_t mostTerms = 24;  // for each entry of K: the memory that a factor may take
     if (open_[i] != 1) return -1;
     int j = -1;
     Scalar pivot = 0;
@@ -186,7 +187,7 @@ class Peeling {
     takeSums([&](int id, Scalar sum) { terms_.emplace_back(id, -sum / pivot); });
     unknowns_[j] = {probe, first, sizeOf(terms_), false};
     open_[i] = 0;
-    if (!(probe.abs().maxCoeff() < hopeless) || terms_.size() > rows_.index.size() + unknowns_.size())
+    if (!(probe.abs().maxCoeff() < hopeless) || terms_.size() / mostTerms > rows_.index.size())
       workLeft_ = -1;
     return j;
   }
@@ -313,7 +314,7 @@ class Peeling {
   Buffer<int> pairs_;         // and to two, as a stack
   Buffer<Unknown> unknowns_;
   std::vector<int> free_;                      // the free columns; an id is a place in this list
-  std::vector<std::pair<int, Scalar>> terms_;  // of N, as (id, value)
+  Buffer<std::pair<int, Scalar>> terms_;  // of N, as (id, value)
   std::vector<Sum> sums_;                      // by id, like the next
   std::vector<Probe> shares_;
   std::vector<int> touched_;

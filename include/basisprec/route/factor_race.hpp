@@ -177,7 +177,9 @@ class FactorRace {
   /// The work on this task at which a route's next step is due. Other tasks count
   /// with what the route would have saved on them, against the whole price of that step.
   double dueAt(const AnyRoute& route) const {
-    const Forecast next = route.forecast();
+    Forecast next = route.forecast();
+    if (next.assumesLittleFill && mayFill_)
+      next.patience = std::min(next.patience, negligibleWork + stepPrice(next));
     const double saved =
         earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
     if (saved <= 0 || next.patience == 0) return next.patience;
@@ -192,11 +194,15 @@ class FactorRace {
     return negligibleWork + timesSoFar * (earlierWork_ + meter_.spent);
   }
 
+  double stepPrice(const Forecast& next) const {
+    constexpr double byFill = 3;  // the factor may be sparse after all, or this would be higher
+    return next.price * (mayFill_ && next.assumesLittleFill ? byFill : 1);
+  }
+
   double priceOf(int k, double solves) {
     const Forecast next = routes()[k]->forecast();
-    // The factor may be sparse after all, which keeps this from being higher.
-    constexpr double byFill = 3;
-    const double least = next.price * (mayFill_ && next.assumesLittleFill ? byFill : 1) + solves * next.solveWork;
+    constexpr double inBlocks = 0.4;  // of a single solve
+    const double least = stepPrice(next) + solves * next.solveWork * (next.isOpenEnded ? 1 : inBlocks);
     return next.isOpenEnded ? std::max(least, overrun * meter_.spent + expectedWork_) : least;
   }
 

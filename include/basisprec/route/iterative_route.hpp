@@ -23,7 +23,7 @@ class IterativeRoute final : public RouteInterface<Scalar> {
     hasWeights_ = false;
     if (seen.values != seen_.values) release();
     if (seen.pattern != seen_.pattern) lastSolveWork_ = 0;
-    if (seen.pattern != seen_.pattern) expectsFill_ = false;
+    if (seen.pattern != seen_.pattern) isFlat_.reset();
     size_ = 1.0 * problem.matrix()->entries() + problem.rows() + problem.cols();
     unit_ = problem.unit();
     const WeightRange<Real> range(problem.weights());
@@ -39,12 +39,12 @@ class IterativeRoute final : public RouteInterface<Scalar> {
     solver_.emplace(equations, problem.scaling().column, problem.rankTolerance(monitor), problem.settings().basic);
     hasWeights_ = false;
     const Lines side = solver_->rank().side();
-    expectsFill_ = !looksFlat(*equations->entries(side), *equations->entries(otherSide(side)));
+    isFlat_ = looksFlat(*equations->entries(side), *equations->entries(otherSide(side)));
   }
 
   bool isSetUp() const { return static_cast<bool>(solver_); }
   /// Whether the pattern has shown signs that a factor would fill.
-  bool expectsFill() const { return expectsFill_; }
+  bool expectsFill() const { return !isFlat_.value_or(true); }
 
   Stage stage() const override { return Stage::Ready; }
   bool hasGap() const { return solver_ && solver_->rank().hasGap(); }
@@ -57,8 +57,10 @@ class IterativeRoute final : public RouteInterface<Scalar> {
   /// What it expects of a solve with this many right-hand sides. At first that is the best case.
   double solveWork(int count) const {
     constexpr double bestCase = 40;  // for each entry and line: a few dozen quick iterations
+    constexpr double byDiameter = 10;  // in a flat pattern, where a step reaches only neighbours
+    const double guess = bestCase * size_ * (isFlat_.value_or(false) ? byDiameter : 1);
     const double known = solver_ && hasWeights_ ? solver_->solveWork(count) : 0;
-    return known > 0 ? known : setupWork() + std::max(lastSolveWork_, bestCase * size_);
+    return known > 0 ? known : setupWork() + (lastSolveWork_ > 0 ? lastSolveWork_ : guess);
   }
 
   /// Counts the rank. It declines one without a clear gap.
@@ -158,7 +160,7 @@ class IterativeRoute final : public RouteInterface<Scalar> {
   bool hasWeights_ = false;  // whether the solver has the problem's
   bool takesWeights_ = false;
   bool maySolve_ = false;
-  bool expectsFill_ = false;
+  std::optional<bool> isFlat_;  // from the first setUp() on this pattern
 };
 
 }  // namespace basisprec::detail

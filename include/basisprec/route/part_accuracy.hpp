@@ -1,4 +1,4 @@
-// The figures that the stopping rule asks for, gathered part by part. Both routes use it.
+// The figures that the stopping rule asks for, gathered part by part. All routes use it.
 #pragma once
 
 #include "basisprec/core/parts.hpp"

@@ -134,7 +134,7 @@ struct NormalSolves {
 };
 
 /// A route owns its factors and nothing else. It holds no reference to the problem, never calls on
-/// its own for another route, and remembers no failure: route/router.hpp does that.
+/// its own for another route, and remembers no failure: the router does that.
 ///
 /// It also has a constant `name`, and once it is Ready, `normalSolves()` returns a unique_ptr to
 /// NormalSolves. That is not virtual, so that a program which wants no covariance compiles none.

@@ -172,7 +172,7 @@ class Router {
   /// What the iterations ask for this task, or unlimited if they do not take part.
   double bid(const Problem<Scalar>& problem, Need need) const {
     // Below this a factor is over before the iterations could show their pace, and it knows more.
-    constexpr double worthTrying = 4 * negligibleWork;
+    constexpr double worthTrying = 1.5 * negligibleWork;
     const Settings<Scalar>& settings = problem.settings();
     const bool isForced = settings.route == Route::Iterative;
     const bool isWanted = isForced || (settings.route == Route::Auto && settings.headStart);

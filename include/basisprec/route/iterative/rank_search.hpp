@@ -33,7 +33,7 @@ class IterativeRankSearch {
   Lines side() const { return side_; }
   bool hasGap() const { return hasGap_; }
   bool isCounted() const { return isCounted_; }
-  bool hasPeeled() const { return hasPeeled_; }
+  bool hasPeeled() const { return peelingBudget_ > 0; }
   /// Once it is counted. Unknowns whose column is empty may have no vector.
   const EchelonKernel<Scalar>& kernel() const { return kernel_; }
   Real largest() const { return tolerance_->largest(); }
@@ -53,21 +53,30 @@ class IterativeRankSearch {
   /// What the count still needs, after the probe of this system.
   double countingWork(const System& system) const {
     const double open = std::max<double>(1, system.probeSquares() - found_.cols());
-    return std::ceil(open / laneCount) * system.forecast(laneCount);
+    constexpr double perVector = 200;  // and unknown: the passes around its run
+    constexpr double perPair = 2;      // of vectors, and unknown: orthogonalization
+    return std::ceil(open / laneCount) * system.forecast(laneCount) +
+           open * (perVector + perPair * system.probeSquares()) * size_;
   }
 
-  /// It is tried once.
-  void peel(const Monitor& monitor) {
+  /// It may take a few passes, or a share of the work that it would save. It is tried again only
+  /// with far more than last time.
+  void peel(double saved, const Monitor& monitor) {
+    constexpr double passes = 8;
+    constexpr double workPerAddition = 16;  // four times what one takes
+    constexpr double farMore = 2;
     const Compressed<Scalar>* columns = equations_->entries(side_);
-    if (hasPeeled_ || columns == nullptr) return void(hasPeeled_ = true);
-    Peeling<Scalar> peeling(*columns, *equations_->entries(otherSide(side_)), monitor);
+    const double budget = std::max(passes * equations_->productWork(), saved / workPerAddition);
+    if (isCounted_ || budget < farMore * peelingBudget_) return;
+    if (columns == nullptr) return void(peelingBudget_ = WorkMeter::unlimited / farMore);
+    Peeling<Scalar> peeling(*columns, *equations_->entries(otherSide(side_)), budget, monitor);
     std::optional<EchelonKernel<Scalar>> kernel = peeling.run();
     if (kernel) {
       const int nullity = kernel->vectors.cols();
       const Real left = peeling.isExact() ? 0 : imageOf(kernel->vectors, monitor);
       accept(std::move(*kernel), {size_ - nullity, peeling.smallestKept(), left}, monitor);
     }
-    hasPeeled_ = true;
+    peelingBudget_ = budget;
   }
 
   /// Finds the gap by a system of this side, and the count if that is wanted or cheap. Failed may
@@ -77,14 +86,14 @@ class IterativeRankSearch {
     const Real fewVectors = equations_->entries(side_) != nullptr ? 2 * laneCount : 0;
     if (const End end = system.runProbe(monitor); end != End::Done) return end;
     const bool hasKernel = system.probeSquares() > abs2(fourthRootOfEps<Real>());
-    if (hasKernel) peel(monitor);
+    if (hasKernel) peel(countingWork(system), monitor);
     if (isCounted_) return End::Done;
     const bool countsFirst = mustCount || !hasKernel || system.probeSquares() <= fewVectors;
     End end = countsFirst ? count(system, mustCount, monitor) : End::Done;
     if (end == End::Done && !hasGap_) end = findGap(system, monitor);
     if (end == End::Failed && !countsFirst) end = count(system, false, monitor);
     if (end == End::Done && !hasGap_) end = End::Failed;
-    if (end == End::Failed) peel(monitor);
+    if (end == End::Failed) peel(0, monitor);
     return isCounted_ ? End::Done : end;
   }
 
@@ -270,7 +279,7 @@ class IterativeRankSearch {
   DenseMatrix<Scalar> found_;  // by probes so far; orthonormal
   bool hasGap_ = false;
   bool isCounted_ = false;
-  bool hasPeeled_ = false;
+  double peelingBudget_ = 0;  // of the last attempt
 };
 
 }  // namespace basisprec::detail

@@ -57,7 +57,7 @@ class IterativeSolver {
   }
 
   End countRank(const Monitor& monitor) {
-    if (!rank_.isCounted()) rank_.peel(monitor);
+    rank_.peel(0, monitor);
     return rank_.isCounted() ? End::Done : settleRank(true, monitor);
   }
 
@@ -152,7 +152,7 @@ class IterativeSolver {
     constexpr Real firstShare = Real(0.125);
     if (rank_.side() == Lines::Rows) {
       if (basic_) return End::Failed;
-      rank_.peel(work.monitor);
+      rank_.peel(0, work.monitor);
       if (!rank_.hasGap() || rank_.isCounted()) {
         const End end = runStage(Lines::Rows, 1, true, work);
         if (end != End::Done || rank_.isCounted()) return end;
@@ -310,10 +310,11 @@ class IterativeSolver {
     fit.inheritErrors();
     const StoppingRule<Real> rule = ruleFor(work);
     const Real magnified = work.isProjected ? magnification() : 1;
+    const Real relative = epsilon<Real> + errorAlongKernel(work);
     RunningNorm<Real> fitError;
     for (int p = 0; p < problem_.parts.count; ++p) {
       Accuracy<Real> part = fit.accuracy.user[p];
-      part.error = magnified * part.error + (epsilon<Real> + errorAlongKernel(work)) * part.size;
+      part.error = magnified * part.error + relative * part.size;
       solved.solutionError = std::max(solved.solutionError, part.error);
       fitError.add(fit.accuracy.scaled[p].fitError);
       if (part.error > rule.acceptableError(part) || !rule.accepts(fit.accuracy.scaled[p]))

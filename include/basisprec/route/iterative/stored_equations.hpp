@@ -75,8 +75,8 @@ class StoredEquations final : public Equations<Scalar> {
 
   Preconditioners<Scalar> precondition(Lines side, const Vector<Real>& d,
                                        const Monitor& monitor) const override {
-    // Gauss-Seidel needs under half the iterations, and so may have twice the entries.
-    constexpr double growth = 2;
+    // Gauss-Seidel needs under half the iterations, which repays some more entries.
+    constexpr double growth = 1.7;
     Ingredients from{columnsOf(side), rowsOf(side), d, nullptr, nullptr};
     if (FormedNormal<Scalar>::isAffordable(*from.columns, *from.rows, growth)) {
       from.formed = std::make_shared<FormedNormal<Scalar>>(*from.columns, *from.rows, d, monitor);
