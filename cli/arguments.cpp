@@ -67,8 +67,8 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
       ->check(atLeast(0));
 
   lsq->add_option("--damping", a.damping, "Add L²|x|² to what is minimized")
-                             ->type_name("L")
-                             ->check(atLeast(0));
+      ->type_name("L")
+      ->check(atLeast(0));
   lsq->add_flag("--no-rank", a.withoutRank, "Leave out the rank, which a solve may not need");
   lsq->add_option("--standard-errors", a.standardErrors,
                   "Write the standard errors of x to this file; implies --undetermined");
@@ -76,7 +76,8 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
                 "List the unknowns that the rows do not determine");
 
   for (CLI::App* command : {rank, lsq}) {
-    command->add_option("--route", a.route, "Force a row basis, a Cholesky factor or plain iterations")
+    command
+        ->add_option("--route", a.route, "Force a row basis, a Cholesky factor or plain iterations")
         ->check(CLI::IsMember({"auto", "basis", "cholesky", "iterative"}))
         ->capture_default_str();
   }

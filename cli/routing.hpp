@@ -13,7 +13,8 @@ namespace cli {
 
 template <class Options>
 void setRoute(const Arguments& arguments, Options& options) {
-  for (const auto route : {basisprec::Route::Basis, basisprec::Route::Cholesky, basisprec::Route::Iterative}) {
+  for (const auto route :
+       {basisprec::Route::Basis, basisprec::Route::Cholesky, basisprec::Route::Iterative}) {
     if (arguments.route == toString(route)) options.route = route;
   }
 #ifdef BASISPREC_CLI_SUITESPARSE

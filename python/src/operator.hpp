@@ -39,7 +39,8 @@ void bindOperator(nb::module_& module, const std::string& prefix) {
       .def("report", [](const Solver& self) { return fieldsOf(self.solveReport()); })
       .def("status", [](const Solver& self) { return toString(self.solveReport().status); })
       .def("find_rank", [](Solver& self) { self.rank(); })
-      .def("rank_report", [](const Solver& self) { return fieldsOf(self.solveReport().rankReport); });
+      .def("rank_report",
+           [](const Solver& self) { return fieldsOf(self.solveReport().rankReport); });
 }
 
 }  // namespace binding

@@ -279,7 +279,7 @@ TEST_CASE("plain iterations scale the columns of a design that has a kernel") {
   }
   Sparse a(6000, 1101);
   a.setFromTriplets(entries.begin(), entries.end());
-  auto solver = solverOn(Route::Basis);
+  auto solver = solverOn(Route::Iterative);
   const VectorXd b = randomDense(random, 6000, 1);
   const VectorXd x = solver.compute(a).solve(b);
   CHECK(solver.info() == Eigen::Success);

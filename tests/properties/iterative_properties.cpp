@@ -91,8 +91,8 @@ bool findsHiddenValues(Random& random) {
   const int n = 30 + below(random, 40);
   const int hidden = 1 + below(random, 3);
   const int exact = pick(random, {0, 0, 2, 25});
-  const Sparse base = oneIn(random, 2) ? randomRows(random, 10 * n, n, 4)
-                                       : randomGraph(random, n, 10 * n);
+  const Sparse base =
+      oneIn(random, 2) ? randomRows(random, 10 * n, n, 4) : randomGraph(random, n, 10 * n);
   const MatrixXd sums = withSums(random, base, exact + hidden);
   MatrixXd marks = MatrixXd::Zero(sums.rows(), sums.cols());
   marks.rightCols(hidden) = randomIntegers(random, sums.rows(), hidden, 1, 0.3);

@@ -11,8 +11,8 @@ namespace basisprec {
 /// as the scalar allows. They are called on the caller's thread, and may throw.
 template <class Scalar>
 struct LinearOperator {
-  Index rows = 0;  ///< Of A.
-  Index cols = 0;  ///< Likewise.
+  Index rows = 0;                                                     ///< Of A.
+  Index cols = 0;                                                     ///< Likewise.
   std::function<Vector<Scalar>(const Vector<Scalar>&)> times;         ///< A x.
   std::function<Vector<Scalar>(const Vector<Scalar>&)> adjointTimes;  ///< Aᴴ y.
 };

@@ -10,9 +10,9 @@ namespace basisprec {
 
 /// How the rank, and with it a least-squares solution, is found.
 enum class Route {
-  Auto,      ///< Whichever is predicted to cost least, and another one if that fails or overruns.
-  Basis,     ///< A sparse LU factorization of a well-conditioned block of A.
-  Cholesky,  ///< A sparse Cholesky factorization of AᴴA. It may decline, with Status::Breakdown.
+  Auto,       ///< Whichever is predicted to cost least, and another one if that fails or overruns.
+  Basis,      ///< A sparse LU factorization of a well-conditioned block of A.
+  Cholesky,   ///< A sparse Cholesky factorization of AᴴA. It may decline, with Status::Breakdown.
   Iterative,  ///< Conjugate gradients without a factor of A. It may decline too.
 };
 

@@ -11,8 +11,8 @@ namespace basisprec::detail {
 /// `columns` is K, and `rows` is Kᴴ. It looks at a small part of them, and is only a hint.
 template <class Scalar>
 bool looksFlat(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows) {
-  constexpr int share = 16;          // of the entries: the ball should not reach the boundary
-  constexpr int fewestSteps = 6;     // fewer show no dimension, and mean a crowded matrix anyway
+  constexpr int share = 16;           // of the entries: the ball should not reach the boundary
+  constexpr int fewestSteps = 6;      // fewer show no dimension, and mean a crowded matrix anyway
   constexpr double mostGrowth = 5.7;  // from half the radius to all of it, in 2.5 dimensions
   // A line this long is dense, and is left out of a factor or ordered last.
   const double longest = 10 * std::sqrt(static_cast<double>(columns.cols()));

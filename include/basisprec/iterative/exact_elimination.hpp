@@ -91,7 +91,8 @@ class ExactElimination final : public SplitOperator<Scalar> {
     Buffer<int> found(others_.size(), -1);
     double products = 0;
     for (int k = 0; k < sizeOf(others_); ++k) {
-      if (k % columnsBetweenPolls == 0) monitor.poll("analyze", perProduct * std::exchange(products, 0));
+      if (k % columnsBetweenPolls == 0)
+        monitor.poll("analyze", perProduct * std::exchange(products, 0));
       for (const auto [j, x] : upper.entriesOf(others_[k])) {
         if (place[j] >= 0) rest->add(found, place[j], x);
       }

@@ -35,7 +35,8 @@ struct FormedNormal {
     diagonal[j] = onDiagonal;
     scale[j] = onDiagonal > 0 ? 1 / std::sqrt(onDiagonal) : 0;
     upper.closeColumn();
-    for (int p = upper.begin(j); p < upper.end(j); ++p) upper.value[p] *= scale[upper.index[p]] * scale[j];
+    for (int p = upper.begin(j); p < upper.end(j); ++p)
+      upper.value[p] *= scale[upper.index[p]] * scale[j];
   }
 
   /// `columns` is K, and `rows` is Kᴴ with sorted columns.
@@ -53,8 +54,10 @@ struct FormedNormal {
     for (int j = 0; j < n; ++j) {
       Real square = 0;
       for (int p = columns.begin(j), end = columns.end(j); p < end; ++p) {
-        const int later = columns.index[std::min(p, last - 2 * prefetchDistance) + 2 * prefetchDistance];
-        const int soon = rows.begin(columns.index[std::min(p, last - prefetchDistance) + prefetchDistance]);
+        const int later =
+            columns.index[std::min(p, last - 2 * prefetchDistance) + 2 * prefetchDistance];
+        const int soon =
+            rows.begin(columns.index[std::min(p, last - prefetchDistance) + prefetchDistance]);
         prefetch(&rows.start[later]);
         prefetch(&rows.index[soon]);
         prefetch(&rows.value[soon]);
@@ -101,7 +104,7 @@ struct FormedNormal {
 
   /// For a pair of lanes, in the units of WorkMeter.
   double work() const {
-    constexpr double perEntry = 1.5;   // there and back
+    constexpr double perEntry = 1.5;  // there and back
     constexpr double perUnknown = 6;  // the ends of two loops, which are hard to predict
     return perEntry * upper.entries() + perUnknown * upper.cols();
   }

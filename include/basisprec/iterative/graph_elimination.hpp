@@ -233,7 +233,8 @@ class GraphElimination {
     for (Neighbour next : neighbours_) {
       vertices_[next.to].place = -1;
       state_[next.to] = State::Touched;
-      const Real cancelled = std::exchange(next.weight, std::abs(next.value)) - std::abs(next.value);
+      const Real cancelled =
+          std::exchange(next.weight, std::abs(next.value)) - std::abs(next.value);
       if (cancelled > rounding * next.weight) {
         own.ground += cancelled;
         vertices_[next.to].ground += cancelled;

@@ -16,7 +16,7 @@ class GraphOperator final : public InBothWidths<Scalar, GraphOperator<Scalar, Pr
                 Vector<Real> squaredNorms)
       : product_(std::move(product)), lower_(factor.lower.rows), scale_(factor.lower.rows) {
     renumber(factor);
-    constexpr double perEntry = 1.5;    // there and back
+    constexpr double perEntry = 1.5;  // there and back
     constexpr double perUnknown = 8;  // two loops, and two changes of the order
     this->length = lower_.rows;
     this->diagonal = std::move(squaredNorms);
@@ -105,7 +105,8 @@ class GraphOperator final : public InBothWidths<Scalar, GraphOperator<Scalar, Pr
     const Real* scale = scale_.data();
     for (int k = lower_.rows - 1; k >= 0; --k) {
       Value sum = x[k] * scale[k];
-      for (int p = start[k + 1] - 1, first = start[k]; p >= first; --p) sum += conj(value[p]) * y[index[p]];
+      for (int p = start[k + 1] - 1, first = start[k]; p >= first; --p)
+        sum += conj(value[p]) * y[index[p]];
       y[k] = sum;
     }
   }

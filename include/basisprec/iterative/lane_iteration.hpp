@@ -54,6 +54,9 @@ class ResidualPolynomial {
   std::vector<std::pair<Real, Real>> steps_;
 };
 
+/// The work of eight lanes over that of two. They fill the cache sooner.
+inline constexpr double eightLanes = 2.5;
+
 /// How one right-hand side has fared.
 template <class Real>
 struct LaneProgress {
@@ -67,14 +70,17 @@ struct LaneProgress {
   double stepsTo(Real goal) const {
     constexpr double slowdown = 8;  // against the whole run at most: CG often rests, and speeds up
     constexpr double plateau = 12;  // times the steps so far, likewise
-    const auto digits = [&](Real norm) { return std::log(static_cast<double>(norm / least.back())); };
+    const auto digits = [&](Real norm) {
+      return std::log(static_cast<double>(norm / least.back()));
+    };
     const int steps = sizeOf(least) - 1;
     const double pace = std::max(2 * digits(least[steps / 2]), digits(least.front()) / slowdown);
     const double wanted = std::max(-digits(goal), 0.0);
     const double atThisPace = steps * (wanted < plateau * pace ? wanted / pace : plateau);
     // The first steps gain most on large eigenvalues, and so flatter the pace.
     constexpr double ofBound = 0.5;  // CG usually beats Chebyshev's bound by about this much
-    const double chebyshev = std::sqrt(static_cast<double>(polynomial.condition())) / 2 * (wanted + digits(least.front()));
+    const double chebyshev = std::sqrt(static_cast<double>(polynomial.condition())) / 2 *
+                             (wanted + digits(least.front()));
     return std::max(atThisPace, std::min(ofBound * chebyshev - steps, plateau * steps));
   }
 };
@@ -93,7 +99,6 @@ class LaneIteration {
   /// Of one step, in the units of WorkMeter.
   static double workOf(const SplitOperator<Scalar>& op, int count) {
     constexpr double perUnknown = 4;  // the updates of three vectors
-    constexpr double eightLanes = 2;  // over two; they fill the cache sooner
     return (op.work + perUnknown * op.length) * (count > 2 ? eightLanes : 1);
   }
 };
@@ -160,7 +165,8 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
 
   Vector<Scalar> solution(int lane) const override {
     Vector<Scalar> x(op_.diagonal.size());
-    for (int j = 0; j < x.size(); ++j) x[j] = placeOf(j) < 0 ? sides_[lane][j] : x_[placeOf(j)][lane];
+    for (int j = 0; j < x.size(); ++j)
+      x[j] = placeOf(j) < 0 ? sides_[lane][j] : x_[placeOf(j)][lane];
     return x;
   }
 
@@ -180,7 +186,8 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
 template <class Scalar>
 std::unique_ptr<LaneIteration<Scalar>> startIteration(const SplitOperator<Scalar>& op,
                                                       std::vector<Vector<Scalar>> sides) {
-  if (sizeOf(sides) <= 2) return std::make_unique<LaneIterationOf<Scalar, LanePair<Scalar>>>(op, std::move(sides));
+  if (sizeOf(sides) <= 2)
+    return std::make_unique<LaneIterationOf<Scalar, LanePair<Scalar>>>(op, std::move(sides));
   return std::make_unique<LaneIterationOf<Scalar, Lanes<Scalar>>>(op, std::move(sides));
 }
 

@@ -28,9 +28,10 @@ class Peeling {
  public:
   using Real = RealOf<Scalar>;
 
-  /// `columns` is K, whose largest entry is near 1, and `rows` is Kᴴ. Both must outlive it. It gives
-  /// up after `budget` additions.
-  Peeling(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows, double budget, const Monitor& monitor)
+  /// `columns` is K, whose largest entry is near 1, and `rows` is Kᴴ. Both must outlive it. It
+  /// gives up after `budget` additions.
+  Peeling(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows, double budget,
+          const Monitor& monitor)
       : columns_(columns),
         rows_(rows),
         monitor_(monitor),
@@ -251,7 +252,8 @@ class Peeling {
   bool gather(const std::vector<int>& chosen) {
     std::vector<std::pair<int, Scalar>> row;
     for (int k = 0; k < sizeOf(chosen) && workLeft_ >= 0; ++k) {
-      if (k % linesBetweenPolls == 0) monitor_.poll("search", perLine * std::min(linesBetweenPolls, sizeOf(chosen)));
+      if (k % linesBetweenPolls == 0)
+        monitor_.poll("search", perLine * std::min(linesBetweenPolls, sizeOf(chosen)));
       const int i = chosen[k];
       if (std::exchange(open_[i], -1) < 0) continue;
       const Probe fitted = addRow(i);
@@ -309,13 +311,13 @@ class Peeling {
   const Compressed<Scalar>& columns_;
   const Compressed<Scalar>& rows_;
   const Monitor& monitor_;
-  Buffer<int> open_;  // by row: how many columns, or -1 once the row is used
-  Buffer<int> singles_;       // the rows that came down to one open column, as a queue
-  Buffer<int> pairs_;         // and to two, as a stack
+  Buffer<int> open_;     // by row: how many columns, or -1 once the row is used
+  Buffer<int> singles_;  // the rows that came down to one open column, as a queue
+  Buffer<int> pairs_;    // and to two, as a stack
   Buffer<Unknown> unknowns_;
-  std::vector<int> free_;                      // the free columns; an id is a place in this list
+  std::vector<int> free_;                 // the free columns; an id is a place in this list
   Buffer<std::pair<int, Scalar>> terms_;  // of N, as (id, value)
-  std::vector<Sum> sums_;                      // by id, like the next
+  std::vector<Sum> sums_;                 // by id, like the next
   std::vector<Probe> shares_;
   std::vector<int> touched_;
   SmallGram<Scalar> gram_;

@@ -39,8 +39,8 @@ class RowProduct {
  private:
   /// y = diag(factors) linesᴴ x.
   template <class Value>
-  static void sumLines(const Compressed<Scalar>& lines, const Real* factors, const Value* x, Value* y,
-                       TwoHalves& halves) {
+  static void sumLines(const Compressed<Scalar>& lines, const Real* factors, const Value* x,
+                       Value* y, TwoHalves& halves) {
     // Below about a millisecond, a thread that spins between products costs more than it saves.
     constexpr int parallelEntries = 500000;
     const int* start = lines.start.data();
@@ -53,7 +53,8 @@ class RowProduct {
       }
     };
     if (lines.entries() < parallelEntries) return sum(0, lines.cols());
-    const auto middle = static_cast<int>(std::lower_bound(start, start + lines.cols(), lines.entries() / 2) - start);
+    const auto middle = static_cast<int>(
+        std::lower_bound(start, start + lines.cols(), lines.entries() / 2) - start);
     halves.run([&](int half) { half == 0 ? sum(0, middle) : sum(middle, lines.cols()); });
   }
 

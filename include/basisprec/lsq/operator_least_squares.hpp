@@ -19,10 +19,12 @@ class OperatorLeastSquares {
 
   /// Without weights.
   explicit OperatorLeastSquares(const LinearOperator<Scalar>& a, LeastSquaresOptions options = {})
-      : OperatorLeastSquares(a, Vector<Real>::Ones(std::max<Index>(a.rows, 0)), std::move(options)) {}
+      : OperatorLeastSquares(a, Vector<Real>::Ones(std::max<Index>(a.rows, 0)),
+                             std::move(options)) {}
 
   /// Row weights must be finite, and zero drops a row. No product is taken yet.
-  OperatorLeastSquares(LinearOperator<Scalar> a, Vector<Real> weights, LeastSquaresOptions options = {})
+  OperatorLeastSquares(LinearOperator<Scalar> a, Vector<Real> weights,
+                       LeastSquaresOptions options = {})
       : options_(std::move(options)), weights_(std::move(weights)) {
     detail::require(a.times && a.adjointTimes, "the operator needs both of its products");
     detail::require(a.rows >= 0 && a.cols >= 0, "the operator's shape must not be negative");
@@ -58,7 +60,8 @@ class OperatorLeastSquares {
     if (guess.size() > 0) detail::requireSize(guess.cols(), b.cols(), "a row of the guess");
     detail::requireFinite(guess, "the guess");
     detail::require(!detail::isNan(options_.tolerance), "the tolerance is NaN");
-    detail::require(detail::isAtLeast(options_.damping, 0) && detail::isFinite(static_cast<Real>(options_.damping)),
+    detail::require(detail::isAtLeast(options_.damping, 0) &&
+                        detail::isFinite(static_cast<Real>(options_.damping)),
                     "the damping must be finite and not negative");
     const detail::Monitor monitor(options_);
     DenseMatrix<Scalar> x = DenseMatrix<Scalar>::Zero(cols(), b.cols());
@@ -98,7 +101,9 @@ class OperatorLeastSquares {
  private:
   using Vec = Vector<Scalar>;
 
-  void setErrors(double value) { report_.residualNorm = report_.errorBound = report_.solutionError = value; }
+  void setErrors(double value) {
+    report_.residualNorm = report_.errorBound = report_.solutionError = value;
+  }
 
   Real largest(const detail::Monitor& monitor) {
     if (!largest_) largest_ = rows() == 0 || cols() == 0 ? 0 : detail::examineOperator(a_, monitor);
@@ -107,7 +112,8 @@ class OperatorLeastSquares {
 
   detail::OperatorProblem<Scalar>& problem(Real damping, const detail::Monitor& monitor) {
     auto& box = damping > 0 ? damped_ : plain_;
-    if (!box || box->damping() != damping) box.emplace(a_, largest(monitor), weights_, damping, options_);
+    if (!box || box->damping() != damping)
+      box.emplace(a_, largest(monitor), weights_, damping, options_);
     return *box;
   }
 

@@ -26,18 +26,19 @@ LinearOperator<Scalar> checkedOperator(LinearOperator<Scalar> given,
     for (const Index i : dropped) y[i] = 0;
     return y;
   };
-  return {a->rows, a->cols,
-          [=](const Vec& x) { return masked(checked(a->times(x), a->rows, "the operator's product")); },
-          [=](const Vec& y) {
-            return checked(a->adjointTimes(masked(y)), a->cols, "the operator's adjoint product");
-          }};
+  return {
+      a->rows, a->cols,
+      [=](const Vec& x) { return masked(checked(a->times(x), a->rows, "the operator's product")); },
+      [=](const Vec& y) {
+        return checked(a->adjointTimes(masked(y)), a->cols, "the operator's adjoint product");
+      }};
 }
 
 /// Estimates σ₁, and refuses two products that are not each other's adjoints.
 template <class Scalar, class Real = RealOf<Scalar>>
 Real examineOperator(const LinearOperator<Scalar>& a, const Monitor& monitor) {
-  constexpr Real roughly = Real(0.05);                // as for a matrix
-  const Real rounding = forPrecision<Real>(1e-10);    // far above that of the longest sum
+  constexpr Real roughly = Real(0.05);              // as for a matrix
+  const Real rounding = forPrecision<Real>(1e-10);  // far above that of the longest sum
   Random random(19);
   Vector<Scalar> x = random.probeVector<Scalar>(a.cols);
   const Vector<Scalar> y = random.probeVector<Scalar>(a.rows);
@@ -52,7 +53,8 @@ Real examineOperator(const LinearOperator<Scalar>& a, const Monitor& monitor) {
   return powerIteration<Scalar>(x, a.times, a.adjointTimes, isSettled);
 }
 
-/// Minimizes |W (A x - b)|² + λ² |x|². Its S is A over σ₁, and under damping has the identity below.
+/// Minimizes |W (A x - b)|² + λ² |x|². Its S is A over σ₁, and under damping has the identity
+/// below.
 template <class Scalar>
 class OperatorProblem {
  public:
@@ -118,8 +120,9 @@ class OperatorProblem {
   /// Under damping no singular value lies under 1, so the rank is not in question.
   Real toleranceFor(Real largest, const LeastSquaresOptions& options) const {
     if (damping_ > 0) return epsilon<Real>;
-    return unit_ * static_cast<Real>(std::max(options.rankTolerance,
-                                              options.relativeRankTolerance * static_cast<double>(largest)));
+    return unit_ *
+           static_cast<Real>(std::max(options.rankTolerance, options.relativeRankTolerance *
+                                                                 static_cast<double>(largest)));
   }
 
   Real unit_;

@@ -176,12 +176,16 @@ class NullSpace {
 
   /// x = Π x, in the dense or the sparse form, for a Block or a Vec.
   template <class Values>
-  void project(Values& x) const { removeSpanOf(x, nu_, epsilon<Real>); }
+  void project(Values& x) const {
+    removeSpanOf(x, nu_, epsilon<Real>);
+  }
   /// The same to within orthogonalityError().
   void projectRoughly(Block& x) const { removeSpanOf(x, nu_, orthogonalityError()); }
   /// v = Πᴴ v, for a right-hand side of the normal equations.
   template <class Values>
-  void projectAdjoint(Values& v) const { removeSpanOf(v, nu_.cwiseInverse(), epsilon<Real>); }
+  void projectAdjoint(Values& v) const {
+    removeSpanOf(v, nu_.cwiseInverse(), epsilon<Real>);
+  }
 
   /// Calls visit with an N that has Nᴴ ν² N = I, in as few blocks as the parts of A allow.
   void forEachEight(const Parts& parts, FunctionRef<void(Block)> visit) const {

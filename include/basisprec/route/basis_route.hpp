@@ -46,8 +46,9 @@ class BasisRoute final : public RouteInterface<Scalar> {
     constexpr double forRank = 300;
     constexpr double forWeights = 1500;
     constexpr double forSolve = 1000;
-    const double perEntry = (stage() == Stage::Searching ? forRank : 0) +
-                            (goal == Goal::Fit && stage() != Stage::Ready ? forWeights * leftOut_ : 0);
+    const double perEntry =
+        (stage() == Stage::Searching ? forRank : 0) +
+        (goal == Goal::Fit && stage() != Stage::Ready ? forWeights * leftOut_ : 0);
     return {0, 0, forSolve * leftOut_ * size_, perEntry * size_, true};
   }
 
@@ -132,6 +133,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
     const double lines = 1.0 * a.rows + a.cols();
     size_ = (a.entries() + lines) * (isCombinatorial(a) ? 1 : byFill);
     leftOut_ = std::abs(a.rows - a.cols()) / std::max({1.0, 1.0 * a.rows, 1.0 * a.cols()});
+    if (problem.settings().basic && a.rows < a.cols()) leftOut_ = 0;  // it ignores those columns
   }
 
   bool adoptRank(const Problem<Scalar>& problem, RouteInterface<Scalar>& finder,
@@ -281,7 +283,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
   Parts parts_;
   Projector<Scalar> fit_;
   Projector<Scalar> kernel_;
-  double size_ = 0;  // what its work grows with
+  double size_ = 0;     // what its work grows with
   double leftOut_ = 0;  // the share of the longer side that no basis holds
   Real weightUnit_ = 1;
   Index exchangesBefore_ = 0;  // the last change of weights

@@ -174,12 +174,22 @@ class FactorRace {
     for (Failure& failure : failures_) failure = failure <= upTo ? Failure::None : failure;
   }
 
+  /// Where a factor fills, so may that of the last route. That gets only a share of the price, and
+  /// nothing if it could not hope to finish.
+  double patienceAmidFill(int k, const Forecast& next) {
+    constexpr double hope = 4;  // it seldom beats its own price by more
+    const double share = stepPrice(next) / (next.assumesLittleFill ? 1 : overrun);
+    const double patience = std::min(next.patience, negligibleWork + share);
+    const bool isHopeless = k + 1 < count && isOpen(count - 1) &&
+                            hope * patience < routes()[count - 1]->forecast().price;
+    return isHopeless ? 0 : patience;
+  }
+
   /// The work on this task at which a route's next step is due. Other tasks count
   /// with what the route would have saved on them, against the whole price of that step.
-  double dueAt(const AnyRoute& route) const {
-    Forecast next = route.forecast();
-    if (next.assumesLittleFill && mayFill_)
-      next.patience = std::min(next.patience, negligibleWork + stepPrice(next));
+  double dueAt(int k) {
+    Forecast next = routes()[k]->forecast();
+    if (mayFill_) next.patience = patienceAmidFill(k, next);
     const double saved =
         earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
     if (saved <= 0 || next.patience == 0) return next.patience;
@@ -202,7 +212,8 @@ class FactorRace {
   double priceOf(int k, double solves) {
     const Forecast next = routes()[k]->forecast();
     constexpr double inBlocks = 0.4;  // of a single solve
-    const double least = stepPrice(next) + solves * next.solveWork * (next.isOpenEnded ? 1 : inBlocks);
+    const double least =
+        stepPrice(next) + solves * next.solveWork * (next.isOpenEnded ? 1 : inBlocks);
     return next.isOpenEnded ? std::max(least, overrun * meter_.spent + expectedWork_) : least;
   }
 
@@ -218,7 +229,7 @@ class FactorRace {
       if (!next.isOpenEnded && priceOf(chosen_, solves) > rival) continue;
       if (next.isOpenEnded && meter_.budget == WorkMeter::unlimited)
         meter_.budget = (rival + negligibleWork) / overrun;
-      const double due = dueAt(*all[chosen_]);
+      const double due = dueAt(chosen_);
       if (due <= meter_.spent) return true;
       meter_.budget = std::min(meter_.budget, due);
     }
@@ -280,7 +291,7 @@ class FactorRace {
   Stamps seen_;
   std::optional<RealOf<Scalar>> tolerance_;
   std::optional<RankReport> rank_;
-  int finder_ = 0;                    // the route that answers for rank_
+  int finder_ = 0;  // the route that answers for rank_
   int chosen_ = 0;
   bool isForced_ = false;
   bool mayFill_ = false;

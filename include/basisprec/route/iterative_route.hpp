@@ -1,5 +1,5 @@
-// The route without a factor. It is always ready for a solve, which finds out about the rank as much
-// as it needs. It knows no independent lines and no covariance.
+// The route without a factor. It is always ready for a solve, which finds out about the rank as
+// much as it needs. It knows no independent lines and no covariance.
 #pragma once
 
 #include "basisprec/iterative/ball_growth.hpp"
@@ -35,8 +35,10 @@ class IterativeRoute final : public RouteInterface<Scalar> {
   /// It must precede advance() and the solves, for new values and after release().
   void setUp(const Problem<Scalar>& problem, const Monitor& monitor) {
     monitor.poll("analyze");
-    const auto equations = std::make_shared<StoredEquations<Scalar>>(problem.matrix(), problem.matrix(true));
-    solver_.emplace(equations, problem.scaling().column, problem.rankTolerance(monitor), problem.settings().basic);
+    const auto equations =
+        std::make_shared<StoredEquations<Scalar>>(problem.matrix(), problem.matrix(true));
+    solver_.emplace(equations, problem.scaling().column, problem.rankTolerance(monitor),
+                    problem.settings().basic);
     hasWeights_ = false;
     const Lines side = solver_->rank().side();
     isFlat_ = looksFlat(*equations->entries(side), *equations->entries(otherSide(side)));
@@ -56,11 +58,14 @@ class IterativeRoute final : public RouteInterface<Scalar> {
 
   /// What it expects of a solve with this many right-hand sides. At first that is the best case.
   double solveWork(int count) const {
-    constexpr double bestCase = 40;  // for each entry and line: a few dozen quick iterations
+    constexpr double bestCase = 40;    // for each entry and line: a few dozen quick iterations
     constexpr double byDiameter = 10;  // in a flat pattern, where a step reaches only neighbours
-    const double guess = bestCase * size_ * (isFlat_.value_or(false) ? byDiameter : 1);
+    constexpr double aroundRun = 25;   // for each right-hand side: the passes in extended precision
     const double known = solver_ && hasWeights_ ? solver_->solveWork(count) : 0;
-    return known > 0 ? known : setupWork() + (lastSolveWork_ > 0 ? lastSolveWork_ : guess);
+    if (known > 0) return known + aroundRun * count * size_;
+    const double guess = bestCase * size_ * (isFlat_.value_or(false) ? byDiameter : 1);
+    return (lastSolveWork_ > 0 ? lastSolveWork_ : guess) * (count > 2 ? eightLanes : 1) +
+           aroundRun * count * size_;
   }
 
   /// Counts the rank. It declines one without a clear gap.
@@ -79,7 +84,8 @@ class IterativeRoute final : public RouteInterface<Scalar> {
     return report;
   }
 
-  std::optional<std::vector<char>> independence(bool /*ofRows*/, const Monitor& /*monitor*/) override {
+  std::optional<std::vector<char>> independence(bool /*ofRows*/,
+                                                const Monitor& /*monitor*/) override {
     return std::nullopt;
   }
   std::optional<Terms<Scalar>> nullVector(bool /*ofRows*/, int /*line*/,
@@ -126,7 +132,8 @@ class IterativeRoute final : public RouteInterface<Scalar> {
 
   IterativeSolver<Scalar>& solverFor(const Problem<Scalar>& problem) {
     if (!hasWeights_)
-      solver_->setWeights(takesWeights_ ? problem.scaledWeights() : Vector<Real>::Ones(problem.rows()));
+      solver_->setWeights(takesWeights_ ? problem.scaledWeights()
+                                        : Vector<Real>::Ones(problem.rows()));
     hasWeights_ = true;
     return *solver_;
   }

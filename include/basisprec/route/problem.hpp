@@ -4,6 +4,7 @@
 #include "basisprec/basis/basis_core.hpp"
 #include "basisprec/core/equilibration.hpp"
 #include "basisprec/core/kept_lines.hpp"
+#include "basisprec/core/products.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
 #include "basisprec/route/options.hpp"
 
@@ -60,6 +61,12 @@ class Problem {
     SharedMatrix<Scalar> found = adjoint ? adjoint_.lock() : scaled_;
     if (!found) adjoint_ = found = share(scaled_->adjoint());
     return found;
+  }
+
+  /// The scaled A times y. Its rows miss the cache less often, if they are at hand.
+  Vector<Scalar> times(const Vector<Scalar>& y) const {
+    const SharedMatrix<Scalar> adjoint = adjoint_.lock();
+    return adjoint && rows() > cols() ? multiplyAdjoint(*adjoint, y) : multiply(*scaled_, y);
   }
 
   /// A as the user gave it.

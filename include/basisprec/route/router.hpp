@@ -165,8 +165,8 @@ class Router {
     const std::optional<RankReport>& other = factors_.rank();
     if (!other) return false;
     const RankReport own = iterative_->rank();
-    return !other->clearGap || (iterative_->hasGap() &&
-                                (other->rank < own.rankLowerBound || other->rank > own.rank));
+    return !other->clearGap ||
+           (iterative_->hasGap() && (other->rank < own.rankLowerBound || other->rank > own.rank));
   }
 
   /// What the iterations ask for this task, or unlimited if they do not take part.

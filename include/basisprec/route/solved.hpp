@@ -37,7 +37,7 @@ struct SolveTask {
   RealOf<Scalar> unit = 1;  ///< c over the scaled b.
   const LeastSquaresOptions& options;
   Index maxIterations = options.maxIterations;  ///< What is left of that after a pause.
-  bool guessIsClose = false;  ///< Whether another route has fitted it already.
+  bool guessIsClose = false;                    ///< Whether another route has fitted it already.
 
   SolveTask(const Problem<Scalar>& problem, const Vector<Scalar>& b, const Vector<Scalar>& x,
             const LeastSquaresOptions& given)
@@ -85,7 +85,7 @@ struct Solved {
   /// Sets residualNorm for a y in this unit, and returns the share of the idle rows in it.
   Real measureResidual(const Problem<Scalar>& problem, const Vector<Scalar>& b,
                        const Vector<Scalar>& y, Real unit) {
-    Vector<Scalar> residual = multiply(*problem.matrix(), y);
+    Vector<Scalar> residual = problem.times(y);
     RunningNorm<Real> idle;
     for (int i = 0; i < b.size(); ++i) {
       const Real w = problem.weights()[i];

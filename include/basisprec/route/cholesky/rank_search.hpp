@@ -246,7 +246,8 @@ class CholeskyRankSearch {
     constexpr double perEntry = 20;
     constexpr double perProduct = 3;
     constexpr double withFactor = 2.5;
-    return withFactor * (perEquation * equations_ + perEntry * entries_ + perProduct * census_.scattered) +
+    return withFactor *
+               (perEquation * equations_ + perEntry * entries_ + perProduct * census_.scattered) +
            census_.denseFlops / flopsPerUnit;
   }
 

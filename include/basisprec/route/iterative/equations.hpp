@@ -1,5 +1,5 @@
-// What the iterative route asks of a matrix S: products, and a preconditioner. A matrix with entries
-// gives more than an operator can: extended precision, its parts, and its pattern.
+// What the iterative route asks of a matrix S: products, and a preconditioner. A matrix with
+// entries gives more than an operator can: extended precision, its parts, and its pattern.
 //
 // Most calls take a side. K is S itself, whose unknowns are its columns, or Sᴴ.
 #pragma once
@@ -7,8 +7,8 @@
 #include "basisprec/core/parts.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
 #include "basisprec/core/wide.hpp"
-#include "basisprec/route/part_accuracy.hpp"
 #include "basisprec/iterative/split_operator.hpp"
+#include "basisprec/route/part_accuracy.hpp"
 
 namespace basisprec::detail {
 
@@ -39,7 +39,7 @@ struct Preconditioners {
 /// Where a pass over the rows of S notes their residuals.
 template <class Real>
 struct RowLedger {
-  const Vector<Real>& d;  ///< A row of weight zero is empty.
+  const Vector<Real>& d;              ///< A row of weight zero is empty.
   const std::vector<int>& partOfRow;  ///< Empty if there is one part.
   std::vector<PartTotals<Real>> totals;
 
@@ -71,7 +71,8 @@ class Equations {
   virtual Vec residual(const Vec& c, const Vec& low, const WideVector<Scalar>& y,
                        RowLedger<Real>& ledger) const = 0;
   /// Sᴴ D² (c - S y), for the weights of the ledger. An empty y is zero.
-  virtual Vec gradient(const Vec& c, const WideVector<Scalar>& y, RowLedger<Real>& ledger) const = 0;
+  virtual Vec gradient(const Vec& c, const WideVector<Scalar>& y,
+                       RowLedger<Real>& ledger) const = 0;
   /// For Kᴴ D² K.
   virtual Preconditioners<Scalar> precondition(Lines side, const Vector<Real>& d,
                                                const Monitor& monitor) const = 0;

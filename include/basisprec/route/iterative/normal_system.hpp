@@ -46,15 +46,16 @@ class NormalSystem {
   /// What a right-hand side knows when it is asked how small its residual must get.
   struct LaneState {
     int lane;
-    Real first;             ///< The norm of Bᴴ g.
-    Real lowest;            ///< The smallest eigenvalue of Bᴴ M B, as far as it is known.
+    Real first;   ///< The norm of Bᴴ g.
+    Real lowest;  ///< The smallest eigenvalue of Bᴴ M B, as far as it is known.
     FunctionRef<Vec()> solution;
-    bool hasStarted;        ///< If not, the last two mean nothing.
+    bool hasStarted;  ///< If not, the last two mean nothing.
   };
   using Goal = FunctionRef<Real(const LaneState&)>;
 
   /// The largest weight must be near 1.
-  NormalSystem(SharedEquations<Scalar> equations, Lines side, Vector<Real> d, const Monitor& monitor)
+  NormalSystem(SharedEquations<Scalar> equations, Lines side, Vector<Real> d,
+               const Monitor& monitor)
       : equations_(std::move(equations)),
         side_(side),
         d_(std::move(d)),
@@ -142,7 +143,8 @@ class NormalSystem {
     const auto goalOf = [&](const LaneState& state) {
       return state.lane < given ? goal(state) : probeGoal(state);
     };
-    Run run{startIteration(*op_, std::exchange(lanes, {})), isProbing ? given : -1, needsFullRank, true};
+    Run run{startIteration(*op_, std::exchange(lanes, {})), isProbing ? given : -1, needsFullRank,
+            true};
     const End end = iterate(run, goalOf, count, monitor);
     if (wantsUpgrade_ && !monitor.isOutbid(forecast(given))) {
       run.iteration.reset();
@@ -226,18 +228,20 @@ class NormalSystem {
   Real probeGoal(const LaneState& state) {
     constexpr int margin = 4;  // so that the check of its distance seldom asks for another run
     if (!state.hasStarted) return vanished<Real>() / margin;
-    const Real magnified = scaledNorm(sensitivity().template cast<Scalar>()) / std::sqrt(Real(size()));
+    const Real magnified =
+        scaledNorm(sensitivity().template cast<Scalar>()) / std::sqrt(Real(size()));
     return vanished<Real>() * state.lowest / (margin * std::max(magnified, Real(1)));
   }
 
   End reduce(Run& run, Real factor, const Monitor& monitor) {
     StepCount count;
-    return iterate(run, [&](const LaneState& state) { return factor * state.first; }, count, monitor);
+    return iterate(
+        run, [&](const LaneState& state) { return factor * state.first; }, count, monitor);
   }
 
   End iterate(Run& run, Goal goal, StepCount& count, const Monitor& monitor) {
     constexpr Index mostSteps = 20000;  // a matrix that needs more is one for a factor
-    constexpr int slower = 3;  // than the probe, which had to find every eigenvalue
+    constexpr int slower = 3;           // than the probe, which had to find every eigenvalue
     constexpr int extraSteps = 20;
     constexpr Real mostEigenvalueRoot = 30;  // of Bᴴ M B, whose diagonal is about 1
     std::vector<LaneProgress<Real>>& lanes = run.iteration->lanes;
@@ -280,13 +284,15 @@ class NormalSystem {
     const bool isProbe = k == run.probeLane;
     const Real known = isProbed_ || isProbe ? lowest() : 1;
     const Real first = lane.least.front();
-    level = goal({k, first, std::min(known, lane.polynomial.reach()), solution, lane.least.size() > 1});
+    level =
+        goal({k, first, std::min(known, lane.polynomial.reach()), solution, lane.least.size() > 1});
     level = std::max(level, floor * first);
     return lane.isOpen = lane.norm > level;
   }
 
   /// Predicts the rest of the run. Returns whether the rival or the upgrade is cheaper.
-  bool mustLeave(const Run& run, const std::vector<Real>& goals, Index step, const Monitor& monitor) {
+  bool mustLeave(const Run& run, const std::vector<Real>& goals, Index step,
+                 const Monitor& monitor) {
     constexpr int period = 6;        // steps; fewer show no pace
     constexpr Real laterGoals = 30;  // they fall as small eigenvalues are found
     const std::vector<LaneProgress<Real>>& lanes = run.iteration->lanes;
@@ -294,7 +300,8 @@ class NormalSystem {
     double steps = 0;
     for (int k = 0; k < sizeOf(lanes); ++k) {
       const bool mayDiverge = run.needsFullRank && run.probeLane > k && lanes[run.probeLane].isOpen;
-      if (lanes[k].isOpen && !mayDiverge) steps = std::max(steps, lanes[k].stepsTo(goals[k] / laterGoals));
+      if (lanes[k].isOpen && !mayDiverge)
+        steps = std::max(steps, lanes[k].stepsTo(goals[k] / laterGoals));
     }
     // What a whole run has taken is a better guide than the pace, unless this one outlasts it.
     const bool hasGuide = longestSolve_ > step;
@@ -302,7 +309,9 @@ class NormalSystem {
     const double perStep = LaneIteration<Scalar>::workOf(*op_, sizeOf(lanes));
     if (run.isSolve) expectedSteps_ = step + steps;
     if (run.isSolve && prefersUpgrade(steps * perStep, sizeOf(lanes), monitor.tasks())) return true;
-    if (!monitor.isOutbid(steps * perStep)) return false;
+    constexpr int sureThing = 2;  // a run of known length is worth more than the rival's guess
+    if (!monitor.isOutbid(steps * perStep / (hasGuide && !run.isSolve ? sureThing : 1)))
+      return false;
     // A pace that has just proved too slow tends to slow further, and the run must begin again.
     const double caution = hasGuide ? 1 : 1.5;
     pendingWork_ = (caution * (step + steps) - (run.isSolve ? expectedSteps_ : 0)) * perStep;
@@ -344,7 +353,7 @@ class NormalSystem {
   Upgrade<Scalar> upgrade_;
   Vector<Real> sensitivity_;  // empty until it is asked for
   Vec probe_;
-  Vec shares_;  // B⁻¹ times the probe
+  Vec shares_;                           // B⁻¹ times the probe
   ResidualPolynomial<Real> polynomial_;  // of the probe
   Random random_{16};
   double expectedSteps_ = 0;

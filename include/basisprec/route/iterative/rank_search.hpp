@@ -25,8 +25,9 @@ class IterativeRankSearch {
   /// A negative tolerance stands for the default.
   IterativeRankSearch(SharedEquations<Scalar> equations, Real tolerance)
       : equations_(std::move(equations)),
-        side_(equations_->unknowns(Lines::Rows) < equations_->unknowns(Lines::Columns) ? Lines::Rows
-                                                                                     : Lines::Columns),
+        side_(equations_->unknowns(Lines::Rows) < equations_->unknowns(Lines::Columns)
+                  ? Lines::Rows
+                  : Lines::Columns),
         size_(equations_->unknowns(side_)),
         given_(tolerance) {}
 
@@ -82,7 +83,8 @@ class IterativeRankSearch {
   /// Finds the gap by a system of this side, and the count if that is wanted or cheap. Failed may
   /// be due to the system's weights.
   End settle(System& system, bool mustCount, const Monitor& monitor) {
-    // More vectors cost more than a second solve. An operator pays for each lane, so there even few do.
+    // More vectors cost more than a second solve. An operator pays for each lane, so there even few
+    // do.
     const Real fewVectors = equations_->entries(side_) != nullptr ? 2 * laneCount : 0;
     if (const End end = system.runProbe(monitor); end != End::Done) return end;
     const bool hasKernel = system.probeSquares() > abs2(fourthRootOfEps<Real>());
@@ -207,11 +209,12 @@ class IterativeRankSearch {
   }
 
   End addVectors(System& system, const Monitor& monitor) {
-    constexpr Real visible = Real(1e-3);    // a fainter vector is left to the next round
+    constexpr Real visible = Real(1e-3);  // a fainter vector is left to the next round
     const Real nearRounding = forPrecision<Real>(2e-13);  // the last digits need a fresh residual
     std::vector<Vec> probes(laneCount);
     for (Vec& y : probes) y = system.newProbe();
-    if (const End end = system.approachKernel(probes, nearRounding, monitor); end != End::Done) return end;
+    if (const End end = system.approachKernel(probes, nearRounding, monitor); end != End::Done)
+      return end;
     DenseMatrix<Scalar> block(size_, sizeOf(probes));
     Real longest = 0;
     for (int k = 0; k < block.cols(); ++k) {
@@ -220,7 +223,8 @@ class IterativeRankSearch {
     }
     if (!allFinite(block)) return End::Failed;
     const SingularVectors<Scalar> shown = singularVectors(std::move(block), monitor);
-    probes.resize(shown.countAbove(std::max(visible * system.faintest(), vanished<Real>() * longest)));
+    probes.resize(
+        shown.countAbove(std::max(visible * system.faintest(), vanished<Real>() * longest)));
     for (int k = 0; k < sizeOf(probes); ++k) probes[k] = shown.vectors.col(k);
     if (const End end = polish(system, probes, monitor); end != End::Done) return end;
     DenseMatrix<Scalar> all = found_;
@@ -265,7 +269,8 @@ class IterativeRankSearch {
       if (columns != nullptr && columns->length(j) > 0) return false;  // its square underflowed
       ++nullity;
     }
-    const Cut<Real> cut{size_ - nullity, system.smallestKept(monitor), imageOf(kernel.vectors, monitor)};
+    const Cut<Real> cut{size_ - nullity, system.smallestKept(monitor),
+                        imageOf(kernel.vectors, monitor)};
     return accept(std::move(kernel), cut, monitor);
   }
 

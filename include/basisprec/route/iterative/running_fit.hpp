@@ -7,8 +7,8 @@
 //   rows     y has the least |C y| with S y = c. A step solves S C⁻² Sᴴ z = c - S y, and
 //            y += C⁻² Sᴴ z. C turns y into the user's unknowns.
 //
-// With r = Bᴴ g for that right-hand side g, and the λ that a probe vouches for, the error of z is at
-// most |r| / √λ in the energy norm, and |r| / λ in the norm of B⁻¹.
+// With r = Bᴴ g for that right-hand side g, and the λ that a probe vouches for, the error of z is
+// at most |r| / √λ in the energy norm, and |r| / λ in the norm of B⁻¹.
 #pragma once
 
 #include "basisprec/route/iterative/normal_system.hpp"
@@ -88,11 +88,14 @@ class RunningFit {
     const Equations<Scalar>& equations = *problem_->equations;
     const Vec& c = fitted_.high.size() > 0 ? fitted_.high : *c_;
     const WideVector<Scalar> none;
-    RowLedger<Real> ledger{problem_->d, problem_->partOfRow, std::vector<PartTotals<Real>>(problem_->parts.count)};
+    RowLedger<Real> ledger{problem_->d, problem_->partOfRow,
+                           std::vector<PartTotals<Real>>(problem_->parts.count)};
     gradient = side == Lines::Rows ? equations.residual(c, fitted_.low, isZero_ ? none : y, ledger)
                                    : equations.gradient(c, isZero_ ? none : y, ledger);
     totals_ = std::move(ledger.totals);
-    if (isZero_) totals_.front().residual.add(side == Lines::Rows ? 0 : safeNorm<Scalar>(c.cwiseProduct(problem_->d)));
+    if (isZero_)
+      totals_.front().residual.add(
+          side == Lines::Rows ? 0 : safeNorm<Scalar>(c.cwiseProduct(problem_->d)));
     toRange(gradient);
   }
 
@@ -106,7 +109,8 @@ class RunningFit {
     for (int j = 0; j < r.size(); ++j) norms[problem_->partOf(side, j)].add(std::abs(r[j]));
     norms_.resize(parts.count);
     for (int p = 0; p < parts.count; ++p) norms_[p] = norms[p].value();
-    const Vec errors = system.side() == Lines::Columns ? errorsOfFit(system) : errorsOfNorm(system, misfit);
+    const Vec errors =
+        system.side() == Lines::Columns ? errorsOfFit(system) : errorsOfNorm(system, misfit);
     accuracy.assign(totals_, parts, problem_->columnScale, y.high, errors);
     excess_.resize(parts.count);
     for (int p = 0; p < parts.count; ++p) {
@@ -150,7 +154,8 @@ class RunningFit {
   Vec scaledGradient(Lines side) {
     units_.assign(problem_->parts.count, 0);
     for (int j = 0; excess_.empty() && j < gradient.size(); ++j)
-      units_[problem_->partOf(side, j)] = std::max(units_[problem_->partOf(side, j)], roughAbs(gradient[j]));
+      units_[problem_->partOf(side, j)] =
+          std::max(units_[problem_->partOf(side, j)], roughAbs(gradient[j]));
     for (Real& unit : units_) unit = unitScale(unit);
     const Real worst = worstExcess();
     for (int p = 0; p < sizeOf(excess_); ++p) {
@@ -165,7 +170,8 @@ class RunningFit {
   /// Turns the solution for scaledGradient() into z.
   void unscale(Lines side, Vec& z) const {
     for (int j = 0; j < z.size(); ++j)
-      z[j] = units_[problem_->partOf(side, j)] > 0 ? z[j] / units_[problem_->partOf(side, j)] : Scalar(0);
+      z[j] = units_[problem_->partOf(side, j)] > 0 ? z[j] / units_[problem_->partOf(side, j)]
+                                                   : Scalar(0);
   }
 
   /// The norm of r at which judge() will most likely be content.
@@ -228,7 +234,8 @@ class RunningFit {
 
   Vec errorsOfFit(System& system) {
     const Real lowest = system.lowest();
-    for (int p = 0; p < sizeOf(totals_); ++p) totals_[p].fitError.add(norms_[p] / std::sqrt(lowest));
+    for (int p = 0; p < sizeOf(totals_); ++p)
+      totals_[p].fitError.add(norms_[p] / std::sqrt(lowest));
     const Vector<Real>& sensitivity = system.sensitivity();
     Vec errors(sensitivity.size());
     for (int j = 0; j < errors.size(); ++j)
@@ -239,7 +246,8 @@ class RunningFit {
   Vec errorsOfNorm(const System& system, Real misfit) {
     const Real root = std::sqrt(system.lowest());
     for (int i = 0; i < gradient.size(); ++i)
-      totals_[problem_->partOf(Lines::Rows, i)].fitError.add(std::abs(gradient[i]) * problem_->d[i]);
+      totals_[problem_->partOf(Lines::Rows, i)].fitError.add(std::abs(gradient[i]) *
+                                                             problem_->d[i]);
     Vec errors(y.high.size());
     for (int j = 0; j < errors.size(); ++j) {
       const int p = problem_->parts.ofUnknown[j];

@@ -6,8 +6,8 @@
 #pragma once
 
 #include "basisprec/core/box.hpp"
-#include "basisprec/route/iterative/running_fit.hpp"
 #include "basisprec/route/iterative/rank_search.hpp"
+#include "basisprec/route/iterative/running_fit.hpp"
 #include "basisprec/route/solved.hpp"
 
 namespace basisprec::detail {
@@ -37,7 +37,8 @@ class IterativeSolver {
   /// They must be finite, and zero only where a row is empty.
   void setWeights(Vector<Real> weights) {
     const WeightRange<Real> range(weights);
-    weightUnit_ = range.isEven() && range.heaviest > 0 ? 1 / range.heaviest : unitScale(range.heaviest);
+    weightUnit_ =
+        range.isEven() && range.heaviest > 0 ? 1 / range.heaviest : unitScale(range.heaviest);
     for (Real& w : weights) w = range.isEven() && w > 0 ? 1 : w * weightUnit_;
     problem_.d = std::move(weights);
     byColumns_.reset();
@@ -46,7 +47,8 @@ class IterativeSolver {
 
   /// The work that a solve with this many right-hand sides is expected to take; zero if unknown.
   double solveWork(int count) const {
-    return (byColumns_ ? byColumns_->forecast(count) : 0) + (byRows_ ? byRows_->forecast(count) : 0);
+    return (byColumns_ ? byColumns_->forecast(count) : 0) +
+           (byRows_ ? byRows_->forecast(count) : 0);
   }
 
   /// Likewise for countRank().
@@ -61,7 +63,8 @@ class IterativeSolver {
     return rank_.isCounted() ? End::Done : settleRank(true, monitor);
   }
 
-  /// Up to eight. Unless it ends as Done, each x is only a guess. `maxIterations` is for each stage.
+  /// Up to eight. Unless it ends as Done, each x is only a guess. `maxIterations` is for each
+  /// stage.
   End solve(const std::vector<Task>& tasks, double tolerance, StepCount& count,
             std::vector<Solved<Scalar>>& results, const Monitor& monitor) {
     if (problem_.partSize.empty()) problem_.findParts();
@@ -87,13 +90,16 @@ class IterativeSolver {
     bool isProjected = false;  // whether the kernel is being kept out of y
   };
 
-  const Box<System>& boxOf(Lines side) const { return side == Lines::Columns ? byColumns_ : byRows_; }
+  const Box<System>& boxOf(Lines side) const {
+    return side == Lines::Columns ? byColumns_ : byRows_;
+  }
 
   System& systemOf(Lines side, const Monitor& monitor) {
     Box<System>& box = side == Lines::Columns ? byColumns_ : byRows_;
     if (box) return *box;
     const Vector<Real>& scale = problem_.columnScale;
-    const Vector<Real> d = side == Lines::Columns ? problem_.d : Vector<Real>(scale.cwiseInverse() * scale.minCoeff());
+    const Vector<Real> d =
+        side == Lines::Columns ? problem_.d : Vector<Real>(scale.cwiseInverse() * scale.minCoeff());
     return box.emplace(problem_.equations, side, d, monitor);
   }
 
@@ -105,7 +111,8 @@ class IterativeSolver {
       const End end = rank_.settle(system, mustCount, monitor);
       if (end != End::Failed || WeightRange(system.weights()).isEven()) return end;
     }
-    const bool isEven = WeightRange(side == Lines::Columns ? problem_.d : problem_.columnScale).isEven();
+    const bool isEven =
+        WeightRange(side == Lines::Columns ? problem_.d : problem_.columnScale).isEven();
     if (isEven && !plain_) return rank_.settle(systemOf(side, monitor), mustCount, monitor);
     if (!plain_) {
       const int rows = problem_.equations->unknowns(otherSide(side));
@@ -195,7 +202,8 @@ class IterativeSolver {
       if (side == Lines::Columns && end == End::Done) startProjecting(work);
       for (int k = 0; k < sizeOf(open) && !isInVain; ++k) {
         if (end != End::Done) move(*open[k], system, steps[k], work);
-        if (end == End::Done) advance(*open[k], system, steps[k], holdsKernel(side) ? 1 : shareBeforeSecond, work);
+        if (end == End::Done)
+          advance(*open[k], system, steps[k], holdsKernel(side) ? 1 : shareBeforeSecond, work);
       }
       if (end != End::Done) return end;
       for (RunningFit<Scalar>& fit : work.fits) {
@@ -220,7 +228,8 @@ class IterativeSolver {
     for (RunningFit<Scalar>& fit : work.fits) {
       if (maxNorm(fit.y.high) == 0) continue;
       // The second projection removes what the first left of a guess that is long in the kernel.
-      for (int twice = 0; twice < 2; ++twice) project(Lines::Columns, fit.y.high, false, work.monitor);
+      for (int twice = 0; twice < 2; ++twice)
+        project(Lines::Columns, fit.y.high, false, work.monitor);
       fit.y.low.setZero();
     }
   }
@@ -271,7 +280,9 @@ class IterativeSolver {
   }
 
   /// The error that this causes in y, for each unit of that residual.
-  Real misfit() const { return wrongShare() / WeightRange(problem_.d).lightest / rank_.smallestKept(); }
+  Real misfit() const {
+    return wrongShare() / WeightRange(problem_.d).lightest / rank_.smallestKept();
+  }
 
   StoppingRule<Real> ruleFor(const Work& work) const {
     // The bound on the smallest singular value is too rough to excuse any error.
@@ -285,7 +296,8 @@ class IterativeSolver {
     if (!basic_) return 2;
     Vector<Real> sums = Vector<Real>::Zero(problem_.columnScale.size());
     const Compressed<Scalar>& vectors = rank_.kernel().vectors;
-    for (int p = 0; p < vectors.entries(); ++p) sums[vectors.index[p]] += roughAbs(vectors.value[p]);
+    for (int p = 0; p < vectors.entries(); ++p)
+      sums[vectors.index[p]] += roughAbs(vectors.value[p]);
     return 1 + maxNorm(sums) * WeightRange(problem_.columnScale).spread();
   }
 
@@ -295,7 +307,8 @@ class IterativeSolver {
     if (work.isProjected)
       return (rank_.kernelError() + fewRoundings) * WeightRange(problem_.columnScale).spread();
     // An operator sums Sᴴ z in the working precision.
-    return problem_.equations->entries(Lines::Rows) == nullptr ? fewRoundings / rank_.smallestKept() : 0;
+    return problem_.equations->entries(Lines::Rows) == nullptr ? fewRoundings / rank_.smallestKept()
+                                                               : 0;
   }
 
   Solved<Scalar> resultOf(RunningFit<Scalar>& fit, End end, const Work& work) const {
@@ -323,9 +336,7 @@ class IterativeSolver {
     constexpr Real roughNorm = 4;  // times the estimate of σ₁, for a weight of up to 2
     const Real rounding = roughNorm * rank_.largest() * safeNorm(fit.y.low);
     const Real residual = fit.accuracy.residual();
-    solved.errorBound = (fitError.value() + rounding +
-                         wrongShare() * residual) /
-                        weightUnit_;
+    solved.errorBound = (fitError.value() + rounding + wrongShare() * residual) / weightUnit_;
     solved.leastResidual = residual / weightUnit_;
     return solved;
   }

@@ -26,7 +26,8 @@ class StoredEquations final : public Equations<Scalar> {
   Vec normalTimes(Lines side, const Vector<Real>& d, const Vec& x) const override {
     const Compressed<Scalar>& rows = *rowsOf(side);
     Vec y = Vec::Zero(rows.rows);
-    for (int i = 0; i < rows.cols(); ++i) rows.addTo(y.data(), i, rows.dot(i, x.data()) * abs2(d[i]));
+    for (int i = 0; i < rows.cols(); ++i)
+      rows.addTo(y.data(), i, rows.dot(i, x.data()) * abs2(d[i]));
     return y;
   }
 
@@ -116,11 +117,11 @@ class StoredEquations final : public Equations<Scalar> {
 
   /// An approximate Cholesky factor, if all but a few columns are vertices of a graph.
   static Upgrade<Scalar> graphUpgrade(const Ingredients& from) {
-    constexpr int mostOutside = 32;    // each is left to a few iterations of its own
-    constexpr double perEdge = 450;    // from profiles: 350 on meshes, 1300 on expanders
-    constexpr double iterations = 60;  // for twelve digits
+    constexpr int mostOutside = 32;      // each is left to a few iterations of its own
+    constexpr double perEdge = 450;      // from profiles: 350 on meshes, 1300 on expanders
+    constexpr double iterations = 60;    // for twelve digits
     constexpr double perIteration = 11;  // and edge, for the solves with the factor
-    constexpr double perEntry = 5;  // two passes over the rows
+    constexpr double perEntry = 5;       // two passes over the rows
     std::vector<char> isVertex = graphColumns(*from.columns);
     const auto outside = std::count(isVertex.begin(), isVertex.end(), 0);
     if (outside > mostOutside || 2 * outside >= sizeOf(isVertex)) return {};
@@ -128,11 +129,13 @@ class StoredEquations final : public Equations<Scalar> {
     if (from.formed) {
       edges = 0;
       for (int j = 0; j < sizeOf(isVertex); ++j) {
-        for (const auto [k, x] : from.formed->upper.entriesOf(j)) edges += isVertex[j] * isVertex[k];
+        for (const auto [k, x] : from.formed->upper.entriesOf(j))
+          edges += isVertex[j] * isVertex[k];
       }
     }
     return {perEdge * edges + perEntry * from.rows->entries(),
-            iterations * ((from.formed ? from.formed->work() : from.first->work) + perIteration * edges),
+            iterations *
+                ((from.formed ? from.formed->work() : from.first->work) + perIteration * edges),
             [from, isVertex = std::move(isVertex)](const Monitor& monitor) {
               return graphOperator(from, isVertex, monitor);
             }};
