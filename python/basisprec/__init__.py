@@ -11,9 +11,10 @@ array([0.5, 2. , 0.5])
 from . import _core
 from ._basis import BasisPreconditioner, MaxvolumeResult, maxvolume
 from ._errors import SolveError, UnclearGapWarning, UnitsWarning
-from ._least_squares import LeastSquares, LstsqResult, lstsq
+from ._least_squares import LeastSquares, lstsq
 from ._linprog import ConstraintResult, LinprogResult, linprog
 from ._rank import RankReport, RankRevealing, matrix_rank, null_space
+from ._result import LstsqResult
 
 __version__: str = _core.version
 
