@@ -150,7 +150,8 @@ TEST_CASE("any sequence of calls answers as a fresh object does", "[.properties]
     }
     return agrees;
   });
-  CHECK(answers.size() == 2);
+  CHECK(answers[basisprec::Route::Basis] > 0);
+  CHECK(answers[basisprec::Route::Cholesky] > 0);
 }
 
 TEST_CASE("so does one in which each call is cancelled once, at every poll", "[.properties]") {

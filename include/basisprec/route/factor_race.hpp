@@ -6,8 +6,9 @@
 // The losers thus cost a bounded multiple of the winner.
 //
 // The rank is a function of the values and the settings. The first route to find it fixes it, and
-// the others must agree. Without a clear gap it depends on the way that it was found, so it then
-// comes from new routes, and its finder keeps the solves unless it fails.
+// the others must agree. Without a clear gap it depends on the way that it was found. It then comes
+// from new routes whose turns nothing else has shaped, and its finder keeps the solves unless it
+// fails.
 #pragma once
 
 #include <tuple>
@@ -45,6 +46,7 @@ class FactorRace {
   /// Begins the next part of a call, which takes this many solves. Counting itself, so many more
   /// like the last are sure to come.
   void beginTask(double solves, double toCome = 0) {
+    isSteered_ = isSteered_ || (!rank_ && meter_.spent > 0);
     expectedWork_ = toCome * meter_.spent;
     expectedSolves_ = toCome;
     earlierWork_ += std::exchange(meter_.spent, 0);
@@ -65,10 +67,11 @@ class FactorRace {
   }
 
   /// Takes a hint that the pattern has no sparse factor.
-  void expectFill(bool mayFill) { mayFill_ = mayFill; }
+  void expectFill(bool mayFill) { mayFill_ = mayFill && !searchesAlone(); }
 
   /// The least that the task may still cost, if it takes so many solves.
   double price(double solves) {
+    if (searchesAlone()) return 0;
     double least = WorkMeter::unlimited;
     for (int k = 0; k < count; ++k) least = isOpen(k) ? std::min(least, priceOf(k, solves)) : least;
     return least < WorkMeter::unlimited ? least : lastResort();
@@ -78,11 +81,18 @@ class FactorRace {
   /// decline. It sets `ready` in place of a turn once the route has reached the stage.
   bool step(const Problem<Scalar>& problem, Stage stage, double rival, double solves,
             AnyRoute*& ready, const Monitor& monitor) {
-    if (!takeTurn(rival, solves)) return false;
+    const Turn own = nextTurn(WorkMeter::unlimited, solves, false);
+    const Turn turn = searchesAlone() ? own : nextTurn(rival, solves, mayFill_);
+    meter_.budget = turn.budget;
+    if (turn.route == count) {
+      forget(Failure::Call);  // or the next task would get no answer at all
+      return false;
+    }
+    chosen_ = turn.route;
     if (last()->stage() >= stage) {
       ready = last();
     } else {
-      advance(problem, monitor);
+      advance(problem, own, monitor);
     }
     return true;
   }
@@ -117,7 +127,8 @@ class FactorRace {
       const bool leadIsLost = solves_ > 0 && 2 * solves_ < solvesAtTakeover_;
       if (leadIsLost || (hasNewValues && rank_ && !rank_->clearGap)) restart();
       if (hasNewValues) {
-        isWarm_ = seen_.values > 0;
+        isSteered_ = seen_.values > 0;
+        wasRestarted_ = false;
         rank_.reset();
         tolerance_.reset();
       }
@@ -154,6 +165,11 @@ class FactorRace {
   /// What must change before a route is tried again.
   enum class Failure { None, Call, Weights, Values };
 
+  struct Turn {
+    int route;  // `count` for none
+    double budget = WorkMeter::unlimited;
+  };
+
   /// Calls visit(box, number) for each route.
   template <class Visit>
   void forEach(const Visit& visit) {
@@ -168,6 +184,7 @@ class FactorRace {
   }
 
   AnyRoute* last() { return routes()[chosen_]; }
+  bool searchesAlone() const { return wasRestarted_ && !rank_; }
   bool finderKeepsSolves() const { return goal == Goal::Rank || !rank_->clearGap; }
 
   void forget(Failure upTo) {
@@ -187,9 +204,9 @@ class FactorRace {
 
   /// The work on this task at which a route's next step is due. Other tasks count
   /// with what the route would have saved on them, against the whole price of that step.
-  double dueAt(int k) {
+  double dueAt(int k, bool mayFill) {
     Forecast next = routes()[k]->forecast();
-    if (mayFill_) next.patience = patienceAmidFill(k, next);
+    if (mayFill) next.patience = patienceAmidFill(k, next);
     const double saved =
         earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
     if (saved <= 0 || next.patience == 0) return next.patience;
@@ -217,33 +234,28 @@ class FactorRace {
     return next.isOpenEnded ? std::max(least, overrun * meter_.spent + expectedWork_) : least;
   }
 
-  /// Sets the chosen route and its budget. Returns false if there is none.
-  bool takeTurn(double rival, double solves) {
+  Turn nextTurn(double rival, double solves, bool mayFill) {
     const std::array<AnyRoute*, count> all = routes();
-    meter_.budget = WorkMeter::unlimited;
-    const int before = std::exchange(chosen_, finder_);
-    if (rank_ && isOpen(finder_) && finderKeepsSolves()) return true;
-    for (chosen_ = 0; chosen_ < count; ++chosen_) {
-      if (!isOpen(chosen_)) continue;
-      const Forecast next = all[chosen_]->forecast();
-      if (!next.isOpenEnded && priceOf(chosen_, solves) > rival) continue;
-      if (next.isOpenEnded && meter_.budget == WorkMeter::unlimited)
-        meter_.budget = (rival + negligibleWork) / overrun;
-      const double due = dueAt(chosen_);
-      if (due <= meter_.spent) return true;
-      meter_.budget = std::min(meter_.budget, due);
+    if (rank_ && isOpen(finder_) && finderKeepsSolves()) return {finder_};
+    double budget = WorkMeter::unlimited;
+    for (int k = 0; k < count; ++k) {
+      if (!isOpen(k)) continue;
+      const Forecast next = all[k]->forecast();
+      if (!next.isOpenEnded && priceOf(k, solves) > rival) continue;
+      if (next.isOpenEnded && budget == WorkMeter::unlimited)
+        budget = (rival + negligibleWork) / overrun;
+      const double due = dueAt(k, mayFill);
+      if (due <= meter_.spent) return {k, budget};
+      budget = std::min(budget, due);
     }
-    meter_.budget = WorkMeter::unlimited;
-    for (chosen_ = 0; chosen_ < count; ++chosen_) {
-      if (isOpen(chosen_) && (isForced_ || all[chosen_]->forecast().work <= lastResort()))
-        return true;
+    for (int k = 0; k < count; ++k) {
+      if (isOpen(k) && (isForced_ || all[k]->forecast().work <= lastResort())) return {k};
     }
-    chosen_ = before;
-    forget(Failure::Call);  // or the next task would get no answer at all
-    return false;
+    return {count};
   }
 
-  void advance(const Problem<Scalar>& problem, const Monitor& monitor) {
+  /// `own` is the turn that would have come without a rival or a hint.
+  void advance(const Problem<Scalar>& problem, const Turn& own, const Monitor& monitor) {
     if (!tolerance_) tolerance_ = problem.rankTolerance(monitor);
     typename AnyRoute::Known known{*tolerance_, 0, rank_ ? routes()[finder_] : nullptr};
     for (const AnyRoute* other : routes()) {
@@ -260,9 +272,14 @@ class FactorRace {
       if (chosen_ + 1 == count) throw;
     }
     const bool hasRank = route.stage() != Stage::Searching;
-    if (hasRank && !rank_ && !route.rank().clearGap && isWarm_) {
+    const bool pausesElsewhere =
+        own.budget != meter_.budget && meter_.spent >= std::min(own.budget, meter_.budget);
+    isSteered_ = isSteered_ || own.route != chosen_ || pausesElsewhere;
+    if (hasRank && !rank_ && !route.rank().clearGap && isSteered_ && !wasRestarted_) {
       restart();
-      return follow(problem);
+      follow(problem);
+      wasRestarted_ = true;
+      return;
     }
     const bool agrees = hasRank && (!rank_ || route.rank().rank == rank_->rank);
     if (!goesOn || (hasRank && !agrees)) {
@@ -295,9 +312,10 @@ class FactorRace {
   int chosen_ = 0;
   bool isForced_ = false;
   bool mayFill_ = false;
-  bool isWarm_ = false;     // whether the routes have seen other values before
-  WorkMeter meter_;         // of the task at hand
-  double earlierWork_ = 0;  // like the next, since the last change of the problem
+  bool isSteered_ = false;     // whether other values, tasks or hints have shaped the search
+  bool wasRestarted_ = false;  // for that reason, at these values
+  WorkMeter meter_;            // of the task at hand
+  double earlierWork_ = 0;     // like the next, since the last change of the problem
   double solves_ = 0;
   double expectedWork_ = 0;
   double expectedSolves_ = 0;
