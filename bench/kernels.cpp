@@ -6,6 +6,8 @@
 #include <Eigen/SparseLU>
 #include <basisprec/basis/basis.hpp>
 #include <basisprec/basis/preconditioned_operator.hpp>
+#include <basisprec/iterative/gauss_seidel.hpp>
+#include <basisprec/iterative/row_product.hpp>
 #include <basisprec/suitesparse/umfpack.hpp>
 
 #include "depth_first_solve.hpp"
@@ -160,6 +162,37 @@ void stream(State& state) {
   state.SetBytesProcessed(state.iterations() * 16 * x.size());
 }
 
+/// A product of the iterative route, for the transpose of bandedColumns(). It counts the bytes of
+/// the entries, and those of two vectors.
+template <class Value, bool IsFormed>
+void iterativeProduct(State& state) {
+  const auto rows =
+      detail::share(detail::compress<double>(bandedColumns(static_cast<int>(state.range(0)))));
+  const VectorXd ones = VectorXd::Ones(rows->cols());
+  const auto formed = std::make_shared<const detail::FormedNormal<double>>(rows->adjoint(), *rows,
+                                                                           ones, detail::Monitor());
+  const detail::GaussSeidel<double> sweeps(formed);
+  const detail::RowProduct<double> byRows(rows, ones);
+  detail::ProductSpace<Value> space;
+  space.p.assign(rows->rows, Value::Ones());
+  space.q = space.between = space.p;
+  repeat(state, [&] { IsFormed ? void(sweeps.multiply(space)) : byRows.multiply(space); });
+  const std::size_t entries = IsFormed ? 2 * formed->upper.index.size() : rows->index.size();
+  const std::size_t bytes =
+      entries * (sizeof(int) + sizeof(double)) + 2 * space.p.size() * sizeof(Value);
+  state.SetBytesProcessed(state.iterations() * static_cast<std::int64_t>(bytes));
+}
+
+template <int Lanes>
+void rowProduct(State& state) {
+  iterativeProduct<Eigen::Array<double, Lanes, 1>, false>(state);
+}
+
+template <int Lanes>
+void gaussSeidel(State& state) {
+  iterativeProduct<Eigen::Array<double, Lanes, 1>, true>(state);
+}
+
 template <bench::Outcome (*Solve)(const bench::Problem&)>
 void weightedGrid(State& state) {
   bench::Problem problem{levellingNetwork(20, 3), {}, {}, {}};
@@ -190,6 +223,10 @@ BENCHMARK(solveHypersparse<false>)
 BENCHMARK(solveHypersparse<true>)->Args({10000, 50})->Args({10000, 2500});
 BENCHMARK(applyOperator)->ArgsProduct({{10000, 60000}, {1, 2}})->UseRealTime()->Iterations(300);
 BENCHMARK(stream)->Arg(10000)->Arg(60000)->Iterations(300);
+BENCHMARK(rowProduct<2>)->Arg(150000);
+BENCHMARK(rowProduct<8>)->Arg(150000);
+BENCHMARK(gaussSeidel<2>)->Arg(150000);
+BENCHMARK(gaussSeidel<8>)->Arg(150000);
 BENCHMARK(weightedGrid<bench::ourBasicSolution>)->UseRealTime();
 BENCHMARK(weightedGrid<bench::spqrSolution>)->UseRealTime();
 BENCHMARK(weightedGrid<bench::eigenCgSolution>)->UseRealTime();

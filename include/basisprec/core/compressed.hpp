@@ -9,6 +9,7 @@
 
 #include "basisprec/core/buffer.hpp"
 #include "basisprec/core/checks.hpp"
+#include "basisprec/core/prefetch.hpp"
 
 namespace basisprec::detail {
 
@@ -50,7 +51,7 @@ struct Compressed {
   int length(int j) const { return start[j + 1] - start[j]; }
 
   /// Column j as a range of (row, value).
-  EntryRange<Scalar> entriesOf(int j) const {
+  EIGEN_ALWAYS_INLINE EntryRange<Scalar> entriesOf(int j) const {
     return {index.data() + begin(j), value.data() + begin(j), length(j), 0};
   }
 
@@ -119,6 +120,25 @@ struct Compressed {
     return {smallest, largest};
   }
 
+  /// Whether a pass over the columns jumps about in a long vector, and so gains by prefetch().
+  EIGEN_DONT_INLINE bool jumpsFar() const {
+    constexpr int nearby = 1 << 12;  // rows; the cache holds several vectors of this length
+    constexpr int samples = 32;
+    if (rows < 4 * nearby) return false;
+    int jumps = 0;
+    for (int k = 1; k <= samples && entries() > samples; ++k) {
+      // The entry at a sampled place, against the nearest in the column before it.
+      const auto p = static_cast<int>(Index{entries() - 1} * k / samples);
+      const auto j = std::upper_bound(start.begin(), start.end(), p) - start.begin() - 1;
+      const int from = j > 0 ? start[j - 1] : 0;
+      const int* first = index.data() + from;
+      const int* last = index.data() + start[j];
+      const auto isNear = [&](int i) { return std::abs(i - index[p]) < nearby / (last - first); };
+      jumps += j > 0 && std::none_of(first, last, isNear) ? 1 : 0;
+    }
+    return 4 * jumps > samples;
+  }
+
   void conjugate() {
     if constexpr (Eigen::NumTraits<Scalar>::IsComplex) {
       for (Scalar& x : value) x = conj(x);
@@ -150,8 +170,15 @@ struct Compressed {
     t.index.resize(index.size());
     t.value.resize(withValues ? value.size() : 0);
     std::vector<int> next(t.start.begin(), t.start.end() - 1);
+    const int lastAhead = jumpsFar() ? entries() - 2 * prefetchDistance : 0;
     for (int j = 0; j < cols(); ++j) {
-      for (int p = begin(j); p < end(j); ++p) {
+      for (int p = begin(j), last = end(j); p < last; ++p) {
+        if (p < lastAhead) {
+          const int soon = next[index[p + prefetchDistance]];
+          prefetch(&next[index[p + 2 * prefetchDistance]]);
+          prefetch(&t.index[soon]);
+          if (withValues) prefetch(&t.value[soon]);
+        }
         const int q = next[index[p]]++;
         t.index[q] = j;
         if (withValues) t.value[q] = value[p];

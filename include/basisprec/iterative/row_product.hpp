@@ -12,9 +12,9 @@ class RowProduct {
  public:
   using Real = RealOf<Scalar>;
 
-  /// `columns` is K, and `rows` is Kᴴ.
-  RowProduct(SharedMatrix<Scalar> columns, SharedMatrix<Scalar> rows, const Vector<Real>& d)
-      : columns_(std::move(columns)), rows_(std::move(rows)), squares_(d.cwiseAbs2()) {}
+  /// `rows` is Kᴴ.
+  RowProduct(SharedMatrix<Scalar> rows, const Vector<Real>& d)
+      : rows_(std::move(rows)), squares_(d.cwiseAbs2()), jumps_(rows_->jumpsFar()) {}
 
   /// For a pair of lanes, in the units of WorkMeter.
   double work() const {
@@ -26,47 +26,44 @@ class RowProduct {
   /// q = M between. Threads change no bit of it.
   template <class Value>
   void multiply(ProductSpace<Value>& space) const {
-    constexpr int longRows = 16;  // on average; their updates stall, and two passes of sums do not
-    if (rows_->entries() / longRows < rows_->cols()) {
-      space.q.assign(rows_->rows, Value::Zero());
-      return accumulate(space.between.data(), space.q.data());
-    }
-    space.byRow.resize(rows_->cols());
-    sumLines(*rows_, squares_.data(), space.between.data(), space.byRow.data(), space.halves);
-    sumLines<Value>(*columns_, nullptr, space.byRow.data(), space.q.data(), space.halves);
+    // Below about a millisecond, a thread that spins between products costs more than it saves.
+    constexpr int parallelEntries = 500000;
+    constexpr int perUnknown = 16;  // entries; the sum of two halves then costs little
+    const Compressed<Scalar>& rows = *rows_;
+    const bool splits =
+        rows.entries() >= parallelEntries && rows.entries() / perUnknown >= rows.rows;
+    const auto middle = static_cast<int>(
+        std::lower_bound(rows.start.begin(), rows.start.end(), rows.entries() / 2) -
+        rows.start.begin());
+    const auto sumHalf = [&](int half) {
+      Buffer<Value>& y = half == 0 ? space.q : space.secondHalf;
+      y.assign(rows.rows, Value::Zero());
+      accumulate(half == 0 ? 0 : middle, splits && half == 0 ? middle : rows.cols(),
+                 space.between.data(), y.data());
+    };
+    if (!splits) return sumHalf(0);
+    space.halves.run(sumHalf);
+    for (int j = 0; j < rows.rows; ++j) space.q[j] += space.secondHalf[j];
   }
 
  private:
-  /// y = diag(factors) linesᴴ x.
-  template <class Value>
-  static void sumLines(const Compressed<Scalar>& lines, const Real* factors, const Value* x,
-                       Value* y, TwoHalves& halves) {
-    // Below about a millisecond, a thread that spins between products costs more than it saves.
-    constexpr int parallelEntries = 500000;
-    const int* start = lines.start.data();
-    const auto sum = [&](int from, int to) {
-      const int* index = lines.index.data();
-      const Scalar* value = lines.value.data();
-      for (int i = from; i < to; ++i) {
-        y[i] = laneDot(index + start[i], value + start[i], start[i + 1] - start[i], x) *
-               (factors != nullptr ? factors[i] : Real(1));
-      }
-    };
-    if (lines.entries() < parallelEntries) return sum(0, lines.cols());
-    const auto middle = static_cast<int>(
-        std::lower_bound(start, start + lines.cols(), lines.entries() / 2) - start);
-    halves.run([&](int half) { half == 0 ? sum(0, middle) : sum(middle, lines.cols()); });
-  }
-
   /// The fused pass: each row is read once, for a dot product and an update.
   template <class Value>
-  void accumulate(const Value* x, Value* y) const {
+  BASISPREC_INLINE_CALLEES EIGEN_DONT_INLINE void accumulate(int from, int to, const Value* x,
+                                                             Value* y) const {
+    constexpr int streamAhead = 512;  // entries; the processor's own guesses end at each page
     // Vector stores may alias anything, so all else is read first.
     const int* start = rows_->start.data();
     const int* indices = rows_->index.data();
     const Scalar* values = rows_->value.data();
     const Real* squares = squares_.data();
-    for (int i = 0, end = rows_->cols(); i < end; ++i) {
+    const int entries = rows_->entries();
+    const int lastAhead = jumps_ ? entries - 2 * prefetchDistance : 0;
+    for (int i = from; i < to; ++i) {
+      for (int p = start[i], last = std::min(start[i + 1], lastAhead); p < last; ++p) {
+        prefetch(x + indices[p + 2 * prefetchDistance]);
+        prefetch(y + indices[p + 2 * prefetchDistance]);
+      }
       const int* index = indices + start[i];
       const Scalar* value = values + start[i];
       const int count = start[i + 1] - start[i];
@@ -81,18 +78,30 @@ class RowProduct {
         continue;
       }
       const Value sum = laneDot(index, value, count, x) * squares[i];
+      const int ahead = std::min(streamAhead, entries - start[i + 1]);
       int k = 0;
-      for (; k + 1 < count; k += 2) {
-        y[index[k]] += value[k] * sum;
-        y[index[k + 1]] += value[k + 1] * sum;
+      for (; k + 3 < count; k += 4) {
+        prefetch(value + k + ahead);
+        prefetch(index + k + ahead);
+        // The columns of a row differ, so all four may be read before one is written.
+        const std::array<Value*, 4> at{y + index[k], y + index[k + 1], y + index[k + 2],
+                                       y + index[k + 3]};
+        const Value first = *at[0] + value[k] * sum;
+        const Value second = *at[1] + value[k + 1] * sum;
+        const Value third = *at[2] + value[k + 2] * sum;
+        const Value fourth = *at[3] + value[k + 3] * sum;
+        *at[0] = first;
+        *at[1] = second;
+        *at[2] = third;
+        *at[3] = fourth;
       }
-      if (k < count) y[index[k]] += value[k] * sum;
+      for (; k < count; ++k) y[index[k]] += value[k] * sum;
     }
   }
 
-  SharedMatrix<Scalar> columns_;
   SharedMatrix<Scalar> rows_;
   Vector<Real> squares_;  // of D
+  bool jumps_;
 };
 
 /// B is diagonal (Jacobi). `Product` has work(), and multiply() like RowProduct.

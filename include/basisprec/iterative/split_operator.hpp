@@ -4,6 +4,13 @@
 
 #include "basisprec/core/two_halves.hpp"
 
+// In a large program the compiler stops inlining, and then calls a function for each pair of lanes.
+#ifdef __GNUC__
+#define BASISPREC_INLINE_CALLEES [[gnu::flatten]]
+#else
+#define BASISPREC_INLINE_CALLEES
+#endif
+
 namespace basisprec::detail {
 
 /// Two lanes cost little more than one: enough for a solution and a probe beside it.
@@ -26,7 +33,7 @@ struct ProductSpace {
   Buffer<Value> p;
   Buffer<Value> q;
   Buffer<Value> between;
-  Buffer<Value> byRow;  ///< For an operator that needs it, like the next.
+  Buffer<Value> secondHalf;  ///< Of a sum, for an operator that splits it; like the next.
   TwoHalves halves;
 };
 
@@ -59,10 +66,12 @@ class SplitOperator {
 template <class Scalar, class Derived>
 class InBothWidths : public SplitOperator<Scalar> {
  public:
-  PerLane<LanePair<Scalar>> multiply(ProductSpace<LanePair<Scalar>>& space) const final {
+  BASISPREC_INLINE_CALLEES PerLane<LanePair<Scalar>> multiply(
+      ProductSpace<LanePair<Scalar>>& space) const final {
     return static_cast<const Derived*>(this)->multiplyLanes(space);
   }
-  PerLane<Lanes<Scalar>> multiply(ProductSpace<Lanes<Scalar>>& space) const final {
+  BASISPREC_INLINE_CALLEES PerLane<Lanes<Scalar>> multiply(
+      ProductSpace<Lanes<Scalar>>& space) const final {
     return static_cast<const Derived*>(this)->multiplyLanes(space);
   }
 };

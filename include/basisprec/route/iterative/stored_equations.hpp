@@ -60,11 +60,22 @@ class StoredEquations final : public Equations<Scalar> {
   }
 
   Vec gradient(const Vec& c, const WideVector<Scalar>& y, RowLedger<Real>& ledger) const override {
-    WideGradient<Scalar> sums(matrix_->cols());
+    // Rounding these terms only changes the last digit of c.
+    if (y.high.size() == 0)
+      return multiplyAdjointWide(*matrix_, Vec(c.cwiseProduct(ledger.d.cwiseAbs2())));
+    const Compressed<Scalar>& rows = *adjoint_;
+    WideGradient<Scalar> sums(rows.rows);
+    const int lastAhead = rows.jumpsFar() ? rows.entries() - prefetchDistance : 0;
     for (int i = 0; i < c.size(); ++i) {
-      const RowResidual<Scalar> row(entriesFor(y, i), c[i], y);
-      if (y.high.size() > 0) ledger.add(i, row, std::abs(row.value.value()));
-      sums.addWeighted(adjoint_->entriesOf(i), ledger.d[i], row.value);
+      for (int p = rows.begin(i), end = std::min(rows.end(i), lastAhead); p < end; ++p) {
+        const int soon = rows.index[p + prefetchDistance];
+        prefetch(&y.high[soon]);
+        prefetch(&y.low[soon]);
+        prefetch(&sums[soon]);
+      }
+      const RowResidual<Scalar> row(rows.entriesOf(i), c[i], y);
+      ledger.add(i, row, std::abs(row.value.value()));
+      sums.addWeighted(rows.entriesOf(i), ledger.d[i], row.value);
     }
     return sums.rounded();
   }
@@ -89,7 +100,7 @@ class StoredEquations final : public Equations<Scalar> {
       }
     } else {
       from.first = std::make_shared<ScaledColumns<Scalar, RowProduct<Scalar>>>(
-          RowProduct<Scalar>(from.columns, from.rows, d), squaredRowNorms(*from.rows, d));
+          RowProduct<Scalar>(from.rows, d), squaredRowNorms(*from.rows, d));
     }
     return {from.first, [from] { return graphUpgrade(from); }};
   }
@@ -149,7 +160,7 @@ class StoredEquations final : public Equations<Scalar> {
     const Vector<Real>& diagonal = from.first->diagonal;
     GraphFactor<Scalar> factor =
         GraphElimination<Scalar>(*from.rows, from.d, isVertex, diagonal).run(monitor);
-    const auto byRows = std::make_shared<const RowProduct<Scalar>>(from.columns, from.rows, from.d);
+    const auto byRows = std::make_shared<const RowProduct<Scalar>>(from.rows, from.d);
     if (from.formed && worthLosing * from.formed->work() < byRows->work())
       return std::make_shared<GraphOperator<Scalar, FormedNormal<Scalar>>>(
           from.formed, std::move(factor), diagonal);
