@@ -77,6 +77,40 @@ TEST_CASE("differences under uneven weights take few iterations", "[large]") {
   CHECK(fit.iterations() < 300);  // scaled columns take many thousands
 }
 
+TEST_CASE("long rows far apart give the same bits on one thread and on two", "[large]") {
+  Random random(8);
+  const Sparse a = randomRows(random, 50000, 17000, 12);
+  const VectorXd best = shortestSolution(random, a);
+  const int threads = Eigen::nbThreads();
+  Eigen::setNbThreads(1);
+  const VectorXd x = IterativeFit(a, iterating()).solve(a * best);
+  Eigen::setNbThreads(2);
+  CHECK(IterativeFit(a, iterating()).solve(a * best) == x);
+  Eigen::setNbThreads(threads);
+  CHECK(relativeError(x, best) < 1e-9);
+}
+
+TEST_CASE("many weighted equations that can be met are met to rounding", "[large]") {
+  Random random(9);
+  const Sparse tall =
+      GENERATE(false, true) ? randomGraph(random, 4000, 20000) : randomRows(random, 12000, 4000, 5);
+  const Sparse a = tall.transpose();
+  const VectorXd best = shortestSolution(random, a);
+  const IterativeFit fit(a, randomWeights(random, a.rows(), 2), iterating());
+  CHECK(relativeError(fit.solve(a * best), best) < 1e-12);
+  CHECK(fit.info() == Eigen::Success);
+}
+
+TEST_CASE("a plane looks flat, and a random graph does not") {
+  const auto looksFlat = [](const Sparse& a) {
+    const auto columns = basisprec::detail::compress<double>(a);
+    return basisprec::detail::looksFlat(columns, columns.adjoint());
+  };
+  Random random(10);
+  CHECK(looksFlat(gridNetwork(101)));
+  CHECK_FALSE(looksFlat(randomGraph(random, 10000, 20000)));
+}
+
 TEST_CASE("x does not wait for the count of a large kernel", "[large]") {
   Random random(3);
   const Sparse tall = withSums(random, randomRows(random, 12000, 600, 7), 90);

@@ -38,18 +38,6 @@ MatrixXd denseFit(const MatrixXd& a, const VectorXd& w, const MatrixXd& b, Index
   return pseudoSolve(toComplex(w.asDiagonal() * a), toComplex(w.asDiagonal() * b), rank).real();
 }
 
-/// On the shorter side, with λ I below a tall A or beside a wide one.
-MatrixXd dampedFit(const MatrixXd& a, const MatrixXd& b, double lambda) {
-  const bool isWide = a.rows() < a.cols();
-  const Index size = std::min(a.rows(), a.cols());
-  MatrixXd both = MatrixXd::Zero(a.rows() + (isWide ? 0 : size), a.cols() + (isWide ? size : 0));
-  both.topLeftCorner(a.rows(), a.cols()) = a;
-  both.bottomRightCorner(size, size).diagonal().setConstant(lambda);
-  MatrixXd c = MatrixXd::Zero(both.rows(), b.cols());
-  c.topRows(b.rows()) = b;
-  return denseFit(both, VectorXd::Ones(both.rows()), c, size).topRows(a.cols());
-}
-
 void checkAgainst(const MatrixXd& x, const MatrixXd& best, double estimate, double tolerance) {
   const double size = best.cwiseAbs().maxCoeff();
   const double error = (x - best).cwiseAbs().maxCoeff();
@@ -74,10 +62,9 @@ bool fitsStructured(Random& random, bool hasEntries) {
 
   const MatrixXd dense = a;
   const Index rank = denseRank((w.array() > 0).cast<double>().matrix().asDiagonal() * dense);
-  MatrixXd best = denseFit(dense, w, b, rank);
-  if (options.damping > 0) {
-    best = dampedFit(w.asDiagonal() * dense, w.asDiagonal() * b, options.damping);
-  }
+  const MatrixXd best = options.damping > 0 ? preciseDampedFit(w.asDiagonal() * dense,
+                                                               w.asDiagonal() * b, options.damping)
+                                            : denseFit(dense, w, b, rank);
   const auto judge = [&](auto& solver, const MatrixXd& x) {
     if (solver.info() != Eigen::Success) return false;
     checkAgainst(x, best, solver.solveReport().solutionError, options.tolerance);

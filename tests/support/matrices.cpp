@@ -76,6 +76,20 @@ Eigen::MatrixXcd denseCovariance(const Eigen::MatrixXcd& a, const VectorXd& w, I
   return covariance;
 }
 
+MatrixXd preciseDampedFit(const MatrixXd& a, const MatrixXd& b, double lambda) {
+  const bool isWide = a.rows() < a.cols();
+  const Precise tall = (isWide ? MatrixXd(a.transpose()) : a).cast<long double>();
+  Precise normal = tall.transpose().lazyProduct(tall);
+  normal.diagonal().array() += static_cast<long double>(lambda) * lambda;
+  const auto svd = preciseSvd(normal, Eigen::ComputeFullV);
+  Precise x = b.cast<long double>();
+  if (!isWide) x = Precise(tall.transpose().lazyProduct(x));
+  x = Precise(svd.matrixV().transpose().lazyProduct(x));
+  for (Index k = 0; k < x.rows(); ++k) x.row(k) /= svd.singularValues()[k];
+  x = Precise(svd.matrixV().lazyProduct(x));
+  return (isWide ? Precise(tall.lazyProduct(x)) : x).cast<double>();
+}
+
 MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b) {
   return a.fullPivLu().solve(b);
 }

@@ -141,6 +141,8 @@ VectorXd preciseSingularValues(const MatrixXd& a);
 /// (Aᴴ W² A)⁺ by SVDs in long double, for weights that may be zero or infinite, and for an A whose
 /// singular values are either zero or above 1e-10.
 Eigen::MatrixXcd denseCovariance(const Eigen::MatrixXcd& a, const VectorXd& w, Index& freedom);
+/// By the normal equations of the shorter side, in long double.
+MatrixXd preciseDampedFit(const MatrixXd& a, const MatrixXd& b, double lambda);
 MatrixXd denseSolve(const MatrixXd& a, const MatrixXd& b);
 
 /// What the std::invalid_argument thrown by `call` says; empty if there was none.

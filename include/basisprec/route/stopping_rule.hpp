@@ -81,6 +81,17 @@ class StoppingRule {
     return acceptable_ * a.size + fewRoundings / epsilon<Real> * a.resolution;
   }
 
+  /// Likewise for the fitted values.
+  Real acceptableFitError(const Accuracy<Real>& a) const {
+    return acceptableFit_ * a.residual + fewRoundings / epsilon<Real> * a.rounding;
+  }
+
+  /// How far the part is from Success.
+  Excess<Real> excessOverAcceptable(const Accuracy<Real>& a) const {
+    return {quotient(a.fitError, acceptableFitError(a)),
+            quotient(a.error, std::max(acceptableError(a), acceptable_ * a.error))};
+  }
+
   /// How far the part is from the aim. Heights of millions that the data fix to within metres need
   /// more digits than their size suggests, so the aim for x follows the scatter if that is smaller.
   /// Data that agree to within rounding have no scatter to speak of.
@@ -95,8 +106,7 @@ class StoppingRule {
 
   /// Whether a part that can get no closer to the aim still counts as solved.
   bool accepts(const Accuracy<Real>& a) const {
-    return a.isValid() && a.error <= acceptableError(a) &&
-           a.fitError <= acceptableFit_ * a.residual + fewRoundings / epsilon<Real> * a.rounding;
+    return a.isValid() && a.error <= acceptableError(a) && a.fitError <= acceptableFitError(a);
   }
 
   /// Whether a pass was worth its cost, so that another may follow.

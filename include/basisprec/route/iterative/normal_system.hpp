@@ -47,6 +47,7 @@ class NormalSystem {
   struct LaneState {
     int lane;
     Real first;   ///< The norm of Bᴴ g.
+    Real norm;    ///< Of the residual by now.
     Real lowest;  ///< The smallest eigenvalue of Bᴴ M B, as far as it is known.
     FunctionRef<Vec()> solution;
     bool hasStarted;  ///< If not, the last two mean nothing.
@@ -59,6 +60,7 @@ class NormalSystem {
       : equations_(std::move(equations)),
         side_(side),
         d_(std::move(d)),
+        decadesOfWeights_(std::log10(static_cast<double>(WeightRange(d_).spread()))),
         ways_(equations_->precondition(side_, d_, monitor)),
         op_(std::move(ways_.first)) {}
 
@@ -230,7 +232,11 @@ class NormalSystem {
     if (!state.hasStarted) return vanished<Real>() / margin;
     const Real magnified =
         scaledNorm(sensitivity().template cast<Scalar>()) / std::sqrt(Real(size()));
-    return vanished<Real>() * state.lowest / (margin * std::max(magnified, Real(1)));
+    const Real surely = vanished<Real>() * state.lowest / (margin * std::max(magnified, Real(1)));
+    if (state.norm <= surely) return surely;
+    // Without a kernel its error can be seen, and is usually far below that bound.
+    const Real excess = scaledNorm(probe_ + state.solution()) / vanished<Real>();
+    return 2 * excess <= 1 ? state.norm : std::max(surely, state.norm / (margin * excess));
   }
 
   End reduce(Run& run, Real factor, const Monitor& monitor) {
@@ -284,8 +290,8 @@ class NormalSystem {
     const bool isProbe = k == run.probeLane;
     const Real known = isProbed_ || isProbe ? lowest() : 1;
     const Real first = lane.least.front();
-    level =
-        goal({k, first, std::min(known, lane.polynomial.reach()), solution, lane.least.size() > 1});
+    level = goal({k, first, lane.norm, std::min(known, lane.polynomial.reach()), solution,
+                  lane.least.size() > 1});
     level = std::max(level, floor * first);
     return lane.isOpen = lane.norm > level;
   }
@@ -303,9 +309,10 @@ class NormalSystem {
       if (lanes[k].isOpen && !mayDiverge)
         steps = std::max(steps, lanes[k].stepsTo(goals[k] / laterGoals));
     }
-    // What a whole run has taken is a better guide than the pace, unless this one outlasts it.
-    const bool hasGuide = longestSolve_ > step;
-    if (hasGuide) steps = std::min(steps, longestSolve_ - step);
+    // What a whole run has taken is a better guide than the pace, unless this one far outlasts it.
+    constexpr double farLonger = 1.5;
+    const bool hasGuide = farLonger * longestSolve_ > step;
+    if (hasGuide) steps = std::min(steps, std::max(longestSolve_ - step, 1.0 * period));
     const double perStep = LaneIteration<Scalar>::workOf(*op_, sizeOf(lanes));
     if (run.isSolve) expectedSteps_ = step + steps;
     if (run.isSolve && prefersUpgrade(steps * perStep, sizeOf(lanes), monitor.tasks())) return true;
@@ -321,6 +328,8 @@ class NormalSystem {
   /// Earlier solves count too, as they do in the router.
   bool prefersUpgrade(double remaining, int lanes, double tasks) {
     constexpr double worthLooking = 100;  // products; no upgrade costs less
+    // Uneven weights make small eigenvalues that the pace shows only late.
+    if (longestSolve_ == 0) remaining *= 1 + decadesOfWeights_ / 2;
     const double plain = remaining * tasks + spent_;
     if (plain < worthLooking * equations_->productWork()) return false;
     if (ways_.findUpgrade) upgrade_ = std::exchange(ways_.findUpgrade, nullptr)();
@@ -348,6 +357,7 @@ class NormalSystem {
   SharedEquations<Scalar> equations_;
   Lines side_;
   Vector<Real> d_;
+  double decadesOfWeights_;
   Preconditioners<Scalar> ways_;
   SharedOperator<Scalar> op_;
   Upgrade<Scalar> upgrade_;

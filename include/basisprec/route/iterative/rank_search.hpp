@@ -63,11 +63,13 @@ class IterativeRankSearch {
   /// It may take a few passes, or a share of the work that it would save. It is tried again only
   /// with far more than last time.
   void peel(double saved, const Monitor& monitor) {
-    constexpr double passes = 8;
+    constexpr double passes = 2;
+    constexpr double fewAdditions = 1e5;    // about a millisecond
     constexpr double workPerAddition = 16;  // four times what one takes
     constexpr double farMore = 2;
     const Compressed<Scalar>* columns = equations_->entries(side_);
-    const double budget = std::max(passes * equations_->productWork(), saved / workPerAddition);
+    const double budget =
+        std::max({fewAdditions, passes * equations_->productWork(), saved / workPerAddition});
     if (isCounted_ || budget < farMore * peelingBudget_) return;
     if (columns == nullptr) return void(peelingBudget_ = WorkMeter::unlimited / farMore);
     Peeling<Scalar> peeling(*columns, *equations_->entries(otherSide(side_)), budget, monitor);
@@ -239,7 +241,9 @@ class IterativeRankSearch {
   /// Until these unit vectors are good enough for the rank and for x, or get no better.
   End polish(System& system, std::vector<Vec>& vectors, const Monitor& monitor) {
     constexpr int progress = 4;  // a run that gains less has met the rounding errors
-    const Real forSolution = forPrecision<Real>(2e-11) * system.smallestKept(monitor);
+    // The error of a cokernel reaches x divided by the smallest singular value once more.
+    const Real angle = forPrecision<Real>(side_ == Lines::Columns ? 2e-10 : 2e-11);
+    const Real forSolution = angle * system.smallestKept(monitor);
     const Real goal = std::max(std::min(forSolution, nullLevel(monitor)),
                                epsilon<Real> * tolerance(monitor).largest());
     for (Real before = std::numeric_limits<Real>::max();;) {

@@ -119,8 +119,10 @@ class RunningFit {
       part.fitError = totals_[p].fitError.value();
       part.residual = inherited_.scaled.empty() ? std::max(part.residual - part.fitError, Real(0))
                                                 : inherited_.scaled[p].residual;
-      part.error /= relief(problem_->partSize[p], rule);
-      excess_[p] = rule.excess(part).worst() / share;
+      const Real forSuccess = wellWithin * rule.excessOverAcceptable(part).worst();
+      part.error /= pessimism(problem_->partSize[p]);
+      part.fitError /= pessimism(problem_->partSize[p]);
+      excess_[p] = std::max(rule.excess(part).worst(), forSuccess) / share;
     }
     isOpen = accuracy.isValid() && worstExcess() > 1;
   }
@@ -177,11 +179,15 @@ class RunningFit {
   /// The norm of r at which judge() will most likely be content.
   Real goal(System& system, const typename System::LaneState& state, const StoppingRule<Real>& rule,
             Real share) const {
-    constexpr Real margin = 3;  // a further run costs more than this factor does
+    constexpr Real margin = 2;  // a further run costs more than this factor does
     if (!excess_.empty()) return state.first / std::min(margin * worstExcess(), mostGain_);
-    const Real aim = share * rule.aim() / margin;
+    const auto boundFor = [&](Real aim) {
+      return share / margin *
+             std::min(pessimism(sizeOf(y.high)) * aim, rule.acceptable() / wellWithin);
+    };
+    const Real aim = boundFor(rule.aim());
     if (!state.hasStarted) return aim * state.first;
-    const Real allowed = share * rule.solutionAim() * relief(sizeOf(y.high), rule) / margin;
+    const Real allowed = boundFor(rule.solutionAim());
     const Vec z = state.solution();
     const Real root = std::sqrt(state.lowest);
     const Real unit = units_.front();
@@ -220,13 +226,16 @@ class RunningFit {
   }
 
  private:
-  /// The bounds hold for the 2-norm of the error, of which one entry usually has a small share. So
-  /// a large part meets its aim with a bound that is only well within what Success allows.
-  static Real relief(int size, const StoppingRule<Real>& rule) {
-    constexpr Real uneven = 4;  // the largest entry over a typical one
-    constexpr Real wellWithin = 4;
-    const Real most = rule.acceptable() / rule.solutionAim() / wellWithin;
-    return std::max(Real(1), std::min(std::sqrt(static_cast<Real>(size)) / uneven, most));
+  /// A bound must stay this far within what Success allows, since a projection may double it.
+  static constexpr Real wellWithin = Real(2.5);
+
+  /// The bounds put all of the residual on the smallest eigenvalue, and all of the error in one
+  /// entry. The aim is for the error itself, which was smaller by 3 to 15 times the root of the
+  /// size in large fits. Success rests on the bound alone.
+  static Real pessimism(int size) {
+    constexpr Real fewEntries = 16;  // one of so few may well have all of the error
+    const auto n = static_cast<Real>(size);
+    return std::max(Real(1), std::min(n / fewEntries, 2 * std::sqrt(n)));
   }
 
   /// Its excess then rests on a size that is still far from that of the solution.

@@ -198,17 +198,17 @@ class IterativeSolver {
       if (end == End::Done && !rank_.hasGap()) end = settleRank(false, monitor);
       if (end == End::Done) end = vouch(system, monitor);
       if (mayDiverge && !rank_.isCounted()) return end;
-      const bool isInVain = mayDiverge && hasVectors(side);
+      const bool lackedCokernel = mayDiverge && hasVectors(side);
       if (side == Lines::Columns && end == End::Done) startProjecting(work);
-      for (int k = 0; k < sizeOf(open) && !isInVain; ++k) {
+      for (int k = 0; k < sizeOf(open) && !lackedCokernel; ++k) {
         if (end != End::Done) move(*open[k], system, steps[k], work);
         if (end == End::Done)
           advance(*open[k], system, steps[k], holdsKernel(side) ? 1 : shareBeforeSecond, work);
       }
       if (end != End::Done) return end;
-      for (RunningFit<Scalar>& fit : work.fits) {
-        if (isInVain) measure(fit, side, work);
-      }
+      if (!lackedCokernel) continue;
+      for (RunningFit<Scalar>& fit : work.fits) measure(fit, side, work);
+      for (int k = 0; k < sizeOf(open); ++k) advanceIfConsistent(*open[k], system, steps[k], work);
     }
     return End::Done;
   }
@@ -270,6 +270,16 @@ class IterativeSolver {
     if (!before || fit.gainedOn(*before)) return;
     fit = std::move(*before);
     fit.lowerAmbition();
+  }
+
+  /// A run that did not know the cokernel has converged only if the equations can be met. Its z may
+  /// be long in the cokernel, which only a sum in extended precision cancels.
+  void advanceIfConsistent(RunningFit<Scalar>& fit, System& system, Vec& z, const Work& work) {
+    if (problem_.equations->entries(Lines::Rows) == nullptr || !allFinite(z)) return;
+    RunningFit<Scalar> moved = fit;
+    advance(moved, system, z, 1, work);
+    if (safeNorm(moved.gradient) < vanished<Real>() * safeNorm(fit.gradient))
+      fit = std::move(moved);
   }
 
   /// The share of the weighted residual that the vectors of a cokernel may wrongly leave or take.
