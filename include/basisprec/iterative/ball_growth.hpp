@@ -11,34 +11,38 @@ namespace basisprec::detail {
 /// `columns` is K, and `rows` is Kᴴ. It looks at a small part of them, and is only a hint.
 template <class Scalar>
 bool looksFlat(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows) {
-  constexpr int share = 16;           // of the entries: the ball should not reach the boundary
-  constexpr int fewestSteps = 6;      // fewer show no dimension, and mean a crowded matrix anyway
-  constexpr double mostGrowth = 5.7;  // from half the radius to all of it, in 2.5 dimensions
+  constexpr int leastShare = 16;        // of the entries: the ball should not reach the boundary
+  constexpr int mostShare = 6;          // for a ball that is still short of its steps
+  constexpr int fewestSteps = 8;        // fewer show no dimension, and mean a crowded matrix anyway
+  constexpr double leastGrowth = 1.74;  // of the radius for four times the ball, in 2.5 dimensions
   // A line this long is dense, and is left out of a factor or ordered last.
   const double longest = 10 * std::sqrt(static_cast<double>(columns.cols()));
   std::vector<char> isReached(columns.cols(), 0);
   std::vector<char> isUsed(rows.cols(), 0);
   // The middle of a numbering is often on a boundary, and this place seldom.
   std::vector<int> ball{static_cast<int>(0.382 * columns.cols())};
-  std::vector<double> sizes;  // by radius
   isReached[ball.front()] = 1;
-  int entriesLeft = columns.entries() / share;
-  for (int next = 0; next < sizeOf(ball) && entriesLeft > 0;) {
-    sizes.push_back(sizeOf(ball));
-    for (const int end = sizeOf(ball); next < end && entriesLeft > 0; ++next) {
+  std::vector<double> sizes{0};  // in entries, by radius
+  int entries = 0;
+  for (int next = 0; sizeOf(sizes) <= fewestSteps || entries < columns.entries() / leastShare;) {
+    if (next == sizeOf(ball)) return true;  // a small piece
+    for (const int end = sizeOf(ball); next < end; ++next) {
       if (columns.length(ball[next]) > longest) continue;
       for (const auto [i, x] : columns.entriesOf(ball[next])) {
         if (rows.length(i) > longest || std::exchange(isUsed[i], 1) != 0) continue;
-        entriesLeft -= rows.length(i);
+        entries += rows.length(i);
         for (const auto [j, y] : rows.entriesOf(i)) {
           if (std::exchange(isReached[j], 1) == 0) ball.push_back(j);
         }
       }
+      if (entries > columns.entries() / mostShare) return false;
     }
+    sizes.push_back(entries);
   }
-  if (entriesLeft > 0) return true;  // a small piece
-  const int radius = (sizeOf(sizes) - 1) / 2;
-  return sizeOf(sizes) > fewestSteps && sizes[2 * std::size_t(radius)] < mostGrowth * sizes[radius];
+  const double inner = (sizeOf(sizes) - 1) / leastGrowth;
+  const auto below = static_cast<std::size_t>(inner);
+  return entries <
+         4 * (sizes[below] + (inner - std::floor(inner)) * (sizes[below + 1] - sizes[below]));
 }
 
 }  // namespace basisprec::detail

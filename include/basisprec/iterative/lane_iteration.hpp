@@ -81,7 +81,10 @@ struct LaneProgress {
     constexpr double ofBound = 0.5;  // CG usually beats Chebyshev's bound by about this much
     const double chebyshev = std::sqrt(static_cast<double>(polynomial.condition())) / 2 *
                              (wanted + digits(least.front()));
-    return std::max(atThisPace, std::min(ofBound * chebyshev - steps, plateau * steps));
+    // Once most digits are gained, a rest is due to a few outliers, and is short.
+    const double open = wanted / (wanted + digits(least.front()) + epsilon<double>);
+    const double most = std::max(1.0, plateau * abs2(open)) * steps;
+    return std::min(std::max(atThisPace, ofBound * chebyshev - steps), most);
   }
 };
 
@@ -126,7 +129,7 @@ class LaneIterationOf final : public LaneIteration<Scalar> {
     if (size_ == sizeOf(op.diagonal)) sides_.clear();
   }
 
-  void step() override {
+  BASISPREC_INLINE_CALLEES void step() override {
     const PerLane<Value> energy = op_.multiply(space_);
     PerLane<Value> alpha = PerLane<Value>::Zero();
     for (int k = 0; k < sizeOf(this->lanes); ++k) {

@@ -49,7 +49,8 @@ class BasisRoute final : public RouteInterface<Scalar> {
     const double perEntry =
         (stage() == Stage::Searching ? forRank : 0) +
         (goal == Goal::Fit && stage() != Stage::Ready ? forWeights * leftOut_ : 0);
-    return {0, 0, forSolve * leftOut_ * size_, perEntry * size_, true};
+    const double solveWork = forSolve * leftOut_ * size_;
+    return {0, 0, solveWork, perEntry * size_, solveWork, true};
   }
 
   bool advance(const Problem<Scalar>& problem, const Known& known,

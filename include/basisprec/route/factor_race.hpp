@@ -81,7 +81,7 @@ class FactorRace {
   /// decline. It sets `ready` in place of a turn once the route has reached the stage.
   bool step(const Problem<Scalar>& problem, Stage stage, double rival, double solves,
             AnyRoute*& ready, const Monitor& monitor) {
-    const Turn own = nextTurn(WorkMeter::unlimited, solves, false);
+    const Turn own = nextTurn(WorkMeter::unlimited, 0, false);
     const Turn turn = searchesAlone() ? own : nextTurn(rival, solves, mayFill_);
     meter_.budget = turn.budget;
     if (turn.route == count) {
@@ -162,6 +162,9 @@ class FactorRace {
   /// An open-ended route is taken to need at least this many times its work so far.
   static constexpr double overrun = 4;
 
+  /// It seldom beats its own price by more than this.
+  static constexpr double hope = 4;
+
   /// What must change before a route is tried again.
   enum class Failure { None, Call, Weights, Values };
 
@@ -194,7 +197,6 @@ class FactorRace {
   /// Where a factor fills, so may that of the last route. That gets only a share of the price, and
   /// nothing if it could not hope to finish.
   double patienceAmidFill(int k, const Forecast& next) {
-    constexpr double hope = 4;  // it seldom beats its own price by more
     const double share = stepPrice(next) / (next.assumesLittleFill ? 1 : overrun);
     const double patience = std::min(next.patience, negligibleWork + share);
     const bool isHopeless = k + 1 < count && isOpen(count - 1) &&
@@ -204,11 +206,14 @@ class FactorRace {
 
   /// The work on this task at which a route's next step is due. Other tasks count
   /// with what the route would have saved on them, against the whole price of that step.
-  double dueAt(int k, bool mayFill) {
+  double dueAt(int k, double solves, bool mayFill) {
     Forecast next = routes()[k]->forecast();
     if (mayFill) next.patience = patienceAmidFill(k, next);
-    const double saved =
-        earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
+    double saved = earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
+    if (!rank_ && solves > 1 && isOpen(count - 1)) {  // no solve has shown its cost yet
+      const double atBest = routes()[count - 1]->forecast().leastSolveWork / hope;
+      saved = std::max(saved, (solves - 1) * (atBest - next.leastSolveWork));
+    }
     if (saved <= 0 || next.patience == 0) return next.patience;
     return next.patience * (1 - saved / std::max(next.work, next.patience));
   }
@@ -228,9 +233,7 @@ class FactorRace {
 
   double priceOf(int k, double solves) {
     const Forecast next = routes()[k]->forecast();
-    constexpr double inBlocks = 0.4;  // of a single solve
-    const double least =
-        stepPrice(next) + solves * next.solveWork * (next.isOpenEnded ? 1 : inBlocks);
+    const double least = stepPrice(next) + solves * next.leastSolveWork;
     return next.isOpenEnded ? std::max(least, overrun * meter_.spent + expectedWork_) : least;
   }
 
@@ -244,7 +247,7 @@ class FactorRace {
       if (!next.isOpenEnded && priceOf(k, solves) > rival) continue;
       if (next.isOpenEnded && budget == WorkMeter::unlimited)
         budget = (rival + negligibleWork) / overrun;
-      const double due = dueAt(k, mayFill);
+      const double due = dueAt(k, solves, mayFill);
       if (due <= meter_.spent) return {k, budget};
       budget = std::min(budget, due);
     }

@@ -19,11 +19,12 @@ enum class Stage {
 
 /// In the units of WorkMeter, and counted from the last change of the problem.
 struct Forecast {
-  double work = 0;           ///< Of its steps so far and the next.
-  double patience = 0;       ///< What later routes may spend on one task before that step is due.
-  double solveWork = 0;      ///< Of each solve once it is ready.
-  double price = 0;          ///< The least that it still takes to get ready.
-  bool isOpenEnded = false;  ///< Whether it may take any multiple of that.
+  double work = 0;            ///< Of its steps so far and the next.
+  double patience = 0;        ///< What later routes may spend on one task before that step is due.
+  double solveWork = 0;       ///< Of each solve once it is ready.
+  double price = 0;           ///< The least that it still takes to get ready.
+  double leastSolveWork = 0;  ///< The same for each solve, as in a block.
+  bool isOpenEnded = false;   ///< Whether it may take any multiple of that.
   bool assumesLittleFill = false;  ///< Whether that price is a guess for a sparse factor.
 };
 

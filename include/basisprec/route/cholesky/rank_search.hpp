@@ -231,9 +231,13 @@ class CholeskyRankSearch {
   /// If it starts first, steps that are due before the quickest basis could end do not wait at all.
   void plan(double wait) {
     constexpr double perSolvedEntry = 20;  // a few steps in extended precision
+    constexpr double perEntryInBlock = 8;
+    constexpr double perFactorEntryInBlock = 1.5;  // eight lanes share each pass
+    const double factorEntries = step_ == Step::Analyze ? 0 : factorEntries_;
     due_ += wait;
     forecast_ = {forecast_.work + nextWork(), startsFirst_ && due_ <= quickestBasis() ? 0 : due_,
-                 perSolvedEntry * (entries_ + (step_ == Step::Analyze ? 0 : factorEntries_))};
+                 perSolvedEntry * (entries_ + factorEntries)};
+    forecast_.leastSolveWork = perEntryInBlock * entries_ + perFactorEntryInBlock * factorEntries;
     constexpr double typicalShare = 0.5;  // of what nextWork() allows for a factorization
     forecast_.assumesLittleFill = step_ == Step::Analyze;
     forecast_.price = step_ == Step::Analyze ? typicalWork() : typicalShare * nextWork();
