@@ -81,6 +81,11 @@ class Monitor {
 
   /// Whether another way is cheaper than this much more work.
   bool isOutbid(double remaining) const { return pauses_ && remaining > meter_->rival; }
+  /// That price, for all the tasks that are sure to come.
+  double rival() const {
+    return pauses_ && meter_->rival < WorkMeter::unlimited ? meter_->rival * tasks()
+                                                           : WorkMeter::unlimited;
+  }
   double tasks() const { return meter_ != nullptr ? meter_->tasks : 1; }
 
   /// Throws Interrupted once the time is up or the callback cancels. `work` is what was done since

@@ -82,8 +82,9 @@ struct LaneProgress {
     const double chebyshev = std::sqrt(static_cast<double>(polynomial.condition())) / 2 *
                              (wanted + digits(least.front()));
     // Once most digits are gained, a rest is due to a few outliers, and is short.
+    constexpr double shortRest = 2;  // times the steps so far
     const double open = wanted / (wanted + digits(least.front()) + epsilon<double>);
-    const double most = std::max(1.0, plateau * abs2(open)) * steps;
+    const double most = std::max(shortRest, plateau * abs2(open)) * steps;
     return std::min(std::max(atThisPace, ofBound * chebyshev - steps), most);
   }
 };

@@ -50,10 +50,12 @@ class Peeling {
     std::vector<int> chosen;
     for (int i = 0; i < rows_.cols(); i += 1 + rows_.cols() / sampled) chosen.push_back(i);
     for (int round = 0; round < mostRounds && gather(chosen); ++round) {
+      if ((workLeft_ -= gram_.flops() / flopsPerAddition) < 0) break;
       gram_.factorize(monitor_);
       std::optional<EchelonKernel<Scalar>> kernel = nullVectors();
       if (!kernel) break;
       if (!(chosen = rowsThatSee(kernel->vectors)).empty()) continue;
+      if (!isExact_ && gramFlops(kernel->vectors) / flopsPerAddition > workLeft_) break;
       boundInverse();
       return kernel;
     }
@@ -66,6 +68,7 @@ class Peeling {
 
  private:
   static constexpr Real rounding = 16 * epsilon<Real>;  // what a short sum leaves of a zero
+  static constexpr double flopsPerAddition = 32;  // dense ones, in the time of a scattered one
   static constexpr int probeCount = 4;
   static constexpr int linesBetweenPolls = 1 << 14;  // some milliseconds
   static constexpr double perLine = 60;              // their work: a few misses of the cache
@@ -88,6 +91,15 @@ class Peeling {
   bool isOpen(int j) const { return unknowns_[j].first < 0; }
 
   Probe randomProbe() { return random_.probeLanes<Scalar>().template head<probeCount>(); }
+
+  /// Vectors that are not exact are judged by an orthonormal basis of their span, which takes this.
+  static double gramFlops(const Compressed<Scalar>& vectors) {
+    std::vector<int> counts(vectors.rows, 0);
+    for (const int j : vectors.index) ++counts[j];
+    double products = 0;
+    for (const int count : counts) products += abs2(1.0 * count);
+    return 2 * products;
+  }
 
   bool triangulate() {
     singles_.reserve(rows_.cols());

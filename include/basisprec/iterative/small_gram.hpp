@@ -29,6 +29,9 @@ class SmallGram {
     return true;
   }
 
+  /// Of factorize(), at most.
+  double flops() const { return std::pow(sizeOf(columnOf_), 3); }
+
   /// With columns of unit length. More rows may follow, and another factorization.
   void factorize(const Monitor& monitor) {
     // The squared share of a column that must lie outside the span of the others. It is far above

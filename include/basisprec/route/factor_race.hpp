@@ -128,7 +128,7 @@ class FactorRace {
       if (leadIsLost || (hasNewValues && rank_ && !rank_->clearGap)) restart();
       if (hasNewValues) {
         isSteered_ = seen_.values > 0;
-        wasRestarted_ = false;
+        isAlone_ = false;
         rank_.reset();
         tolerance_.reset();
       }
@@ -159,10 +159,7 @@ class FactorRace {
   using Routes = std::tuple<Box<CholeskyRoute<Scalar, goal>>, Box<BasisRoute<Scalar, goal>>>;
   static constexpr int count = std::tuple_size_v<Routes>;
 
-  /// An open-ended route is taken to need at least this many times its work so far.
-  static constexpr double overrun = 4;
-
-  /// It seldom beats its own price by more than this.
+  /// An open-ended route seldom beats its own price by more than this.
   static constexpr double hope = 4;
 
   /// What must change before a route is tried again.
@@ -187,18 +184,19 @@ class FactorRace {
   }
 
   AnyRoute* last() { return routes()[chosen_]; }
-  bool searchesAlone() const { return wasRestarted_ && !rank_; }
+  bool searchesAlone() const { return isAlone_ && !rank_; }
   bool finderKeepsSolves() const { return goal == Goal::Rank || !rank_->clearGap; }
 
   void forget(Failure upTo) {
     for (Failure& failure : failures_) failure = failure <= upTo ? Failure::None : failure;
   }
 
-  /// Where a factor fills, so may that of the last route. That gets only a share of the price, and
-  /// nothing if it could not hope to finish.
+  /// Where a factor fills, so may that of the last route. Before the analysis that gets only its
+  /// price, and at any time nothing if it could not hope to finish.
   double patienceAmidFill(int k, const Forecast& next) {
-    const double share = stepPrice(next) / (next.assumesLittleFill ? 1 : overrun);
-    const double patience = std::min(next.patience, negligibleWork + share);
+    const double patience = next.assumesLittleFill
+                                ? std::min(next.patience, negligibleWork + stepPrice(next))
+                                : next.patience;
     const bool isHopeless = k + 1 < count && isOpen(count - 1) &&
                             hope * patience < routes()[count - 1]->forecast().price;
     return isHopeless ? 0 : patience;
@@ -231,10 +229,17 @@ class FactorRace {
     return next.price * (mayFill_ && next.assumesLittleFill ? byFill : 1);
   }
 
+  /// An open-ended route is taken to need at least this many times its work so far.
+  double overrun(int k) {
+    constexpr double inSearch = 4;
+    constexpr double inSolve = 2;  // only iterations are left
+    return routes()[k]->stage() == Stage::Ready ? inSolve : inSearch;
+  }
+
   double priceOf(int k, double solves) {
     const Forecast next = routes()[k]->forecast();
     const double least = stepPrice(next) + solves * next.leastSolveWork;
-    return next.isOpenEnded ? std::max(least, overrun * meter_.spent + expectedWork_) : least;
+    return next.isOpenEnded ? std::max(least, overrun(k) * meter_.spent + expectedWork_) : least;
   }
 
   Turn nextTurn(double rival, double solves, bool mayFill) {
@@ -246,7 +251,7 @@ class FactorRace {
       const Forecast next = all[k]->forecast();
       if (!next.isOpenEnded && priceOf(k, solves) > rival) continue;
       if (next.isOpenEnded && budget == WorkMeter::unlimited)
-        budget = (rival + negligibleWork) / overrun;
+        budget = (rival + negligibleWork) / overrun(k);
       const double due = dueAt(k, solves, mayFill);
       if (due <= meter_.spent) return {k, budget};
       budget = std::min(budget, due);
@@ -278,11 +283,14 @@ class FactorRace {
     const bool pausesElsewhere =
         own.budget != meter_.budget && meter_.spent >= std::min(own.budget, meter_.budget);
     isSteered_ = isSteered_ || own.route != chosen_ || pausesElsewhere;
-    if (hasRank && !rank_ && !route.rank().clearGap && isSteered_ && !wasRestarted_) {
-      restart();
-      follow(problem);
-      wasRestarted_ = true;
-      return;
+    const bool lacksGap = hasRank ? !route.rank().clearGap : route.forecast().doubtsGap;
+    if (lacksGap && !rank_ && !isAlone_) {
+      const bool startsAnew = isSteered_;
+      if (startsAnew) restart();
+      if (startsAnew) follow(problem);
+      isAlone_ = true;
+      mayFill_ = false;
+      if (startsAnew) return;
     }
     const bool agrees = hasRank && (!rank_ || route.rank().rank == rank_->rank);
     if (!goesOn || (hasRank && !agrees)) {
@@ -315,10 +323,10 @@ class FactorRace {
   int chosen_ = 0;
   bool isForced_ = false;
   bool mayFill_ = false;
-  bool isSteered_ = false;     // whether other values, tasks or hints have shaped the search
-  bool wasRestarted_ = false;  // for that reason, at these values
-  WorkMeter meter_;            // of the task at hand
-  double earlierWork_ = 0;     // like the next, since the last change of the problem
+  bool isSteered_ = false;  // whether other values, tasks or hints have shaped the search
+  bool isAlone_ = false;    // whether nothing may shape it any more, since the gap is in doubt
+  WorkMeter meter_;         // of the task at hand
+  double earlierWork_ = 0;  // like the next, since the last change of the problem
   double solves_ = 0;
   double expectedWork_ = 0;
   double expectedSolves_ = 0;

@@ -58,14 +58,10 @@ class IterativeRoute final : public RouteInterface<Scalar> {
 
   /// What it expects of a solve with this many right-hand sides. At first that is the best case.
   double solveWork(int count) const {
-    constexpr double bestCase = 40;    // for each entry and line: a few dozen quick iterations
-    constexpr double byDiameter = 10;  // in a flat pattern, where a step reaches only neighbours
-    constexpr double aroundRun = 25;   // for each right-hand side: the passes in extended precision
+    constexpr double aroundRun = 25;  // for each right-hand side: the passes in extended precision
     const double known = solver_ && hasWeights_ ? solver_->solveWork(count) : 0;
     if (known > 0) return known + aroundRun * count * size_;
-    const double guess = bestCase * size_ * (isFlat_.value_or(false) ? byDiameter : 1);
-    return (lastSolveWork_ > 0 ? lastSolveWork_ : guess) * (count > 2 ? eightLanes : 1) +
-           aroundRun * count * size_;
+    return guessedRun() * (count > 2 ? eightLanes : 1) + aroundRun * count * size_;
   }
 
   /// Counts the rank. It declines one without a clear gap.
@@ -123,12 +119,20 @@ class IterativeRoute final : public RouteInterface<Scalar> {
  private:
   using Task = typename IterativeSolver<Scalar>::Task;
 
+  /// The work of a run under these values, before any has shown its pace.
+  double guessedRun() const {
+    constexpr double bestCase = 40;    // for each entry and line: a few dozen quick iterations
+    constexpr double byDiameter = 10;  // in a flat pattern, where a step reaches only neighbours
+    if (lastSolveWork_ > 0) return lastSolveWork_;
+    return bestCase * size_ * (isFlat_.value_or(false) ? byDiameter : 1);
+  }
+
   double setupWork() const {
     constexpr double perEntry = 20;  // the adjoint, and the normal matrix or the peeling
     return solver_ ? 0 : perEntry * size_;
   }
 
-  double rankWork() const { return setupWork() + (solver_ ? solver_->rankWork() : 0); }
+  double rankWork() const { return setupWork() + (solver_ ? solver_->rankWork(guessedRun()) : 0); }
 
   IterativeSolver<Scalar>& solverFor(const Problem<Scalar>& problem) {
     if (!hasWeights_)

@@ -26,6 +26,7 @@ struct Forecast {
   double leastSolveWork = 0;  ///< The same for each solve, as in a block.
   bool isOpenEnded = false;   ///< Whether it may take any multiple of that.
   bool assumesLittleFill = false;  ///< Whether that price is a guess for a sparse factor.
+  bool doubtsGap = false;          ///< Whether it has met many tiny singular values.
 };
 
 /// Whether most entries have one and the same size, as in graphs, designs of dummies and most LPs.

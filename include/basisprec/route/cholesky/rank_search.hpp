@@ -239,6 +239,7 @@ class CholeskyRankSearch {
                  perSolvedEntry * (entries_ + factorEntries)};
     forecast_.leastSolveWork = perEntryInBlock * entries_ + perFactorEntryInBlock * factorEntries;
     constexpr double typicalShare = 0.5;  // of what nextWork() allows for a factorization
+    forecast_.doubtsGap = step_ == Step::Resolve && basis->isIllConditioned();
     forecast_.assumesLittleFill = step_ == Step::Analyze;
     forecast_.price = step_ == Step::Analyze ? typicalWork() : typicalShare * nextWork();
   }

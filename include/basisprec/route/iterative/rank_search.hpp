@@ -60,16 +60,15 @@ class IterativeRankSearch {
            open * (perVector + perPair * system.probeSquares()) * size_;
   }
 
-  /// It may take a few passes, or a share of the work that it would save. It is tried again only
+  /// It may take a pass, or a share of the work that it would save. It is tried again only
   /// with far more than last time.
   void peel(double saved, const Monitor& monitor) {
-    constexpr double passes = 2;
-    constexpr double fewAdditions = 1e5;    // about a millisecond
+    constexpr double fewAdditions = 3e4;    // under a millisecond
     constexpr double workPerAddition = 16;  // four times what one takes
     constexpr double farMore = 2;
     const Compressed<Scalar>* columns = equations_->entries(side_);
-    const double budget =
-        std::max({fewAdditions, passes * equations_->productWork(), saved / workPerAddition});
+    const double budget = std::max({fewAdditions, equations_->productWork(),
+                                    std::min(saved, monitor.rival()) / workPerAddition});
     if (isCounted_ || budget < farMore * peelingBudget_) return;
     if (columns == nullptr) return void(peelingBudget_ = WorkMeter::unlimited / farMore);
     Peeling<Scalar> peeling(*columns, *equations_->entries(otherSide(side_)), budget, monitor);
@@ -97,7 +96,7 @@ class IterativeRankSearch {
     if (end == End::Done && !hasGap_) end = findGap(system, monitor);
     if (end == End::Failed && !countsFirst) end = count(system, false, monitor);
     if (end == End::Done && !hasGap_) end = End::Failed;
-    if (end == End::Failed) peel(0, monitor);
+    if (end == End::Failed) peel(countingWork(system), monitor);
     return isCounted_ ? End::Done : end;
   }
 

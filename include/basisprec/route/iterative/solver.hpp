@@ -51,16 +51,21 @@ class IterativeSolver {
            (byRows_ ? byRows_->forecast(count) : 0);
   }
 
-  /// Likewise for countRank().
-  double rankWork() const {
+  /// Likewise for the next countRank(). Before any run it takes the caller's guess.
+  double rankWork(double guess) const {
     const Box<System>& system = plain_ ? plain_ : boxOf(rank_.side());
-    if (!system || !rank_.hasPeeled()) return 0;
+    if (!rank_.hasPeeled()) return 0;
+    if (!system) return guess;
     return system->isProbed() ? rank_.countingWork(*system) : system->forecast(1);
   }
 
+  /// If the monitor has a rival, it is outbid after a failed peeling, since the rest costs far
+  /// more.
   End countRank(const Monitor& monitor) {
+    const bool isFirst = !rank_.hasPeeled() && monitor.rival() < WorkMeter::unlimited;
     rank_.peel(0, monitor);
-    return rank_.isCounted() ? End::Done : settleRank(true, monitor);
+    if (rank_.isCounted()) return End::Done;
+    return isFirst ? End::Outbid : settleRank(true, monitor);
   }
 
   /// Up to eight. Unless it ends as Done, each x is only a guess. `maxIterations` is for each
