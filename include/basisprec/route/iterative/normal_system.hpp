@@ -309,6 +309,8 @@ class NormalSystem {
       if (lanes[k].isOpen && !mayDiverge)
         steps = std::max(steps, lanes[k].stepsTo(goals[k] / laterGoals));
     }
+    constexpr int blindSteps = 30;  // so few miss the small eigenvalues that uneven weights make
+    if (longestSolve_ == 0 && step <= blindSteps) steps *= 1 + decadesOfWeights_ / 2;
     // What a whole run has taken is a better guide than the pace, unless this one far outlasts it.
     constexpr double farLonger = 1.5;
     const bool hasGuide = farLonger * longestSolve_ > step;
@@ -328,8 +330,6 @@ class NormalSystem {
   /// Earlier solves count too, as they do in the router.
   bool prefersUpgrade(double remaining, int lanes, double tasks) {
     constexpr double worthLooking = 100;  // products; no upgrade costs less
-    // Uneven weights make small eigenvalues that the pace shows only late.
-    if (longestSolve_ == 0) remaining *= 1 + decadesOfWeights_ / 2;
     const double plain = remaining * tasks + spent_;
     if (plain < worthLooking * equations_->productWork()) return false;
     if (ways_.findUpgrade) upgrade_ = std::exchange(ways_.findUpgrade, nullptr)();
@@ -347,7 +347,7 @@ class NormalSystem {
     op_ = upgrade_.build(monitor);
     upgrade_ = {};
     expectedSteps_ *= before / op_->work;
-    pendingWork_ = longestSolve_ = 0;
+    pendingWork_ = longestSolve_ = decadesOfWeights_ = 0;
     wantsUpgrade_ = isProbed_ = isVouched_ = false;
     probe_ = {};
     sensitivity_ = {};
@@ -357,7 +357,7 @@ class NormalSystem {
   SharedEquations<Scalar> equations_;
   Lines side_;
   Vector<Real> d_;
-  double decadesOfWeights_;
+  double decadesOfWeights_;  // zero once the preconditioner copes with them
   Preconditioners<Scalar> ways_;
   SharedOperator<Scalar> op_;
   Upgrade<Scalar> upgrade_;
