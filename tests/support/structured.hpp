@@ -25,6 +25,27 @@ inline Sparse randomGraph(Random& random, int nodes, int edges, int pieces = 1) 
   return fromEntries(edges, nodes, entries);
 }
 
+/// Differences on a cubic grid, whose nodes and edges are numbered at random.
+inline Sparse shuffledCube(Random& random, int side) {
+  const auto shuffled = [&](int count) {
+    std::vector<int> numbers(count);
+    std::iota(numbers.begin(), numbers.end(), 0);
+    for (int k = 1; k < count; ++k) std::swap(numbers[k], numbers[below(random, k + 1)]);
+    return numbers;
+  };
+  const std::vector<int> node = shuffled(side * side * side);
+  const std::vector<int> edge = shuffled(3 * side * side * (side - 1));
+  Entries entries;
+  for (int k = 0, row = 0; k < side * side * side; ++k) {
+    for (const int stride : {1, side, side * side}) {
+      if (k / stride % side == side - 1) continue;
+      entries.emplace_back(edge[row], node[k], 1);
+      entries.emplace_back(edge[row++], node[k + stride], -1);
+    }
+  }
+  return fromEntries(static_cast<Index>(edge.size()), static_cast<Index>(node.size()), entries);
+}
+
 /// Dummies for workers, firms and job titles. The firms of a sector have titles of their own, so
 /// the nullity exceeds the number of sectors.
 inline Sparse randomPanel(Random& random, int workers, int sectors) {

@@ -2,7 +2,9 @@
 // much as it needs. It knows no independent lines and no covariance.
 #pragma once
 
-#include "basisprec/iterative/ball_growth.hpp"
+#include <deque>
+
+#include "basisprec/iterative/renumbering.hpp"
 #include "basisprec/route/iterative/solver.hpp"
 #include "basisprec/route/iterative/stored_equations.hpp"
 #include "basisprec/route/route_interface.hpp"
@@ -35,13 +37,23 @@ class IterativeRoute final : public RouteInterface<Scalar> {
   /// It must precede advance() and the solves, for new values and after release().
   void setUp(const Problem<Scalar>& problem, const Monitor& monitor) {
     monitor.poll("analyze");
-    const auto equations =
-        std::make_shared<StoredEquations<Scalar>>(problem.matrix(), problem.matrix(true));
-    solver_.emplace(equations, problem.scaling().column, problem.rankTolerance(monitor),
+    SharedMatrix<Scalar> matrix = problem.matrix();
+    SharedMatrix<Scalar> adjoint = problem.matrix(true);
+    const bool isWide = problem.rows() < problem.cols();
+    const Shape shape = isWide ? shapeOf(*adjoint, *matrix) : shapeOf(*matrix, *adjoint);
+    // A flat pattern is left to a factor, unless this route is forced.
+    const bool needsManySteps =
+        shape == Shape::Solid || (shape == Shape::Flat && problem.settings().route == name);
+    order_ = {};
+    if (needsManySteps && (isWide ? matrix : adjoint)->jumpsFar()) {
+      matrix = share(order_.apply(*matrix, *adjoint, monitor));
+      adjoint = share(matrix->adjoint());
+    }
+    solver_.emplace(std::make_shared<StoredEquations<Scalar>>(matrix, adjoint),
+                    order_.columns.toNew(problem.scaling().column), problem.rankTolerance(monitor),
                     problem.settings().basic);
     hasWeights_ = false;
-    const Lines side = solver_->rank().side();
-    isFlat_ = looksFlat(*equations->entries(side), *equations->entries(otherSide(side)));
+    isFlat_ = shape == Shape::Flat;
   }
 
   bool isSetUp() const { return static_cast<bool>(solver_); }
@@ -102,17 +114,15 @@ class IterativeRoute final : public RouteInterface<Scalar> {
   Solved<Scalar> solve(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
                        Index& iterations, const Monitor& monitor) override {
     if constexpr (goal == Goal::Fit)
-      return std::move(fit(problem, {{task.c, task.guess}}, task, iterations, monitor).front());
+      return std::move(fit(problem, &task, 1, iterations, monitor).front());
     return {};
   }
 
   std::vector<Solved<Scalar>> solveTogether(const Problem<Scalar>& problem,
                                             const std::vector<SolveTask<Scalar>>& tasks,
                                             Index& iterations, const Monitor& monitor) override {
-    std::vector<Task> all;
-    all.reserve(tasks.size());
-    for (const SolveTask<Scalar>& task : tasks) all.push_back({task.c, task.guess});
-    if constexpr (goal == Goal::Fit) return fit(problem, all, tasks.front(), iterations, monitor);
+    if constexpr (goal == Goal::Fit)
+      return fit(problem, tasks.data(), sizeOf(tasks), iterations, monitor);
     return {};
   }
 
@@ -136,17 +146,25 @@ class IterativeRoute final : public RouteInterface<Scalar> {
 
   IterativeSolver<Scalar>& solverFor(const Problem<Scalar>& problem) {
     if (!hasWeights_)
-      solver_->setWeights(takesWeights_ ? problem.scaledWeights()
+      solver_->setWeights(takesWeights_ ? order_.rows.toNew(problem.scaledWeights())
                                         : Vector<Real>::Ones(problem.rows()));
     hasWeights_ = true;
     return *solver_;
   }
 
-  /// The tasks have the options of `first`. Iterations count only where they give the answer, so
-  /// that a trial uses up no limit of the user's.
-  std::vector<Solved<Scalar>> fit(const Problem<Scalar>& problem, const std::vector<Task>& tasks,
-                                  const SolveTask<Scalar>& first, Index& iterations,
-                                  const Monitor& monitor) {
+  /// The tasks have the same options. Iterations count only where they give the answer, so that a
+  /// trial uses up no limit of the user's.
+  std::vector<Solved<Scalar>> fit(const Problem<Scalar>& problem, const SolveTask<Scalar>* given,
+                                  int width, Index& iterations, const Monitor& monitor) {
+    const SolveTask<Scalar>& first = given[0];
+    std::deque<Vector<Scalar>> renumbered;
+    const auto inOrder = [&](const LineOrder& order, const Vector<Scalar>& x) -> const auto& {
+      return order.old.empty() ? x : renumbered.emplace_back(order.toNew(x));
+    };
+    std::vector<Task> tasks;
+    tasks.reserve(width);
+    for (int k = 0; k < width; ++k)
+      tasks.push_back({inOrder(order_.rows, given[k].c), inOrder(order_.columns, given[k].guess)});
     const bool isForced = problem.settings().route == name;
     StepCount count{0, first.maxIterations};
     std::vector<Solved<Scalar>> results;
@@ -156,6 +174,7 @@ class IterativeRoute final : public RouteInterface<Scalar> {
     const bool givesUp = !isForced && (end == End::Failed || end == End::AtLimit);
     maySolve_ = !givesUp;
     for (Solved<Scalar>& solved : results) {
+      solved.x = order_.columns.toOld(solved.x);
       solved.isPaused = solved.isPaused || givesUp;  // its x is a guess for the next route
       if (solved.status == Status::Success || (isForced && tasks.size() == 1))
         iterations += count.taken;
@@ -165,6 +184,7 @@ class IterativeRoute final : public RouteInterface<Scalar> {
 
   Stamps seen_;
   Box<IterativeSolver<Scalar>> solver_;
+  Renumbering order_;  // of the solver's matrix
   double size_ = 0;
   double lastSolveWork_ = 0;  // on this pattern, under any values and weights
   Real unit_ = 1;
