@@ -122,7 +122,8 @@ class Enricher {
 
     /// Takes each residual, from the right-hand side on.
     bool hasNewPace(const Vec& r) {
-      if (++steps < firstPace / 2 || (steps & (steps - 1)) != 0) return false;
+      ++steps;
+      if (steps < firstPace / 2 || (steps & (steps - 1)) != 0) return false;
       const Real before = std::exchange(norm, safeNorm(r));
       // A standstill is taken to last about as long again, and not for ever.
       constexpr double leastProgress = 0.5;

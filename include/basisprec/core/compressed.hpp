@@ -139,6 +139,16 @@ struct Compressed {
     return 4 * jumps > samples;
   }
 
+  /// Starts to load as many entries as column j has, this far from its own.
+  EIGEN_ALWAYS_INLINE void prefetchEntries(int j, int offset) const {
+    constexpr int perLine = std::max<int>(1, 64 / sizeof(Scalar));  // of the cache
+    const int last = std::min(start[j + 1], entries() - std::max(offset, 0)) + offset;
+    for (int p = std::max(start[j] + offset, 0); p < last; p += perLine) {
+      prefetch(&index[p]);
+      prefetch(&value[p]);
+    }
+  }
+
   void conjugate() {
     if constexpr (Eigen::NumTraits<Scalar>::IsComplex) {
       for (Scalar& x : value) x = conj(x);

@@ -28,9 +28,11 @@ class GaussSeidel final : public InBothWidths<Scalar, GaussSeidel<Scalar>> {
     const Value* p = space.p.data();
     Value* q = space.q.data();
     Value* t = space.between.data();
+    const bool isLarge = lower_.entries() > entriesInCache;
     solveUpper(p, t);
     PerLane<Value> energy = PerLane<Value>::Zero();
     for (int j = 0; j < size; ++j) {
+      if (isLarge) normal_->upper.prefetchEntries(j, streamAhead);
       const Value sum =
           p[j] - laneDot(index + start[j], value + start[j], start[j + 1] - start[j], t);
       t[j] = sum - t[j];
@@ -53,14 +55,19 @@ class GaussSeidel final : public InBothWidths<Scalar, GaussSeidel<Scalar>> {
   }
 
  private:
+  static constexpr int entriesInCache = 1 << 17;  // of a triangle; a few megabytes in all
+
   /// t = (I + U)⁻¹ p. Sums along the other triangle are quicker than updates along this one.
   template <class Value>
   void solveUpper(const Value* p, Value* t) const {
     const int* start = lower_.start.data();
     const int* index = lower_.index.data();
     const Scalar* value = lower_.value.data();
-    for (int j = lower_.cols() - 1; j >= 0; --j)
+    const bool isLarge = lower_.entries() > entriesInCache;
+    for (int j = lower_.cols() - 1; j >= 0; --j) {
+      if (isLarge) lower_.prefetchEntries(j, -streamAhead);
       t[j] = p[j] - laneDot(index + start[j], value + start[j], start[j + 1] - start[j], t);
+    }
   }
 
   std::shared_ptr<const FormedNormal<Scalar>> normal_;

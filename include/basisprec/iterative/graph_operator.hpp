@@ -12,7 +12,7 @@ class GraphOperator final : public InBothWidths<Scalar, GraphOperator<Scalar, Pr
  public:
   using Real = RealOf<Scalar>;
 
-  GraphOperator(std::shared_ptr<const Product> product, GraphFactor<Scalar> factor,
+  GraphOperator(std::shared_ptr<const Product> product, const GraphFactor<Scalar>& factor,
                 Vector<Real> squaredNorms)
       : product_(std::move(product)), lower_(factor.lower.rows), scale_(factor.lower.rows) {
     renumber(factor);

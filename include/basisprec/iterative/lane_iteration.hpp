@@ -82,9 +82,9 @@ struct LaneProgress {
     const double chebyshev = std::sqrt(static_cast<double>(polynomial.condition())) / 2 *
                              (wanted + digits(least.front()));
     // Once most digits are gained, a rest is due to a few outliers, and is short.
-    constexpr double shortRest = 2;  // times the steps so far
+    constexpr double shortRest = 5;  // times the steps so far, and the share that is open
     const double open = wanted / (wanted + digits(least.front()) + epsilon<double>);
-    const double most = std::max(shortRest, plateau * abs2(open)) * steps;
+    const double most = std::max(shortRest, plateau * open) * open * steps;
     return std::min(std::max(atThisPace, ofBound * chebyshev - steps), most);
   }
 };

@@ -131,7 +131,8 @@ class Peeling {
   }
 
   void prefetchAfter(std::size_t place) const {
-    const int later = singles_[std::min(place + 2 * prefetchDistance, singles_.size() - 1)];
+    const int later =
+        singles_[std::min(place + std::size_t{2} * prefetchDistance, singles_.size() - 1)];
     const int soon = singles_[std::min(place + prefetchDistance, singles_.size() - 1)];
     prefetch(&open_[later]);
     if (open_[soon] != 1) return;

@@ -51,7 +51,6 @@ class RowProduct {
   template <class Value>
   BASISPREC_INLINE_CALLEES EIGEN_DONT_INLINE void accumulate(int from, int to, const Value* x,
                                                              Value* y) const {
-    constexpr int streamAhead = 512;  // entries; the processor's own guesses end at each page
     // Vector stores may alias anything, so all else is read first.
     const int* start = rows_->start.data();
     const int* indices = rows_->index.data();

@@ -74,6 +74,10 @@ class InBothWidths : public SplitOperator<Scalar> {
       ProductSpace<Lanes<Scalar>>& space) const final {
     return static_cast<const Derived*>(this)->multiplyLanes(space);
   }
+
+ private:
+  InBothWidths() = default;
+  friend Derived;
 };
 
 /// One over each root, and zero for zero.
