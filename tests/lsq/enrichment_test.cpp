@@ -31,6 +31,7 @@ Sparse anchoredCube(Random& random, int side) {
 /// Three random entries a row. The normal matrix of a basis fills by itself.
 Sparse threeToARow(Random& random, int rows, int cols) {
   std::vector<Eigen::Triplet<double>> entries;
+  entries.reserve(std::size_t{3} * rows);
   for (int k = 0; k < 3 * rows; ++k)
     entries.emplace_back(k / 3, k < 3 * rows / 2 ? k % cols : below(random, cols),
                          random.probe<double>());
@@ -116,7 +117,7 @@ TEMPLATE_TEST_CASE("both forms of an enriched basis invert I + E Eᴴ", "", doub
   CHECK(found.isApprox(z, 1e-9));
 }
 
-TEST_CASE("an enriched basis finds the same x in far fewer iterations") {
+TEST_CASE("an enriched basis finds the same x in far fewer iterations", "[large]") {
   Random random(4);
   const bool fills = GENERATE(false, true);
   const Sparse a = fills ? threeToARow(random, 8000, 1500) : anchoredCube(random, 16);
@@ -181,7 +182,7 @@ TEST_CASE("a solve may be cancelled or cut short while it enriches its basis") {
   CHECK(ready.report().iterations == 40);
 }
 
-TEST_CASE("BasisPreconditioner enriches its basis unless it is told not to") {
+TEST_CASE("BasisPreconditioner enriches its basis unless it is told not to", "[large]") {
   Random random(7);
   const Sparse a = anchoredCube(random, 16);
   const VectorXd b = randomDense(random, a.rows(), 1);

@@ -101,14 +101,51 @@ TEST_CASE("many weighted equations that can be met are met to rounding", "[large
   CHECK(fit.info() == Eigen::Success);
 }
 
-TEST_CASE("a plane looks flat, and a random graph does not") {
-  const auto looksFlat = [](const Sparse& a) {
+TEST_CASE("planes, solids and random graphs are told apart") {
+  using basisprec::detail::Shape;
+  const auto shapeOf = [](const Sparse& a) {
     const auto columns = basisprec::detail::compress<double>(a);
-    return basisprec::detail::looksFlat(columns, columns.adjoint());
+    return basisprec::detail::shapeOf(columns, columns.adjoint());
   };
   Random random(10);
-  CHECK(looksFlat(gridNetwork(101)));
-  CHECK_FALSE(looksFlat(randomGraph(random, 10000, 20000)));
+  CHECK(shapeOf(gridNetwork(101)) == Shape::Flat);
+  CHECK(shapeOf(shuffledCube(random, 27)) == Shape::Solid);
+  CHECK(shapeOf(randomGraph(random, 10000, 50000)) == Shape::Crowded);
+}
+
+TEST_CASE("a mesh in a random order is solved in its own order", "[large]") {
+  Random random(11);
+  const Sparse mesh =
+      stackRows(shuffledCube(random, 27), randomIntegers(random, 1, 19683, 1).sparseView());
+  const Sparse a = GENERATE(false, true) ? Sparse(mesh.transpose()) : mesh;
+  const VectorXd w = randomWeights(random, a.rows(), 0.3);
+  const VectorXd b = randomDense(random, a.rows(), 1);
+  basisprec::LeastSquaresOptions options = iterating();
+  options.equilibrate = true;
+  const IterativeFit fit(a, w, options);
+  const VectorXd x = fit.solve(b);
+  REQUIRE(fit.info() == Eigen::Success);
+  const Index cold = fit.iterations();
+  CHECK((a.transpose() * w.cwiseAbs2().cwiseProduct(b - a * x)).norm() < 1e-9 * b.norm());
+  CHECK(relativeError(fit.solveWithGuess(b, x), x) < 1e-9);
+  if (a.rows() > a.cols()) CHECK(2 * fit.iterations() < cold);
+}
+
+TEST_CASE("the error of x along the kernel of a panel is within the bound", "[large]") {
+  Random random(12);
+  const Sparse dummies = randomPanel(random, 12000, 1);
+  // A covariate far from zero is nearly the sum of the dummies, so a step is long in the kernel.
+  const double unit = GENERATE(1.0, 0x1p30);
+  const MatrixXd age = randomIntegers(random, 1, dummies.rows(), 8).array() + 40;
+  const Sparse a = stackRows(dummies.transpose(), (unit * age).sparseView()).transpose();
+  VectorXd best = shortestSolution(random, a);
+  best.tail(1) << 0x1p16 / unit;
+  basisprec::LeastSquaresOptions options = iterating();
+  options.equilibrate = unit > 1;
+  const IterativeFit fit(a, options);
+  const VectorXd x = fit.solve(a * best);
+  REQUIRE(fit.info() == Eigen::Success);
+  CHECK((x - best).cwiseAbs().maxCoeff() <= fit.solveReport().solutionError);
 }
 
 TEST_CASE("x does not wait for the count of a large kernel", "[large]") {

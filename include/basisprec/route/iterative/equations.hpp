@@ -5,6 +5,7 @@
 #pragma once
 
 #include "basisprec/core/parts.hpp"
+#include "basisprec/core/random.hpp"
 #include "basisprec/core/rank_tolerance.hpp"
 #include "basisprec/core/wide.hpp"
 #include "basisprec/iterative/split_operator.hpp"

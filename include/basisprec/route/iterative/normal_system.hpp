@@ -139,6 +139,7 @@ class NormalSystem {
     const int given = sizeOf(sides);
     const bool isProbing = !isProbed_ && given < laneCount;
     std::vector<Vec> lanes;
+    lanes.reserve(laneCount);
     for (const Vec& g : sides) lanes.push_back(preconditioned(g));
     if (isProbing && probe_.size() == 0) probe_ = newProbe(&shares_);
     if (isProbing) lanes.push_back(probeResidual(probe_));
@@ -195,6 +196,7 @@ class NormalSystem {
   /// Takes up to eight vectors towards the kernel, until M y has shrunk by this factor.
   End approachKernel(std::vector<Vec>& vectors, Real factor, const Monitor& monitor) {
     std::vector<Vec> lanes;
+    lanes.reserve(laneCount);
     for (const Vec& y : vectors) lanes.push_back(probeResidual(y));
     Run run{startIteration(*op_, std::exchange(lanes, {}))};
     const End end = reduce(run, factor, monitor);

@@ -185,8 +185,8 @@ class IterativeRankSearch {
 
   /// Unless it must count, it ends as Done without a count once the kernel proves large.
   End count(System& system, bool mustCount, const Monitor& monitor) {
-    constexpr Index fewVectors = 4 * laneCount;  // twice what the probe let expect at most
-    constexpr double mostEntries = 2e8;          // of the dense vectors: a few gigabytes in all
+    constexpr Index fewVectors = Index{4} * laneCount;  // twice what the probe let expect at most
+    constexpr double mostEntries = 2e8;  // of the dense vectors: a few gigabytes in all
     const auto excess = [&](const Vec& y) {
       return system.scaledNorm(outsideFound(y)) / vanished<Real>();
     };

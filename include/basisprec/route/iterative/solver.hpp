@@ -151,6 +151,11 @@ class IterativeSolver {
     adjoint ? kernel(monitor).projectAdjoint(x) : kernel(monitor).project(x);
   }
 
+  /// The sums of a projection leave up to n eps of what it removes, which may be far more than x.
+  void projectTwice(Vec& x, const Work& work) {
+    for (int twice = 0; twice < 2; ++twice) project(Lines::Columns, x, false, work.monitor);
+  }
+
   void projectToBasic(Vec& x, bool adjoint) const {
     const auto& [vectors, pivots] = rank_.kernel();
     for (int k = 0; k < vectors.cols(); ++k) {
@@ -184,7 +189,11 @@ class IterativeSolver {
     System& system = systemOf(side, monitor);
     work.count.limit = work.limit < 0 ? -1 : work.count.taken + work.limit;
     if (side == Lines::Columns) startProjecting(work);
-    for (RunningFit<Scalar>& fit : work.fits) measure(fit, side, work);
+    for (RunningFit<Scalar>& fit : work.fits) {
+      measure(fit, side, work);
+      if (side == Lines::Columns && system.isVouched() && maxNorm(fit.y.high) > 0)  // a guess
+        fit.judge(system, ruleFor(work), holdsKernel(side) ? 1 : shareBeforeSecond, 0);
+    }
     for (int run = 0; run < mostRuns; ++run) {
       const bool mayDiverge = needsCokernel && !rank_.isCounted();
       const Real share = rank_.hasGap() && !holdsKernel(side) ? shareBeforeSecond : 1;
@@ -195,6 +204,7 @@ class IterativeSolver {
       }
       if (open.empty()) return End::Done;
       std::vector<Vec> steps;
+      steps.reserve(open.size());
       for (RunningFit<Scalar>* fit : open) steps.push_back(fit->scaledGradient(side));
       const auto goal = [&](const typename System::LaneState& state) {
         return open[state.lane]->goal(system, state, ruleFor(work), share);
@@ -232,9 +242,7 @@ class IterativeSolver {
     work.isProjected = true;
     for (RunningFit<Scalar>& fit : work.fits) {
       if (maxNorm(fit.y.high) == 0) continue;
-      // The second projection removes what the first left of a guess that is long in the kernel.
-      for (int twice = 0; twice < 2; ++twice)
-        project(Lines::Columns, fit.y.high, false, work.monitor);
+      projectTwice(fit.y.high, work);
       fit.y.low.setZero();
     }
   }
@@ -242,10 +250,7 @@ class IterativeSolver {
   void move(RunningFit<Scalar>& fit, const System& system, Vec& z, const Work& work) {
     fit.unscale(system.side(), z);
     if (system.side() == Lines::Columns) {
-      constexpr int muchShorter = 16;  // the rounding errors of the first projection then show
-      const Real before = maxNorm(z);
-      if (work.isProjected) project(Lines::Columns, z, false, work.monitor);
-      if (muchShorter * maxNorm(z) < before) project(Lines::Columns, z, false, work.monitor);
+      if (work.isProjected) projectTwice(z, work);
       return fit.moveBy(z);
     }
     const WideVector<Scalar> step =
@@ -305,6 +310,13 @@ class IterativeSolver {
     return problem_.columnScale.size() <= fewUnknowns ? rule.aimingAt(0) : rule;
   }
 
+  /// Of the units of those unknowns that a projection touches.
+  Real spreadInKernel() const {
+    Vector<Real> scale = Vector<Real>::Zero(problem_.columnScale.size());
+    for (const int j : rank_.kernel().vectors.index) scale[j] = problem_.columnScale[j];
+    return WeightRange(scale).spread();
+  }
+
   /// By how much the projection may magnify the largest error of an entry.
   Real magnification() const {
     if (!hasVectors(Lines::Columns)) return 1;
@@ -313,14 +325,16 @@ class IterativeSolver {
     const Compressed<Scalar>& vectors = rank_.kernel().vectors;
     for (int p = 0; p < vectors.entries(); ++p)
       sums[vectors.index[p]] += roughAbs(vectors.value[p]);
-    return 1 + maxNorm(sums) * WeightRange(problem_.columnScale).spread();
+    return 1 + maxNorm(sums) * spreadInKernel();
   }
 
   /// Over the size of x. No residual shows it.
   Real errorAlongKernel(const Work& work) const {
     if (work.isProjected && !hasVectors(Lines::Columns)) return 0;
-    if (work.isProjected)
-      return (rank_.kernelError() + fewRoundings) * WeightRange(problem_.columnScale).spread();
+    if (work.isProjected) {
+      return rank_.kernelError() * WeightRange(problem_.columnScale).spread() +
+             fewRoundings * spreadInKernel();
+    }
     // An operator sums Sᴴ z in the working precision.
     return problem_.equations->entries(Lines::Rows) == nullptr ? fewRoundings / rank_.smallestKept()
                                                                : 0;

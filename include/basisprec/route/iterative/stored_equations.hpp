@@ -158,14 +158,13 @@ class StoredEquations final : public Equations<Scalar> {
     // The rows take each difference before its weight, which keeps digits that M has lost.
     constexpr int worthLosing = 2;
     const Vector<Real>& diagonal = from.first->diagonal;
-    GraphFactor<Scalar> factor =
+    const GraphFactor<Scalar> factor =
         GraphElimination<Scalar>(*from.rows, from.d, isVertex, diagonal).run(monitor);
     const auto byRows = std::make_shared<const RowProduct<Scalar>>(from.rows, from.d);
     if (from.formed && worthLosing * from.formed->work() < byRows->work())
-      return std::make_shared<GraphOperator<Scalar, FormedNormal<Scalar>>>(
-          from.formed, std::move(factor), diagonal);
-    return std::make_shared<GraphOperator<Scalar, RowProduct<Scalar>>>(byRows, std::move(factor),
-                                                                       diagonal);
+      return std::make_shared<GraphOperator<Scalar, FormedNormal<Scalar>>>(from.formed, factor,
+                                                                           diagonal);
+    return std::make_shared<GraphOperator<Scalar, RowProduct<Scalar>>>(byRows, factor, diagonal);
   }
 
   SharedMatrix<Scalar> matrix_;
