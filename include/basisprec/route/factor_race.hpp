@@ -191,22 +191,25 @@ class FactorRace {
     for (Failure& failure : failures_) failure = failure <= upTo ? Failure::None : failure;
   }
 
-  /// Where a factor fills, so may that of the last route. Before the analysis that gets only its
-  /// price, and at any time nothing if it could not hope to finish.
-  double patienceAmidFill(int k, const Forecast& next) {
-    const double patience = next.assumesLittleFill
-                                ? std::min(next.patience, negligibleWork + stepPrice(next))
-                                : next.patience;
-    const bool isHopeless = k + 1 < count && isOpen(count - 1) &&
-                            hope * patience < routes()[count - 1]->forecast().price;
-    return isHopeless ? 0 : patience;
+  /// Where a factor fills, so may that of the last route. Before the analysis that gets only the
+  /// price of that step, and at any time nothing if it could not hope to finish.
+  double patienceAmidFill(int k, const Forecast& next, double solves) {
+    constexpr double analysisShare = 0.4;   // of all the steps
+    constexpr double withEarlierSteps = 2;  // times the wait of a later step
+    const double most =
+        next.assumesLittleFill ? analysisShare * stepPrice(next) : withEarlierSteps * next.wait;
+    const double patience = std::min(next.patience, negligibleWork + most);
+    if (k + 1 == count || !isOpen(count - 1)) return patience;
+    const Forecast last = routes()[count - 1]->forecast();
+    return hope * patience < last.price + std::min(solves, 1.0) * last.leastSolveWork ? 0
+                                                                                      : patience;
   }
 
   /// The work on this task at which a route's next step is due. Other tasks count
   /// with what the route would have saved on them, against the whole price of that step.
   double dueAt(int k, double solves, bool mayFill) {
     Forecast next = routes()[k]->forecast();
-    if (mayFill) next.patience = patienceAmidFill(k, next);
+    if (mayFill) next.patience = patienceAmidFill(k, next, solves);
     double saved = earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
     if (!rank_ && solves > 1 && isOpen(count - 1)) {  // no solve has shown its cost yet
       const double atBest = routes()[count - 1]->forecast().leastSolveWork / hope;

@@ -26,6 +26,7 @@ struct Forecast {
   double leastSolveWork = 0;  ///< The same for each solve, as in a block.
   bool isOpenEnded = false;   ///< Whether it may take any multiple of that.
   bool assumesLittleFill = false;  ///< Whether that price is a guess for a sparse factor.
+  double wait = 0;                 ///< What that step has added to the patience.
   bool doubtsGap = false;          ///< Whether it has met many tiny singular values.
 };
 

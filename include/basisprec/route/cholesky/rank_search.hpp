@@ -92,6 +92,7 @@ class CholeskyRankSearch {
     forecast_.work += work;
     forecast_.price += work;
     forecast_.patience = due_;
+    forecast_.wait += work / ifLikelyToWin;
     return true;
   }
 
@@ -239,6 +240,7 @@ class CholeskyRankSearch {
                  perSolvedEntry * (entries_ + factorEntries)};
     forecast_.leastSolveWork = perEntryInBlock * entries_ + perFactorEntryInBlock * factorEntries;
     constexpr double typicalShare = 0.5;  // of what nextWork() allows for a factorization
+    forecast_.wait = wait;
     forecast_.doubtsGap = step_ == Step::Resolve && basis->isIllConditioned();
     forecast_.assumesLittleFill = step_ == Step::Analyze;
     forecast_.price = step_ == Step::Analyze ? typicalWork() : typicalShare * nextWork();
