@@ -148,6 +148,22 @@ TEST_CASE("the error of x along the kernel of a panel is within the bound", "[la
   CHECK((x - best).cwiseAbs().maxCoeff() <= fit.solveReport().solutionError);
 }
 
+TEST_CASE("peeling finds the kernel of a panel in either order") {
+  namespace detail = basisprec::detail;
+  Random random(13);
+  const Sparse a = randomPanel(random, 90, 4);
+  const auto columns = detail::compress<double>(a);
+  const auto rows = columns.adjoint();
+  const detail::Monitor monitor;
+  const auto freeBy = GENERATE(detail::FreeBy::NewestRow, detail::FreeBy::OldestRow);
+  const auto kernel = detail::Peeling<double>(columns, rows, 1e6, freeBy, monitor).run();
+  REQUIRE(kernel.has_value());
+  const detail::Compressed<double> vectors =
+      kernel ? kernel->vectors : detail::Compressed<double>();
+  CHECK(vectors.cols() == (singularValues(toComplex(MatrixXd(a))).array() < 1e-9).count());
+  CHECK(Sparse(a * Sparse(detail::eigenView(vectors))).norm() < 1e-12);
+}
+
 TEST_CASE("x does not wait for the count of a large kernel", "[large]") {
   Random random(3);
   const Sparse tall = withSums(random, randomRows(random, 12000, 600, 7), 90);

@@ -23,6 +23,10 @@ struct EchelonKernel {
   std::vector<int> pivots;
 };
 
+/// Which row gives the next free column, among those that have two open ones. It decides how long
+/// the rows of N get, and either may be the better by a factor of ten.
+enum class FreeBy { NewestRow, OldestRow };
+
 template <class Scalar>
 class Peeling {
  public:
@@ -31,13 +35,14 @@ class Peeling {
   /// `columns` is K, whose largest entry is near 1, and `rows` is Kᴴ. Both must outlive it. It
   /// gives up after `budget` additions.
   Peeling(const Compressed<Scalar>& columns, const Compressed<Scalar>& rows, double budget,
-          const Monitor& monitor)
+          FreeBy freeBy, const Monitor& monitor)
       : columns_(columns),
         rows_(rows),
         monitor_(monitor),
         open_(rows.cols()),
         unknowns_(columns.cols()),
-        workLeft_(budget) {}
+        workLeft_(budget),
+        freeBy_(freeBy) {}
 
   /// Most rows say nothing new. So it begins with a sample, and adds those on which the null
   /// vectors do not vanish. Unless isExact(), they vanish only up to the rounding of each sum.
@@ -155,9 +160,12 @@ class Peeling {
   /// Freeing it lets that row determine the other. Negative if no row has come down to two.
   int longerOfPair() {
     while (!pairs_.empty() && open_[pairs_.back()] != 2) pairs_.pop_back();
+    oldestPair_ = std::min(oldestPair_, pairs_.size());
     if (pairs_.empty()) return -1;
+    while (open_[pairs_[oldestPair_]] != 2) ++oldestPair_;
+    const int row = freeBy_ == FreeBy::NewestRow ? pairs_.back() : pairs_[oldestPair_];
     int longer = -1;
-    for (const auto [j, x] : rows_.entriesOf(pairs_.back())) {
+    for (const auto [j, x] : rows_.entriesOf(row)) {
       if (isOpen(j) && (longer < 0 || columns_.length(j) > columns_.length(longer))) longer = j;
     }
     return longer;
@@ -326,7 +334,7 @@ class Peeling {
   const Monitor& monitor_;
   Buffer<int> open_;     // by row: how many columns, or -1 once the row is used
   Buffer<int> singles_;  // the rows that came down to one open column, as a queue
-  Buffer<int> pairs_;    // and to two, as a stack
+  Buffer<int> pairs_;    // and to two
   Buffer<Unknown> unknowns_;
   std::vector<int> free_;                 // the free columns; an id is a place in this list
   Buffer<std::pair<int, Scalar>> terms_;  // of N, as (id, value)
@@ -336,6 +344,8 @@ class Peeling {
   SmallGram<Scalar> gram_;
   Random random_{13};
   double workLeft_;
+  FreeBy freeBy_;
+  std::size_t oldestPair_ = 0;  // its place in pairs_
   Real smallestKept_ = 0;
   bool isExact_ = false;
 };

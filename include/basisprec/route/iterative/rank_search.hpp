@@ -60,25 +60,20 @@ class IterativeRankSearch {
            open * (perVector + perPair * system.probeSquares()) * size_;
   }
 
-  /// It may take a pass, or a share of the work that it would save. It is tried again only
-  /// with far more than last time.
+  /// It may take a pass. Where it would save work, it may take another in the other order, and then
+  /// a share of that work. That is tried again only with far more than last time.
   void peel(double saved, const Monitor& monitor) {
     constexpr double fewAdditions = 3e4;    // under a millisecond
     constexpr double workPerAddition = 16;  // four times what one takes
     constexpr double farMore = 2;
-    const Compressed<Scalar>* columns = equations_->entries(side_);
-    const double budget = std::max({fewAdditions, equations_->productWork(),
-                                    std::min(saved, monitor.rival()) / workPerAddition});
-    if (isCounted_ || budget < farMore * peelingBudget_) return;
-    if (columns == nullptr) return void(peelingBudget_ = WorkMeter::unlimited / farMore);
-    Peeling<Scalar> peeling(*columns, *equations_->entries(otherSide(side_)), budget, monitor);
-    std::optional<EchelonKernel<Scalar>> kernel = peeling.run();
-    if (kernel) {
-      const int nullity = kernel->vectors.cols();
-      const Real left = peeling.isExact() ? 0 : imageOf(kernel->vectors, monitor);
-      accept(std::move(*kernel), {size_ - nullity, peeling.smallestKept(), left}, monitor);
+    const double pass = std::max(fewAdditions, equations_->productWork());
+    const double share = std::min(saved, monitor.rival()) / workPerAddition;
+    if (!hasPeeled()) peelWithin(pass, FreeBy::NewestRow, monitor);
+    if (share >= pass && !hasTriedOtherOrder_) {
+      peelWithin(pass, FreeBy::OldestRow, monitor);
+      hasTriedOtherOrder_ = true;
     }
-    peelingBudget_ = budget;
+    if (share >= farMore * peelingBudget_) peelWithin(share, FreeBy::NewestRow, monitor);
   }
 
   /// Finds the gap by a system of this side, and the count if that is wanted or cheap. Failed may
@@ -124,6 +119,20 @@ class IterativeRankSearch {
   }
 
  private:
+  void peelWithin(double budget, FreeBy freeBy, const Monitor& monitor) {
+    const Compressed<Scalar>* columns = equations_->entries(side_);
+    if (!isCounted_ && columns != nullptr) {
+      Peeling<Scalar> peeling(*columns, *equations_->entries(otherSide(side_)), budget, freeBy,
+                              monitor);
+      if (std::optional<EchelonKernel<Scalar>> kernel = peeling.run()) {
+        const int nullity = kernel->vectors.cols();
+        const Real left = peeling.isExact() ? 0 : imageOf(kernel->vectors, monitor);
+        accept(std::move(*kernel), {size_ - nullity, peeling.smallestKept(), left}, monitor);
+      }
+    }
+    peelingBudget_ = std::max(peelingBudget_, budget);
+  }
+
   const RankTolerance<Scalar>& tolerance(const Monitor& monitor) {
     if (!tolerance_) tolerance_ = equations_->tolerance(given_, monitor);
     return *tolerance_;
@@ -287,7 +296,8 @@ class IterativeRankSearch {
   DenseMatrix<Scalar> found_;  // by probes so far; orthonormal
   bool hasGap_ = false;
   bool isCounted_ = false;
-  double peelingBudget_ = 0;  // of the last attempt
+  bool hasTriedOtherOrder_ = false;
+  double peelingBudget_ = 0;  // of the longest attempt
 };
 
 }  // namespace basisprec::detail
