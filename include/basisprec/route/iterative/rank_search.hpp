@@ -187,6 +187,13 @@ class IterativeRankSearch {
     return hasGap_ ? End::Done : End::Failed;
   }
 
+  /// As for the dense work of the Cholesky route.
+  bool isAffordable(double work) const {
+    constexpr double mostWork = 2e10;     // about twenty seconds
+    constexpr double mostProducts = 5e4;  // beyond that, a hundred times the quickest row basis
+    return work <= std::max(mostWork, mostProducts * equations_->productWork());
+  }
+
   Vec outsideFound(Vec y) const {
     for (int twice = 0; twice < 2 && found_.cols() > 0; ++twice) removeSpan(found_, y.data());
     return y;
@@ -209,7 +216,8 @@ class IterativeRankSearch {
       }
       if (!mustCount && found_.cols() >= fewVectors) return End::Done;
       const double expected = std::max<double>(system.probeSquares() / 2, found_.cols());
-      if (expected * size_ > mostEntries) return End::Failed;
+      if (expected * size_ > mostEntries || (mustCount && !isAffordable(countingWork(system))))
+        return End::Failed;
       if (mustCount && monitor.isOutbid(countingWork(system))) return End::Outbid;
       const Index before = found_.cols();
       if (const End end = addVectors(system, monitor); end != End::Done) return end;
