@@ -10,6 +10,7 @@
 #pragma once
 
 #include "basisprec/basis/preconditioned_operator.hpp"
+#include "basisprec/cholesky/analysis.hpp"
 #include "basisprec/cholesky/factorization.hpp"
 #include "basisprec/core/products.hpp"
 #include "basisprec/krylov/cholesky.hpp"
@@ -24,12 +25,11 @@ struct EnrichedPattern {
   /// M = columns columnsᴴ. First come the basic ones, by step. The row of a basic logical holds
   /// nothing else, since its unknown is zero.
   Compressed<Scalar> columns;
-  SymmetricPattern pattern;
-  EliminationTree tree;
+  Analysis analysis;
 
   /// `extra` are nonbasic variables.
   EnrichedPattern(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
-                  const std::vector<int>& extra, Ordering ordering, const Monitor& monitor)
+                  const std::vector<int>& extra, const Orderings& orderings, const Monitor& monitor)
       : columns(basis.rows()) {
     const auto append = [&](int j, Real weight) {
       for (const auto [i, entry] : basis.entriesOf(j)) {
@@ -46,14 +46,14 @@ struct EnrichedPattern {
       append(op.variable(k), inverse * heaviest > 1 ? 1 / inverse : heaviest);
     }
     for (const int j : extra) append(j, op.nonbasicWeight()[j]);
-    findPattern(monitor);
-    tree = EliminationTree(pattern, ordering, monitor);
+    analysis = Analysis(findPattern(monitor), orderings, monitor);
   }
 
  private:
-  void findPattern(const Monitor& monitor) {
+  SymmetricPattern findPattern(const Monitor& monitor) const {
     constexpr int rowsBetweenPolls = 4096;  // most take less time than a poll
     const Compressed<Scalar> rows = columns.transposed(false);
+    SymmetricPattern pattern;
     std::vector<int> seenIn(columns.rows, -1);
     for (int i = 0; i < columns.rows; ++i) {
       if (i % rowsBetweenPolls == 0) monitor.poll("analyze");
@@ -66,6 +66,7 @@ struct EnrichedPattern {
       }
       pattern.closeColumn();
     }
+    return pattern;
   }
 };
 
@@ -78,14 +79,14 @@ class EnrichedFactor {
 
   EnrichedFactor(EnrichedPattern<Scalar> counted, const PreconditionedOperator<Scalar>& op,
                  const Monitor& monitor) {
-    const PanelLayout layout(counted.pattern, counted.tree, monitor);
+    const PanelLayout layout(counted.analysis.pattern, counted.analysis.tree, monitor);
     Compressed<Scalar>& columns = counted.columns;
-    for (int& i : columns.index) i = counted.tree.stepOfColumn[i];
+    for (int& i : columns.index) i = counted.analysis.tree.stepOfColumn[i];
     const Compressed<Scalar> rows = columns.adjoint();
     PivotRule<Real> rule{Vector<Real>::Zero(op.size()), {}, true};
     for (int p = 0; p < columns.entries(); ++p)
       rule.floor[columns.index[p]] += barelyResolvable<Real>() * abs2(columns.value[p]);
-    const ColumnSource<Scalar> source = [&](int step, Scalar* column, const int* place) {
+    const auto addColumn = [&](int step, Scalar* column, const int* place) {
       for (const auto [j, multiple] : rows.entriesOf(step)) {
         for (const auto [i, entry] : columns.entriesOf(j)) {
           if (i >= step) column[place[i]] += entry * multiple;
@@ -93,7 +94,8 @@ class EnrichedFactor {
       }
     };
     LdlFactor<Scalar> factor;
-    Factorization<Scalar>(layout, rule, source, factor).run(Schedule(layout), monitor);
+    const ColumnSource<Scalar> source(addColumn);
+    Factorization<Scalar>(layout, rule, source, factor).run(monitor);
     if (!(factor.pivot.array() > 0).all()) return;
     pack(layout, factor);
     for (int k = 0; k < op.size(); ++k) {

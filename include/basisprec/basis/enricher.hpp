@@ -32,8 +32,8 @@ class Enricher {
   Enricher() = default;
 
   /// The variables in `apart` join every sample, but stay out of a sparse factor.
-  Enricher(std::vector<int> apart, Ordering ordering)
-      : apart_(std::move(apart)), ordering_(ordering), dueAt_(negligibleWork) {}
+  Enricher(std::vector<int> apart, Orderings orderings)
+      : apart_(std::move(apart)), orderings_(std::move(orderings)), dueAt_(negligibleWork) {}
 
   bool isEnriched() const { return sparse_ || dense_; }
   /// Those of the Cholesky factor, sparse or dense.
@@ -164,7 +164,7 @@ class Enricher {
     auto sparse = isSparseRuined_
                       ? std::nullopt
                       : cheapestSparseSample(basis, op, sample, demand,
-                                             dense ? dense->total : toBeat, ordering_, monitor);
+                                             dense ? dense->total : toBeat, orderings_, monitor);
     if (sparse && takeSparse(basis, op, *sparse, monitor)) {
       dueAt_ = spacing * sparse->total;
       return true;
@@ -221,7 +221,7 @@ class Enricher {
   }
 
   std::vector<int> apart_;
-  Ordering ordering_ = nullptr;
+  Orderings orderings_;
   double dueAt_ = never;  // the predicted work from which samples are counted
   double earlierProgress_ = 0;
   bool isSparseRuined_ = false;

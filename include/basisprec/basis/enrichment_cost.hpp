@@ -150,7 +150,7 @@ struct CountedSample {
   double total = 0;  ///< With the iterations.
 
   FactorSize size() const {
-    return {static_cast<double>(pattern.tree.factorEntries), pattern.tree.flops};
+    return {static_cast<double>(pattern.analysis.tree.factorEntries), pattern.analysis.tree.flops};
   }
 };
 
@@ -161,7 +161,7 @@ std::optional<CountedSample<Scalar>> cheapestSparseSample(const BasisCore<Scalar
                                                           const PreconditionedOperator<Scalar>& op,
                                                           TableauSample<Scalar>& sample,
                                                           double demand, double toBeat,
-                                                          Ordering ordering,
+                                                          const Orderings& orderings,
                                                           const Monitor& monitor) {
   constexpr int firstShare = 8;  // basic columns for each sampled one; the best is 1 to 30
   constexpr int step = 4;        // halves the iterations, which is worth another count
@@ -181,7 +181,7 @@ std::optional<CountedSample<Scalar>> cheapestSparseSample(const BasisCore<Scalar
         cost.analysis(products) + cost.total(hoped, threshold, demand) >= toBeat)
       return std::nullopt;
     monitor.poll("analyze", cost.analysis(products));
-    CountedSample<Scalar> counted{{basis, op, drawn, ordering, monitor}, threshold};
+    CountedSample<Scalar> counted{{basis, op, drawn, orderings, monitor}, threshold};
     const FactorSize size = counted.size();
     const double total = cost.total(size, threshold, demand);
     if (total < toBeat && cost.fits(size.entries)) {

@@ -48,10 +48,10 @@ class Projector {
 
   /// Lets the iterations enrich the basis once that pays, until the next assign(). Only structurals
   /// may have weights. With `upfront` it decides at once, for the sake of precondition().
-  void enrich(const BasisCore<Scalar>& basis, const std::vector<int>& apart, Ordering ordering,
-              bool upfront, const Monitor& monitor) {
+  void enrich(const BasisCore<Scalar>& basis, const std::vector<int>& apart,
+              const Orderings& orderings, bool upfront, const Monitor& monitor) {
     if (isDirect()) return;
-    enricher_ = Enricher<Scalar>(apart, ordering);
+    enricher_ = Enricher<Scalar>(apart, orderings);
     if (upfront) enricher_.prepare(basis, operator_, monitor);
   }
 

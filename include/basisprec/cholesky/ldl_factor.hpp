@@ -18,6 +18,10 @@ struct LdlFactor {
     return {values.data() + panel.valueStart, panel.height()};
   }
 
+  Scalar* column(const Panel& panel, int k) {
+    return values.data() + panel.valueStart + Index{k} * panel.height();
+  }
+
   /// The largest entry of |L| |D| |Lᴴ|, which lies on its diagonal.
   RealOf<Scalar> largestTerm(const PanelLayout& layout) const {
     Vector<RealOf<Scalar>> sums = pivot.cwiseAbs();

@@ -5,6 +5,7 @@
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>
 #include <cstdint>
+#include <functional>
 
 #include "basisprec/core/buffer.hpp"
 #include "basisprec/core/checks.hpp"
@@ -16,7 +17,7 @@ namespace basisprec {
 /// The function sets order[k] to the column that is eliminated in step k.
 using Ordering = void (*)(int size, const int* start, const int* index, int* order);
 
-/// Eigen's approximate minimum degree ordering (Amestoy, Davis and Duff), the default.
+/// Eigen's approximate minimum degree ordering (Amestoy, Davis and Duff).
 inline void eigenAmd(int size, const int* start, const int* index, int* order) {
   // Eigen's workspace is a fifth larger than the pattern, plus two entries a column.
   const int room = detail::checkedCount(Index{start[size]} + start[size] / 5 + 2 * Index{size});
@@ -39,61 +40,21 @@ inline void eigenAmd(int size, const int* start, const int* index, int* order) {
   orderWith(int{});
 }
 
-namespace detail {
-
-/// The pattern of a symmetric matrix, laid out as Ordering describes.
-struct SymmetricPattern {
-  std::vector<int> start{0};
-  Buffer<int> index;
-
-  int size() const { return sizeOf(start) - 1; }
-  int entries() const { return start.back(); }
-  void closeColumn() { start.push_back(checkedCount(index.size())); }
+/// The pattern of a symmetric matrix, as a GraphOrdering sees it. A node stands for a run of
+/// columns with one pattern, such as the coordinates of a point.
+struct OrderingGraph {
+  int size;           ///< The number of nodes, at least 1.
+  const int* start;   ///< Node v has the neighbours index[start[v]] to index[start[v + 1] - 1].
+  const int* index;   ///< They are not sorted, and include v itself.
+  const int* weight;  ///< By node: the number of its columns.
+  const int* firstColumn;  ///< By node: the first of them.
+  /// Call it now and then, on the calling thread. Once it returns true, the time is up or the call
+  /// is cancelled: return at once, with any order or none.
+  std::function<bool()> mustStop;
 };
 
-/// Orders the columns, with each run of equal ones as a single node: the coordinates of a point or
-/// a pose have one pattern, and the graph of the points is many times smaller. A null `ordering`
-/// stands for the default.
-inline std::vector<int> eliminationOrder(const SymmetricPattern& pattern, Ordering ordering) {
-  const auto orderOf = [&](const SymmetricPattern& graph) {
-    std::vector<int> order(graph.size());
-    (ordering != nullptr ? ordering : eigenAmd)(graph.size(), graph.start.data(),
-                                                graph.index.data(), order.data());
-    std::vector<char> seen(order.size(), 0);
-    for (const int j : order)
-      require(j >= 0 && j < graph.size() && std::exchange(seen[j], 1) == 0,
-              "the ordering is not a permutation");
-    return order;
-  };
-  // Columns that only look equal would cost fill, and nothing else.
-  std::vector<int> nodeOf(pattern.size());
-  std::vector<int> firstOfNode;
-  std::uint64_t previous = 0;
-  for (int j = 0; j < pattern.size(); ++j) {
-    std::uint64_t hash = 0;
-    for (int p = pattern.start[j]; p < pattern.start[j + 1]; ++p)
-      hash += abs2(static_cast<std::uint64_t>(pattern.index[p]) + pattern.size());
-    if (std::exchange(previous, hash) != hash || j == 0) firstOfNode.push_back(j);
-    nodeOf[j] = sizeOf(firstOfNode) - 1;
-  }
-  // The ordering takes all nodes for equally large, which a small saving does not make up for.
-  constexpr double worthMerging = 0.6;
-  if (sizeOf(firstOfNode) > worthMerging * pattern.size()) return orderOf(pattern);
-  SymmetricPattern merged;
-  for (const int j : firstOfNode) {
-    for (int p = pattern.start[j]; p < pattern.start[j + 1]; ++p) {
-      const int node = nodeOf[pattern.index[p]];
-      if (firstOfNode[node] == pattern.index[p]) merged.index.push_back(node);
-    }
-    merged.closeColumn();
-  }
-  std::vector<int> order;
-  for (const int node : orderOf(merged)) {
-    for (int j = firstOfNode[node]; j < pattern.size() && nodeOf[j] == node; ++j)
-      order.push_back(j);
-  }
-  return order;
-}
+/// An ordering that may have a state, and can be stopped. It sets order[k] to the node that is
+/// eliminated in step k.
+using GraphOrdering = std::function<void(const OrderingGraph& graph, int* order)>;
 
-}  // namespace detail
 }  // namespace basisprec

@@ -55,6 +55,13 @@ class PanelLayout {
   int panelCount() const { return sizeOf(panels_); }
   const std::vector<Panel>& panels() const { return panels_; }
   Index storedEntries() const { return storedEntries_; }
+  /// Roughly those of a factorization, with each stored entry as the flops that take as long.
+  double flops() const { return flops_; }
+  /// The same for a solve with eight right-hand sides.
+  double flopsToSolveEight() const {
+    constexpr double perEntry = 100;
+    return perEntry * static_cast<double>(storedEntries_);
+  }
   int tallest() const { return tallest_; }
 
   int panelOf(int step) const {
@@ -114,12 +121,14 @@ class PanelLayout {
   }
 
   void closeRun(const EliminationTree& tree, int first, int end) {
+    constexpr double perEntry = 200;
     for (int pieces = (end - first + widest - 1) / widest; pieces > 0; --pieces) {
       const int width = (end - first) / pieces;
       const Index rowStart = panels_.empty() ? 0 : panels_.back().rowStart + panels_.back().below;
       panels_.push_back(
           {first, width, tree.count[first + width - 1] - 1, -1, rowStart, storedEntries_});
       storedEntries_ += Index{width} * panels_.back().height();
+      flops_ += (perEntry + panels_.back().below + width / 3.0) * width * panels_.back().height();
       tallest_ = std::max(tallest_, panels_.back().height());
       first += width;
     }
@@ -157,10 +166,11 @@ class PanelLayout {
         const Panel& child = panels_[waiting.back()];
         if (count < missing) std::for_each(rowsOf(child), rowsOf(child) + child.below, take);
       }
+      for (int step = size_ - sizeOf(pattern.fullColumns); step < size_ && count < missing; ++step)
+        take(step);
       for (int step = panel.first; step < panel.end() && count < missing; ++step) {
-        const int j = tree.columnOfStep[step];
-        for (int q = pattern.start[j], end = pattern.start[j + 1]; q < end; ++q)
-          take(tree.stepOfColumn[pattern.index[q]]);
+        const int v = tree.nodeAt(step);
+        if (v >= 0) pattern.forColumnsBeside(v, [&](int j) { take(tree.stepOfColumn[j]); });
       }
       std::sort(further.begin(), further.begin() + count);
       std::merge(inherited, inheritedEnd, further.begin(), further.begin() + count,
@@ -194,6 +204,7 @@ class PanelLayout {
   int size_ = 0;
   int tallest_ = 0;
   Index storedEntries_ = 0;
+  double flops_ = 0;
   std::vector<Panel> panels_;
   Buffer<int> rows_;
   Buffer<Contribution> contributions_;

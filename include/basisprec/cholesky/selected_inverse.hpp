@@ -6,12 +6,15 @@
 //   Z(i, k) = δᵢₖ / dₖ - Σⱼ Z(i, j) L(j, k),  over the j > k in which column k of L has entries.
 //
 // Any two such rows are joined in L, so from the last column backwards all that is needed is known.
+// A panel needs only its ancestors, so threads take different subtrees. Its rows go in fixed
+// slices, which threads share too, so that their number changes no bit.
 #pragma once
 
 #include <optional>
 
 #include "basisprec/cholesky/ldl_factor.hpp"
-#include "basisprec/core/orthogonal.hpp"
+#include "basisprec/cholesky/schedule.hpp"
+#include "basisprec/core/dense_product.hpp"
 
 namespace basisprec::detail {
 
@@ -26,22 +29,17 @@ class SelectedInverse {
         values_(layout.storedEntries()),
         diagonal_(layout.size(), 0),
         terms_(layout.size(), 0),
-        panelOfStep_(layout.size()),
-        place_(layout.tallest()),
-        gathered_(Index{layout.tallest()} * PanelLayout::widest) {
-    double sincePoll = flopsBetweenPolls;
-    for (int p = layout.panelCount() - 1; p >= 0; --p) {
-      const Panel& panel = layout.panels()[p];
-      if ((sincePoll += 2.0 * panel.width * panel.height() * panel.height()) > flopsBetweenPolls) {
-        monitor.poll("covariance");
-        sincePoll = 0;
-      }
-      std::fill_n(&panelOfStep_[panel.first], panel.width, p);
-      std::fill_n(column(panel, 0), Index{panel.width} * panel.height(), Scalar(0));
-      for (int begin = 0; begin < panel.below;)
-        begin = subtractLaterPanel(panel, factor.block(panel), begin);
-      finish(panel, factor);
-    }
+        panelOfStep_(layout.size()) {
+    for (int p = 0; p < layout.panelCount(); ++p)
+      std::fill_n(&panelOfStep_[layout.panels()[p].first], layout.panels()[p].width, p);
+    monitor.poll("covariance");
+    std::vector<Workspace> workspaces(threadsFor(2 * layout.flops()));
+    const auto invert = [&](int p, Worker& worker) {
+      Task{*this, layout.panels()[p], factor, workspaces, worker}.run();
+    };
+    forEachPanel(
+        layout, Schedule::Direction::ParentsFirst, sizeOf(workspaces),
+        [&](int p) { return workOf(layout.panels()[p]); }, invert, monitor, "covariance");
   }
 
   /// Empty outside the pattern.
@@ -64,83 +62,179 @@ class SelectedInverse {
   RealOf<Scalar> termsOf(int step) const { return terms_[step]; }
 
  private:
+  /// A slice of the widest panel stays in the cache.
+  static constexpr int sliceRows = 256;
+  /// Columns on both sides, from which Eigen's product repays its copies.
+  static constexpr int worthPacking = 12;
+
+  struct Workspace {
+    Buffer<int> place;     // by row under the square at hand: its row in a later panel
+    Buffer<Scalar> sums;   // what each slice adds to a block that all of them add to
+    Buffer<Scalar> slice;  // of Z
+    Buffer<Scalar> adjoint;
+  };
+
+  static int slicesOf(int rows) { return (rows + sliceRows - 1) / sliceRows; }
+
+  static PanelWork workOf(const Panel& panel) {
+    constexpr double perGathered = 40;
+    constexpr double overhead = 4000;
+    const double below = (2.0 * panel.width + perGathered) * panel.height() * panel.below;
+    const double square = overhead + 2.0 * panel.width * panel.width * panel.width;
+    const int pieces = panel.width < worthPacking ? 1 : std::max(1, slicesOf(panel.below) / 2);
+    return {below + square, below / pieces + square};
+  }
+
   Scalar* column(const Panel& panel, int k) {
     return values_.data() + panel.valueStart + Index{k} * panel.height();
   }
 
-  /// Copies the columns of Z that the rows from `begin` on have in one later panel, and returns
-  /// where those rows end.
-  int gather(const Panel& panel, int begin) {
-    const int* rows = layout_.rowsOf(panel);
-    const Panel& later = layout_.panels()[panelOfStep_[rows[begin]]];
-    int end = begin;
-    for (; end < panel.below && rows[end] < later.end(); ++end)
-      place_[end] = rows[end] - later.first;
-    const int* theirs = layout_.rowsOf(later);
-    const int* at = theirs;
-    for (int i = end; i < panel.below; ++i, ++at) {
-      if (*at != rows[i]) at = std::lower_bound(at, theirs + later.below, rows[i]);
-      place_[i] = later.width + static_cast<int>(at - theirs);
-    }
-    Scalar* out = gathered_.data();
-    for (int j = begin; j < end; ++j) {
-      const Scalar* from = column(later, place_[j]);
-      for (int i = begin; i < panel.below; ++i) *out++ = from[place_[i]];
-    }
-    return end;
-  }
+  /// The work on one panel.
+  struct Task {
+    SelectedInverse& inverse;
+    const Panel& panel;
+    const LdlFactor<Scalar>& factor;
+    std::vector<Workspace>& workspaces;  // by thread
+    Worker& worker;
+    Workspace& own = workspaces[worker.number()];
+    BlockView<Scalar> l = factor.block(panel);
+    Scalar* z = inverse.column(panel, 0);
+    Index stride = panel.height();
 
-  /// The terms of the sum with both i and j under the square, and the smaller in one later panel.
-  int subtractLaterPanel(const Panel& panel, BlockView<Scalar> l, int begin) {
-    constexpr int worthPacking = 12;  // columns on both sides, for Eigen's product
-    const int end = gather(panel, begin);
-    const int count = end - begin;
-    const int height = panel.below - begin;
-    const int rest = panel.below - end;
-    const int top = panel.width + begin;
-    const BlockView<Scalar> z{gathered_.data(), height};
-    if (std::min(count, panel.width) < worthPacking) {
-      for (int k = 0; k < panel.width; ++k) {
-        subtractProduct(z, height, count, &l(top, k), column(panel, k) + top);
-        subtractAdjointProduct(z.from(count, 0), rest, count, &l(top, k) + count,
-                               column(panel, k) + top);
+    void run() {
+      std::fill_n(z, stride * panel.width, Scalar(0));
+      own.place.resize(std::max<Index>(own.place.size(), panel.below));
+      for (int begin = 0; begin < panel.below;) begin = subtractLaterPanel(begin);
+      finishRowsBelow();
+      finishSquare();
+      worker.count(4.0 * panel.width * panel.width * panel.height());
+    }
+
+    /// Calls job(first, rows, workspace, sums, their stride) for slices of the rows from `begin`
+    /// on. What it adds to the sums goes to the rows of Z from `top` on, of which there are
+    /// `count`.
+    template <class Job>
+    void forSlices(int begin, int top, int count, const Job& job) {
+      const int slices = slicesOf(panel.below - begin);
+      if (slices == 0) return;
+      if (slices == 1 || std::min(count, panel.width) < worthPacking)
+        return job(begin, panel.below - begin, own, z + top, stride);
+      const Index size = Index{count} * panel.width;
+      own.sums.resize(size * slices);
+      worker.forEach(slices, [&](int k, Worker& helper) {
+        const int first = begin + k * sliceRows;
+        std::fill_n(&own.sums[k * size], size, Scalar(0));
+        job(first, std::min(sliceRows, panel.below - first), workspaces[helper.number()],
+            &own.sums[k * size], count);
+      });
+      for (int k = 0; k < panel.width * slices; ++k) {
+        Scalar* EIGEN_RESTRICT to = z + top + k % panel.width * stride;
+        for (int i = 0; i < count; ++i) to[i] += own.sums[Index{k} * count + i];
+      }
+    }
+
+    /// The terms of the sum with both i and j under the square, and the smaller in the later panel
+    /// of row `begin`. Returns where the rows of that panel end.
+    int subtractLaterPanel(int begin) {
+      const Panel& later =
+          inverse.layout_.panels()[inverse.panelOfStep_[inverse.layout_.rowsOf(panel)[begin]]];
+      const int end = findPlaces(later, begin);
+      const int count = end - begin;
+      const int top = panel.width + begin;
+      const int* place = own.place.data();
+      forSlices(begin, top, count,
+                [&](int first, int rows, Workspace& work, Scalar* sums, Index sumsStride) {
+                  work.slice.resize(std::max<Index>(work.slice.size(), Index{rows} * count));
+                  Scalar* out = work.slice.data();
+                  for (int j = begin; j < end; ++j) {
+                    const Scalar* from = inverse.column(later, place[j]);
+                    for (int i = first; i < first + rows; ++i) *out++ = from[place[i]];
+                  }
+                  const BlockView<Scalar> part{work.slice.data(), rows};
+                  const int above =
+                      std::max(end - first, 0);  // these rows are in the later panel's square
+                  subtractTimes(part, rows, count, l.from(top, 0), z + panel.width + first, stride);
+                  subtractAdjointTimes(part.from(above, 0), rows - above, count,
+                                       l.from(panel.width + first + above, 0), sums, sumsStride,
+                                       work);
+                });
+      worker.count(4.0 * count * panel.width * (panel.below - begin));
+      return end;
+    }
+
+    int findPlaces(const Panel& later, int begin) {
+      const int* rows = inverse.layout_.rowsOf(panel);
+      int end = begin;
+      for (; end < panel.below && rows[end] < later.end(); ++end)
+        own.place[end] = rows[end] - later.first;
+      const int* theirs = inverse.layout_.rowsOf(later);
+      const int* at = theirs;
+      for (int i = end; i < panel.below; ++i, ++at) {
+        if (*at != rows[i]) at = std::lower_bound(at, theirs + later.below, rows[i]);
+        own.place[i] = later.width + static_cast<int>(at - theirs);
       }
       return end;
     }
-    const auto subtract = [&](const ColumnsOf<Scalar>& part, int from) {
-      addTimes(column(panel, 0) + top, panel.height(), Scalar(-1), part,
-               columnsAt(&l(from, 0), part.cols(), panel.width, l.stride));
-    };
-    subtract(columnsAt(z.data, height, count, height), top);
-    if (rest > 0)
-      subtract(columnsOf(adjointOf(columnsAt(&z(count, 0), rest, count, height))), top + count);
-    return end;
-  }
 
-  /// The terms that involve the panel's own steps. Its square is kept whole.
-  void finish(const Panel& panel, const LdlFactor<Scalar>& factor) {
-    const BlockView<Scalar> l = factor.block(panel);
-    const BlockView<Scalar> z{column(panel, 0), panel.height()};
-    for (int k = panel.width - 1; k >= 0; --k) {
-      const RealOf<Scalar> pivot = factor.pivot[panel.first + k];
-      if (pivot == 0) continue;
-      Scalar* own = column(panel, k);
-      const Scalar* multipliers = &l(0, k);
-      const int next = k + 1;
-      const int later = panel.width - next;
-      subtractProduct(z.from(next, next), panel.height() - next, later, multipliers + next,
-                      own + next);
-      subtractAdjointProduct(z.from(panel.width, next), panel.below, later,
-                             multipliers + panel.width, own + next);
-      own[k] = 1 / pivot;
-      subtractAdjointProduct(z.from(next, k), panel.height() - next, 1, multipliers + next,
-                             own + k);
-      own[k] = Eigen::numext::real(own[k]);
-      for (int j = next; j < panel.width; ++j) column(panel, j)[k] = conj(own[j]);
-      diagonal_[panel.first + k] = std::abs(own[k]);
-      measureTerms(panel, k, multipliers, 1 / std::abs(pivot));
+    /// C -= A B, where B and C are as wide as the panel.
+    void subtractTimes(BlockView<Scalar> a, int rows, int depth, BlockView<Scalar> b, Scalar* c,
+                       Index cStride) const {
+      if (std::min(depth, panel.width) >= worthPacking)
+        return addProduct(c, cStride, Scalar(-1), columnsAt(a.data, rows, depth, a.stride),
+                          columnsAt(b.data, depth, panel.width, b.stride), Threads::One);
+      for (int k = 0; k < panel.width; ++k)
+        subtractProduct(a, rows, depth, &b(0, k), c + k * cStride);
     }
-  }
+
+    /// C -= Aᴴ B, likewise.
+    void subtractAdjointTimes(BlockView<Scalar> a, int rows, int columns, BlockView<Scalar> b,
+                              Scalar* c, Index cStride, Workspace& work) const {
+      if (rows == 0) return;
+      if (std::min(columns, panel.width) < worthPacking) {
+        for (int k = 0; k < panel.width; ++k)
+          subtractAdjointProduct(a, rows, columns, &b(0, k), c + k * cStride);
+        return;
+      }
+      work.adjoint.resize(Index{rows} * columns);
+      for (int i = 0; i < rows; ++i) {
+        for (int j = 0; j < columns; ++j) work.adjoint[Index{i} * columns + j] = conj(a(i, j));
+      }
+      subtractTimes({work.adjoint.data(), columns}, columns, rows, b, c, cStride);
+    }
+
+    /// The terms with i under the square and j in it, and then those the other way round.
+    void finishRowsBelow() {
+      forSlices(0, 0, panel.width,
+                [&](int first, int rows, Workspace& work, Scalar* sums, Index sumsStride) {
+                  Scalar* top = z + panel.width + first;
+                  const BlockView<Scalar> part{top, stride};
+                  for (int k = panel.width - 2; k >= 0; --k)
+                    subtractProduct(part.from(0, k + 1), rows, panel.width - k - 1, &l(k + 1, k),
+                                    top + k * stride);
+                  subtractAdjointTimes(part, rows, panel.width, l.from(panel.width + first, 0),
+                                       sums, sumsStride, work);
+                });
+    }
+
+    /// The terms with both in the square, which is kept whole.
+    void finishSquare() {
+      const BlockView<Scalar> square{z, stride};
+      for (int k = panel.width - 1; k >= 0; --k) {
+        const RealOf<Scalar> pivot = factor.pivot[panel.first + k];
+        Scalar* entries = z + k * stride;
+        const Scalar* multipliers = &l(0, k);
+        const int next = k + 1;
+        const int later = panel.width - next;
+        subtractProduct(square.from(next, next), later, later, multipliers + next, entries + next);
+        subtractAdjointProduct(square.from(next, k), later, 1, multipliers + next, entries + k);
+        entries[k] = pivot == 0 ? 0 : 1 / pivot + Eigen::numext::real(entries[k]);
+        for (int j = next; j < panel.width; ++j) z[k + j * stride] = conj(entries[j]);
+        if (pivot == 0) continue;
+        inverse.diagonal_[panel.first + k] = std::abs(entries[k]);
+        inverse.measureTerms(panel, k, multipliers, 1 / std::abs(pivot));
+      }
+    }
+  };
 
   /// Z(k, k) is 1 / dₖ and a quadratic form in column k of L. That counts by its diagonal.
   void measureTerms(const Panel& panel, int k, const Scalar* multipliers, RealOf<Scalar> sum) {
@@ -165,8 +259,6 @@ class SelectedInverse {
   std::vector<RealOf<Scalar>> diagonal_;  // in size
   std::vector<RealOf<Scalar>> terms_;
   std::vector<int> panelOfStep_;
-  Buffer<int> place_;  // by row under the square at hand: its row in the later panel
-  Buffer<Scalar> gathered_;
 };
 
 }  // namespace basisprec::detail

@@ -6,11 +6,14 @@
 //   if (ldl.info() == Eigen::Success) x = ldl.solve(b);
 //
 // There is no pivoting. An unknown whose pivot is too small is set aside, and the others are
-// factorized without it; cholesky/factorization.hpp has the rule.
+// factorized without it; cholesky/panel_elimination.hpp has the rule.
 #pragma once
 
+#include "basisprec/cholesky/analysis.hpp"
 #include "basisprec/cholesky/factorization.hpp"
+#include "basisprec/cholesky/ordered_triangle.hpp"
 #include "basisprec/cholesky/refined_solve.hpp"
+#include "basisprec/cholesky/selected_inverse.hpp"
 #include "basisprec/core/lane_blocks.hpp"
 
 namespace basisprec {
@@ -21,8 +24,13 @@ struct CholeskyOptions : Control {
   /// eigenvalue below about this size. With signs, only its pivot is compared with its diagonal
   /// entry. Zero keeps every pivot of the right sign, and negative means 5e-14 in double.
   double pivotTolerance = -1;
-  /// Null means eigenAmd().
+  /// Null means the library's own, a greedy one that keeps the fill of each step small.
   Ordering ordering = nullptr;
+  /// An ordering of the wider form. If it is given, it takes the place of `ordering`.
+  GraphOrdering graphOrdering = nullptr;
+  /// A second, slower ordering, such as metisDissection(). It is tried if the flops of the first
+  /// could pay for it, and the order with fewer flops is kept.
+  GraphOrdering dissection = nullptr;
 };
 
 /// A supernodal factorization. It reads only one triangle: Eigen::Lower, or Eigen::Upper. It
@@ -56,6 +64,13 @@ class SparseCholesky {
   SparseCholesky& setSigns(const Vector<Real>& signs) {
     detail::requireFinite(signs, "the vector of signs");
     signs_ = signs;
+    return *this;
+  }
+
+  /// Makes factorize() add this to each diagonal entry.
+  SparseCholesky& setShift(Real shift) {
+    detail::require(detail::isFinite(shift), "the shift must be finite");
+    shift_ = shift;
     return *this;
   }
 
@@ -112,6 +127,36 @@ class SparseCholesky {
     return d;
   }
 
+  /// log |det M|, which is minus infinity if unknowns were set aside.
+  Real logAbsDeterminant() const {
+    requireFactor();
+    detail::Wide<Real> sum;
+    for (const Real pivot : factor_.pivot) {
+      if (pivot == 0) return -std::numeric_limits<Real>::infinity();
+      sum.add(std::log(std::abs(pivot)));
+    }
+    return sum.value();
+  }
+
+  /// The entries of M⁻¹ on the diagonal and in the analyzed pattern, in both triangles. Those of
+  /// unknowns that were set aside are zero. It throws InterruptedError at a limit.
+  Sparse selectedInverse() const {
+    requireFactor();
+    const auto inverse = detail::throwIfInterrupted(options_, [&](const detail::Monitor& monitor) {
+      return detail::SelectedInverse<Scalar>(layout_, factor_, monitor);
+    });
+    detail::Compressed<Scalar> transpose(tree_.size());
+    for (int v = 0; v < pattern_.size(); ++v) {
+      for (int j = pattern_.columnOf(v); j < pattern_.columnOf(v) + pattern_.widthOf(v); ++j) {
+        pattern_.forColumnsBeside(v, [&](int i) {
+          transpose.push(i, *inverse.entry(tree_.stepOfColumn[j], tree_.stepOfColumn[i]));
+        });
+        transpose.closeColumn();
+      }
+    }
+    return detail::eigenView(transpose.transposed());
+  }
+
   /// The unknowns that were set aside, ascending.
   std::vector<Index> setAside() const {
     const Vector<Real> d = vectorD();
@@ -147,7 +192,7 @@ class SparseCholesky {
   /// growth() eps of M. Without signs it is at most 1; with them a small pivot makes it large.
   double growth() const {
     requireFactor();
-    const Real largest = lower_.maxAbs();
+    const Real largest = triangle_.lower().maxAbs();
     return largest > 0 ? static_cast<double>(factor_.largestTerm(layout_) / largest) : 0;
   }
 
@@ -213,48 +258,27 @@ class SparseCholesky {
       ++next[j];
       entries += 2;
     });
-    pattern_.index.resize(detail::checkedCount(entries));
-    pattern_.start.assign(n + 1, 0);
-    std::partial_sum(next.begin(), next.end(), pattern_.start.begin() + 1);
+    detail::SymmetricPattern pattern;
+    pattern.index.resize(detail::checkedCount(entries));
+    pattern.start.assign(n + 1, 0);
+    std::partial_sum(next.begin(), next.end(), pattern.start.begin() + 1);
     for (int j = 0; j < n; ++j) {
-      pattern_.index[pattern_.start[j]] = j;
-      next[j] = pattern_.start[j] + 1;
+      pattern.index[pattern.start[j]] = j;
+      next[j] = pattern.start[j] + 1;
     }
     forTriangle(m, [&](int i, int j, Scalar /*value*/) {
       if (i == j) return;
-      pattern_.index[next[i]++] = j;
-      pattern_.index[next[j]++] = i;
+      pattern.index[next[i]++] = j;
+      pattern.index[next[j]++] = i;
     });
-    tree_ = detail::EliminationTree(pattern_, options_.ordering, monitor);
+    const detail::Orderings orderings(options_);
+    detail::Analysis analysis(std::move(pattern), orderings, monitor);
+    if (analysis.isWorthDissecting(orderings)) analysis.dissect(orderings, monitor);
+    pattern_ = std::move(analysis.pattern);
+    tree_ = std::move(analysis.tree);
     layout_ = {};  // it can be as large as the factor, so it waits for the first one
-    schedule_ = {};
+    triangle_ = {};
     isAnalyzed_ = true;
-  }
-
-  /// The lower triangle in the order of the steps.
-  detail::Compressed<Scalar> permuted(const Sparse& m) const {
-    const std::vector<int>& stepOf = tree_.stepOfColumn;
-    detail::Compressed<Scalar> lower(tree_.size());
-    lower.start.assign(tree_.size() + 1, 0);
-    std::vector<int> allowedIn(tree_.size(), -1);
-    forTriangle(m, [&](int i, int j, Scalar value) {
-      for (int p = allowedIn[j] == j ? pattern_.start[j + 1] : pattern_.start[j];
-           p < pattern_.start[j + 1]; ++p)
-        allowedIn[pattern_.index[p]] = j;
-      detail::require(detail::isFinite(value), "the matrix holds a NaN or an infinity");
-      detail::require(allowedIn[i] == j, "the matrix has an entry outside the analyzed pattern");
-      ++lower.start[std::min(stepOf[i], stepOf[j]) + 1];
-    });
-    std::partial_sum(lower.start.begin(), lower.start.end(), lower.start.begin());
-    lower.index.resize(lower.entries());
-    lower.value.resize(lower.entries());
-    std::vector<int> next = lower.start;
-    forTriangle(m, [&](int i, int j, Scalar value) {
-      const int p = next[std::min(stepOf[i], stepOf[j])]++;
-      lower.index[p] = std::max(stepOf[i], stepOf[j]);
-      lower.value[p] = stepOf[i] < stepOf[j] ? detail::conj(value) : value;
-    });
-    return lower;
   }
 
   Status eliminate(const Sparse& m, const detail::Monitor& monitor) {
@@ -264,25 +288,23 @@ class SparseCholesky {
     if (signs_.size() > 0) detail::requireSize(signs_.size(), rows(), "the vector of signs");
     detail::require(!detail::isNan(options_.pivotTolerance), "the pivot tolerance is NaN");
     requireRightTriangle(m, false);
-    lower_ = permuted(m);
+    triangle_.assign([&](const auto& visit) { forTriangle(m, visit); }, pattern_, tree_, shift_);
+    const detail::Compressed<Scalar>& lower = triangle_.lower();
     monitor.poll("factorize");
-    if (layout_.size() != tree_.size()) {
-      detail::PanelLayout layout(pattern_, tree_, monitor);
-      schedule_ = detail::Schedule(layout);
-      layout_ = std::move(layout);
-    }
+    if (layout_.size() != tree_.size()) layout_ = detail::PanelLayout(pattern_, tree_, monitor);
     const Real tolerance = options_.pivotTolerance < 0 ? detail::barelyResolvable<Real>()
                                                        : static_cast<Real>(options_.pivotTolerance);
     detail::PivotRule<Real> rule{Vector<Real>(rows()), {}, tolerance > 0 && signs_.size() == 0};
     for (int k = 0; k < tree_.size(); ++k) {
       const int j = tree_.columnOfStep[k];
-      rule.floor[k] = tolerance * std::abs(m.coeff(j, j));
+      rule.floor[k] = tolerance * std::abs(lower.value[lower.begin(k)]);
       if (signs_.size() > 0) rule.negative.push_back(signs_[j] < 0 ? 1 : 0);
     }
-    const detail::ColumnSource<Scalar> source = [&](int step, Scalar* column, const int* place) {
-      for (const auto [i, value] : lower_.entriesOf(step)) column[place[i]] += value;
+    const auto addColumn = [&](int step, Scalar* column, const int* place) {
+      for (const auto [i, value] : lower.entriesOf(step)) column[place[i]] += value;
     };
-    detail::Factorization<Scalar>(layout_, rule, source, factor_).run(schedule_, monitor);
+    const detail::ColumnSource<Scalar> source(addColumn);
+    detail::Factorization<Scalar>(layout_, rule, source, factor_).run(monitor);
     isFactorized_ = true;
     return (factor_.pivot.array() == 0).any() ? Status::Breakdown : Status::Success;
   }
@@ -290,24 +312,35 @@ class SparseCholesky {
   DenseMatrix<Scalar> solveColumns(const DenseMatrix<Scalar>& b) const {
     constexpr int worthLanes = 3;  // eight lanes cost about as much as this many single solves
     DenseMatrix<Scalar> x(b.rows(), b.cols());
-    DenseMatrix<Scalar> y(b.rows(), b.cols());
-    for (int k = 0; k < tree_.size(); ++k) y.row(k) = b.row(tree_.columnOfStep[k]);
-    detail::forEachEight(detail::firstIndices(b.cols()), [&](const int* columns, int count) {
-      for (int k = 0; k < count && count < worthLanes; ++k)
-        factor_.solve(layout_, y.col(columns[k]).data());
+    const auto solveEight = [&](int block, detail::Worker& /*worker*/) {
+      const int first = block * detail::laneCount;
+      const int count = std::min<int>(detail::laneCount, b.cols() - first);
+      for (int c = first; c < first + count && count < worthLanes; ++c) {
+        Vector<Scalar> y(b.rows());
+        for (int k = 0; k < y.size(); ++k) y[k] = b(tree_.columnOfStep[k], c);
+        factor_.solve(layout_, y.data());
+        for (int k = 0; k < y.size(); ++k) x(tree_.columnOfStep[k], c) = y[k];
+      }
       if (count < worthLanes) return;
-      detail::LaneVector<Scalar> lanes = detail::toLanes(y, columns, count);
-      factor_.solve(layout_, lanes.data());
-      detail::fromLanes(lanes, y, columns, count);
-    });
-    for (int k = 0; k < tree_.size(); ++k) x.row(tree_.columnOfStep[k]) = y.row(k);
+      detail::LaneVector<Scalar> y = detail::zeroLanes<Scalar>(b.rows());
+      for (int j = 0; j < b.rows(); ++j) {
+        for (int c = 0; c < count; ++c) y[tree_.stepOfColumn[j]][c] = b(j, first + c);
+      }
+      factor_.solve(layout_, y.data());
+      for (int j = 0; j < b.rows(); ++j) {
+        for (int c = 0; c < count; ++c) x(j, first + c) = y[tree_.stepOfColumn[j]][c];
+      }
+    };
+    const int blocks = detail::checkedCount((b.cols() + detail::laneCount - 1) / detail::laneCount);
+    detail::runSideBySide(blocks, detail::threadsFor(blocks * layout_.flopsToSolveEight()),
+                          solveEight, detail::Monitor(), "iterate");
     return x;
   }
 
   RefinedSolution<DenseMatrix<Scalar>> refineColumns(const DenseMatrix<Scalar>& b) const {
     const detail::Monitor monitor(options_);
     const auto solve = [&](Scalar* x) { factor_.solve(layout_, x); };
-    const detail::HermitianRefinement<Scalar> refinement(lower_, factor_.pivot, solve);
+    const detail::HermitianRefinement<Scalar> refinement(triangle_.lower(), factor_.pivot, solve);
     RefinedSolution<DenseMatrix<Scalar>> all{DenseMatrix<Scalar>::Zero(b.rows(), b.cols())};
     all.status = detail::interruptible([&] {
       Vector<Scalar> own(b.rows());
@@ -327,11 +360,11 @@ class SparseCholesky {
 
   CholeskyOptions options_;
   Vector<Real> signs_;
+  Real shift_ = 0;
   detail::SymmetricPattern pattern_;
   detail::EliminationTree tree_;
   detail::PanelLayout layout_;
-  detail::Schedule schedule_;
-  detail::Compressed<Scalar> lower_;  // of the last matrix, by step
+  detail::OrderedTriangle<Scalar> triangle_;  // of the last matrix
   detail::LdlFactor<Scalar> factor_;
   Status status_ = Status::Success;
   bool wasCalled_ = false;

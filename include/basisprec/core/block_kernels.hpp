@@ -108,40 +108,4 @@ void subtractAdjointProduct(BlockView<Scalar> a, int rows, int columns, const Va
   }
 }
 
-/// Two vector registers' worth of rows.
-template <class Scalar>
-inline constexpr int tileRows = std::max<int>(2, EIGEN_MAX_STATIC_ALIGN_BYTES / sizeof(Scalar) * 2);
-
-/// target[k][row[i]] -= Σₗ a(i, l) b[l columnsAtOnce + k], for begin <= i < end. It may read the
-/// rows of `a` from 0 on.
-template <class Scalar, class Rows, int... K>
-void subtractTiles(BlockView<Scalar> a, int begin, int end, int depth, const Scalar* b, Rows row,
-                   const std::array<Scalar*, columnsAtOnce>& target,
-                   std::integer_sequence<int, K...> /*columns*/) {
-  constexpr int rows = tileRows<Scalar>;
-  using Tile = Eigen::Array<Scalar, rows, 1>;
-  for (int i = begin; i < end && end < rows; ++i) {
-    std::array<Scalar, sizeof...(K)> sum{};
-    for (int l = 0; l < depth; ++l) ((sum[K] += a(i, l) * b[l * columnsAtOnce + K]), ...);
-    ((target[K][row[i]] -= sum[K]), ...);
-  }
-  for (int i = begin; i < end && end >= rows; i += rows) {
-    const int top = std::min(i, end - rows);  // the last tile overlaps the one before
-    std::array<Tile, sizeof...(K)> sum;
-    ((sum[K] = Eigen::Map<const Tile>(&a(top, 0)) * b[K]), ...);
-    for (int l = 1; l < depth; ++l) {
-      const Tile column = inRegisters(Eigen::Map<const Tile>(&a(top, l)));
-      ((sum[K] += column * b[l * columnsAtOnce + K]), ...);
-    }
-    if (top == i && row[i + rows - 1] - row[i] == rows - 1) {
-      const int at = row[i];
-      ((Eigen::Map<Tile>(target[K] + at) -= sum[K]), ...);
-    } else {
-      std::array<Tile, sizeof...(K)> stored;  // indexing `sum` would keep it out of the registers
-      ((stored[K] = sum[K]), ...);
-      for (int r = i - top; r < rows; ++r) ((target[K][row[top + r]] -= stored[K][r]), ...);
-    }
-  }
-}
-
 }  // namespace basisprec::detail

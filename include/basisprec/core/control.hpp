@@ -44,6 +44,8 @@ struct WorkMeter {
 
 /// What a supernodal factorization does in one unit of that work.
 inline constexpr double flopsPerUnit = 10;
+/// The same for its large panels.
+inline constexpr double flopsPerUnitAtBest = 30;
 
 /// About ten milliseconds: too little to be worth avoiding.
 inline constexpr double negligibleWork = 1e7;

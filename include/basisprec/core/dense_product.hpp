@@ -44,11 +44,16 @@ DenseMatrix<Scalar> adjointOf(const ColumnsOf<Scalar>& a) {
   return a.adjoint();
 }
 
+/// Eigen splits even small products, and the woken threads then spin beside the serial work that
+/// follows. The bits of its result depend on their number too.
+enum class Threads { One, Any };
+
 /// C += factor A B, for the C whose columns lie `stride` apart. It calls Eigen's blocked kernel
 /// itself: `+=` would also compile three kernels for tiny and thin products, which are rare here.
 template <class Scalar>
 EIGEN_DONT_INLINE void addProduct(Scalar* c, Index stride, Scalar factor,
-                                  const ColumnsOf<Scalar>& a, const ColumnsOf<Scalar>& b) {
+                                  const ColumnsOf<Scalar>& a, const ColumnsOf<Scalar>& b,
+                                  Threads threads) {
   if (a.size() == 0 || b.size() == 0) return;
   namespace eigen = Eigen::internal;
   using Sum = Eigen::Map<DenseMatrix<Scalar>, 0, Eigen::OuterStride<>>;
@@ -60,8 +65,9 @@ EIGEN_DONT_INLINE void addProduct(Scalar* c, Index stride, Scalar factor,
                                    Blocking>;
   Sum sum(c, a.rows(), b.cols(), Eigen::OuterStride<>(stride));
   Blocking blocking(a.rows(), b.cols(), a.cols(), 1, true);
-  eigen::parallelize_gemm<true>(Task(a, b, sum, factor, blocking), a.rows(), b.cols(), a.cols(),
-                                false);
+  const Task task(a, b, sum, factor, blocking);
+  if (threads == Threads::One) return task(0, a.rows(), 0, b.cols());
+  eigen::parallelize_gemm<true>(task, a.rows(), b.cols(), a.cols(), false);
 }
 
 }  // namespace basisprec::detail

@@ -9,7 +9,6 @@
 #include "basisprec/core/block_kernels.hpp"
 #include "basisprec/core/control.hpp"
 #include "basisprec/core/dense_product.hpp"
-#include "basisprec/core/one_thread.hpp"
 #include "basisprec/core/sorting.hpp"
 
 namespace basisprec::detail {
@@ -21,14 +20,14 @@ DenseMatrix<Scalar> selectColumns(const DenseMatrix<Scalar>& a, const std::vecto
   return chosen;
 }
 
-/// C += factor A B, on two threads where that pays.
+/// C += factor A B, on several threads where that pays.
 template <class Scalar>
 void addTimes(Scalar* c, Index stride, Scalar factor, const ColumnsOf<Scalar>& a,
               const ColumnsOf<Scalar>& b) {
   // Milliseconds of work; less does not repay a second thread.
   constexpr double flopsForThreads = 1e8;
-  const OneThread serial(static_cast<double>(a.size()) * b.cols() < flopsForThreads);
-  addProduct(c, stride, factor, a, b);
+  const bool isSmall = static_cast<double>(a.size()) * b.cols() < flopsForThreads;
+  addProduct(c, stride, factor, a, b, isSmall ? Threads::One : Threads::Any);
 }
 
 /// A B.

@@ -1,6 +1,7 @@
 // Seeded random numbers that are the same on every platform (SplitMix64).
 #pragma once
 
+#include <array>
 #include <cstdint>
 
 #include "basisprec/core/types.hpp"
@@ -41,10 +42,14 @@ class Random {
   Lanes<Scalar> probeLanes() {
     Lanes<Scalar> x;
     std::uint64_t bits = next();
-    for (int lane = 0; lane < laneCount; ++lane, bits >>= 8U) {
-      const double u = (static_cast<double>(bits & 255U) - 127.5) / 255;
-      x[lane] = Scalar(static_cast<RealOf<Scalar>>(u + std::copysign(0.75, u)));
-    }
+    static constexpr std::array<double, 256> ofByte = [] {
+      std::array<double, 256> probes{};
+      for (int byte = 0; byte < 256; ++byte)
+        probes[byte] = (byte - 127.5) / 255 + (byte < 128 ? -0.75 : 0.75);
+      return probes;
+    }();
+    for (int lane = 0; lane < laneCount; ++lane, bits >>= 8U)
+      x[lane] = Scalar(static_cast<RealOf<Scalar>>(ofByte[bits & 255U]));
     return x;
   }
 

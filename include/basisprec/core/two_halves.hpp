@@ -7,9 +7,11 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <exception>
 
 #include "basisprec/core/control.hpp"
+#include "basisprec/core/threads.hpp"
 
 namespace basisprec::detail {
 
@@ -20,24 +22,24 @@ class TwoHalves {
   void run(const Job& job, double size = 1) {
     const Monitor clock;
     ++jobs_;
-#ifdef _OPENMP
-    if (jobs_ % yardstickPeriod != 1 && credit_ >= 0 && Eigen::nbThreads() > 1) {
+    if (hasThreads && jobs_ % yardstickPeriod != 1 && credit_ >= 0 && threadCount() > 1) {
       std::array<std::exception_ptr, 2> failures;  // none may leave its thread
-#pragma omp parallel for schedule(static) num_threads(2)
-      for (int k = 0; k < 2; ++k) {
-        try {
-          job(k);
-        } catch (...) {
-          failures[k] = std::current_exception();
+      std::atomic<int> next{0};
+      runOnThreads(2, [&](int /*thread*/) {
+        for (int k = next++; k < 2; k = next++) {
+          try {
+            job(k);
+          } catch (...) {
+            failures[k] = std::current_exception();
+          }
         }
-      }
+      });
       for (const std::exception_ptr& failure : failures) {
         if (failure) std::rethrow_exception(failure);
       }
       credit_ = std::min(credit_ + serialSeconds_ * size - clock.seconds(), maxCredit);
       return;
     }
-#endif
     job(0);
     job(1);
     const double seconds = clock.seconds();

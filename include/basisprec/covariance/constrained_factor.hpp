@@ -38,7 +38,7 @@ struct ConstrainedFactor {
     std::vector<int> columnOfMultiplier(heavy.size());
     const Compressed<Scalar> wide = withUnitColumns(route, multiplied, columnOfMultiplier);
     const SymmetricPattern pattern = normalPattern(wide, census, monitor);
-    EliminationTree tree(pattern, asGiven, monitor);
+    EliminationTree tree(pattern, firstIndices(pattern.size()), monitor);
     const std::vector<int> stepOf = tree.stepOfColumn;
     for (int& j : stepOfUnknown) j = stepOf[j];
     analysis = std::make_shared<const NormalAnalysis>(pattern, std::move(tree), monitor);
@@ -64,10 +64,6 @@ struct ConstrainedFactor {
   }
 
  private:
-  static void asGiven(int size, const int* /*start*/, const int* /*index*/, int* order) {
-    std::iota(order, order + size, 0);
-  }
-
   void chooseSprings(const FactorSolves<Scalar>& route, std::vector<int> dependent,
                      const Vector<Real>& diagonal) {
     std::sort(dependent.begin(), dependent.end());

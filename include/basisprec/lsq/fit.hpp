@@ -150,16 +150,22 @@ class Fit {
     return *failed;
   }
 
-  /// The solutions that the chosen route finds for these right-hand sides at once.
+  /// The solutions that the chosen route finds at once for the first few of these right-hand sides.
   std::vector<std::optional<Solved<Scalar>>> solveTogether(FitRouter& router,
                                                            const Problem<Scalar>& problem,
-                                                           const std::vector<Vec>& sides,
+                                                           Index count,
+                                                           FunctionRef<Vec(Index)> sideOf,
                                                            const Monitor& monitor) {
-    std::vector<std::optional<Solved<Scalar>>> found(sides.size());
+    std::vector<std::optional<Solved<Scalar>>> found(std::min<Index>(count, laneCount));
+    std::vector<Vec> sides;
     std::vector<SolveTask<Scalar>> tasks;
-    tasks.reserve(sides.size());
-    for (const Vec& b : sides) tasks.emplace_back(problem, b, Vec(), options);
     while (auto* route = router.choose(problem, monitor)) {
+      const Index blocks = std::min<Index>(route->blocksAtOnce(), count / laneCount);
+      found.resize(blocks > 0 ? blocks * laneCount : count);
+      while (tasks.size() > found.size()) tasks.pop_back();
+      while (sides.size() < found.size()) sides.push_back(sideOf(sizeOf(sides)));
+      while (tasks.size() < found.size())
+        tasks.emplace_back(problem, sides[tasks.size()], Vec(), options);
       std::vector<Solved<Scalar>> all =
           route->solveTogether(problem, tasks, report_.iterations, router.metered(monitor));
       if (all.empty()) break;
@@ -169,7 +175,7 @@ class Fit {
         all[k].unscale(problem, sides[k], tasks[k].unit, route->rank());
         if (all[k].status == Status::Success) found[k] = std::move(all[k]);
       }
-      if (!router.confirmRank(problem, monitor)) found.assign(sides.size(), std::nullopt);
+      if (!router.confirmRank(problem, monitor)) found.assign(found.size(), std::nullopt);
       break;
     }
     return found;
@@ -264,6 +270,7 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   const auto ownRows = [&](Index k) { return problem_.kept().rows.gather(Vec(b.col(k))); };
   const bool goesInBlocks = guess.size() == 0 && (!isDamped || damped_->takesOneSolve());
   std::vector<std::optional<Solved<Scalar>>> block;
+  Index blockEnd = 0;     // the first column that is not in it
   Index blockValues = 0;  // a damped problem may change its form
   report_.status = Status::Success;
   report_.iterations = 0;
@@ -278,19 +285,20 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
       router.beginTask(1, k == 0 ? 0 : static_cast<double>(b.cols() - k));
       const Vec start = guess.size() > 0 ? columns().gather(Vec(guess.col(k))) : Vec();
       const Vec own = ownRows(k);
-      const Index lane = k % laneCount;
-      if (lane == 0 || !goesInBlocks) router.expect(b.cols() - k, goesInBlocks ? laneCount : 1);
-      if (lane == 0) block.clear();
-      if (lane == 0 && goesInBlocks && k + 1 < b.cols()) {
-        std::vector<Vec> sides;
-        for (Index l = k; l < std::min(k + laneCount, b.cols()); ++l)
-          sides.push_back(isDamped ? damped_->stack(ownRows(l)) : ownRows(l));
-        block = solveTogether(router, problem, sides, monitor);
+      const bool startsBlock = k >= blockEnd;
+      if (startsBlock) router.expect(b.cols() - k, goesInBlocks ? laneCount : 1);
+      if (startsBlock && goesInBlocks && k + 1 < b.cols()) {
+        const auto sideOf = [&](Index l) {
+          return isDamped ? damped_->stack(ownRows(k + l)) : ownRows(k + l);
+        };
+        block = solveTogether(router, problem, b.cols() - k, sideOf, monitor);
+        blockEnd = k + sizeOf(block);
         blockValues = problem.stamps().values;
       }
       const auto solveOne = [&](const Vec& column, const Vec& from) {
-        if (problem.stamps().values != blockValues) block.clear();
-        if (!block.empty() && block[lane]) return std::move(*block[lane]);
+        const Index lane = sizeOf(block) - (blockEnd - k);
+        if (k < blockEnd && problem.stamps().values == blockValues && block[lane])
+          return std::move(*block[lane]);
         return solveColumn(router, problem, column, from, monitor);
       };
       Solved<Scalar> solved =

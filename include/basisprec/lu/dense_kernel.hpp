@@ -6,7 +6,6 @@
 
 #include "basisprec/core/block_kernels.hpp"
 #include "basisprec/core/dense_product.hpp"
-#include "basisprec/core/one_thread.hpp"
 #include "basisprec/core/sorting.hpp"
 #include "basisprec/lu/active_matrix.hpp"
 
@@ -43,7 +42,6 @@ class DenseKernel {
   /// Returns false if it paused. The next call then goes on.
   bool run(Real rowThreshold, const Monitor& monitor) {
     constexpr int slack = 2;  // a column may shrink by this within a pass, and need not wait
-    const OneThread serial(a_.size() < parallelSize);
     while (done_ < a_.rows()) {
       const Real largest = dropDependentColumns();
       if (done_ == live_) break;
@@ -152,7 +150,8 @@ class DenseKernel {
       for (int j = done_; j < live_; ++j) solvePanel(&a_(0, j));
       addProduct(&a_(done_, done_), a_.rows(), Scalar(-1),
                  columnsAt<Scalar>(&a_(done_, panel_), left, width, a_.rows()),
-                 columnsAt<Scalar>(&a_(panel_, done_), width, rest, a_.rows()));
+                 columnsAt<Scalar>(&a_(panel_, done_), width, rest, a_.rows()),
+                 a_.size() < parallelSize ? Threads::One : Threads::Any);
     }
     panel_ = done_;
   }

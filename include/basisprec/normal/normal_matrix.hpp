@@ -24,7 +24,12 @@ class NormalMatrix {
     const RowOrder::Place* place = order_->places.data();
     for (int step = 0; step < unknowns(); ++step) {
       const int j = columnOfStep()[step];
-      for (int p = columns.begin(j); p < columns.end(j); ++p, ++place) {
+      prefetchColumns(columns, columnOfStep(), step, true);
+      for (int p = columns.begin(j), end = columns.end(j); p < end; ++p, ++place) {
+        if (p + RowOrder::farAhead < end) {
+          prefetch(&rows_.index[place[RowOrder::farAhead].entry]);
+          prefetch(&rows_.value[place[RowOrder::farAhead].entry]);
+        }
         rows_.index[place->entry] = step;
         rows_.value[place->entry] = conj(columns.value[p]);
       }
@@ -82,55 +87,71 @@ class NormalMatrix {
   void factorize(Vector<Real> weights, const Vector<Real>& shift, const PivotRule<Real>& rule,
                  LdlFactor<Scalar>& factor, const Monitor& monitor) const {
     for (const int i : order_->dense) weights[i] = 0;
-    const ColumnSource<Scalar> source = [&](int step, Scalar* column, const int* place) {
+    const Source source(*this, weights, shift);
+    Factorization<Scalar>(layout(), rule, source, factor)
+        .run(monitor, source.flopsForEntries(rows_.entries()));
+  }
+
+ private:
+  class Source final : public MatrixSource<Scalar> {
+   public:
+    Source(const NormalMatrix& matrix, const Vector<Real>& weights, const Vector<Real>& shift)
+        : order_(*matrix.order_), rows_(matrix.rows_), weights_(weights), shift_(shift) {}
+
+    void addColumn(int step, Scalar* column, const int* place) const override {
       const int* index = rows_.index.data();
       const Scalar* value = rows_.value.data();
-      const RowOrder& order = *order_;
-      Real diagonal = shift.size() > 0 ? shift[step] : 0;
-      for (int p = order.placeStart[step]; p < order.placeStart[step + 1]; ++p) {
-        const auto [i, first] = order.places[p];
-        if (i == RowOrder::inBlock || weights[i] == 0) continue;
-        const Scalar weighted = conj(value[first]) * weights[i];
-        const Scalar multiple = weighted * weights[i];
+      Real diagonal = shift_.size() > 0 ? shift_[step] : 0;
+      for (int p = order_.placeStart[step], last = order_.placeStart[step + 1]; p < last; ++p) {
+        if (p + RowOrder::farAhead < last) prefetchRow(order_.places[p + RowOrder::farAhead]);
+        const auto [i, first] = order_.places[p];
+        if (i == RowOrder::inBlock || weights_[i] == 0) continue;
+        const Scalar weighted = conj(value[first]) * weights_[i];
+        const Scalar multiple = weighted * weights_[i];
         diagonal += abs2(weighted);
         for (int q = first + 1, end = rows_.end(i); q < end; ++q)
           column[place[index[q]]] += value[q] * multiple;
       }
       column[place[step]] += diagonal;
-    };
-    Factorization<Scalar> factorization(layout(), rule, source, factor);
-    std::vector<int> place(order_->blocks.empty() ? 0 : unknowns());
-    for (const RowOrder::Block& block : order_->blocks)
-      addBlock(block, weights, factorization.startPanel(block.panel), place, monitor);
-    factorization.run(order_->analysis->schedule, monitor);
-  }
-
- private:
-  /// Adds the share of the block's rows to the values of its panel, by dense products.
-  void addBlock(const RowOrder::Block& block, const Vector<Real>& weights, Scalar* values,
-                std::vector<int>& place, const Monitor& monitor) const {
-    constexpr int rowsAtOnce = 256;  // enough for a fast product, and little to hold
-    const Panel& panel = layout().panels()[block.panel];
-    const int height = panel.height();
-    layout().placeRows(panel, place.data());
-    DenseMatrix<Scalar> x(height, std::min(rowsAtOnce, sizeOf(block.rows)));  // (W A)ᴴ
-    for (int done = 0; done < sizeOf(block.rows); done += rowsAtOnce) {
-      monitor.poll("factorize");
-      const int count = std::min(rowsAtOnce, sizeOf(block.rows) - done);
-      for (int k = 0; k < count; ++k) {
-        const auto [i, first] = block.rows[done + k];
-        const Real weight = weights[i];
-        Scalar* column = &x(0, k);
-        std::fill_n(column, height, Scalar(0));
-        if (weight == 0) continue;  // a dense row has entries outside the panel
-        for (int q = first, end = rows_.end(i); q < end; ++q)
-          column[place[rows_.index[q]]] = rows_.value[q] * weight;
-      }
-      const DenseMatrix<Scalar> top =
-          adjointOf(columnsAt<Scalar>(x.data(), panel.width, count, height));
-      addTimes(values, height, Scalar(1), columnsOf(x, 0, count), columnsOf(top));
     }
-  }
+
+    double flopsForEntries(int count) const {
+      constexpr double perEntry = 100;   // to find its row
+      constexpr double perProduct = 30;  // half of which lie above the diagonal
+      return count * (perEntry + perProduct * order_.meanLength / 2);
+    }
+
+    double flopsFor(const Panel& panel) const override {
+      return flopsForEntries(order_.placeStart[panel.end()] - order_.placeStart[panel.first]);
+    }
+
+    int outerProducts(int p) const override {
+      const RowOrder::Block* block = order_.blockOf(p);
+      return block != nullptr ? sizeOf(block->rows) : 0;
+    }
+
+    void writeVector(int p, int k, Scalar* column, const int* place) const override {
+      const auto [i, first] = order_.blockOf(p)->rows[k];
+      const Real weight = weights_[i];
+      if (weight == 0) return;  // a dense row has entries outside the panel
+      for (int q = first, end = rows_.end(i); q < end; ++q)
+        column[place[rows_.index[q]]] = rows_.value[q] * weight;
+    }
+
+   private:
+    EIGEN_ALWAYS_INLINE void prefetchRow(RowOrder::Place place) const {
+      if (place.row == RowOrder::inBlock) return;
+      prefetch(&weights_[place.row]);
+      prefetch(&rows_.start[place.row]);
+      prefetch(&rows_.index[place.entry]);
+      prefetch(&rows_.value[place.entry]);
+    }
+
+    const RowOrder& order_;
+    const Compressed<Scalar>& rows_;
+    const Vector<Real>& weights_;
+    const Vector<Real>& shift_;
+  };
 
   SharedRowOrder order_;
   Compressed<Scalar> rows_;

@@ -4,17 +4,17 @@
 
 #include <memory>
 
-#include "basisprec/cholesky/schedule.hpp"
+#include "basisprec/cholesky/analysis.hpp"
+#include "basisprec/cholesky/panel_layout.hpp"
 #include "basisprec/normal/row_patterns.hpp"
 
 namespace basisprec::detail {
 
 /// Finds the pattern of AᴴA and its tree. The suspects of the census are left out if the fill that
-/// they cause costs more than they do as dense vectors. A null `ordering` stands for the default.
+/// they cause costs more than they do as dense vectors.
 template <class Scalar>
-EliminationTree orderNormalMatrix(const Compressed<Scalar>& columns, Ordering ordering,
-                                  RowCensus& census, SymmetricPattern& pattern,
-                                  const Monitor& monitor) {
+Analysis orderNormalMatrix(const Compressed<Scalar>& columns, const Orderings& orderings,
+                           RowCensus& census, const Monitor& monitor) {
   // In the units of WorkMeter, from profiles of real fits.
   constexpr double perPatternEntry = 30;   // a second analysis
   constexpr double perFactorEntry = 15;    // fresh memory and a few solves
@@ -23,9 +23,13 @@ EliminationTree orderNormalMatrix(const Compressed<Scalar>& columns, Ordering or
   const auto workOf = [](double flops, double entries) {
     return flops / flopsPerUnit + perFactorEntry * entries;
   };
-  pattern = normalPattern(columns, census, monitor);
-  EliminationTree tree(pattern, ordering, monitor);
-  if (census.suspects.empty()) return tree;
+  const auto analyze = [&](const RowCensus& rows) {
+    return Analysis(normalPattern(columns, rows, monitor, !orderings.isGiven()), orderings,
+                    monitor);
+  };
+  Analysis whole = analyze(census);
+  if (census.suspects.empty()) return whole;
+  const EliminationTree& tree = whole.tree;
   const double work = workOf(tree.flops, static_cast<double>(tree.factorEntries));
   const auto pays = [&](double flops, double entries, double further) {
     const double vectors = (perVectorEntry * tree.size() + entries) * sizeOf(census.suspects);
@@ -39,33 +43,39 @@ EliminationTree orderNormalMatrix(const Compressed<Scalar>& columns, Ordering or
     leastFlops += rest * rest;
     leastEntries += rest;
   }
-  if (!pays(leastFlops, leastEntries, perPatternEntry * pattern.entries())) return tree;
+  if (!pays(leastFlops, leastEntries, perPatternEntry * whole.pattern.entries())) return whole;
   RowCensus without = census;
   without.leaveOutSuspects();
-  SymmetricPattern sparser = normalPattern(columns, without, monitor);
-  EliminationTree other(sparser, ordering, monitor);
-  if (!pays(other.flops, static_cast<double>(other.factorEntries), 0)) return tree;
+  Analysis sparser = analyze(without);
+  if (!pays(sparser.tree.flops, static_cast<double>(sparser.tree.factorEntries), 0)) return whole;
   census = std::move(without);
-  pattern = std::move(sparser);
-  return other;
+  return sparser;
 }
 
 /// The ordering and the layout of the factor. It serves any A whose AᴴA has no further entries.
 struct NormalAnalysis {
   PanelLayout layout;
-  Schedule schedule;
   std::vector<int> columnOfStep;
   double flops;
 
   /// The tree is that of the pattern.
   NormalAnalysis(const SymmetricPattern& pattern, EliminationTree tree, const Monitor& monitor)
       : layout(pattern, tree, monitor),
-        schedule(layout),
         columnOfStep(std::move(tree.columnOfStep)),
         flops(tree.flops) {}
 };
 
 using SharedAnalysis = std::shared_ptr<const NormalAnalysis>;
+
+/// For a pass over the columns in this order, which has come to this step.
+template <class Scalar>
+EIGEN_ALWAYS_INLINE void prefetchColumns(const Compressed<Scalar>& a, const std::vector<int>& order,
+                                         int step, bool ofValues) {
+  if (step + prefetchDistance >= sizeOf(order)) return;
+  prefetch(&a.start[order[step + prefetchDistance]]);
+  const int soon = a.begin(order[step + prefetchDistance / 2]);
+  ofValues ? prefetch(a.value.data() + soon) : prefetch(a.index.data() + soon);
+}
 
 /// Where the entries of A go when it is stored by rows, with the unknowns numbered by the steps of
 /// the elimination and the rows by their first unknown. Each pass then reads memory nearly in
@@ -82,6 +92,9 @@ struct RowOrder {
     std::vector<Place> rows;
   };
 
+  /// Entries ahead to load in a long column, whose rows lie all over ours.
+  static constexpr int farAhead = 4 * prefetchDistance;
+
   /// Marks an entry whose products with the later ones of its row are left to a Block.
   static constexpr int inBlock = -1;
 
@@ -91,29 +104,44 @@ struct RowOrder {
   std::vector<int> rowStart;
   Buffer<Place> places;  ///< Column by column.
   std::vector<int> placeStart{0};
-  std::vector<Block> blocks;
+  std::vector<Block> blocks;  ///< By ascending panel.
+  double meanLength = 0;      ///< Of the row of an entry, as far as it is in no block.
 
   template <class Scalar>
   RowOrder(const Compressed<Scalar>& columns, const RowCensus& census, SharedAnalysis given)
-      : analysis(std::move(given)), places(columns.entries()) {
+      : analysis(std::move(given)),
+        places(columns.entries()),
+        meanLength(census.scattered / std::max(columns.entries(), 1)) {
     const std::vector<int> renamed = numberRows(columns);
     for (const int i : census.dense) dense.push_back(renamed[i]);
     placeStart.reserve(columns.start.size());
     std::vector<int> next = rowStart;
     int placed = 0;
     std::vector<int> lastPanel;
+    int longest = 0;
+    for (int i = 0; i < columns.rows; ++i)
+      longest = std::max(longest, rowStart[i + 1] - rowStart[i]);
     for (int k = 0; k < analysis->layout.panelCount(); ++k) {
       const Panel& panel = analysis->layout.panels()[k];
       for (int step = panel.first; step < panel.end(); ++step) {
         const int j = analysis->columnOfStep[step];
-        for (int p = columns.begin(j); p < columns.end(j); ++p) {
+        prefetchColumns(columns, analysis->columnOfStep, step, false);
+        for (int p = columns.begin(j), end = columns.end(j); p < end; ++p) {
+          if (p + farAhead < end) prefetch(&next[renamed[columns.index[p + farAhead]]]);
           const int i = renamed[columns.index[p]];
           places[placed++] = {i, next[i]++};
         }
         placeStart.push_back(placed);
       }
-      findBlock(k, next, lastPanel);
+      if (longest >= longRow) findBlock(k, next, lastPanel);
     }
+  }
+
+  /// Null if the panel has none.
+  const Block* blockOf(int panel) const {
+    const auto found = std::partition_point(
+        blocks.begin(), blocks.end(), [&](const Block& block) { return block.panel < panel; });
+    return found != blocks.end() && found->panel == panel ? &*found : nullptr;
   }
 
  private:
@@ -153,8 +181,10 @@ struct RowOrder {
     std::vector<int> length(columns.rows, 0);
     originalRow.resize(static_cast<std::size_t>(columns.rows) + 1);
     int count = 0;
-    for (const int j : analysis->columnOfStep) {
-      for (int p = columns.begin(j); p < columns.end(j); ++p) {
+    const std::vector<int>& order = analysis->columnOfStep;
+    for (int step = 0; step < sizeOf(order); ++step) {
+      prefetchColumns(columns, order, step, false);
+      for (int p = columns.begin(order[step]), end = columns.end(order[step]); p < end; ++p) {
         originalRow[count] = columns.index[p];
         count += length[columns.index[p]]++ == 0 ? 1 : 0;
       }

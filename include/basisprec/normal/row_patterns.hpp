@@ -1,7 +1,7 @@
 // The pattern of AᴴA. Column j of it is the union of the rows of A that have an entry in column j.
 #pragma once
 
-#include "basisprec/cholesky/ordering.hpp"
+#include "basisprec/cholesky/symmetric_pattern.hpp"
 #include "basisprec/core/control.hpp"
 #include "basisprec/normal/row_census.hpp"
 
@@ -12,14 +12,15 @@ namespace basisprec::detail {
 class RowPatterns {
  public:
   template <class Scalar>
-  RowPatterns(const Compressed<Scalar>& columns, const RowCensus& census)
-      : crowded_(census.crowded), words_((sizeOf(crowded_) + wordBits - 1) / wordBits) {
+  RowPatterns(const Compressed<Scalar>& columns, const std::vector<int>& dense,
+              std::vector<int> crowded)
+      : crowded_(std::move(crowded)), words_((sizeOf(crowded_) + wordBits - 1) / wordBits) {
     Compressed<Scalar> rows = columns.transposed(false);
     start_ = std::move(rows.start);
     index_ = std::move(rows.index);
     end_.assign(start_.begin() + 1, start_.end());
     // A row adds nothing if it is left out, or if the row before it adds the same pattern.
-    for (const int i : census.dense) end_[i] = start_[i];
+    for (const int i : dense) end_[i] = start_[i];
     const int* index = index_.data();
     for (int i = sizeOf(end_) - 1; i > 0; --i) {
       if (std::equal(index + start_[i - 1], index + end_[i - 1], index + start_[i],
@@ -110,16 +111,67 @@ class RowPatterns {
   std::vector<Word> bits_;
 };
 
+/// Fills the pattern's lists of nodes and of full columns, as far as A itself shows them.
+template <class Scalar>
+void findNodes(const Compressed<Scalar>& a, int denseRows, bool takesOutFull,
+               SymmetricPattern& pattern) {
+  // Any two such columns share a row, and a full row of the factor is no longer than they are.
+  const auto isFull = [&](int j) {
+    return takesOutFull && a.length(j) - denseRows > std::max(a.rows / 2, a.cols());
+  };
+  const auto followsItsEqual = [&](int j) {
+    const int* index = a.index.data();
+    return j > 0 && a.length(j) > denseRows && a.length(j) == a.length(j - 1) &&
+           index[a.begin(j)] == index[a.begin(j - 1)] &&
+           std::equal(index + a.begin(j), index + a.end(j), index + a.begin(j - 1));
+  };
+  std::vector<char> follows(a.cols(), 0);
+  int runs = 0;
+  for (int j = 0; j < a.cols(); ++j) {
+    if (isFull(j)) {
+      pattern.fullColumns.push_back(j);
+    } else {
+      follows[j] = followsItsEqual(j) ? 1 : 0;
+      runs += 1 - follows[j];
+    }
+  }
+  const bool merges = runs <= SymmetricPattern::worthMerging * a.cols();
+  if (!merges && pattern.fullColumns.empty()) return;
+  for (int j = 0; j < a.cols(); ++j) {
+    if (isFull(j)) continue;
+    if (merges && follows[j] != 0) {
+      ++pattern.width.back();
+    } else {
+      pattern.firstColumn.push_back(j);
+      pattern.width.push_back(1);
+    }
+  }
+}
+
 /// The pattern of AᴴA, from the columns of A. It always holds the diagonal.
 template <class Scalar>
 SymmetricPattern normalPattern(const Compressed<Scalar>& columns, const RowCensus& census,
-                               const Monitor& monitor) {
+                               const Monitor& monitor, bool takesOutFull = false) {
   constexpr double expectedGrowth = 4;  // entries for each of A; a guess that only saves copies
   SymmetricPattern pattern;
-  pattern.start.reserve(columns.start.size());
+  findNodes(columns, sizeOf(census.dense), takesOutFull, pattern);
+  const bool isPlain = pattern.width.empty() && pattern.fullColumns.empty();
+  Compressed<Scalar> leaders(columns.rows);  // the first column of each node, without its values
+  std::vector<int> crowded = isPlain ? census.crowded : std::vector<int>();
+  if (!isPlain) leaders.index.reserve(columns.index.size());
+  for (const int j : pattern.firstColumn) {
+    if (std::binary_search(census.crowded.begin(), census.crowded.end(), j))
+      crowded.push_back(leaders.cols());
+    leaders.index.insert(leaders.index.end(), columns.index.begin() + columns.begin(j),
+                         columns.index.begin() + columns.end(j));
+    leaders.closeColumn();
+  }
+  const Compressed<Scalar>& nodes = isPlain ? columns : leaders;
+  pattern.start.reserve(nodes.start.size());
   pattern.index.reserve(static_cast<std::size_t>(
-      std::min(census.entries, expectedGrowth * columns.entries()) + columns.cols()));
-  RowPatterns(columns, census).unite(columns.start, columns.index, pattern, monitor);
+      std::min(census.entries, expectedGrowth * nodes.entries()) + nodes.cols()));
+  RowPatterns(nodes, census.dense, std::move(crowded))
+      .unite(nodes.start, nodes.index, pattern, monitor);
   return pattern;
 }
 

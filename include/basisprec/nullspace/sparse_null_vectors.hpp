@@ -50,12 +50,13 @@ class SparseNullVectors {
               const Monitor& monitor) {
     nu_ = nu;
     RowCensus census = censusOf(given);
-    SymmetricPattern pattern;
-    EliminationTree tree = orderNormalMatrix(given, nullptr, census, pattern, monitor);
-    if (tree.flops / flopsPerUnit > budget) return false;
-    vectors = given.select(tree.columnOfStep);
+    Analysis analysis = orderNormalMatrix(given, Orderings(), census, monitor);
+    if (analysis.tree.flops / flopsPerUnit > budget) return false;
+    vectors = given.select(analysis.tree.columnOfStep);
     gram = NormalInverse<Scalar>(std::make_shared<const NormalMatrix<Scalar>>(
-        given, census, std::make_shared<const NormalAnalysis>(pattern, std::move(tree), monitor)));
+        given, census,
+        std::make_shared<const NormalAnalysis>(analysis.pattern, std::move(analysis.tree),
+                                               monitor)));
     gram.setWeights(gram.matrix().byOwnRow(nu));
     gram.factorize(barelyResolvable<Real>() * gram.diagonal(), Vector<Real>::Zero(gram.size()),
                    monitor);

@@ -136,6 +136,9 @@ class RankRevealing {
     settings.relativeRankTolerance = options_.relativeTolerance;
     settings.equilibrate = options_.equilibrate;
     settings.ordering = options_.ordering;
+    settings.graphOrdering = options_.graphOrdering;
+    settings.dissection = options_.dissection;
+    settings.memoryLimit = options_.memoryLimit;
     const bool needsBasis = !isSparse || options_.certify;
     settings.route = options_.route == Route::Auto && needsBasis ? Route::Basis : options_.route;
     return settings;

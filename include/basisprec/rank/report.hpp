@@ -19,11 +19,18 @@ struct RankOptions : Control {
   bool certify = false;
   /// Forces a route. Only Route::Basis can certify.
   Route route = Route::Auto;
-  /// For the Cholesky route; null means eigenAmd().
+  /// For the Cholesky route, as CholeskyOptions::ordering.
   Ordering ordering = nullptr;
   /// The tolerance as a share of σ₁, like NumPy's `rtol`. Negative means none. If `tolerance` is
   /// given too, the larger of the two counts.
   double relativeTolerance = -1;
+  /// As CholeskyOptions::graphOrdering.
+  GraphOrdering graphOrdering = nullptr;
+  /// As CholeskyOptions::dissection.
+  GraphOrdering dissection = nullptr;
+  /// Bytes that a Cholesky factor, or dense work on its weak columns, may take. A route that needs
+  /// more is not taken. Negative means 2 GB, or 400 bytes for each entry of A if that is more.
+  double memoryLimit = -1;
 };
 
 }  // namespace basisprec

@@ -168,7 +168,7 @@ class BasisRoute final : public RouteInterface<Scalar> {
     d_ = weighted_->rowWeights(w, weightUnit_);
     fit_.assign(basis, d_, weighted_->apart(), monitor);
     if (const Enrichment when = problem.settings().enrichment; when != Enrichment::Never)
-      fit_.enrich(basis, weighted_->apart(), problem.settings().ordering,
+      fit_.enrich(basis, weighted_->apart(), Orderings(problem.settings()),
                   when == Enrichment::Upfront, monitor);
     if (hasSecondStage_) kernel_.assign(basis, normWeights_, {}, monitor);
     step_ = Step::Done;

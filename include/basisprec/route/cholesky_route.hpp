@@ -109,6 +109,15 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     return {};
   }
 
+  int blocksAtOnce() const override {
+    constexpr double perEntry = 1000;  // of A, in extended precision
+    constexpr double passes = 2;
+    if (search_.isTransposed()) return 1;
+    const double flops =
+        passes * matrix().layout().flopsToSolveEight() + perEntry * matrix().rows().entries();
+    return flops > flopsForEachThread ? threadCount() : 1;
+  }
+
   std::vector<Solved<Scalar>> solveTogether(const Problem<Scalar>& /*problem*/,
                                             const std::vector<SolveTask<Scalar>>& tasks,
                                             Index& iterations, const Monitor& monitor) override {
@@ -265,15 +274,22 @@ class CholeskyRoute final : public RouteInterface<Scalar> {
     const StoppingRule<Real> rule = ruleFor(tasks[0].options.tolerance);
     polishKernel(rule, monitor);
     const NormalProblem<Scalar> problem = normalProblem();
-    std::vector<NormalRefinement<Scalar>> sides;
-    sides.reserve(tasks.size());
-    for (const SolveTask<Scalar>& task : tasks)
-      sides.emplace_back(problem, matrix().byOwnRow(task.c));
-    BlockRefinement<Scalar> block(problem, sides);
-    block.run(rule, tasks[0].maxIterations, iterations, monitor);
-    const std::vector<Real> errors = block.roundingErrors(scaledWeights_);
-    std::vector<Solved<Scalar>> all(sides.size());
-    for (int k = 0; k < sizeOf(all); ++k) all[k] = resultOf(sides[k], errors[k], rule);
+    std::vector<Solved<Scalar>> all(tasks.size());
+    std::vector<Index> steps((tasks.size() + laneCount - 1) / laneCount, 0);
+    const auto fitBlock = [&](int number, Worker& worker) {
+      const int first = number * laneCount;
+      std::vector<NormalRefinement<Scalar>> sides;
+      sides.reserve(laneCount);
+      for (int k = first; k < std::min(first + laneCount, sizeOf(tasks)); ++k)
+        sides.emplace_back(problem, matrix().byOwnRow(tasks[k].c));
+      BlockRefinement<Scalar> block(problem, sides);
+      const Control limits = worker.limits();
+      block.run(rule, tasks[0].maxIterations, steps[number], Monitor(limits));
+      const std::vector<Real> errors = block.roundingErrors(scaledWeights_);
+      for (int k = 0; k < sizeOf(sides); ++k) all[first + k] = resultOf(sides[k], errors[k], rule);
+    };
+    runSideBySide(sizeOf(steps), sizeOf(steps), fitBlock, monitor, "iterate");
+    iterations += std::accumulate(steps.begin(), steps.end(), Index{0});
     return all;
   }
 

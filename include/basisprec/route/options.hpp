@@ -48,6 +48,12 @@ struct LeastSquaresOptions : Control {
   double relativeRankTolerance = -1;
   /// It concerns only Route::Basis, and takes effect in compute().
   Enrichment enrichment = Enrichment::OnDemand;
+  /// As CholeskyOptions::graphOrdering.
+  GraphOrdering graphOrdering = nullptr;
+  /// As CholeskyOptions::dissection.
+  GraphOrdering dissection = nullptr;
+  /// As RankOptions::memoryLimit.
+  double memoryLimit = -1;
 };
 
 /// What LeastSquares did. Over several right-hand sides, iterations add up and the rest is the

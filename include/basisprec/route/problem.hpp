@@ -140,6 +140,7 @@ class Problem {
 
   /// If it throws, nothing has changed. That holds for the next two as well.
   void assign(Compressed<Scalar> a, Vector<Real> weights, Settings<Scalar> settings) {
+    require(!isNan(settings.memoryLimit), "the memory limit is NaN");
     std::vector<char> hasEntry = rowsWithEntries(a);
     Trimming kept = Trimming::apply(a, hasEntry);
     Vector<Real> allWeights;

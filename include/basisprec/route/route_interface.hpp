@@ -197,8 +197,12 @@ class RouteInterface {
   virtual Solved<Scalar> solve(const Problem<Scalar>& problem, const SolveTask<Scalar>& task,
                                Index& iterations, const Monitor& monitor) = 0;
 
-  /// The same for two to eight tasks without a guess, in one pass over its data. It returns
-  /// nothing if it has no such way. Each task that ends without Success is then solved alone.
+  /// Once Ready: how many blocks of eight tasks it would solve side by side.
+  virtual int blocksAtOnce() const { return 1; }
+
+  /// solve() for two to eight tasks without a guess, in one pass over its data, or for up to that
+  /// many whole blocks. It returns nothing if it has no such way. Each task that ends without
+  /// Success is then solved alone.
   virtual std::vector<Solved<Scalar>> solveTogether(const Problem<Scalar>& /*problem*/,
                                                     const std::vector<SolveTask<Scalar>>& /*tasks*/,
                                                     Index& /*iterations*/,

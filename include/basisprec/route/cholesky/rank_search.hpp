@@ -1,5 +1,6 @@
-// The Cholesky route's way to the rank, in three steps whose work is known before each begins: the
-// analysis, the factorization, and the dense work on many columns that were set aside.
+// The Cholesky route's way to the rank, in steps whose work is known before each begins: the
+// analysis, a second ordering if the factor is costly, the factorization, and the dense work on
+// many columns that were set aside.
 #pragma once
 
 #include "basisprec/core/box.hpp"
@@ -30,6 +31,7 @@ class CholeskyRankSearch {
     const Compressed<Scalar>& a = *problem.matrix();
     lowerBound_ = 0;
     entries_ = a.entries();
+    memoryLimit_ = problem.settings().memoryLimit;
     if (!samePattern) suitsAdjoint_ = a.rows < a.cols() && prefersAdjoint(a);
     const bool turns = isTransposed_ != (suitsAdjoint_ && mayTranspose);
     if (turns) {
@@ -66,8 +68,11 @@ class CholeskyRankSearch {
 
   /// All work on the pattern, unless the factor is not affordable.
   void analyze(const Problem<Scalar>& problem, const Monitor& monitor) {
-    if (step_ == Step::Analyze && advance(problem, -1, monitor))
-      orderRows(*std::exchange(matrix_, nullptr), monitor);
+    if (step_ != Step::Analyze) return;
+    while (step_ != Step::Factorize) {
+      if (!advance(problem, -1, monitor)) return;
+    }
+    orderRows(*std::exchange(matrix_, nullptr), monitor);
   }
 
   /// Runs the next step. Returns false if that fails, or if the one after it is not affordable.
@@ -100,13 +105,12 @@ class CholeskyRankSearch {
   void release() {
     basis.reset();
     matrix_.reset();
-    pattern_ = {};
-    tree_ = {};
+    analysis_ = {};
     step_ = Step::Analyze;
   }
 
  private:
-  enum class Step { Analyze, Factorize, Resolve, Done };
+  enum class Step { Analyze, Dissect, Factorize, Resolve, Done };
 
   /// Whether A Aᴴ is the better normal matrix for a wide A.
   static bool prefersAdjoint(const Compressed<Scalar>& a) {
@@ -124,13 +128,8 @@ class CholeskyRankSearch {
 
   bool runStep(const Problem<Scalar>& problem, Real tolerance, const Monitor& monitor) {
     using Verdict = typename ColumnBasis<Scalar>::Verdict;
-    if (step_ == Step::Analyze) {
-      order_.reset();
-      matrix_ = problem.matrix(isTransposed_);
-      tree_ = orderNormalMatrix(*matrix_, problem.settings().ordering, census_, pattern_, monitor);
-      flops_ = tree_.flops;
-      factorEntries_ = static_cast<double>(tree_.factorEntries);
-      step_ = Step::Factorize;
+    if (step_ == Step::Analyze || step_ == Step::Dissect) {
+      findOrder(problem, monitor);
       return true;
     }
     Vector<Real> weights;
@@ -154,14 +153,34 @@ class CholeskyRankSearch {
     return verdict != Verdict::Failed;
   }
 
+  /// Until a dissection that is due has run, the factor is taken to be as small as that may make
+  /// it.
+  void findOrder(const Problem<Scalar>& problem, const Monitor& monitor) {
+    const Orderings orderings(problem.settings());
+    if (step_ == Step::Analyze) {
+      order_.reset();
+      matrix_ = problem.matrix(isTransposed_);
+      analysis_ = orderNormalMatrix(*matrix_, orderings, census_, monitor);
+    } else {
+      analysis_.dissect(orderings, monitor);
+    }
+    flops_ = analysis_.tree.flops;
+    factorEntries_ = static_cast<double>(analysis_.tree.factorEntries);
+    step_ = analysis_.isWorthDissecting(orderings) ? Step::Dissect : Step::Factorize;
+    if (step_ == Step::Factorize) return;
+    flops_ *= Analysis::hopedFlops;
+    factorEntries_ *= Analysis::hopedEntries;
+  }
+
   /// From this pattern's own analysis, or else from that of an earlier one, which may not fit.
   void orderRows(const Compressed<Scalar>& a, const Monitor& monitor) {
     if (order_ && fitsPattern_) return;
     fitsPattern_ = !order_;
     const SharedAnalysis analysis =
         order_ ? order_->analysis
-               : std::make_shared<const NormalAnalysis>(std::exchange(pattern_, {}),
-                                                        std::exchange(tree_, {}), monitor);
+               : std::make_shared<const NormalAnalysis>(analysis_.pattern,
+                                                        std::move(analysis_.tree), monitor);
+    analysis_ = {};
     order_ = std::make_shared<const RowOrder>(a, census_, analysis);
   }
 
@@ -184,12 +203,19 @@ class CholeskyRankSearch {
   /// Of the next step, in the units of WorkMeter. The factors are from profiles of real fits.
   double nextWork() const {
     constexpr double perPatternEntry = 100;  // most of it is the ordering's
-    constexpr double perFactorEntry = 40;    // small panels, fresh memory and a few solves
-    constexpr double perProduct = 3;         // a scattered addition
     if (step_ == Step::Resolve) return basis->denseFlops() / flopsPerUnit;
-    const double forming = perProduct * census_.scattered;
-    if (step_ == Step::Analyze) return forming + perPatternEntry * patternEntries_;
-    return forming + (census_.denseFlops + flops_) / flopsPerUnit +
+    if (step_ == Step::Analyze) return formingWork() + perPatternEntry * patternEntries_;
+    return step_ == Step::Dissect ? analysis_.dissectionWork() : factorizationWork();
+  }
+
+  double formingWork() const {
+    constexpr double perProduct = 3;  // a scattered addition
+    return perProduct * census_.scattered;
+  }
+
+  double factorizationWork() const {
+    constexpr double perFactorEntry = 40;  // small panels, fresh memory and a few solves
+    return formingWork() + (census_.denseFlops + flops_) / flopsPerUnit +
            perFactorEntry * (factorEntries_ + entries_);
   }
 
@@ -202,9 +228,10 @@ class CholeskyRankSearch {
     constexpr double blocks = 3;               // the directions, a transposed copy, and a product
     constexpr double copies = 3;               // of the pattern, with the ordering's
     constexpr double zeros = 1.2;              // in the panels
-    const double room = std::max(affordableBytes, bytesPerEntry * entries_);
+    const double room =
+        memoryLimit_ >= 0 ? memoryLimit_ : std::max(affordableBytes, bytesPerEntry * entries_);
     if (step_ == Step::Analyze) return copies * sizeof(int) * patternEntries_ <= room;
-    if (step_ == Step::Factorize) return zeros * sizeof(Scalar) * factorEntries_ <= room;
+    if (step_ != Step::Resolve) return zeros * sizeof(Scalar) * factorEntries_ <= room;
     return blocks * sizeof(Scalar) * unknowns_ * sizeOf(basis->setAside()) <= room &&
            nextWork() <= std::max(mostDenseWork, denseWorkPerEntry * entries_);
   }
@@ -222,7 +249,7 @@ class CholeskyRankSearch {
     constexpr int ifLikelyToLose = 8;
     constexpr int easyCase = 2;  // times the quickest
     const double work = nextWork();
-    if (step_ == Step::Factorize) return work / (isCombinatorial_ ? ifLikelyToWin : ifLikelyToLose);
+    if (step_ != Step::Resolve) return work / (isCombinatorial_ ? ifLikelyToWin : ifLikelyToLose);
     // Many tiny singular values are hard on the row basis too, so it gets less time against those.
     // But dense work never starts before the row basis has had the time of an easy case.
     return std::max(work / (basis->isIllConditioned() ? ifLikelyToLose : ifLikelyToWin),
@@ -244,6 +271,7 @@ class CholeskyRankSearch {
     forecast_.doubtsGap = step_ == Step::Resolve && basis->isIllConditioned();
     forecast_.assumesLittleFill = step_ == Step::Analyze;
     forecast_.price = step_ == Step::Analyze ? typicalWork() : typicalShare * nextWork();
+    if (step_ == Step::Dissect) forecast_.price = nextWork() + typicalShare * factorizationWork();
   }
 
   /// Of all steps, before the analysis, if the factor stays sparse. nextWork() only bounds that
@@ -264,11 +292,11 @@ class CholeskyRankSearch {
   int unknowns_ = 0;
   int equations_ = 0;
   double entries_ = 0;
+  double memoryLimit_ = -1;
   RowCensus census_;
   double patternEntries_ = 0;    // a bound on those of AᴴA
   SharedMatrix<Scalar> matrix_;  // keeps the adjoint from the analysis to the factorization
-  SymmetricPattern pattern_;     // like the next, until order_ holds the analysis
-  EliminationTree tree_;
+  Analysis analysis_;            // until order_ holds it
   SharedRowOrder order_;
   bool fitsPattern_ = false;  // whether order_ is known to serve the problem's pattern
   double flops_ = 0;
