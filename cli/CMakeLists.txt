@@ -14,6 +14,10 @@ set_target_properties(basisprec_cli PROPERTIES
 target_compile_definitions(basisprec_cli PRIVATE BASISPREC_VERSION="${PROJECT_VERSION}")
 target_link_libraries(basisprec_cli PRIVATE basisprec::compiled
   CLI11::CLI11 nlohmann_json::nlohmann_json ZLIB::ZLIB ${CMAKE_DL_LIBS})
+if(TARGET basisprec::metis)
+  target_compile_definitions(basisprec_cli PRIVATE BASISPREC_CLI_METIS)
+  target_link_libraries(basisprec_cli PRIVATE basisprec::metis)
+endif()
 if(TARGET basisprec::suitesparse)
   target_compile_definitions(basisprec_cli PRIVATE BASISPREC_CLI_SUITESPARSE)
   target_link_libraries(basisprec_cli PRIVATE basisprec::suitesparse)

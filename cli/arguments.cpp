@@ -80,6 +80,9 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
         ->add_option("--route", a.route, "Force a row basis, a Cholesky factor or plain iterations")
         ->check(CLI::IsMember({"auto", "basis", "cholesky", "iterative"}))
         ->capture_default_str();
+    command->add_option("--memory-limit", a.memoryLimit, "The most that a Cholesky factor may take")
+        ->type_name("GB")
+        ->check(atLeast(0));
   }
 
   CLI::App* basis =

@@ -26,6 +26,7 @@ struct Arguments {
   std::string route = "auto";
   double tolerance = -1;
   double rankTolerance = -1;
+  double memoryLimit = -1;  // in GB
   double rho = 2;
   double damping = 0;
   bool withoutRank = false;

@@ -36,7 +36,9 @@ Result routedResult(const Arguments& arguments, const Report& report, double sec
     result.add("route", std::string(toString(report.route)));
   const bool declined = report.status == Status::Breakdown || report.status == Status::Stagnated;
   if (declined && arguments.route == "cholesky")
-    warn(arguments, "the Cholesky route declined; --route auto goes on with a row basis");
+    warn(arguments,
+         "the Cholesky route declined; a large factor needs a higher --memory-limit, and --route "
+         "auto goes on with a row basis");
   if (declined && arguments.route == "iterative")
     warn(arguments, "the iterative route declined; --route auto goes on with a factor");
   return result;

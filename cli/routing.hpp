@@ -1,12 +1,12 @@
-// The value of --route, and the ordering that this build has.
+// The values of --route and --memory-limit, and the dissection that this build has.
 #pragma once
 
 #include <basisprec/rank/route.hpp>
 
 #include "arguments.hpp"
 
-#ifdef BASISPREC_CLI_SUITESPARSE
-#include <basisprec/suitesparse/amd.hpp>
+#ifdef BASISPREC_CLI_METIS
+#include <basisprec/metis/nested_dissection.hpp>
 #endif
 
 namespace cli {
@@ -17,8 +17,10 @@ void setRoute(const Arguments& arguments, Options& options) {
        {basisprec::Route::Basis, basisprec::Route::Cholesky, basisprec::Route::Iterative}) {
     if (arguments.route == toString(route)) options.route = route;
   }
-#ifdef BASISPREC_CLI_SUITESPARSE
-  options.ordering = basisprec::suiteSparseAmd;
+  constexpr double gigabyte = 1e9;
+  options.memoryLimit = arguments.memoryLimit * gigabyte;
+#ifdef BASISPREC_CLI_METIS
+  options.dissection = basisprec::metisDissection;
 #endif
 }
 

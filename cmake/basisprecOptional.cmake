@@ -1,6 +1,6 @@
-# OpenMP and SuiteSparse are looked for on the machine that compiles against the library, both in
-# this project's build and from the installed package. Set BASISPREC_OPENMP or
-# BASISPREC_SUITESPARSE to OFF to go without.
+# OpenMP, METIS and SuiteSparse are looked for on the machine that compiles against the library,
+# both in this project's build and from the installed package. Set BASISPREC_OPENMP, BASISPREC_METIS
+# or BASISPREC_SUITESPARSE to OFF to go without.
 function(basisprec_add_optional_parts core)
   if(NOT DEFINED BASISPREC_OPENMP OR BASISPREC_OPENMP)
     find_package(OpenMP QUIET COMPONENTS CXX)
@@ -14,6 +14,16 @@ function(basisprec_add_optional_parts core)
       foreach(library IN LISTS OpenMP_CXX_LIBRARIES)
         target_link_libraries(${core} INTERFACE "$<BUILD_INTERFACE:${library}>")
       endforeach()
+    endif()
+  endif()
+
+  if(NOT DEFINED BASISPREC_METIS OR BASISPREC_METIS)
+    find_path(BASISPREC_METIS_INCLUDE_DIR metis.h)
+    find_library(BASISPREC_metis_LIBRARY metis)
+    if(BASISPREC_METIS_INCLUDE_DIR AND BASISPREC_metis_LIBRARY)
+      add_library(basisprec::metis INTERFACE IMPORTED ${ARGN})
+      target_include_directories(basisprec::metis INTERFACE ${BASISPREC_METIS_INCLUDE_DIR})
+      target_link_libraries(basisprec::metis INTERFACE ${core} ${BASISPREC_metis_LIBRARY})
     endif()
   endif()
 
