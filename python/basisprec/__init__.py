@@ -8,17 +8,21 @@
 array([0.5, 2. , 0.5])
 """
 
-from . import _core
+from . import _kernels  # first, since it provides _core to the others
 from ._basis import BasisPreconditioner, MaxvolumeResult, maxvolume
+from ._cholesky import SparseCholesky
 from ._errors import SolveError, UnclearGapWarning, UnitsWarning
 from ._least_squares import LeastSquares, lstsq
 from ._linprog import ConstraintResult, LinprogResult, linprog
 from ._rank import RankReport, RankRevealing, matrix_rank, null_space
 from ._result import LstsqResult
+from ._threads import get_num_threads, set_num_threads
 
-__version__: str = _core.version
+__version__: str = _kernels.VERSION
+KERNELS: str = _kernels.KERNELS  # "avx2" or "baseline"
 
 __all__ = [
+    "KERNELS",
     "BasisPreconditioner",
     "ConstraintResult",
     "LeastSquares",
@@ -28,11 +32,14 @@ __all__ = [
     "RankReport",
     "RankRevealing",
     "SolveError",
+    "SparseCholesky",
     "UnclearGapWarning",
     "UnitsWarning",
+    "get_num_threads",
     "linprog",
     "lstsq",
     "matrix_rank",
     "maxvolume",
     "null_space",
+    "set_num_threads",
 ]

@@ -145,6 +145,14 @@ def as_nonnegative(given: float | None, name: str, default: float = DEFAULT) -> 
     return float(given)
 
 
+def as_finite(given: float, name: str) -> float:
+    if not isinstance(given, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(given).__name__}")
+    if not np.isfinite(float(given)):
+        raise ValueError(f"{name} must be finite")
+    return float(given)
+
+
 def as_seconds(time_limit: float | None) -> float:
     return as_nonnegative(time_limit, "time_limit", np.inf)
 

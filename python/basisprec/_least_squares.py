@@ -26,7 +26,7 @@ class LeastSquares(Uncopyable):
 
     Parameters
     ----------
-    A, weights, rcond, equilibrate, basic, route
+    A, weights, rcond, equilibrate, basic, route, memory_limit
         As for `lstsq`.
     dtype : {float, complex}, optional
         Pass ``complex`` if `A` is real and a right-hand side will not be.
@@ -60,6 +60,7 @@ class LeastSquares(Uncopyable):
         route: Route = "auto",
         dtype: DTypeLike = float,
         time_limit: float | None = None,
+        memory_limit: float | None = None,
     ) -> None:
         matrix = _input.as_matrix(A)
         self.shape: tuple[int, int] = matrix.shape
@@ -70,7 +71,12 @@ class LeastSquares(Uncopyable):
         self._weights = np.ones(self.shape[0])
         self._solved_shape: tuple[int, ...] | None = None  # of the last x, if it is still valid
         kind = _core.ComplexLeastSquares if self.dtype.kind == "c" else _core.RealLeastSquares
-        core = kind(self._equilibrate, _input.as_choice(route, _core.Route, "route"), bool(basic))
+        core = kind(
+            self._equilibrate,
+            _input.as_choice(route, _core.Route, "route"),
+            _input.as_nonnegative(memory_limit, "memory_limit"),
+            bool(basic),
+        )
         self._guard: Guard[_core.LeastSquares] = Guard(core, "call factorize()")
         self._load(matrix, weights, same_pattern=False)
 
@@ -297,6 +303,7 @@ def lstsq(
     maxiter: int | None = None,
     route: Route = "auto",
     time_limit: float | None = None,
+    memory_limit: float | None = None,
 ) -> LstsqResult:
     """The `x` of least norm that minimizes ``|weights * (A @ x - b)|² + damping² |x|²``.
 
@@ -331,6 +338,9 @@ def lstsq(
         Forces a method. The last two may decline.
     time_limit : float, optional
         Seconds.
+    memory_limit : float, optional
+        Bytes that a Cholesky factor may take. If it needs more, another route is taken. The default
+        is 2e9, or 400 for each entry of `A` if that is more.
 
     Raises
     ------
@@ -369,6 +379,7 @@ def lstsq(
         "route": route,
         "dtype": _input.working_dtype(given),
         "time_limit": time_limit,
+        "memory_limit": memory_limit,
     }
     if damping := _input.as_nonnegative(damping, "damping", 0):
         fit: LeastSquares = _DampedFit(damping, matrix, weights, options)

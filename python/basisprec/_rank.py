@@ -112,7 +112,7 @@ class RankRevealing(Uncopyable):
     Parameters
     ----------
     A : sparse matrix or array_like, shape (m, n)
-    tol, rtol, equilibrate, route
+    tol, rtol, equilibrate, route, memory_limit
         As for `matrix_rank`.
     certify : bool
         Try to prove the rank without random probes, at a few solves for each column.
@@ -141,6 +141,7 @@ class RankRevealing(Uncopyable):
         certify: bool = False,
         route: Route = "auto",
         time_limit: float | None = None,
+        memory_limit: float | None = None,
     ) -> None:
         matrix = _input.as_matrix(A)
         self.shape: tuple[int, int] = matrix.shape
@@ -149,7 +150,12 @@ class RankRevealing(Uncopyable):
         self._tolerances = tol, rtol
         self._equilibrate = bool(equilibrate)
         kind = _core.ComplexRank if self.dtype.kind == "c" else _core.RealRank
-        core = kind(self._equilibrate, _input.as_choice(route, _core.Route, "route"), bool(certify))
+        core = kind(
+            self._equilibrate,
+            _input.as_choice(route, _core.Route, "route"),
+            _input.as_nonnegative(memory_limit, "memory_limit"),
+            bool(certify),
+        )
         self._guard: Guard[_core.Rank] = Guard(core, "call factorize()")
         self._reveal(matrix, same_pattern=False)
 
@@ -249,6 +255,7 @@ def matrix_rank(
     equilibrate: bool = False,
     route: Route = "auto",
     time_limit: float | None = None,
+    memory_limit: float | None = None,
 ) -> int:
     """The number of singular values above a tolerance, as `numpy.linalg.matrix_rank` gives it.
 
@@ -267,6 +274,9 @@ def matrix_rank(
         Forces a method. The last may decline, with `SolveError`.
     time_limit : float, optional
         Seconds, after which it raises `SolveError`.
+    memory_limit : float, optional
+        Bytes that a Cholesky factor may take. If it needs more, another route is taken. The default
+        is 2e9, or 400 for each entry of `A` if that is more.
 
     Warns
     -----
@@ -282,7 +292,13 @@ def matrix_rank(
     998
     """
     return RankRevealing(
-        A, tol, rtol=rtol, equilibrate=equilibrate, route=route, time_limit=time_limit
+        A,
+        tol,
+        rtol=rtol,
+        equilibrate=equilibrate,
+        route=route,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
     ).rank
 
 
@@ -293,6 +309,7 @@ def null_space(
     equilibrate: bool = False,
     route: Route = "auto",
     time_limit: float | None = None,
+    memory_limit: float | None = None,
 ) -> Values:
     """An orthonormal basis of the null space, as `scipy.linalg.null_space` gives it.
 
@@ -309,5 +326,10 @@ def null_space(
     if rcond is not None:
         rcond = _input.as_nonnegative(rcond, "rcond")
     return RankRevealing(
-        A, rtol=rcond, equilibrate=equilibrate, route=route, time_limit=time_limit
+        A,
+        rtol=rcond,
+        equilibrate=equilibrate,
+        route=route,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
     ).null_space()

@@ -1,4 +1,5 @@
 #include "basis.hpp"
+#include "cholesky.hpp"
 #include "least_squares.hpp"
 #include "operator.hpp"
 #include "parts.hpp"
@@ -8,4 +9,5 @@ void binding::bindComplex(nb::module_& module) {
   bindLeastSquares<std::complex<double>>(module, "Complex");
   bindOperator<std::complex<double>>(module, "Complex");
   bindBasis<std::complex<double>>(module, "Complex");
+  bindCholesky<std::complex<double>>(module, "Complex");
 }

@@ -48,8 +48,9 @@ template <class Scalar>
 void bindLeastSquares(nb::module_& module, const std::string& prefix) {
   using Solver = basisprec::LeastSquares<Eigen::SparseMatrix<Scalar>>;
   using Weights = Array<double>;
-  const auto construct = [](Solver* self, bool equilibrate, basisprec::Route route, bool basic) {
-    auto options = routedOptions<basisprec::LeastSquaresOptions>(equilibrate, route);
+  const auto construct = [](Solver* self, bool equilibrate, basisprec::Route route,
+                            double memoryLimit, bool basic) {
+    auto options = routedOptions<basisprec::LeastSquaresOptions>(equilibrate, route, memoryLimit);
     options.basic = basic;
     new (self) Solver(options);
   };

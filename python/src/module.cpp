@@ -5,7 +5,11 @@
 
 #include "parts.hpp"
 
-NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): nanobind's signature
+// The build names the module after its kernels. NB_MODULE would not expand that name.
+#define BASISPREC_DEFINE_MODULE(name) NB_MODULE(name, module)
+
+// NOLINTNEXTLINE(performance-unnecessary-value-param): nanobind's signature
+BASISPREC_DEFINE_MODULE(BASISPREC_MODULE) {
   nanobind::set_leak_warnings(false);  // a daemon thread keeps its objects when Python exits
   module.attr("version") = BASISPREC_VERSION;
   const nanobind::exception<basisprec::InterruptedError> interrupted(module, "Interrupted");
@@ -17,6 +21,7 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): nano
   nanobind::enum_<basisprec::SearchMethod>(module, "SearchMethod")
       .value("sequential", basisprec::SearchMethod::Sequential)
       .value("heuristic", basisprec::SearchMethod::Heuristic);
+  binding::bindThreads(module);
   binding::bindReal(module);
   binding::bindComplex(module);
   binding::bindLinearProgram(module);

@@ -7,6 +7,7 @@ namespace binding {
 
 void bindReal(nanobind::module_& module);
 void bindComplex(nanobind::module_& module);
+void bindThreads(nanobind::module_& module);
 void bindLinearProgram(nanobind::module_& module);
 
 }  // namespace binding

@@ -3,18 +3,19 @@
 
 #include <basisprec/rank/rank_revealing.hpp>
 
-#include "arrays.hpp"
+#include "dissection.hpp"
 #include "signals.hpp"
 
 namespace binding {
 
 /// RankOptions or LeastSquaresOptions, with the fields that they share.
 template <class Options>
-Options routedOptions(bool equilibrate, basisprec::Route route) {
+Options routedOptions(bool equilibrate, basisprec::Route route, double memoryLimit) {
   auto options = interruptibleOptions<Options>();
   options.equilibrate = equilibrate;
   options.route = route;
-  options.ordering = interruptibleAmd;
+  options.memoryLimit = memoryLimit;
+  options.dissection = availableDissection();
   return options;
 }
 
@@ -55,8 +56,9 @@ nb::class_<Solver> bindSolver(nb::module_& module, const std::string& name) {
 template <class Scalar>
 void bindRank(nb::module_& module, const std::string& prefix) {
   using Solver = basisprec::RankRevealing<Eigen::SparseMatrix<Scalar>>;
-  const auto construct = [](Solver* self, bool equilibrate, basisprec::Route route, bool certify) {
-    auto options = routedOptions<basisprec::RankOptions>(equilibrate, route);
+  const auto construct = [](Solver* self, bool equilibrate, basisprec::Route route,
+                            double memoryLimit, bool certify) {
+    auto options = routedOptions<basisprec::RankOptions>(equilibrate, route, memoryLimit);
     options.certify = certify;
     new (self) Solver(options);
   };

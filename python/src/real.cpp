@@ -1,4 +1,5 @@
 #include "basis.hpp"
+#include "cholesky.hpp"
 #include "least_squares.hpp"
 #include "operator.hpp"
 #include "parts.hpp"
@@ -8,4 +9,5 @@ void binding::bindReal(nb::module_& module) {
   bindLeastSquares<double>(module, "Real");
   bindOperator<double>(module, "Real");
   bindBasis<double>(module, "Real");
+  bindCholesky<double>(module, "Real");
 }

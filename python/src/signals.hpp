@@ -1,10 +1,7 @@
 // Long calls run without the GIL, and take it now and then to let Python handle Ctrl-C.
 #pragma once
 
-#include <basisprec/cholesky/ordering.hpp>
 #include <basisprec/core/control.hpp>
-#include <future>
-#include <thread>
 
 #include "gil.hpp"
 
@@ -33,25 +30,6 @@ Options interruptibleOptions() {
     return true;
   };
   return options;
-}
-
-/// The ordering has no callback, and can take seconds. So a large one runs on a thread of its own,
-/// with a copy of the pattern, and after an interruption it is left to finish unseen.
-inline void interruptibleAmd(int size, const int* start, const int* index, int* order) {
-  constexpr int quickEntries = 1000000;  // about a fifth of a second
-  if (start[size] <= quickEntries) return basisprec::eigenAmd(size, start, index, order);
-  std::packaged_task<std::vector<int>()> task(
-      [size, starts = std::vector<int>(start, start + size + 1),
-       indices = std::vector<int>(index, index + start[size])] {
-        std::vector<int> found(size);
-        basisprec::eigenAmd(size, starts.data(), indices.data(), found.data());
-        return found;
-      });
-  std::future<std::vector<int>> result = task.get_future();
-  std::thread(std::move(task)).detach();
-  while (result.wait_for(std::chrono::duration<double>(signalPeriod)) != std::future_status::ready)
-    runSignalHandlers();
-  std::copy_n(result.get().begin(), size, order);
 }
 
 }  // namespace binding
