@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import factorizations
 import large_problems
 import pages
 import scan
@@ -48,12 +49,16 @@ def main() -> None:
     parser.add_argument("--work", type=Path, help="scan: its files; default scan/ in the build")
     parser.add_argument("--jobs", type=int, default=1, help="scan: families side by side")
     parser.add_argument("--ours-only", action="store_true", help="scan: keep the peers' times")
-    parser.add_argument("--race", type=Path, help="large: the folder with the results of a race")
+    parser.add_argument(
+        "--race", type=Path, help="large, direct, factorization: the folder of a race"
+    )
     args = parser.parse_args()
     if unknown := set(args.suites) - set(pages.BY_SUITE):
         parser.error(f"unknown suites: {', '.join(unknown)}")
-    if "large" in args.suites and not (args.race and large_problems.read(args.race)):
-        parser.error("large needs --race, a folder with our results and the peers'")
+    if {"large", "direct"} & set(args.suites) and not (
+        args.race and large_problems.read(args.race)
+    ):
+        parser.error("large and direct need --race, a folder with our results and the peers'")
 
     with tempfile.TemporaryDirectory() as scratch:
         cases = Collection(args.data, Path(scratch))
@@ -63,8 +68,13 @@ def main() -> None:
         bench = Bench(args.build, args.threads)
         suites = Suites(bench, cases, args.cap, args.kkt_models, args.only).by_name()
         suites["kernels"] = lambda: kernels(args.build)
+        suites["factorization"] = lambda: factorizations.run(args.build, args.race)
         # These keep their results case by case elsewhere, and can gather them without a run.
-        gathered = {"scan": lambda: scanned(args), "large": lambda: large_problems.read(args.race)}
+        gathered = {
+            "scan": lambda: scanned(args),
+            "large": lambda: large_problems.read(args.race),
+            "direct": lambda: large_problems.read_direct(args.race),
+        }
         for name in args.suites or DEFAULT:
             if name in gathered or not args.tables_only:
                 (saved / f"{name}.json").write_text(json.dumps((suites | gathered)[name]()))

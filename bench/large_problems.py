@@ -16,6 +16,8 @@ from tables import FIELD_ERROR, fact, figure, route, seconds, table
 FULL_SIZE = "-1-0"  # scale 1, seed 0
 OURS = "native"
 NO_PEERS = (OURS, "wheel", "reference")
+DIRECT_PROBLEMS = ("truss3d", "grad3d", "unwrap2d", "akm", "bundle")
+DIRECT_PEERS = ("cholmod-amd", "cholmod-metis", "pardiso")
 PEER_NAMES = {
     "amg-rs": "classical multigrid",
     "amg-sa": "aggregation multigrid",
@@ -76,3 +78,32 @@ def large(rows: list[Row]) -> dict[str, str]:
     lines.append(["**Geometric mean**", *blanks, *means])
     lines.append(["**Highest**", *blanks, figure(max(times)), figure(max(peaks))])
     return {"large": table([*header, "Time ratio", "Memory ratio"], lines)}
+
+
+def read_direct(race: Path) -> list[Row]:
+    """Our forced Cholesky route, the best direct peer, and our default from Python and from C++."""
+    rows = []
+    for name in DIRECT_PROBLEMS:
+        folder = race / f"{name}{FULL_SIZE}"
+        errors = json.loads((folder / "verdict").read_text())["errors"]
+        runs = {file.stem: read_run(file, errors) for file in folder.glob("*.json")}
+        peer = min(
+            (k for k in DIRECT_PEERS if k in runs and runs[k].ok), key=lambda k: runs[k].seconds
+        )
+        named = {"ours": f"{OURS}-cholesky", "peer": peer, "wheel": "wheel", "command": OURS}
+        chosen = {key: asdict(runs[solver]) for key, solver in named.items()}
+        rows.append({"name": name, "peer": PEER_NAMES[peer], "runs": chosen})
+    return rows
+
+
+def direct(rows: list[Row]) -> dict[str, str]:
+    def line(row: Row, *ratios: float) -> list[object]:
+        ours, theirs = (figure(seconds(row, solver)) for solver in ("ours", "peer"))
+        return [row["name"], ours, row["peer"], theirs, *(f"{ratio:.2f}" for ratio in ratios)]
+
+    times = [seconds(row, "ours") / seconds(row, "peer") for row in rows]
+    wheel = [seconds(row, "wheel") / seconds(row, "command") for row in rows]
+    means = (f"**{statistics.geometric_mean(ratios):.2f}**" for ratios in (times, wheel))
+    lines = [*map(line, rows, times, wheel), ["**Geometric mean**", "", "", "", *means]]
+    header = ["Problem", "Cholesky route, s", "Best direct peer", "s", "Ratio"]
+    return {"direct": table([*header, "Python over the command"], lines)}

@@ -16,8 +16,6 @@ from cases import Case
 
 HIGHS = Path(__file__).with_name("run_highs.py")
 PYTHON = Path(__file__).with_name("run_python.py")
-# Runs a command with what cli/process.hpp tells malloc in the C++ programs.
-KEEP_MEMORY = ["env", f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 28}"]
 
 
 @dataclass
@@ -104,7 +102,7 @@ class Bench:
         return run_of(answer, answer.get("finished") is True, answer.get("accurate") is True, cap)
 
     def python(self, solver: str, case: Case, cap: float) -> Run:
-        command = [*KEEP_MEMORY, sys.executable, str(PYTHON), solver, case.source]
+        command = [sys.executable, str(PYTHON), solver, case.source]
         answer = json_of(command, cap, self.threads)
         return run_of(answer, answer.get("finished") is True, True, cap)
 

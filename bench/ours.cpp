@@ -1,4 +1,5 @@
 #include <basisprec/lsq/least_squares.hpp>
+#include <basisprec/metis/nested_dissection.hpp>
 #include <basisprec/rank/rank_revealing.hpp>
 
 #include "levelling_network.hpp"
@@ -8,6 +9,14 @@ namespace bench {
 namespace {
 
 using Solver = basisprec::LeastSquares<Matrix>;
+
+/// The default options, with METIS as the command has it.
+template <class Options = basisprec::LeastSquaresOptions>
+Options withMetis() {
+  Options options;
+  options.dissection = basisprec::metisDissection;
+  return options;
+}
 
 Outcome outcomeOf(const Solver& solver, VectorXd x) {
   const auto& report = solver.report();
@@ -24,19 +33,19 @@ Outcome outcomeOf(const Solver& solver, VectorXd x) {
 }  // namespace
 
 Outcome ourRank(const Problem& problem) {
-  const basisprec::RankRevealing<Matrix> revealed(problem.a);
+  const basisprec::RankRevealing<Matrix> revealed(problem.a, withMetis<basisprec::RankOptions>());
   return {revealed.info() == Eigen::Success, revealed.report().seconds, revealed.rank(), 0, 0, {},
           toString(revealed.report().route)};
 }
 
 Outcome ourBasicSolution(const Problem& problem) {
-  Solver solver;
+  Solver solver(withMetis());
   solver.options().basic = true;
   return outcomeOf(solver, solver.compute(problem.a, problem.w).solve(problem.b));
 }
 
 Outcome ourMinimumNormSolution(const Problem& problem) {
-  Solver solver;
+  Solver solver(withMetis());
   return outcomeOf(solver, solver.compute(problem.a, problem.w).solve(problem.b));
 }
 
@@ -54,12 +63,12 @@ Outcome ourAccuracy(int side, double spread) {
     const Eigen::Array4d squares = w(lines).array().square();
     b(lines).array() += Eigen::Array4d(1, 1, -1, -1) * squares.minCoeff() / squares;
   }
-  Solver solver;
+  Solver solver(withMetis());
   return outcomeOf(solver, solver.compute(a, w).solve(b) - solution);
 }
 
 Outcome ourWarmSolution(Problem& problem) {
-  Solver solver;
+  Solver solver(withMetis());
   solver.options().basic = true;
   const VectorXd x = solver.compute(problem.a, problem.w).solve(problem.b);
   problem.w.array() *= spreadWeights(problem.w.size(), 2, 3).array();
@@ -67,7 +76,7 @@ Outcome ourWarmSolution(Problem& problem) {
 }
 
 Outcome ourStandardErrors(const Problem& problem) {
-  const Solver solver(problem.a, problem.w);
+  const Solver solver(problem.a, problem.w, withMetis());
   solver.solve(problem.b);
   solver.variances();  // the same work, and also there without a degree of freedom
   Outcome outcome = outcomeOf(solver, {});
@@ -77,7 +86,7 @@ Outcome ourStandardErrors(const Problem& problem) {
 
 /// Scaling keeps the rank, which most other changes would raise.
 Outcome ourNewValues(Problem& problem) {
-  Solver solver(problem.a, problem.w);
+  Solver solver(problem.a, problem.w, withMetis());
   solver.solve(problem.b);
   problem.a = spreadWeights(problem.a.rows(), 1.1, 3).asDiagonal() * problem.a *
               spreadWeights(problem.a.cols(), 1.1, 4).asDiagonal();
@@ -86,7 +95,7 @@ Outcome ourNewValues(Problem& problem) {
 }
 
 Outcome ourNewDamping(const Problem& problem) {
-  Solver solver(problem.a, problem.w);
+  Solver solver(problem.a, problem.w, withMetis());
   const double unit = problem.a.coeffs().abs().maxCoeff() * problem.w.minCoeff();
   solver.setDamping(1e-3 * unit).solve(problem.b);
   solver.setDamping(1e-4 * unit).solve(problem.b);

@@ -3,12 +3,18 @@
 import re
 from pathlib import Path
 
+import factorizations
 import large_problems
 import scan_tables
 import tables
 from suites import Row
 
-BY_SUITE = tables.BY_SUITE | {"scan": scan_tables.scan, "large": large_problems.large}
+BY_SUITE = tables.BY_SUITE | {
+    "scan": scan_tables.scan,
+    "large": large_problems.large,
+    "direct": large_problems.direct,
+    "factorization": factorizations.tables,
+}
 SHARED = "headline-collections"  # a table to which several suites give lines
 
 

@@ -70,12 +70,10 @@ class Suites:
         return patient.compare(growing_problems(), ("min-norm", "spqr-lsq"))
 
     def python(self) -> list[Row]:
-        portable = replace(self.bench, build=self.bench.build / "portable")
-
         def runs(case: Case) -> dict[str, Run]:
             ours = {
                 "lstsq": partial(self.bench.python, "lstsq", case, self.cap),
-                "min-norm": partial(portable.matrix, "min-norm", case, self.cap),
+                "min-norm": partial(self.bench.matrix, "min-norm", case, self.cap),
             }
             peers = {name: self.bench.python(name, case, self.cap) for name in PYTHON_PEERS}
             return interleaved(ours, rounds=5) | peers

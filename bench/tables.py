@@ -201,7 +201,7 @@ def python(rows: list[Row]) -> dict[str, str]:
     right = (f"{len(solved(clear, solver))} of {len(clear)}" for solver in solvers)
     lines.append(["**Right, with a clear gap**", *right])
     mean = statistics.geometric_mean(seconds(r, "lstsq") / seconds(r, "min-norm") for r in rows)
-    note = f"\nA call from Python takes **{mean:.2f}** of the time in C++ with the same flags.\n"
+    note = f"\nA call from Python takes **{mean:.2f}** of the time in C++, compiled for the host.\n"
     return {
         "python": table(
             ["Problem", "`basisprec.lstsq`", "`lsmr`", "`spsolve`", "Dense `lstsq`"], lines
