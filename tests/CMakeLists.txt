@@ -8,6 +8,7 @@ set(BASISPREC_DATA ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH "The public t
 
 # Files that instantiate the same templates are compiled as one.
 set(real_tests core/core_test.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp
+  cholesky/ordering_test.cpp cholesky/threads_test.cpp lsq/resources_test.cpp
   krylov/krylov_test.cpp krylov/lsqr_test.cpp presolve/presolve_test.cpp basis/basis_test.cpp
   rank/rank_test.cpp rank/gap_test.cpp rank/units_test.cpp lsq/empty_lines_test.cpp
   lsq/lsq_test.cpp lsq/accuracy_test.cpp lsq/enrichment_test.cpp lsq/wide_test.cpp
@@ -23,6 +24,9 @@ set(scalar_tests rank/scalars_test.cpp lsq/wide_scalars_test.cpp properties/scal
 if(TARGET basisprec::suitesparse)
   list(APPEND scalar_tests suitesparse/umfpack_test.cpp)
   list(APPEND real_tests suitesparse/amd_test.cpp)
+endif()
+if(TARGET basisprec::metis)
+  list(APPEND real_tests metis/dissection_test.cpp)
 endif()
 if(BASISPREC_SANITIZE)  # the other scalars run the same code, and would double the time
   set(scalar_tests "")
@@ -63,6 +67,19 @@ if(TARGET basisprec::suitesparse)
   target_compile_definitions(basisprec_tests PRIVATE BASISPREC_TEST_SUITESPARSE)
   target_link_libraries(basisprec_tests PRIVATE basisprec::suitesparse)
 endif()
+if(TARGET basisprec::metis)
+  target_link_libraries(basisprec_tests PRIVATE basisprec::metis)
+endif()
+
+# The tests of the threads again, as a program with other flags.
+function(add_threads_test name)
+  add_executable(${name}_tests cholesky/threads_test.cpp)
+  basisprec_program(${name}_tests NATIVE)
+  target_include_directories(${name}_tests PRIVATE .)
+  target_compile_options(${name}_tests PRIVATE -O1)
+  target_link_libraries(${name}_tests PRIVATE catch_main Threads::Threads)
+  add_test(NAME ${name} COMMAND ${name}_tests)
+endfunction()
 
 # Under the sanitizers each of the large ones would take minutes.
 set(unit_tests "~[.]")
@@ -76,7 +93,20 @@ if(BASISPREC_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
   target_compile_options(basisprec_tests PRIVATE ${sanitizers} -O0 -D_GLIBCXX_ASSERTIONS)
   target_link_options(basisprec_tests PRIVATE ${sanitizers})
+  add_threads_test(races)
+  target_compile_options(races_tests PRIVATE -fsanitize=thread)
+  target_link_options(races_tests PRIVATE -fsanitize=thread)
+  # LLVM's OpenMP is not instrumented. It tells the sanitizer of its barriers instead.
+  set_tests_properties(races PROPERTIES ENVIRONMENT TSAN_OPTIONS=ignore_noninstrumented_modules=1)
   return()
+endif()
+
+find_library(BASISPREC_openblas_LIBRARY openblas)
+if(BASISPREC_openblas_LIBRARY)
+  add_threads_test(blas)
+  target_compile_definitions(blas_tests PRIVATE EIGEN_USE_BLAS)
+  target_link_libraries(blas_tests PRIVATE ${BASISPREC_openblas_LIBRARY})
+  set_tests_properties(blas PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1)
 endif()
 
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")

@@ -74,6 +74,31 @@ TEST_CASE("one analysis serves new values, stored zeros and fewer entries") {
   CHECK(mentions(refusal([&] { ldl.solve(b); }), "factorize()"));
 }
 
+TEST_CASE("the determinant and the selected inverse are those of a dense method") {
+  Random random(GENERATE(range(0, 8)));
+  const Index n = 1 + below(random, 70);
+  const MatrixXd half = randomDense(random, n, n, 2.0 / static_cast<double>(n));
+  const MatrixXd m = half * half.transpose();
+  const MatrixXd shifted = m + 0.5 * MatrixXd::Identity(n, n);
+  Ldl ldl;
+  ldl.setShift(0.5).compute(m.sparseView());
+  CHECK(std::abs(ldl.logAbsDeterminant() - singularValues(shifted).array().log().sum()) < 1e-11);
+  const MatrixXd inverse = denseSolve(shifted, MatrixXd::Identity(n, n));
+  CHECK(MatrixXd(ldl.selectedInverse()).isApprox((shifted.array() != 0).select(inverse, 0), 1e-12));
+}
+
+TEST_CASE("as many entries in other places are not taken for the last pattern") {
+  const Sparse m = gridLaplacian(3, 5);
+  Ldl ldl;
+  ldl.analyzePattern(m);
+  for (const int i : {1, 3, 1}) {
+    Sparse part = MatrixXd(m.diagonal().asDiagonal()).sparseView();
+    part.insert(i, 0) = -1;
+    part.insert(0, i) = -1;
+    CHECK((part * ldl.factorize(part).solve(VectorXd::Ones(9))).isOnes(1e-14));
+  }
+}
+
 TEST_CASE("a semidefinite matrix has one unknown set aside for each null vector") {
   const Sparse m = gridLaplacian(30, 0);
   const Ldl ldl(m);

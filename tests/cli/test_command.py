@@ -93,6 +93,10 @@ class Answers(CommandTest):
             self.assertEqual(self.answer("lsq", a, b, "--route", route, "-o", out)["route"], route)
             self.assert_vector(out.read_text(), [0.5, 2, 0.5])
         self.refused("--route", "rank", a, "--route", "qr")
+        limited = ("rank", a, "--route", "cholesky", "--memory-limit")
+        self.assertEqual(self.answer(*limited, "1e-3")["rank"], 2)
+        self.assertEqual(self.start(*limited, "1e-9").returncode, 1)
+        self.refused("--memory-limit", *limited, "-1")
 
     def test_a_forced_route_that_declines_writes_nothing(self):
         a, out = self.write("a.mtx", BANNER + "2 1 2\n1 1 1\n2 1 1\n"), self.folder / "x.mtx"

@@ -2,6 +2,11 @@
 // the link. The argument says whether the build should have brought OpenMP.
 #include <basisprec/basisprec.hpp>
 
+#ifdef CONSUMER_METIS
+#include <basisprec/metis/nested_dissection.hpp>
+const basisprec::GraphOrdering linksWithMetis = basisprec::metisDissection;
+#endif
+
 double secondUnitSolves();
 
 int main(int argc, char** argv) {

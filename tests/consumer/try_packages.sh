@@ -53,7 +53,7 @@ consume() {
 }
 
 {
-  consume find_package g++ 20 ON ON -DCMAKE_PREFIX_PATH="$scratch/installed"
+  consume find_package g++ 20 ON ON -DCMAKE_PREFIX_PATH="$scratch/installed" -DCONSUMER_METIS=ON
   consume find_tarball clang++ 17 OFF OFF -DCMAKE_PREFIX_PATH="$scratch/tarball" \
     -DCONSUMER_COMPILED=ON
 } &

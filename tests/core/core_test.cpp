@@ -1,5 +1,4 @@
 #include <basisprec/core/normal_product.hpp>
-#include <basisprec/core/one_thread.hpp>
 #include <basisprec/core/products.hpp>
 #include <basisprec/core/scaling.hpp>
 
@@ -51,15 +50,6 @@ TEST_CASE("the normal product matches Eigen's for every column length, split or 
   product.apply(x, serial);
   Eigen::setNbThreads(0);
   CHECK(serial == y);
-}
-
-TEST_CASE("a scope on one thread gives the others back") {
-  const int threads = Eigen::nbThreads();
-  {
-    const basisprec::detail::OneThread serial(true);
-    CHECK(Eigen::nbThreads() == 1);
-  }
-  CHECK(Eigen::nbThreads() == threads);
 }
 
 TEST_CASE("equilibration is exact and brings every line into range") {

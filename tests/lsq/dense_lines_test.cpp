@@ -87,15 +87,15 @@ TEST_CASE("the pattern of a normal matrix is exact beside dense blocks") {
   const RowCensus census(columns);
   CHECK(census.denseFlops > 0);
   const auto pattern = normalPattern(columns, census, {});
-  CHECK(pattern.entries() <= census.entries);
   const MatrixXd normal = a.cwiseAbs().transpose().lazyProduct(a.cwiseAbs());
-  CHECK(pattern.entries() == (normal.array() > 0).count());
-  for (int j = 0; j < pattern.size(); ++j) {
-    const std::set<int> rows(pattern.index.begin() + pattern.start[j],
-                             pattern.index.begin() + pattern.start[j + 1]);
-    CHECK(std::count_if(rows.begin(), rows.end(), [&](int i) { return normal(i, j) > 0; }) ==
-          (normal.col(j).array() > 0).count());
+  MatrixXd listed = MatrixXd::Zero(a.cols(), a.cols());
+  for (int v = 0; v < pattern.size(); ++v) {
+    pattern.forColumnsBeside(v, [&](int i) {
+      listed.row(i).segment(pattern.columnOf(v), pattern.widthOf(v)).array() += 1;
+    });
   }
+  CHECK(listed.sum() <= census.entries);
+  CHECK((listed.array() == (normal.array() > 0).cast<double>()).all());
 }
 
 TEST_CASE("dense blocks give the solution of a dense method", "[large]") {
@@ -110,6 +110,24 @@ TEST_CASE("dense blocks give the solution of a dense method", "[large]") {
   const MatrixXd weighted = w.asDiagonal() * a;
   const VectorXd right = w.cwiseProduct(w).cwiseProduct(b);
   CHECK(x.isApprox(denseSolve(weighted.transpose() * weighted, a.transpose() * right), 1e-9));
+}
+
+TEST_CASE("columns that nearly all rows have stay out of the pattern, and come last") {
+  Random random(4);
+  const Sparse grid = gridNetwork(12);
+  MatrixXd a(grid.rows(), grid.cols() + 2);
+  a << randomDense(random, grid.rows(), 1), grid.leftCols(50).toDense(),
+      randomDense(random, grid.rows(), 1, 0.9), grid.rightCols(grid.cols() - 50).toDense();
+  const Compressed<double> columns = basisprec::detail::compress<double>(a);
+  RowCensus census(columns);
+  const basisprec::detail::Analysis analysis = orderNormalMatrix(columns, {}, census, {});
+  CHECK(analysis.pattern.entries() == Sparse(grid.transpose() * grid).nonZeros());
+  CHECK(std::vector(analysis.tree.columnOfStep.end() - 2, analysis.tree.columnOfStep.end()) ==
+        std::vector{0, 51});
+  const VectorXd b = randomDense(random, a.rows(), 1);
+  CHECK(fitByFactor(a.sparseView(), VectorXd::Ones(a.rows()))
+            .solve(b)
+            .isApprox(pseudoSolve(toComplex(a), toComplex(b), a.cols() - 1).real(), 1e-10));
 }
 
 TEST_CASE("rows are left out of the factor by the fill that they cause", "[large]") {
@@ -132,8 +150,7 @@ TEST_CASE("long rows that cause little fill stay in the factor") {
   RowCensus census(columns);
   CHECK(census.suspects.size() == 20);
   CHECK(RowCensus(columns.adjoint(), true).suspects == census.suspects);
-  basisprec::detail::SymmetricPattern pattern;
-  orderNormalMatrix(columns, nullptr, census, pattern, {});
+  orderNormalMatrix(columns, {}, census, {});
   CHECK(census.dense.empty());
 }
 

@@ -84,7 +84,7 @@ TEMPLATE_TEST_CASE("both forms of an enriched basis invert I + E Eᴴ", "", doub
   std::vector<int> apart{0};
   while (basis.isBasic(apart[0]) || columns.length(apart[0]) == 0) ++apart[0];
   std::vector<int> drawn = detail::TableauSample<TestType>(basis, op, apart, monitor).draw(9);
-  detail::EnrichedFactor<TestType> sparse({basis, op, drawn, nullptr, monitor}, op, monitor);
+  detail::EnrichedFactor<TestType> sparse({basis, op, drawn, {}, monitor}, op, monitor);
   REQUIRE(sparse.isSound());
   sparse.addApart(op.tableauColumns(basis, apart), monitor);
   drawn.push_back(apart[0]);

@@ -66,7 +66,7 @@ def test_an_object_recovers_from_ctrl_c():
     assert_close(fit.solve(np.ones(40_000)).x, np.full(40_000, 0.5))
 
 
-def test_a_large_ordering_on_its_own_thread_gives_the_solution():
+def test_a_large_factor_gives_the_solution():
     a = grid(500)
     x = a.T @ normal(np.random.default_rng(0), a.shape[0])
     assert_close(basisprec.lstsq(a, a @ x, route="cholesky").x, x, 1e-7)
