@@ -86,7 +86,7 @@ TEST_CASE("an ordering is told to stop, and need not finish") {
 
 TEST_CASE("a dissection is tried only for a costly factor, and a worse order is dropped") {
   const auto [side, isCostly] = GENERATE(std::pair(5, false), std::pair(14, true));
-  const Sparse m = shiftedNormal(cubeNetwork(side, 4));
+  const Sparse m = shiftedNormal(cubeNetwork(side, 6));
   Ordered ldl;
   const double flops = ldl.analyzePattern(m).flops();
   int calls = 0;

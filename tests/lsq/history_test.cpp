@@ -81,7 +81,7 @@ TEST_CASE("a solve that one route fails at does not keep it from the next") {
   CHECK(fit.report().route == Route::Cholesky);
 }
 
-TEST_CASE("a damped solve searches for no rank until that is asked for", "[large]") {
+TEST_CASE("a damped solve searches for no rank until that is asked for") {
   const Sparse a = gaussianBlur(200, 5);
   const VectorXd b = VectorXd::LinSpaced(200, -1, 2);
   int polls = 0;

@@ -81,7 +81,7 @@ TEST_CASE("a real fit takes the Cholesky route, and a graph's rank the row basis
   CHECK(survey.independentRows().size() == 3599);
 }
 
-TEST_CASE("the Cholesky route overtakes a row basis that iterates for long", "[large]") {
+TEST_CASE("the Cholesky route overtakes a row basis that iterates for long") {
   Sparse a = surveyedGrid(70);
   a.conservativeResize(a.rows(), 2 * a.rows());  // empty columns make it wide
   KnownFit(a).check(basisprec::LeastSquares<Sparse>(a), Route::Cholesky);
@@ -119,8 +119,7 @@ TEST_CASE("many exact rows enter a row basis by its crash, not one by one") {
   CHECK(solver.report().exchanges < pins / 2);
 }
 
-TEST_CASE("a large kernel needs no dense work where a kept value is near the tolerance",
-          "[large]") {
+TEST_CASE("a large kernel needs no dense work where a kept value is near the tolerance") {
   const int pairs = 400;
   const double smallest = 1e-7;
   const Sparse a = doubledChainWith(Eigen::Vector2d(1, smallest).asDiagonal(), pairs);

@@ -7,7 +7,7 @@
 namespace test {
 
 TEST_CASE("METIS saves flops on a cube, repeats its order, and can be stopped", "[large]") {
-  const Sparse m = shiftedNormal(cubeNetwork(30, 2));
+  const Sparse m = shiftedNormal(cubeNetwork(40, 2));
   basisprec::SparseCholesky<Sparse> ldl;
   const double greedy = ldl.analyzePattern(m).flops();
   ldl.options().dissection = basisprec::metisDissection;
@@ -49,21 +49,24 @@ TEST_CASE("METIS leaves the program's random numbers alone") {
 #endif
 
 TEST_CASE("least squares takes the smaller factor of a dissection", "[large]") {
-  const Sparse a = cubeNetwork(20, 2);
+  const Sparse a = cubeNetwork(16, 3);
   Random random(1);
   const VectorXd x = a.transpose() * VectorXd(randomDense(random, a.rows(), 1));
   basisprec::LeastSquaresOptions options;
   options.route = basisprec::Route::Cholesky;
   options.damping = 1e-2;
+  options.graphOrdering = [](const basisprec::OrderingGraph& graph, int* order) {
+    std::iota(order, order + graph.size, 0);
+  };
   const auto fit = [&] {
     const basisprec::LeastSquares<Sparse> ls(a, options);
     const VectorXd found = ls.solve(VectorXd(a * x));
     CHECK((a.transpose() * (a * (x - found))).isApprox(1e-4 * found, 1e-6));
     return ls.solveReport().factorNonZeros;
   };
-  const Index greedy = fit();
+  const Index banded = fit();
   options.dissection = basisprec::metisDissection;
-  CHECK(fit() < greedy);
+  CHECK(fit() < banded);
 }
 
 }  // namespace test

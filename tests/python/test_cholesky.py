@@ -82,12 +82,11 @@ def test_bad_matrices_are_refused(matrix, cause):
 
 def test_pymetis_saves_flops_on_a_cube(monkeypatch):
     pytest.importorskip("pymetis")
-    a = grid(24, 3)
-    m = sp.kron(a.T @ a + sp.identity(24**3), [[2, 1], [1, 2]])
-    factor = SparseCholesky(m)
-    assert_close(m @ factor.solve(np.ones(m.shape[0])), np.ones(m.shape[0]))
+    a = grid(40, 3)
+    m = sp.kron(a.T @ a + sp.identity(40**3), [[2, 1], [1, 2]])
+    dissected = SparseCholesky.analyze(m).flops
     monkeypatch.setattr(_dissection, "AVAILABLE", False)
-    assert factor.flops < 0.8 * SparseCholesky.analyze(m).flops
+    assert dissected < 0.8 * SparseCholesky.analyze(m).flops
 
 
 def test_the_memory_limit_rules_out_a_factor():

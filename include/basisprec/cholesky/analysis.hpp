@@ -1,7 +1,7 @@
 // Chooses the order of a factorization.
 //
 // A greedy ordering is quick, and the best on most graphs. On meshes in three dimensions, nested
-// dissection saves most of the flops, but takes some ten times as long. So it is tried only if the
+// dissection saves half of the flops, but takes some ten times as long. So it is tried only if the
 // flops of the first order could pay for it, and the better of the two counts.
 #pragma once
 
@@ -69,8 +69,8 @@ EIGEN_DONT_INLINE inline std::vector<int> orderBy(const GraphOrdering& ordering,
 class Analysis {
  public:
   /// What a dissection leaves of the flops, and of the entries, where it does well.
-  static constexpr double hopedFlops = 0.3;
-  static constexpr double hopedEntries = 0.55;
+  static constexpr double hopedFlops = 0.45;
+  static constexpr double hopedEntries = 0.7;
 
   SymmetricPattern pattern;
   EliminationTree tree;
