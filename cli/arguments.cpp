@@ -75,6 +75,7 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   lsq->add_flag("--undetermined", a.undetermined,
                 "List the unknowns that the rows do not determine");
 
+  constexpr double mostGigabytes = 1e6;  // a larger number was meant as bytes
   for (CLI::App* command : {rank, lsq}) {
     command
         ->add_option("--route", a.route, "Force a row basis, a Cholesky factor or plain iterations")
@@ -82,7 +83,8 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
         ->capture_default_str();
     command->add_option("--memory-limit", a.memoryLimit, "The most that a Cholesky factor may take")
         ->type_name("GB")
-        ->check(atLeast(0));
+        ->check(atLeast(0))
+        ->check(CLI::Range(0.0, mostGigabytes).description(""));
   }
 
   CLI::App* basis =

@@ -15,7 +15,9 @@ from ._errors import SolveError, require_success
 from ._guard import Guard, Uncopyable
 from ._input import Indices, MatrixLike, Reals, Values
 
-_INDEFINITE = "indefinite, or has other signs than signs= says"
+# The kept unknowns then leave a solve six digits, which is enough to refine it and to tell whether
+# b is in the range.
+_SEMIDEFINITE_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,14 @@ class SparseCholesky(Uncopyable):
     shift : float
         It is added to the diagonal.
     semidefinite : bool
-        Allow a singular `M`. One unknown for each null vector is then set aside.
+        Allow a singular `M`. One unknown for each null vector is then set aside, and now and then
+        one more that would leave the others nearly singular. For the rank, use `matrix_rank`.
     signs : array_like, shape (n,), optional
         For a quasi-definite `M`: negative for the unknowns of its negative definite block.
     pivot_tolerance : float, optional
         `M` counts as singular if it has an eigenvalue below about this, once it is scaled to a unit
-        diagonal. The default is 5e-14, and 0 accepts every pivot of the right sign.
+        diagonal. The default is 5e-14, or 1e-10 with `semidefinite`. 0 accepts every pivot of the
+        right sign.
     time_limit : float, optional
         Seconds for each call, but for a solve without refinement. It is also an attribute.
 
@@ -86,7 +90,8 @@ class SparseCholesky(Uncopyable):
     ) -> SparseCholesky:
         """Orders the unknowns, from the pattern alone. Stored zeros count as entries.
 
-        `nnz` and `flops` are then known, and `factorize` must follow.
+        `nnz` and `flops` are then known, and `factorize` must follow. For complex values later,
+        this `M` must be complex too.
         """
         self = cls.__new__(cls)
         self._analyze(_input.as_matrix(M, "M"), semidefinite, signs, pivot_tolerance, time_limit)
@@ -107,11 +112,18 @@ class SparseCholesky(Uncopyable):
         self._has_signs = signs is not None
         self._is_factorized = self._is_singular = False
         kind = _core.ComplexCholesky if self.dtype.kind == "c" else _core.RealCholesky
+        if signs is not None and _input.as_array(signs, "signs").dtype == bool:
+            raise TypeError("signs must hold positive and negative numbers, not booleans")
+        is_lenient = self._semidefinite and not self._has_signs
         core = kind(
             np.empty(0)
             if signs is None
             else _input.as_vector(signs, self.shape[0], float, "signs"),
-            _input.as_nonnegative(pivot_tolerance, "pivot_tolerance"),
+            _input.as_nonnegative(
+                pivot_tolerance,
+                "pivot_tolerance",
+                _SEMIDEFINITE_TOLERANCE if is_lenient else _input.DEFAULT,
+            ),
         )
         core.set_time_limit(_input.as_seconds(time_limit))
         require_success(core.analyze(_input.compress(matrix, self.dtype, "M")))
@@ -140,15 +152,18 @@ class SparseCholesky(Uncopyable):
             status = core.factorize(compressed, _input.as_finite(shift, "shift"))
             self._is_singular = status == "breakdown"
             if status == "inconsistent" or (self._is_singular and not self._semidefinite):
-                unknown = np.flatnonzero(core.pivots() == 0)[0]
-                fault = (
-                    "singular; see semidefinite= and shift=" if self._is_singular else _INDEFINITE
-                )
-                raise SolveError("breakdown", cause=f"at unknown {unknown}, the matrix is {fault}")
+                raise SolveError("breakdown", cause=self._cause_of_breakdown(core.pivots()))
             if not self._is_singular:
                 require_success(status)
             self._is_factorized = True
         return self
+
+    def _cause_of_breakdown(self, pivots: Reals) -> str:
+        place = f"at unknown {np.flatnonzero(pivots == 0)[0]}, the matrix"
+        if self._is_singular:
+            return f"{place} is singular; see semidefinite= and shift="
+        fault = "does not have the given signs" if self._has_signs else "is indefinite"
+        return f"{place} {fault}, or is too close to singular for pivot_tolerance="
 
     def solve(self, b: MatrixLike, *, refine: bool | None = None) -> Values:
         """The `x` with ``M @ x == b``, which is zero in the unknowns that were set aside.
@@ -158,8 +173,8 @@ class SparseCholesky(Uncopyable):
         b : array_like or sparse matrix, shape (n,) or (n, k)
         refine : bool, optional
             Improve `x` with residuals in extended precision, and raise `SolveError` unless it is
-            right to 1e-8 and solves all equations. That is the default with `signs`, or if unknowns
-            were set aside, since a plain solve may then be far off.
+            right to 1e-8 and each equation holds to 1e-8 of its terms. That is the default with
+            `signs`, or if unknowns were set aside, since a plain solve may then be far off.
         """
         given = _input.as_array(b, "b")
         if given.dtype.kind == "c" and self.dtype.kind != "c":
@@ -180,7 +195,10 @@ class SparseCholesky(Uncopyable):
     __call__ = solve
 
     def logdet(self) -> float:
-        """The logarithm of ``|det(M)|``. It is ``-inf`` if unknowns were set aside."""
+        """The logarithm of ``|det(M)|``. It is ``-inf`` if unknowns were set aside.
+
+        With `signs`, it raises `SolveError` if small pivots leave it under five digits.
+        """
         with self._use() as core:
             return core.logdet()
 
@@ -188,7 +206,8 @@ class SparseCholesky(Uncopyable):
         """The inverse on the diagonal and in the analyzed pattern, in both triangles.
 
         It takes about two factorizations. For further entries, store zeros there in the analyzed
-        matrix. The rows and columns of unknowns that were set aside are zero.
+        matrix. The rows and columns of unknowns that were set aside are zero. With `signs`, it
+        raises `SolveError` as `logdet` does.
         """
         with self._use() as core:
             return sp.csc_array(core.selected_inverse(), shape=self.shape)

@@ -7,7 +7,7 @@ _CAUSES = {
     "iteration_limit": "the iteration limit was reached",
     "stagnated": "rounding errors stopped progress short of the tolerance",
     "stalled": "the steps made no more progress",
-    "breakdown": "a factorization broke down, or the route declined",
+    "breakdown": "a factorization broke down, or the route declined, as over its memory_limit",
     "not_finite": "an infinity or a NaN arose",
     "inconsistent": "the rows of infinite weight contradict each other",
 }

@@ -34,8 +34,10 @@ Eigen::SparseMatrix<Scalar> hermitianOf(const SparseInput<Scalar>& input,
     adjoint.addTo(mirrored.data(), j, Scalar(1));
     for (const auto [i, x] : a.entriesOf(j)) {
       const double allowed = rounding * std::max(size[i] * size[j], std::abs(x));
+      if (std::abs(x - mirrored[i]) <= allowed) continue;
+      detail::require(i != j, "the matrix is not Hermitian, since its diagonal is not real");
       detail::require(
-          std::abs(x - mirrored[i]) <= allowed || (i != j && !(hasLower && hasUpper)),
+          !(hasLower && hasUpper),
           "the matrix is not Hermitian; to use one triangle, pass scipy.sparse.tril(M)");
     }
     for (int p = adjoint.begin(j); p < adjoint.end(j); ++p) mirrored[adjoint.index[p]] = 0;

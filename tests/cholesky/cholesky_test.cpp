@@ -87,6 +87,28 @@ TEST_CASE("the determinant and the selected inverse are those of a dense method"
   CHECK(MatrixXd(ldl.selectedInverse()).isApprox((shifted.array() != 0).select(inverse, 0), 1e-12));
 }
 
+TEST_CASE("with small pivots of a KKT matrix, its inverse and determinant are right or refused") {
+  const double delta = GENERATE(1e-2, 1e-4, 1e-6, 1e-8, 1e-12, 1e-17);
+  Random random(GENERATE(range(0, 5)));
+  MatrixXd m = MatrixXd::Identity(30, 30);
+  m.topLeftCorner(10, 10) *= -delta;
+  m.bottomLeftCorner(20, 10) = randomDense(random, 20, 10, 0.2) + 2 * MatrixXd::Identity(20, 10);
+  m = MatrixXd(m.selfadjointView<Eigen::Lower>());
+  Ldl ldl;
+  ldl.setSigns(m.diagonal()).compute(m.sparseView(0, 0));
+  const MatrixXd inverse = (m.array() != 0).select(denseSolve(m, MatrixXd::Identity(30, 30)), 0);
+  const double logarithm = singularValues(m).array().log().sum();
+  for (const bool ofInverse : {true, false}) {
+    if (ldl.info() != Eigen::Success) break;
+    try {
+      CHECK((ofInverse ? MatrixXd(ldl.selectedInverse()).isApprox(inverse, 1e-4)
+                       : std::abs(ldl.logAbsDeterminant() / logarithm - 1) < 1e-4));
+    } catch (const basisprec::InterruptedError&) {
+      CHECK(delta < 1e-4);
+    }
+  }
+}
+
 TEST_CASE("as many entries in other places are not taken for the last pattern") {
   const Sparse m = gridLaplacian(3, 5);
   Ldl ldl;

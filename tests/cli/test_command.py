@@ -97,6 +97,7 @@ class Answers(CommandTest):
         self.assertEqual(self.answer(*limited, "1e-3")["rank"], 2)
         self.assertEqual(self.start(*limited, "1e-9").returncode, 1)
         self.refused("--memory-limit", *limited, "-1")
+        self.refused("--memory-limit", *limited, "40e9")
 
     def test_a_forced_route_that_declines_writes_nothing(self):
         a, out = self.write("a.mtx", BANNER + "2 1 2\n1 1 1\n2 1 1\n"), self.folder / "x.mtx"

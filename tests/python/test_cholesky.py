@@ -57,6 +57,30 @@ def test_a_singular_or_indefinite_matrix_is_never_a_silent_success():
         SparseCholesky([[1, 2], [2, 1]], semidefinite=True)
 
 
+def test_gram_matrices_of_deficient_rank_are_accepted_and_solved():
+    for seed in range(200):
+        random = np.random.default_rng(seed)
+        half = random.random((100, 120)) * (random.random((100, 120)) < 0.04)
+        m = half.T @ half
+        b = m @ normal(random, 120)
+        assert_close(m @ SparseCholesky(m, semidefinite=True).solve(b), b, 1e-6)
+
+
+def test_an_inverse_that_small_pivots_ruin_is_refused():
+    factor = SparseCholesky([[1e-17, 1], [1, -1e-17]], signs=[1, -1])
+    assert factor.logdet() == pytest.approx(0, abs=1e-12)
+    refused = 0
+    for m in ([[1e-17, 1], [1, -1]], [[1, 1], [1, -1e-17]]):  # one of them starts with the tiny one
+        try:
+            found = SparseCholesky(m, signs=[1, -1]).selected_inverse()
+            assert_close(found.toarray(), np.linalg.inv(m))
+        except SolveError:
+            refused += 1
+    assert refused == 1
+    with pytest.raises(TypeError, match="booleans"):
+        SparseCholesky([[1]], signs=[True])
+
+
 def test_a_quasi_definite_matrix_takes_signs():
     m = np.array([[1e-13, 1], [1, -1e-13]])
     factor = SparseCholesky(m, signs=[1, -1])

@@ -22,8 +22,8 @@ struct LdlFactor {
     return values.data() + panel.valueStart + Index{k} * panel.height();
   }
 
-  /// The largest entry of |L| |D| |Lᴴ|, which lies on its diagonal.
-  RealOf<Scalar> largestTerm(const PanelLayout& layout) const {
+  /// The diagonal of |L| |D| |Lᴴ|: the size of the terms that make up each pivot.
+  Vector<RealOf<Scalar>> termsOfPivots(const PanelLayout& layout) const {
     Vector<RealOf<Scalar>> sums = pivot.cwiseAbs();
     for (const Panel& panel : layout.panels()) {
       const BlockView<Scalar> l = block(panel);
@@ -35,7 +35,7 @@ struct LdlFactor {
         }
       }
     }
-    return maxNorm(sums);
+    return sums;
   }
 
   /// x = L⁻¹ x.

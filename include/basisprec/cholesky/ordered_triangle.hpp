@@ -43,6 +43,8 @@ class OrderedTriangle {
       fits = lower_.index[p] == row && p >= lower_.begin(column) && p < lower_.end(column);
       lower_.value[p] = stepOf[i] < stepOf[j] ? conj(value) : value;
     });
+    for (int k = 0; k < lower_.cols() && fits; ++k)
+      require(isFinite(lower_.value[lower_.begin(k)]), "the shifted diagonal overflows");
     return fits && count == sizeOf(places_);
   }
 

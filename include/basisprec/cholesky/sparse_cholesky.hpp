@@ -11,9 +11,8 @@
 
 #include "basisprec/cholesky/analysis.hpp"
 #include "basisprec/cholesky/factorization.hpp"
+#include "basisprec/cholesky/inverse_check.hpp"
 #include "basisprec/cholesky/ordered_triangle.hpp"
-#include "basisprec/cholesky/refined_solve.hpp"
-#include "basisprec/cholesky/selected_inverse.hpp"
 #include "basisprec/core/lane_blocks.hpp"
 
 namespace basisprec {
@@ -127,7 +126,8 @@ class SparseCholesky {
     return d;
   }
 
-  /// log |det M|, which is minus infinity if unknowns were set aside.
+  /// log |det M|, which is minus infinity if unknowns were set aside. With signs it throws
+  /// InterruptedError, as Stagnated, if small pivots leave it under a third of the digits.
   Real logAbsDeterminant() const {
     requireFactor();
     detail::Wide<Real> sum;
@@ -135,15 +135,23 @@ class SparseCholesky {
       if (pivot == 0) return -std::numeric_limits<Real>::infinity();
       sum.add(std::log(std::abs(pivot)));
     }
+    if (signs_.size() == 0) return sum.value();
+    const Real error = detail::epsilon<Real> *
+                       factor_.termsOfPivots(layout_).cwiseQuotient(factor_.pivot.cwiseAbs()).sum();
+    if (!(error <= detail::cubeRootOfEps<Real>() * std::max<Real>(1, std::abs(sum.value()))))
+      throw InterruptedError(Status::Stagnated);
     return sum.value();
   }
 
   /// The entries of M⁻¹ on the diagonal and in the analyzed pattern, in both triangles. Those of
-  /// unknowns that were set aside are zero. It throws InterruptedError at a limit.
+  /// unknowns that were set aside are zero. It throws InterruptedError at a limit, or with signs as
+  /// logAbsDeterminant() does.
   Sparse selectedInverse() const {
     requireFactor();
     const auto inverse = detail::throwIfInterrupted(options_, [&](const detail::Monitor& monitor) {
-      return detail::SelectedInverse<Scalar>(layout_, factor_, monitor);
+      detail::SelectedInverse<Scalar> found(layout_, factor_, monitor);
+      if (signs_.size() > 0) detail::spotCheck(found, triangle_.lower(), layout_, factor_, monitor);
+      return found;
     });
     detail::Compressed<Scalar> transpose(tree_.size());
     for (int v = 0; v < pattern_.size(); ++v) {
@@ -193,7 +201,9 @@ class SparseCholesky {
   double growth() const {
     requireFactor();
     const Real largest = triangle_.lower().maxAbs();
-    return largest > 0 ? static_cast<double>(factor_.largestTerm(layout_) / largest) : 0;
+    return largest > 0
+               ? static_cast<double>(detail::maxNorm(factor_.termsOfPivots(layout_)) / largest)
+               : 0;
   }
 
  private:
