@@ -97,8 +97,12 @@ if(BASISPREC_SANITIZE)
   add_threads_test(races)
   target_compile_options(races_tests PRIVATE -fsanitize=thread)
   target_link_options(races_tests PRIVATE -fsanitize=thread)
-  # LLVM's OpenMP is not instrumented. It tells the sanitizer of its barriers instead.
-  set_tests_properties(races PROPERTIES ENVIRONMENT TSAN_OPTIONS=ignore_noninstrumented_modules=1)
+  # LLVM's OpenMP is not instrumented. Its tool Archer tells the sanitizer of its barriers.
+  file(REAL_PATH ${CMAKE_CXX_COMPILER} compiler)
+  cmake_path(GET compiler PARENT_PATH compiler_folder)
+  find_library(BASISPREC_archer_LIBRARY archer HINTS ${compiler_folder}/../lib)
+  set_tests_properties(races PROPERTIES ENVIRONMENT
+    "OMP_TOOL_LIBRARIES=${BASISPREC_archer_LIBRARY};TSAN_OPTIONS=ignore_noninstrumented_modules=1")
   return()
 endif()
 

@@ -19,7 +19,7 @@ echo "MinGW after <windows.h>: compiles"
 # There char is unsigned, and long double has 113 bits. Optimized code fuses products and sums.
 ln -s /usr/include/catch2 .
 cross=(aarch64-linux-gnu-g++ "${flags[@]}" -Wno-psabi -I. -I"$root/tests")
-printf '#include "%s"\n' core/core_test.cpp lu/lu_test.cpp >core_tests.cpp
+printf '#include "%s"\n' core/core_test.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp >core_tests.cpp
 "${cross[@]}" -O0 -c "$root"/tests/support/{main,matrices}.cpp
 "${cross[@]}" -O2 -static main.o matrices.o core_tests.cpp -o core_tests
 qemu-aarch64 ./core_tests --reporter compact

@@ -246,6 +246,7 @@ class MinimumFill {
     Node& own = nodes_[pivot];
     for (const int *v = members_.data() + own.start, *last = v + own.length; v != last; ++v) {
       Node& node = nodes_[*v];
+      // A member that was eliminated at once has no hash, and may clear another's slot.
       if (node.previous >= 0 && node.previous < sizeOf(firstWithHash_))
         firstWithHash_[node.previous] = none;
       if (node.weight == 0) continue;
