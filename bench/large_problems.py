@@ -104,6 +104,7 @@ def direct(rows: list[Row]) -> dict[str, str]:
     times = [seconds(row, "ours") / seconds(row, "peer") for row in rows]
     wheel = [seconds(row, "wheel") / seconds(row, "command") for row in rows]
     means = (f"**{statistics.geometric_mean(ratios):.2f}**" for ratios in (times, wheel))
-    lines = [*map(line, rows, times, wheel), ["**Geometric mean**", "", "", "", *means]]
+    lines = list(map(line, rows, times, wheel))
+    lines.append(["**Geometric mean**", "", "", "", *means])
     header = ["Problem", "Cholesky route, s", "Best direct peer", "s", "Ratio"]
     return {"direct": table([*header, "Python over the command"], lines)}

@@ -16,6 +16,8 @@ from cases import Case
 
 HIGHS = Path(__file__).with_name("run_highs.py")
 PYTHON = Path(__file__).with_name("run_python.py")
+# Runs a command with what cli/process.hpp tells malloc in the C++ programs.
+KEEP_MEMORY = ["env", f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 28}"]
 
 
 @dataclass
