@@ -74,7 +74,7 @@ class PanelUpdate {
       const Scalar* b = strips.at(j) + j % width;
       for (int i = std::max(begin, diagonal + j); i < end; ++i) {
         Scalar sum(0);
-        for (int k = 0; k < strips.depth; ++k) sum += l(i, k) * b[k * width];
+        for (int k = 0; k < strips.depth; ++k) sum += l(i, k) * b[Index{k} * width];
         target[j][row[i]] -= sum;
       }
     }
@@ -102,13 +102,13 @@ class PanelUpdate {
       const int rows = std::min(packets, tallest) * packetRows;
       const int top = std::min(i, height - rows);  // the last tile overlaps the one before
       const int next = std::min(i + rows, end);
-      if (packets >= tallest) {
-        applyTile(top, i, next, std::make_integer_sequence<int, tallest * stripReals>());
-      } else if (packets == 2) {
-        applyTile(top, i, next, std::make_integer_sequence<int, 2 * stripReals>());
-      } else {
-        applyTile(top, i, next, std::make_integer_sequence<int, stripReals>());
-      }
+      const auto applyOf = [&](auto size) {
+        applyTile(top, i, next,
+                  std::make_integer_sequence<int, decltype(size)::value * stripReals>());
+      };
+      if (packets >= tallest) applyOf(std::integral_constant<int, tallest>());
+      if (packets == 2 && tallest > 2) applyOf(std::integral_constant<int, 2>());
+      if (packets == 1) applyOf(std::integral_constant<int, 1>());
       i = next;
     }
   }
