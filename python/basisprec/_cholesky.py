@@ -15,9 +15,9 @@ from ._errors import SolveError, require_success
 from ._guard import Guard, Uncopyable
 from ._input import Indices, MatrixLike, Reals, Values
 
-# The kept unknowns then leave a solve six digits, which is enough to refine it and to tell whether
-# b is in the range.
-_SEMIDEFINITE_TOLERANCE = 1e-10
+# Under the first, the kept unknowns leave a solve six digits, which is enough to refine it. Kept
+# unknowns that come just above a tolerance let no further one in, so the others get a try then.
+_SEMIDEFINITE_TOLERANCES = (1e-10, 1e-12, 1e-8)
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,9 @@ class SparseCholesky(Uncopyable):
         For a quasi-definite `M`: negative for the unknowns of its negative definite block.
     pivot_tolerance : float, optional
         `M` counts as singular if it has an eigenvalue below about this, once it is scaled to a unit
-        diagonal. The default is 5e-14, or 1e-10 with `semidefinite`. 0 accepts every pivot of the
-        right sign.
+        diagonal. 0 accepts every pivot of the right sign. The default is 5e-14. With
+        `semidefinite` it is 1e-10. If the kept unknowns then miss a part of the range of `M`, 1e-12
+        and 1e-8 are tried.
     time_limit : float, optional
         Seconds for each call, but for a solve without refinement. It is also an attribute.
 
@@ -114,16 +115,13 @@ class SparseCholesky(Uncopyable):
         kind = _core.ComplexCholesky if self.dtype.kind == "c" else _core.RealCholesky
         if signs is not None and _input.as_array(signs, "signs").dtype == bool:
             raise TypeError("signs must hold positive and negative numbers, not booleans")
-        is_lenient = self._semidefinite and not self._has_signs
+        self._tolerances: tuple[float, ...] = (
+            _input.as_nonnegative(pivot_tolerance, "pivot_tolerance"),
+        )
+        if self._semidefinite and signs is None and pivot_tolerance is None:
+            self._tolerances = _SEMIDEFINITE_TOLERANCES
         core = kind(
-            np.empty(0)
-            if signs is None
-            else _input.as_vector(signs, self.shape[0], float, "signs"),
-            _input.as_nonnegative(
-                pivot_tolerance,
-                "pivot_tolerance",
-                _SEMIDEFINITE_TOLERANCE if is_lenient else _input.DEFAULT,
-            ),
+            np.empty(0) if signs is None else _input.as_vector(signs, self.shape[0], float, "signs")
         )
         core.set_time_limit(_input.as_seconds(time_limit))
         require_success(core.analyze(_input.compress(matrix, self.dtype, "M")))
@@ -149,7 +147,10 @@ class SparseCholesky(Uncopyable):
         with self._use(replaces=True) as core:
             self._is_factorized = False
             compressed = _input.compress(_input.as_matrix(M, "M"), self.dtype, "M")
-            status = core.factorize(compressed, _input.as_finite(shift, "shift"))
+            for tolerance in self._tolerances:
+                status = core.factorize(compressed, _input.as_finite(shift, "shift"), tolerance)
+                if status != "inconsistent":
+                    break
             self._is_singular = status == "breakdown"
             if status == "inconsistent" or (self._is_singular and not self._semidefinite):
                 raise SolveError("breakdown", cause=self._cause_of_breakdown(core.pivots()))
@@ -163,7 +164,7 @@ class SparseCholesky(Uncopyable):
         if self._is_singular:
             return f"{place} is singular; see semidefinite= and shift="
         fault = "does not have the given signs" if self._has_signs else "is indefinite"
-        return f"{place} {fault}, or is too close to singular for pivot_tolerance="
+        return f"{place} {fault}, or is too close to singular; lstsq() takes any matrix"
 
     def solve(self, b: MatrixLike, *, refine: bool | None = None) -> Values:
         """The `x` with ``M @ x == b``, which is zero in the unknowns that were set aside.

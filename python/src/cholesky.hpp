@@ -50,9 +50,8 @@ void bindCholesky(nb::module_& module, const std::string& prefix) {
   using basisprec::Status;
   using Take = basisprec::detail::Take;
   using Solver = basisprec::SparseCholesky<Eigen::SparseMatrix<Scalar>>;
-  const auto construct = [](Solver* self, const Array<double>& signs, double pivotTolerance) {
+  const auto construct = [](Solver* self, const Array<double>& signs) {
     auto options = interruptibleOptions<basisprec::CholeskyOptions>();
-    options.pivotTolerance = pivotTolerance;
     options.dissection = availableDissection();
     Solver solver(options);
     new (self) Solver(std::move(solver.setSigns(copyOf(signs))));
@@ -61,8 +60,10 @@ void bindCholesky(nb::module_& module, const std::string& prefix) {
     return withoutGil(
         [&] { return toString(self.analyzePattern(hermitianOf(m, Take::Pattern)).status()); });
   };
-  const auto factorize = [](Solver& self, const SparseInput<Scalar>& input, double shift) {
+  const auto factorize = [](Solver& self, const SparseInput<Scalar>& input, double shift,
+                            double pivotTolerance) {
     const ReleasedGil released;
+    self.options().pivotTolerance = pivotTolerance;
     const Eigen::SparseMatrix<Scalar> m = hermitianOf(input, Take::Values);
     if (self.setShift(shift).factorize(m).status() != Status::Breakdown)
       return toString(self.status());

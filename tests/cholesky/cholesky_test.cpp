@@ -101,8 +101,9 @@ TEST_CASE("with small pivots of a KKT matrix, its inverse and determinant are ri
   for (const bool ofInverse : {true, false}) {
     if (ldl.info() != Eigen::Success) break;
     try {
-      CHECK((ofInverse ? MatrixXd(ldl.selectedInverse()).isApprox(inverse, 1e-4)
-                       : std::abs(ldl.logAbsDeterminant() / logarithm - 1) < 1e-4));
+      const bool isRight = ofInverse ? MatrixXd(ldl.selectedInverse()).isApprox(inverse, 1e-4)
+                                     : std::abs(ldl.logAbsDeterminant() / logarithm - 1) < 1e-4;
+      CHECK(isRight);
     } catch (const basisprec::InterruptedError&) {
       CHECK(delta < 1e-4);
     }

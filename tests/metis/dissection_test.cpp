@@ -49,7 +49,7 @@ TEST_CASE("METIS leaves the program's random numbers alone") {
 #endif
 
 TEST_CASE("least squares takes the smaller factor of a dissection", "[large]") {
-  const Sparse a = cubeNetwork(16, 3);
+  const Sparse a = cubeNetwork(20, 2);
   Random random(1);
   const VectorXd x = a.transpose() * VectorXd(randomDense(random, a.rows(), 1));
   basisprec::LeastSquaresOptions options;
