@@ -17,7 +17,7 @@ from ._input import Indices, MatrixLike, Reals, Values
 
 # Under the first, the kept unknowns leave a solve six digits, which is enough to refine it. Kept
 # unknowns that come just above a tolerance let no further one in, so the others get a try then.
-_SEMIDEFINITE_TOLERANCES = (1e-10, 1e-12, 1e-8)
+_SEMIDEFINITE_TOLERANCES = (1e-10, 1e-9, 1e-8)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class SparseCholesky(Uncopyable):
     pivot_tolerance : float, optional
         `M` counts as singular if it has an eigenvalue below about this, once it is scaled to a unit
         diagonal. 0 accepts every pivot of the right sign. The default is 5e-14. With
-        `semidefinite` it is 1e-10. If the kept unknowns then miss a part of the range of `M`, 1e-12
+        `semidefinite` it is 1e-10. If the kept unknowns then miss a part of the range of `M`, 1e-9
         and 1e-8 are tried.
     time_limit : float, optional
         Seconds for each call, but for a solve without refinement. It is also an attribute.
