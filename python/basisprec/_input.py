@@ -135,19 +135,22 @@ def as_columns(array: Values, rows: int, dtype: DTypeLike, name: str) -> Values:
     return _converted(array[:, np.newaxis] if array.ndim == 1 else array, dtype, name)
 
 
+def _check_real(given: object, name: str) -> None:
+    if not isinstance(given, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(given).__name__}")
+
+
 def as_nonnegative(given: float | None, name: str, default: float = DEFAULT) -> float:
     if given is None:
         return default
-    if not isinstance(given, numbers.Real):
-        raise TypeError(f"{name} must be a real number, not {type(given).__name__}")
+    _check_real(given, name)
     if not given >= 0:
         raise ValueError(f"{name} must not be negative or NaN")
     return float(given)
 
 
 def as_finite(given: float, name: str) -> float:
-    if not isinstance(given, numbers.Real):
-        raise TypeError(f"{name} must be a real number, not {type(given).__name__}")
+    _check_real(given, name)
     if not np.isfinite(float(given)):
         raise ValueError(f"{name} must be finite")
     return float(given)

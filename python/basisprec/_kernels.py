@@ -17,7 +17,6 @@ def _choose() -> str:
 
 KERNELS = _choose()
 _module = importlib.import_module(f"._core_{KERNELS}", __package__)
-sys.modules[f"{__package__}._core"] = vars(sys.modules[__name__.rpartition(".")[0]])["_core"] = (
-    _module
-)
+sys.modules[f"{__package__}._core"] = _module
+vars(sys.modules[str(__package__)])["_core"] = _module
 VERSION: str = _module.version
