@@ -6,6 +6,8 @@
 // neighbours, less those within its newest element (Rothberg and Eisenstat 1998).
 #pragma once
 
+#include <cstdint>
+#include <cstring>
 #include <numeric>
 
 #include "basisprec/cholesky/symmetric_pattern.hpp"
@@ -25,7 +27,7 @@ class MinimumFill {
       if (nodes_[v].weight == 0) crowded_.push_back(v);
     }
     total_ = remaining_;
-    firstWithScore_.assign(std::max<Index>(total_, fewestScores), none);
+    firstWithScore_.assign(scoreOf(abs2(static_cast<float>(total_))) + 1, none);
     const bool isPlain = crowded_.empty() && graph.width.empty();
     for (int v = 0, used = 0; v < graph.size(); ++v) {
       if (nodes_[v].weight == 0) continue;
@@ -46,6 +48,9 @@ class MinimumFill {
   /// Appends the nodes, in the order of their elimination.
   EIGEN_DONT_INLINE void run(std::vector<int>& order) {
     constexpr Index entriesBetweenPolls = 1000000;  // a few milliseconds
+    // Once one element holds this share of what is left, no order of the rest saves many flops. But
+    // each step would scan all of it, which on random graphs is most of the time.
+    constexpr double nearlyAll = 0.9;
     while (remaining_ > 0) {
       while (firstWithScore_[leastScore_] == none) ++leastScore_;
       const int pivot = firstWithScore_[leastScore_];
@@ -54,8 +59,8 @@ class MinimumFill {
       updateLists(pivot);
       if (mayHaveTwins_) mergeTwins(pivot);
       rescore(pivot);
-      for (int v = twin_[pivot]; v != pivot; v = twin_[v]) order.push_back(v);
-      order.push_back(pivot);
+      appendWithTwins(pivot, order);
+      if (nodes_[pivot].degree >= nearlyAll * remaining_) appendRest(order);
       if (scanned_ < entriesBetweenPolls) continue;
       monitor_.poll("analyze");
       scanned_ = 0;
@@ -65,7 +70,6 @@ class MinimumFill {
 
  private:
   static constexpr int none = -1;
-  static constexpr Index fewestScores = 1024;
 
   /// A node that is not eliminated yet, or the element that it has become.
   struct Node {
@@ -79,14 +83,23 @@ class MinimumFill {
     int previous;  // the same; -1 - score for the first; or that hash
   };
 
+  /// Small values are told apart exactly, and large ones by their leading bits.
+  static int scoreOf(float fill) {
+    constexpr int leadingBits = 8;
+    constexpr float exact = 1 << leadingBits;
+    const auto leading = [](float x) {
+      std::uint32_t bits = 0;
+      std::memcpy(&bits, &x, sizeof(x));
+      return static_cast<int>(bits >> (std::numeric_limits<float>::digits - 1 - leadingBits));
+    };
+    return fill < exact ? static_cast<int>(fill)
+                        : (1 << leadingBits) + leading(fill) - leading(exact);
+  }
+
   void enqueue(int v, int inElement) {
     Node& node = nodes_[v];
-    const float fill = static_cast<float>(node.degree - inElement) *
-                       (static_cast<float>(node.degree) + inElement) / (2.0F * node.weight);
-    // Small values are told apart exactly, and large ones need not be.
-    constexpr float resolution = 16;
-    const int score = static_cast<int>(
-        std::min<double>(std::min(fill, resolution * std::sqrt(fill)), firstWithScore_.size() - 1));
+    const int score = scoreOf(static_cast<float>(node.degree - inElement) *
+                              (static_cast<float>(node.degree) + inElement) / (2.0F * node.weight));
     node.previous = -1 - score;
     node.next = std::exchange(firstWithScore_[score], v);
     if (node.next != none) nodes_[node.next].previous = v;
@@ -97,6 +110,21 @@ class MinimumFill {
     if (node.next != none) nodes_[node.next].previous = node.previous;
     (node.previous >= 0 ? nodes_[node.previous].next : firstWithScore_[-1 - node.previous]) =
         node.next;
+  }
+
+  void appendWithTwins(int node, std::vector<int>& order) const {
+    for (int v = twin_[node]; v != node; v = twin_[v]) order.push_back(v);
+    order.push_back(node);
+  }
+
+  /// By their scores as they stand.
+  void appendRest(std::vector<int>& order) {
+    for (; remaining_ > 0; ++leastScore_) {
+      for (int v = firstWithScore_[leastScore_]; v != none; v = nodes_[v].next) {
+        appendWithTwins(v, order);
+        remaining_ -= nodes_[v].weight;
+      }
+    }
   }
 
   /// Lists the pivot's neighbours, and takes them out of the queue.
