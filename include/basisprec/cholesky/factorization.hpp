@@ -70,6 +70,7 @@ class Factorization {
     layout_.placeRows(panel, work.place.data());
     // The bits that a BLAS gives depend on the cuts, so these must not depend on the threads.
     if (usesBlas<Scalar> || worker.idleOthers() > 0) return runInPieces(p, place, worker);
+    // The same steps without a plan, which would cost a small panel as much as its arithmetic.
     form(panel, 0, panel.width, place, worker);
     addOuterProducts(p, {0, panel.height()}, place, worker);
     subtractContributions(p, {0, panel.height()}, place, worker);

@@ -291,6 +291,19 @@ class SparseCholesky {
     isAnalyzed_ = true;
   }
 
+  /// Sorts the entries into the order of the steps. Beside that it lays out the first factor.
+  void arrange(const Sparse& m, const detail::Monitor& monitor) {
+    const auto runJob = [&](int job, detail::Worker& worker) {
+      const auto forEntries = [&](const auto& visit) { forTriangle(m, visit); };
+      if (job == 0) return triangle_.assign(forEntries, pattern_, tree_, shift_);
+      const Control limits = worker.limits();
+      layout_ = detail::PanelLayout(pattern_, tree_, detail::Monitor(limits));
+    };
+    detail::runSideBySide(layout_.size() == tree_.size() ? 1 : 2, detail::threadsFor(tree_.flops),
+                          runJob, monitor, "factorize");
+    monitor.poll("factorize");
+  }
+
   Status eliminate(const Sparse& m, const detail::Monitor& monitor) {
     requireAnalysis();
     detail::requireSize(m.rows(), rows(), "a column of the matrix");
@@ -298,10 +311,8 @@ class SparseCholesky {
     if (signs_.size() > 0) detail::requireSize(signs_.size(), rows(), "the vector of signs");
     detail::require(!detail::isNan(options_.pivotTolerance), "the pivot tolerance is NaN");
     requireRightTriangle(m, false);
-    triangle_.assign([&](const auto& visit) { forTriangle(m, visit); }, pattern_, tree_, shift_);
+    arrange(m, monitor);
     const detail::Compressed<Scalar>& lower = triangle_.lower();
-    monitor.poll("factorize");
-    if (layout_.size() != tree_.size()) layout_ = detail::PanelLayout(pattern_, tree_, monitor);
     const Real tolerance = options_.pivotTolerance < 0 ? detail::barelyResolvable<Real>()
                                                        : static_cast<Real>(options_.pivotTolerance);
     detail::PivotRule<Real> rule{Vector<Real>(rows()), {}, tolerance > 0 && signs_.size() == 0};
