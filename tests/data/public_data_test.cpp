@@ -61,6 +61,27 @@ void checkLp(const Row& row, const basisprec::LpResult<>& result) {
 
 }  // namespace
 
+TEST_CASE("plain iterations stay out once a factor has met many tiny singular values",
+          "[.][data]") {
+  int tried = 0;
+  for (const Row& row : dataTable("matrices.tsv")) {
+    if (!mentions(row[0], "Maragal_4") && !mentions(row[0], "lpi_gran")) continue;
+    const Sparse a = dataMatrix(row[0]);
+    const auto pollsWith = [&](bool headStart) {
+      int polls = 0;
+      basisprec::LeastSquaresOptions options;
+      options.basic = true;
+      options.headStart = headStart;
+      options.progress = [&](const basisprec::Progress& /*progress*/) { return ++polls > 0; };
+      basisprec::LeastSquares<Sparse>(a, options).solve(VectorXd::LinSpaced(a.rows(), -1, 1));
+      return polls;
+    };
+    CHECK(pollsWith(true) < 1.2 * pollsWith(false));
+    ++tried;
+  }
+  CHECK(tried == 2);
+}
+
 TEST_CASE("a flux range that is feasible only up to rounding has its optimum", "[.data]") {
   checkLp({"", "optimal", "0"},
           basisprec::solveLp(dataModel("lp/hard/salmonella-flux-range.mps.gz")));

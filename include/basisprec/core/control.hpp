@@ -39,7 +39,8 @@ struct WorkMeter {
   double budget = unlimited;  ///< Loops that can be taken up again return once this is spent.
   /// What the task would cost in another way. A loop that expects to need more returns at once.
   double rival = unlimited;
-  double tasks = 1;  ///< How many tasks like this one are sure to come, with itself.
+  bool isRivalSure = false;  ///< Whether that way is known to end at about that price.
+  double tasks = 1;          ///< How many tasks like this one are sure to come, with itself.
 };
 
 /// What a supernodal factorization does in one unit of that work.
@@ -83,6 +84,7 @@ class Monitor {
 
   /// Whether another way is cheaper than this much more work.
   bool isOutbid(double remaining) const { return pauses_ && remaining > meter_->rival; }
+  bool isRivalSure() const { return pauses_ && meter_->isRivalSure; }
   /// That price, for all the tasks that are sure to come.
   double rival() const {
     return pauses_ && meter_->rival < WorkMeter::unlimited ? meter_->rival * tasks()

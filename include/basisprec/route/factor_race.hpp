@@ -69,12 +69,25 @@ class FactorRace {
   /// Takes a hint that the pattern has no sparse factor.
   void expectFill(bool mayFill) { mayFill_ = mayFill && !searchesAlone(); }
 
+  /// Whether a factor has met many tiny singular values, on which iterations would take very long.
+  bool excludesIterations() {
+    bool hasOpenRoute = false;
+    for (int k = 0; k < count; ++k) hasOpenRoute = hasOpenRoute || isOpen(k);
+    return isAlone_ && hasOpenRoute;
+  }
+
   /// The least that the task may still cost, if it takes so many solves.
   double price(double solves) {
     if (searchesAlone()) return 0;
     double least = WorkMeter::unlimited;
     for (int k = 0; k < count; ++k) least = isOpen(k) ? std::min(least, priceOf(k, solves)) : least;
     return least < WorkMeter::unlimited ? least : lastResort();
+  }
+
+  /// Whether this price is that of a factor whose size has been counted.
+  bool isSure(double price, double solves) {
+    if (!isOpen(0)) return false;
+    return !routes()[0]->forecast().assumesLittleFill && priceOf(0, solves) <= price;
   }
 
   /// Takes one turn, with a route that does not cost more than the rival. Returns false if all
@@ -191,25 +204,27 @@ class FactorRace {
     for (Failure& failure : failures_) failure = failure <= upTo ? Failure::None : failure;
   }
 
-  /// Where a factor fills, so may that of the last route. Before the analysis that gets only the
-  /// price of that step, and at any time nothing if it could not hope to finish.
+  /// Where a factor fills, so may that of the last route, unless it has found the rank by now. It
+  /// gets only the price of the analysis before that step, and at any time nothing if it could not
+  /// hope to be the cheaper one.
   double patienceAmidFill(int k, const Forecast& next, double solves) {
     constexpr double analysisShare = 0.4;   // of all the steps
     constexpr double withEarlierSteps = 2;  // times the wait of a later step
+    constexpr double hopeAmidFill = hope / 2;
     const double most =
         next.assumesLittleFill ? analysisShare * stepPrice(next) : withEarlierSteps * next.wait;
     const double patience = std::min(next.patience, negligibleWork + most);
     if (k + 1 == count || !isOpen(count - 1)) return patience;
     const Forecast last = routes()[count - 1]->forecast();
-    return hope * patience < last.price + std::min(solves, 1.0) * last.leastSolveWork ? 0
-                                                                                      : patience;
+    const double lastPrice = last.price + std::min(solves, 1.0) * last.leastSolveWork;
+    return std::min(hope * patience, hopeAmidFill * stepPrice(next)) < lastPrice ? 0 : patience;
   }
 
   /// The work on this task at which a route's next step is due. Other tasks count
   /// with what the route would have saved on them, against the whole price of that step.
   double dueAt(int k, double solves, bool mayFill) {
     Forecast next = routes()[k]->forecast();
-    if (mayFill) next.patience = patienceAmidFill(k, next, solves);
+    if (mayFill && !rank_) next.patience = patienceAmidFill(k, next, solves);
     double saved = earlierWork_ + expectedWork_ - (solves_ + expectedSolves_) * next.solveWork;
     if (!rank_ && solves > 1 && isOpen(count - 1)) {  // no solve has shown its cost yet
       const double atBest = routes()[count - 1]->forecast().leastSolveWork / hope;

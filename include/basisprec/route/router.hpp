@@ -170,12 +170,13 @@ class Router {
   }
 
   /// What the iterations ask for this task, or unlimited if they do not take part.
-  double bid(const Problem<Scalar>& problem, Need need) const {
+  double bid(const Problem<Scalar>& problem, Need need) {
     // Below this a factor is over before the iterations could show their pace, and it knows more.
     constexpr double worthTrying = 1.5 * negligibleWork;
     const Settings<Scalar>& settings = problem.settings();
     const bool isForced = settings.route == Route::Iterative;
-    const bool isWanted = isForced || (settings.route == Route::Auto && settings.headStart);
+    const bool isWanted = isForced || (settings.route == Route::Auto && settings.headStart &&
+                                       !factors_.excludesIterations());
     const bool isAble = need == Need::Solve ? iterative_->maySolve() && !isPassedOver_
                                             : need == Need::Rank && !hasDeclinedRank_;
     if (!isWanted || !isAble || problem.matrix()->entries() == 0 || contradictsFactors())
@@ -193,7 +194,8 @@ class Router {
         return &*iterative_;
       }
       const double asked = bid(problem, need);
-      factors_.expectFill(iterative_->expectsFill());
+      // Without the iterations to fall back on, fill is no reason to cut the row basis short.
+      factors_.expectFill(iterative_->expectsFill() && asked < WorkMeter::unlimited);
       const double price = isForced ? WorkMeter::unlimited : factors_.price(solves);
       isIterating_ = asked < WorkMeter::unlimited && asked <= price;
       if (isIterating_ && !iterative_->isSetUp()) {
@@ -202,6 +204,7 @@ class Router {
       }
       if (isIterating_) {
         meter_.rival = need == Need::Solve ? (price - iteratedBefore_) / meter_.tasks : price;
+        meter_.isRivalSure = factors_.isSure(price, solves);
         monitor.poll("iterate");
         if (need == Need::Solve) return &*iterative_;
         hasDeclinedRank_ = !iterative_->advance(problem, {}, metered(monitor));

@@ -77,9 +77,10 @@ class CholeskyRankSearch {
 
   /// Runs the next step. Returns false if that fails, or if the one after it is not affordable.
   bool advance(const Problem<Scalar>& problem, Real tolerance, const Monitor& monitor) {
+    const double waited = step_ == Step::Dissect ? forecast_.wait : 0;  // for the factor too
     if (!isAffordable() || !runStep(problem, tolerance, monitor)) return false;
     if (isSettled()) return true;
-    plan(step_ == Step::Analyze ? 0 : waitForStep());
+    plan(step_ == Step::Analyze ? 0 : std::max(0.0, waitForStep() - waited));
     return isAffordable();
   }
 
@@ -248,7 +249,8 @@ class CholeskyRankSearch {
     constexpr int ifLikelyToWin = 2;
     constexpr int ifLikelyToLose = 8;
     constexpr int easyCase = 2;  // times the quickest
-    const double work = nextWork();
+    // A dissection is of no use before the factorization that it hopes for is due.
+    const double work = nextWork() + (step_ == Step::Dissect ? factorizationWork() : 0);
     if (step_ != Step::Resolve) return work / (isCombinatorial_ ? ifLikelyToWin : ifLikelyToLose);
     // Many tiny singular values are hard on the row basis too, so it gets less time against those.
     // But dense work never starts before the row basis has had the time of an easy case.

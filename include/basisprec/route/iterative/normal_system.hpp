@@ -211,6 +211,7 @@ class NormalSystem {
     bool needsFullRank = false;
     bool isSolve = false;  // only then may it change the preconditioner
     Real leastFall = 0;    // a lane that rises by more than its inverse has been derailed
+    std::vector<double> forecasts{};  // of all its steps, each time that it has made one
   };
 
   Vec stepOf(const Run& run, int lane) const {
@@ -299,8 +300,7 @@ class NormalSystem {
   }
 
   /// Predicts the rest of the run. Returns whether the rival or the upgrade is cheaper.
-  bool mustLeave(const Run& run, const std::vector<Real>& goals, Index step,
-                 const Monitor& monitor) {
+  bool mustLeave(Run& run, const std::vector<Real>& goals, Index step, const Monitor& monitor) {
     constexpr int period = 6;        // steps; fewer show no pace
     constexpr Real laterGoals = 30;  // they fall as small eigenvalues are found
     const std::vector<LaneProgress<Real>>& lanes = run.iteration->lanes;
@@ -320,6 +320,11 @@ class NormalSystem {
     const double perStep = LaneIteration<Scalar>::workOf(*op_, sizeOf(lanes));
     if (run.isSolve) expectedSteps_ = step + steps;
     if (run.isSolve && prefersUpgrade(steps * perStep, sizeOf(lanes), monitor.tasks())) return true;
+    // A forecast that has grown over the later half of the run is taken to grow as much again. That
+    // is not enough to leave for a rival that may fail too, since the run would be lost.
+    run.forecasts.push_back(step + steps);
+    if (!hasGuide && monitor.isRivalSure())
+      steps *= std::max(1.0, (step + steps) / run.forecasts[run.forecasts.size() / 2]);
     constexpr int sureThing = 2;  // a run of known length is worth more than the rival's guess
     if (!monitor.isOutbid(steps * perStep / (hasGuide && !run.isSolve ? sureThing : 1)))
       return false;
