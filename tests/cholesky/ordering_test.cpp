@@ -51,6 +51,14 @@ TEST_CASE("the default order fills no more than Eigen's minimum degree, on any g
   CHECK(logRatio <= 0);
 }
 
+TEST_CASE("unknowns with many neighbours are still taken by their fill") {
+  Random random(3);
+  const Sparse m = shiftedNormal(randomDense(random, 900, 300, 0.015).sparseView());
+  const Ordered ldl(m);
+  CHECK((m * ldl.solve(VectorXd::Ones(m.rows()))).isOnes(1e-11));
+  CHECK(ldl.factorNonZeros() <= 1.01 * entriesOfEigensFactor(m));
+}
+
 TEST_CASE("an ordering sees the points with their weights, and its order is the one that counts") {
   const Sparse m = shiftedNormal(cubeNetwork(4, 3));
   Ordered ldl;
