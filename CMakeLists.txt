@@ -4,6 +4,7 @@ project(basisprec VERSION 0.1.0 LANGUAGES CXX
 
 option(BASISPREC_OPENMP "Use OpenMP if it is found" ON)
 option(BASISPREC_METIS "Use METIS if it is found" ON)
+option(BASISPREC_CERES "Use Ceres if it is found" ON)
 option(BASISPREC_SUITESPARSE "Use SuiteSparse if it is found (GPL)" ON)
 option(BASISPREC_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})
 option(BASISPREC_CLI "Build the basisprec command if its libraries are found" ${PROJECT_IS_TOP_LEVEL})

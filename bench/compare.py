@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import bounded_fits
 import factorizations
 import large_problems
 import pages
@@ -68,6 +69,7 @@ def main() -> None:
         bench = Bench(args.build, args.threads)
         suites = Suites(bench, cases, args.cap, args.kkt_models, args.only).by_name()
         suites["kernels"] = lambda: kernels(args.build)
+        suites["bounds"] = bounded_fits.run
         suites["factorization"] = lambda: factorizations.run(args.build, args.race)
         # These keep their results case by case elsewhere, and can gather them without a run.
         gathered = {

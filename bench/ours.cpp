@@ -84,6 +84,15 @@ Outcome ourStandardErrors(const Problem& problem) {
   return outcome;
 }
 
+Outcome ourLeverages(const Problem& problem) {
+  const Solver solver(problem.a, problem.w, withMetis());
+  solver.solve(problem.b);
+  solver.leverages();
+  Outcome outcome = outcomeOf(solver, {});
+  outcome.seconds = solver.report().covarianceSeconds;
+  return outcome;
+}
+
 /// Scaling keeps the rank, which most other changes would raise.
 Outcome ourNewValues(Problem& problem) {
   Solver solver(problem.a, problem.w, withMetis());

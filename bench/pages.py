@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import bounded_fits
 import factorizations
 import large_problems
 import scan_tables
@@ -13,6 +14,7 @@ BY_SUITE = tables.BY_SUITE | {
     "scan": scan_tables.scan,
     "large": large_problems.large,
     "direct": large_problems.direct,
+    "bounds": bounded_fits.tables,
     "factorization": factorizations.tables,
 }
 SHARED = "headline-collections"  # a table to which several suites give lines

@@ -66,6 +66,7 @@ int main(int argc, char** argv) {
       {"min-norm", bench::ourMinimumNormSolution},
       {"warm", bench::ourWarmSolution},
       {"errors", bench::ourStandardErrors},
+      {"leverages", bench::ourLeverages},
       {"new-values", bench::ourNewValues},
       {"new-damping", bench::ourNewDamping},
       {"spqr-rank", bench::spqrRank},

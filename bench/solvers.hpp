@@ -31,6 +31,7 @@ Outcome ourMinimumNormSolution(const Problem& problem);
 /// Solves, changes each weight by up to a factor 2, and times only the second solve.
 Outcome ourWarmSolution(Problem& problem);
 /// Times all standard errors after a solve.
+Outcome ourLeverages(const Problem& problem);
 Outcome ourStandardErrors(const Problem& problem);
 /// Solves, scales each column and each row by up to a tenth, and times only the second solve.
 Outcome ourNewValues(Problem& problem);

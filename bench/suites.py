@@ -54,7 +54,7 @@ class Suites:
         return self.compare(self.cases.field_problems(), *groups, rounds=5)
 
     def estimation(self) -> list[Row]:
-        solvers = ("min-norm", "errors", "new-values", "new-damping")
+        solvers = ("min-norm", "errors", "leverages", "new-values", "new-damping")
         return self.compare(self.cases.field_problems(), solvers, rounds=5)
 
     def matrices(self) -> list[Row]:

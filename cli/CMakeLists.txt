@@ -7,7 +7,7 @@ if(NOT (UNIX AND CLI11_FOUND AND nlohmann_json_FOUND AND ZLIB_FOUND))
 endif()
 
 add_executable(basisprec_cli complex.cpp real.cpp lp.cpp rival_solvers.cpp arguments.cpp output.cpp
-  info.cpp lp_tables.cpp main.cpp matrix_files.cpp result.cpp watchdog.cpp)
+  bounded.cpp info.cpp lp_tables.cpp main.cpp matrix_files.cpp result.cpp watchdog.cpp)
 basisprec_program(basisprec_cli)
 set_target_properties(basisprec_cli PROPERTIES
   OUTPUT_NAME basisprec RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

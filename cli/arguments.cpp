@@ -33,6 +33,64 @@ CLI::App* addCommand(CLI::App& app, const char* name, const char* description, c
   return command;
 }
 
+void addDiagnostics(CLI::App& lsq, Arguments& a) {
+  const char* group = "Uncertainty";
+  const auto add = [&](const char* name, auto& value, const char* type, const char* description) {
+    return lsq.add_option(name, value, description)->type_name(type)->group(group);
+  };
+  add("--standard-errors", a.standardErrors, "FILE",
+      "Write the standard errors of x; implies --undetermined");
+  lsq.add_flag("--undetermined", a.undetermined, "List the unknowns that the rows do not determine")
+      ->group(group);
+  lsq.add_flag("--nan-if-undetermined", a.nanIfUndetermined,
+               "Give those NaN as standard and robust errors")
+      ->group(group);
+  add("--datum", a.datum, "LIST", "Take the least norm over these unknowns, such as 1,4-6");
+  add("--variances", a.variances, "FILE", "Write the variances of x");
+  CLI::Option* leverages =
+      add("--leverages", a.leverages, "FILE", "Write the leverage of each row");
+  CLI::Option* blocks = add("--block-size", a.blockSize, "K",
+                            "Write K x K blocks of variances, leverages and predictions")
+                            ->check(atLeast(1));
+  add("--probes", a.probes, "N",
+      "Estimate the leverages, with their standard errors as a second column")
+      ->check(atLeast(2))
+      ->needs(leverages)
+      ->excludes(blocks);
+  add("--studentized", a.studentized, "FILE", "Write the studentized residuals");
+  const auto together = [](CLI::Option* first, CLI::Option* second) {
+    first->needs(second->needs(first));
+  };
+  CLI::Option* predictions = add("--predictions", a.predictions, "FILE", "A matrix C");
+  together(predictions, add("--prediction-variances", a.predictionVariances, "FILE",
+                            "Write the variances of C x"));
+  CLI::Option* vectors = add("--vectors", a.vectors, "FILE", "Columns V");
+  together(vectors,
+           add("--covariance-times", a.covarianceTimes, "FILE", "Write the covariance times V"));
+  CLI::Option* robust =
+      add("--robust-covariance", a.robustCovariance, "FILE", "Write the sandwich covariance");
+  add("--unknowns", a.unknowns, "LIST", "Of these unknowns; by default all")->needs(robust);
+  add("--robust-kind", a.robustKind, "KIND", "Its correction for a small sample")
+      ->check(CLI::IsMember({"HC0", "HC1", "HC2", "HC3"}))
+      ->capture_default_str()
+      ->needs(robust);
+  add("--clusters", a.clusters, "FILE",
+      "A number for each row's cluster; give it twice for two ways")
+      ->allow_extra_args(false)
+      ->needs(robust);
+
+  std::vector<CLI::Option*> others =
+      lsq.get_options([&](CLI::Option* option) { return option->get_group() == group; });
+  others.push_back(lsq.get_option("--basic"));
+  group = "Bounds";
+  for (CLI::Option* bound :
+       {add("--lower", a.lower, "X|FILE", "Lower bounds on x; 0 gives non-negative least squares"),
+        add("--upper", a.upper, "X|FILE", "Upper bounds on x"),
+        add("--multipliers", a.multipliers, "FILE", "Write the multipliers of the bounds")}) {
+    for (CLI::Option* other : others) bound->excludes(other);
+  }
+}
+
 }  // namespace
 
 std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
@@ -70,10 +128,7 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
       ->type_name("L")
       ->check(atLeast(0));
   lsq->add_flag("--no-rank", a.withoutRank, "Leave out the rank, which a solve may not need");
-  lsq->add_option("--standard-errors", a.standardErrors,
-                  "Write the standard errors of x to this file; implies --undetermined");
-  lsq->add_flag("--undetermined", a.undetermined,
-                "List the unknowns that the rows do not determine");
+  addDiagnostics(*lsq, a);
 
   constexpr double mostGigabytes = 1e6;  // a larger number was meant as bytes
   for (CLI::App* command : {rank, lsq}) {

@@ -1,7 +1,6 @@
 // The parsed command line.
 #pragma once
 
-#include <array>
 #include <limits>
 #include <optional>
 #include <string>
@@ -18,6 +17,24 @@ struct Arguments {
   std::string kernel;
   std::string basisFile;
   std::string standardErrors;
+  std::string variances;
+  std::string leverages;
+  std::string studentized;
+  std::string predictions;
+  std::string predictionVariances;
+  std::string vectors;
+  std::string covarianceTimes;
+  std::string robustCovariance;
+  std::string robustKind = "HC1";
+  std::vector<std::string> clusters;
+  std::string unknowns;  // a list such as 1,4-6, like the next
+  std::string datum;
+  std::string lower;  // a number or a file, like the next
+  std::string upper;
+  std::string multipliers;
+  int blockSize = 1;
+  int probes = 0;
+  bool nanIfUndetermined = false;
   std::string postoptimal;
   std::vector<std::string> rows;
   std::vector<std::string> columns;
@@ -43,9 +60,20 @@ struct Arguments {
   bool quiet = false;
 
   /// The files to write; those that were not asked for are empty.
-  std::array<std::string, 5> outputs() const {
-    return {output, kernel, basisFile, standardErrors, postoptimal};
+  std::vector<std::string> outputs() const {
+    return {output,           kernel,     basisFile,   standardErrors,      postoptimal,
+            variances,        leverages,  studentized, predictionVariances, covarianceTimes,
+            robustCovariance, multipliers};
   }
+
+  /// The same for those to read.
+  std::vector<std::string> inputs() const {
+    std::vector<std::string> files{input, rhs, weights, predictions, vectors, lower, upper};
+    files.insert(files.end(), clusters.begin(), clusters.end());
+    return files;
+  }
+
+  bool hasBounds() const { return !lower.empty() || !upper.empty(); }
 };
 
 /// Fills `arguments`, or returns the exit code after --help or a mistake.

@@ -13,6 +13,17 @@ struct MatrixFiles {
   basisprec::MatrixFile<> matrix;
   basisprec::MatrixFile<> rhs;
   Eigen::VectorXd weights;
+  basisprec::MatrixFile<> predictions;
+  basisprec::MatrixFile<> vectors;
+  std::vector<Indices> clusters;  ///< For each way, a label for each row.
+  Indices unknowns;               ///< Counted from 0, like the next.
+  Indices datum;
+  Eigen::VectorXd lower;
+  Eigen::VectorXd upper;
+
+  bool isComplex() const {
+    return matrix.isComplex() || rhs.isComplex() || predictions.isComplex() || vectors.isComplex();
+  }
 };
 
 /// A single row of the right length is taken as a column.
@@ -29,6 +40,7 @@ MatrixFiles readMatrixFiles(const Arguments& arguments);
 Result runReal(const Arguments& arguments, MatrixFiles&& files);
 Result runComplex(const Arguments& arguments, MatrixFiles&& files);
 
+Result runBounded(const Arguments& arguments, MatrixFiles&& files);
 Result runLp(const Arguments& arguments);
 Result runInfo(const Arguments& arguments);
 

@@ -14,15 +14,15 @@ Result run(const Arguments& arguments) {
   const auto outputs = arguments.outputs();
   for (std::size_t k = 0; k < outputs.size(); ++k) {
     checkWritable(outputs[k]);
-    for (const std::string& input : {arguments.input, arguments.rhs, arguments.weights})
-      checkSparesInput(outputs[k], input);
+    for (const std::string& input : arguments.inputs()) checkSparesInput(outputs[k], input);
     for (std::size_t earlier = 0; earlier < k; ++earlier)
       checkDistinct(outputs[earlier], outputs[k]);
   }
   if (arguments.command == "lp") return runLp(arguments);
   if (arguments.command == "info") return runInfo(arguments);
   MatrixFiles files = readMatrixFiles(arguments);
-  const bool complex = files.matrix.isComplex() || files.rhs.isComplex();
+  if (arguments.hasBounds()) return runBounded(arguments, std::move(files));
+  const bool complex = files.isComplex();
   return (complex ? runComplex : runReal)(arguments, std::move(files));
 }
 

@@ -5,28 +5,15 @@
 #include <basisprec/io/matrix_market.hpp>
 #include <basisprec/lsq/least_squares.hpp>
 #include <basisprec/rank/rank_revealing.hpp>
-#include <chrono>
 
 #include "commands.hpp"
+#include "diagnostics.hpp"
 #include "limits.hpp"
 #include "output.hpp"
 #include "routing.hpp"
 #include "search_method.hpp"
 
 namespace cli {
-
-class Stopwatch {
- public:
-  double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
-
- private:
-  using Clock = std::chrono::steady_clock;
-  Clock::time_point start_ = Clock::now();
-};
-
-inline Result resultOf(basisprec::Status status, double seconds) {
-  return {toString(status), status == basisprec::Status::Success, seconds, {}};
-}
 
 template <class Report>
 Result routedResult(const Arguments& arguments, const Report& report, double seconds) {
@@ -119,44 +106,18 @@ Result runRank(const Arguments& arguments, const Matrix& a) {
   return result;
 }
 
-/// One column for each right-hand side. If there are none, the result says why.
-template <class Solver>
-Eigen::MatrixXd standardErrors(const Arguments& arguments, Solver& solver, Eigen::Index columns,
-                               Result& result) {
-  Eigen::MatrixXd errors(solver.cols(), columns);
-  result.add("degrees_of_freedom", solver.degreesOfFreedom());
-  for (Eigen::Index k = 0; k < columns && solver.info() == Eigen::Success; ++k) {
-    solver.options().timeLimit = watchdog::secondsLeft();
-    errors.col(k) = solver.standardErrors(k);
-  }
-  result.add("covariance_error", solver.report().covarianceError);
-  result.status = toString(solver.report().status);
-  result.answered = solver.info() == Eigen::Success;
-  if (solver.degreesOfFreedom() <= 0) {
-    warn(arguments, "there are no standard errors, since no degree of freedom is left");
-  } else if (arguments.damping > 0) {
-    warn(arguments, "the standard errors take the covariance of the fit without damping");
-  }
-  return errors;
-}
-
 template <class Matrix, class Dense>
 Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
-              const Eigen::VectorXd& weights) {
-  auto options = limited<basisprec::LeastSquaresOptions>();
-  options.tolerance = arguments.tolerance;
-  options.rankTolerance = arguments.rankTolerance;
-  options.equilibrate = arguments.equilibrate;
-  options.basic = arguments.basic;
-  options.damping = arguments.damping;
-  setRoute(arguments, options);
-  basisprec::LeastSquares<Matrix> solver(options);
-  solver.compute(a, weights.size() > 0 ? weights : Eigen::VectorXd::Ones(a.rows()));
+              const MatrixFiles& files) {
+  basisprec::LeastSquares<Matrix> solver(lsqOptions(arguments));
+  solver.compute(a, files.weights.size() > 0 ? files.weights : Eigen::VectorXd::Ones(a.rows()));
+  solver.setDatum(files.datum);
   const basisprec::LeastSquaresReport& report = solver.solveReport();
   if (solver.info() != Eigen::Success)
     return routedResult(arguments, report, report.computeSeconds);
   solver.options().timeLimit = watchdog::secondsLeft();
-  const Dense x = solver.solve(b);
+  PendingFiles pending;
+  pending.add(arguments.output, solver.solve(b));
   Result result = routedResult(arguments, report, report.computeSeconds + report.solveSeconds);
   const Stopwatch clock;
   solver.options().timeLimit = watchdog::secondsLeft();
@@ -180,16 +141,9 @@ Result runLsq(const Arguments& arguments, const Matrix& a, const Dense& b,
     for (auto& j : unknowns) ++j;
     result.add("undetermined", std::move(unknowns));
   }
-  Eigen::MatrixXd errors;
-  if (result.answered && !arguments.standardErrors.empty())
-    errors = standardErrors(arguments, solver, b.cols(), result);
+  Diagnostics<Matrix>(arguments, solver, result, pending).run(files, b.cols());
   result.seconds += clock.seconds();
-  const auto write = [&](const std::string& path, const auto& values) {
-    if (result.answered && !path.empty())
-      replaceFile(path, [&](std::ostream& out) { basisprec::writeMatrixMarket(out, values); });
-  };
-  write(arguments.output, x);
-  write(arguments.standardErrors, errors);
+  if (result.answered) pending.write();
   return result;
 }
 
@@ -222,7 +176,7 @@ Result runMatrixCommand(const Arguments& arguments, MatrixFiles&& files) {
   if (arguments.command == "rank") return runRank(arguments, a);
   if (arguments.command == "basis") return runBasis(arguments, a, files.weights);
   const auto b = columnsOf<Scalar>(std::exchange(files.rhs, {}), a.rows());
-  return runLsq(arguments, a, b, files.weights);
+  return runLsq(arguments, a, b, files);
 }
 
 }  // namespace cli

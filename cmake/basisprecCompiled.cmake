@@ -28,13 +28,15 @@ void buildBasisprecCompiledWithTheSameVectorFlags<
     string(APPEND each " list(extern, ${scalar})")
     list(APPEND sources "${folder}/${name}.cpp")
     file(CONFIGURE OUTPUT "${folder}/${name}.cpp" @ONLY CONTENT [[
-#include <basisprec/lsq/fit_uncertainty.hpp>
+#include <basisprec/lsq/bounded/bounded_fit.hpp>
+#include <basisprec/lsq/fit_combinations.hpp>
 #include <basisprec/rank/rank_engine.hpp>
 namespace basisprec {
 BASISPREC_LU_ENGINE(, @scalar@)
 namespace detail {
 BASISPREC_RANK_ENGINE(, @scalar@)
 BASISPREC_LEAST_SQUARES_ENGINE(, @scalar@)
+BASISPREC_BOUNDED_ENGINE(, @scalar@)
 }
 }
 ]])

@@ -1,6 +1,6 @@
-# OpenMP, METIS and SuiteSparse are looked for on the machine that compiles against the library,
-# both in this project's build and from the installed package. Set BASISPREC_OPENMP, BASISPREC_METIS
-# or BASISPREC_SUITESPARSE to OFF to go without.
+# OpenMP, METIS, Ceres and SuiteSparse are looked for on the machine that compiles against the
+# library, both in this project's build and from the installed package. Set BASISPREC_OPENMP,
+# BASISPREC_METIS, BASISPREC_CERES or BASISPREC_SUITESPARSE to OFF to go without.
 function(basisprec_add_optional_parts core)
   if(NOT DEFINED BASISPREC_OPENMP OR BASISPREC_OPENMP)
     find_package(OpenMP QUIET COMPONENTS CXX)
@@ -24,6 +24,24 @@ function(basisprec_add_optional_parts core)
       add_library(basisprec::metis INTERFACE IMPORTED ${ARGN})
       target_include_directories(basisprec::metis INTERFACE ${BASISPREC_METIS_INCLUDE_DIR})
       target_link_libraries(basisprec::metis INTERFACE ${core} ${BASISPREC_metis_LIBRARY})
+    endif()
+  endif()
+
+  # Not by find_package(Ceres): that insists on its own Eigen, also for those who do not use it.
+  if(NOT DEFINED BASISPREC_CERES OR BASISPREC_CERES)
+    find_path(BASISPREC_CERES_INCLUDE_DIR ceres/problem.h)
+    find_library(BASISPREC_ceres_LIBRARY ceres)
+    find_library(BASISPREC_glog_LIBRARY glog)
+    if(TARGET Ceres::ceres OR (BASISPREC_CERES_INCLUDE_DIR AND BASISPREC_ceres_LIBRARY))
+      add_library(basisprec::ceres INTERFACE IMPORTED ${ARGN})
+      target_link_libraries(basisprec::ceres INTERFACE ${core})
+      if(TARGET Ceres::ceres)
+        target_link_libraries(basisprec::ceres INTERFACE Ceres::ceres)
+      else()
+        target_include_directories(basisprec::ceres INTERFACE ${BASISPREC_CERES_INCLUDE_DIR})
+        target_link_libraries(basisprec::ceres INTERFACE ${BASISPREC_ceres_LIBRARY}
+          $<$<BOOL:${BASISPREC_glog_LIBRARY}>:${BASISPREC_glog_LIBRARY}>)
+      endif()
     endif()
   endif()
 

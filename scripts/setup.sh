@@ -7,7 +7,7 @@ provided() {
   local header
   case "$1" in
     g++) command -v "${CXX:-c++}" >/dev/null; return ;;
-    ninja-build | coinor-clp | coinor-csdp | dpkg-dev | libclang-rt-dev | libomp-dev | libopenblas-dev | libsuitesparse-dev | python3-venv | python3-dev)
+    ninja-build | coinor-clp | coinor-csdp | dpkg-dev | libclang-rt-dev | libomp-dev | libopenblas-dev | libceres-dev | libsuitesparse-dev | python3-venv | python3-dev)
       return 0 ;; # optional, or reported well by whatever needs it
     libc++*) return 0 ;;
     g++-aarch64-linux-gnu) command -v aarch64-linux-gnu-g++ >/dev/null; return ;;

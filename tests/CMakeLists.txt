@@ -13,7 +13,8 @@ set(real_tests core/core_test.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp
   rank/rank_test.cpp rank/gap_test.cpp rank/units_test.cpp lsq/empty_lines_test.cpp
   lsq/lsq_test.cpp lsq/accuracy_test.cpp lsq/enrichment_test.cpp lsq/wide_test.cpp
   lsq/dense_lines_test.cpp lsq/iterative_test.cpp lsq/operator_test.cpp
-  lsq/route_test.cpp lsq/history_test.cpp lsq/covariance_test.cpp lsq/eigen_habits_test.cpp kkt/kkt_test.cpp
+  lsq/route_test.cpp lsq/history_test.cpp lsq/covariance_test.cpp lsq/leverage_test.cpp
+  lsq/bounded_test.cpp lsq/eigen_habits_test.cpp kkt/kkt_test.cpp
   ipm/ipm_test.cpp ipm/verdict_test.cpp io/matrix_market_test.cpp io/mps_test.cpp
   data/public_data_test.cpp properties/lsq_properties.cpp properties/rank_properties.cpp
   properties/regression_properties.cpp properties/history_properties.cpp
@@ -27,6 +28,14 @@ if(TARGET basisprec::suitesparse)
 endif()
 if(TARGET basisprec::metis)
   list(APPEND real_tests metis/dissection_test.cpp)
+endif()
+if(TARGET basisprec::ceres AND NOT BASISPREC_SANITIZE)
+  add_executable(ceres_tests ceres/covariance_test.cpp)
+  basisprec_program(ceres_tests)
+  target_include_directories(ceres_tests PRIVATE .)
+  target_compile_options(ceres_tests PRIVATE -O0)
+  target_link_libraries(ceres_tests PRIVATE basisprec::ceres basisprec::compiled catch_main)
+  add_test(NAME ceres COMMAND ceres_tests)
 endif()
 if(BASISPREC_SANITIZE)  # the other scalars run the same code, and would double the time
   set(scalar_tests "")

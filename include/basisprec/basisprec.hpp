@@ -17,6 +17,7 @@
 #include "basisprec/krylov/inner_iterations.hpp"
 #include "basisprec/krylov/krylov.hpp"
 #include "basisprec/krylov/lsqr.hpp"
+#include "basisprec/lsq/bounded_least_squares.hpp"
 #include "basisprec/lsq/eigen_preconditioners.hpp"
 #include "basisprec/lsq/least_squares.hpp"
 #include "basisprec/lsq/operator_least_squares.hpp"

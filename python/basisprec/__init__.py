@@ -12,11 +12,13 @@ from . import _kernels  # first, since it provides _core to the others
 from ._basis import BasisPreconditioner, MaxvolumeResult, maxvolume
 from ._cholesky import SparseCholesky
 from ._errors import SolveError, UnclearGapWarning, UnitsWarning
-from ._least_squares import LeastSquares, lstsq
+from ._least_squares import LeastSquares
 from ._linprog import ConstraintResult, LinprogResult, linprog
+from ._lstsq import lstsq
 from ._rank import RankReport, RankRevealing, matrix_rank, null_space
 from ._result import LstsqResult
 from ._threads import get_num_threads, set_num_threads
+from ._uncertainty import LeverageEstimate
 
 __version__: str = _kernels.VERSION
 KERNELS: str = _kernels.KERNELS  # "avx2" or "baseline"
@@ -26,6 +28,7 @@ __all__ = [
     "BasisPreconditioner",
     "ConstraintResult",
     "LeastSquares",
+    "LeverageEstimate",
     "LinprogResult",
     "LstsqResult",
     "MaxvolumeResult",

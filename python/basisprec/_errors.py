@@ -9,7 +9,7 @@ _CAUSES = {
     "stalled": "the steps made no more progress",
     "breakdown": "a factorization broke down, or the route declined, as over its memory_limit",
     "not_finite": "an infinity or a NaN arose",
-    "inconsistent": "the rows of infinite weight contradict each other",
+    "inconsistent": "the rows of infinite weight contradict each other, or the bounds",
 }
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _core, _input
 from ._input import DEFAULT, Values
@@ -32,6 +32,11 @@ class LstsqResult:
     iterations : int
     route : {"basis", "cholesky", "iterative"}
     rank_report : RankReport
+    active : ndarray of int, or None without bounds
+        In the shape of `x`: -1 at the lower bound, 1 at the upper one, and 0 between.
+    multipliers : ndarray, or None without bounds
+        The gradient of half the objective: at least 0 at a lower bound, at most 0 at an upper one,
+        and 0 between.
     """
 
     x: Values
@@ -42,6 +47,8 @@ class LstsqResult:
     iterations: int
     route: str
     rank_report: RankReport = field(repr=False)
+    active: NDArray[np.int32] | None = field(default=None, repr=False)
+    multipliers: Values | None = field(default=None, repr=False)
 
     @classmethod
     def _with_later_rank(cls, find: Callable[[], RankReport], **fields: object) -> LstsqResult:
@@ -75,14 +82,18 @@ class SolveOptions(NamedTuple):
     tol: float | None
     maxiter: int | None
 
+    def limits(self) -> tuple[float, float, int]:
+        """The damping, the tolerance and the iterations, as the core takes them."""
+        return (
+            _input.as_nonnegative(self.damping, "damping", 0),
+            _input.as_nonnegative(self.tol, "tol"),
+            DEFAULT if self.maxiter is None else _input.as_count(self.maxiter, "maxiter"),
+        )
+
 
 def solve_by(core: _core.Fit, b: Values, dtype: np.dtype[Any], options: SolveOptions) -> Values:
     """x, whatever the status. `b` is from as_array(), and `dtype` is that of the core."""
-    limits = (
-        _input.as_nonnegative(options.damping, "damping", 0),
-        _input.as_nonnegative(options.tol, "tol"),
-        DEFAULT if options.maxiter is None else _input.as_count(options.maxiter, "maxiter"),
-    )
+    limits = options.limits()
     rows, unknowns = core.shape()
     columns = _input.as_columns(b, rows, dtype, "b")
     guess = np.empty((0, 0), dtype)

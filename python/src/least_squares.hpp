@@ -4,11 +4,13 @@
 #include <basisprec/lsq/least_squares.hpp>
 
 #include "rank.hpp"
+#include "uncertainty.hpp"
 
 namespace binding {
 
 /// The fields of basisprec.LstsqResult that are not the rank's.
-inline nb::dict fieldsOf(const basisprec::LeastSquaresReport& report) {
+template <class Report>
+nb::dict solveFieldsOf(const Report& report) {
   nb::dict fields;
   fields["residual_norm"] = report.residualNorm;
   fields["solution_error"] = report.solutionError;
@@ -16,32 +18,6 @@ inline nb::dict fieldsOf(const basisprec::LeastSquaresReport& report) {
   fields["iterations"] = report.iterations;
   fields["route"] = toString(report.route);
   return fields;
-}
-
-template <class Scalar, class Solver>
-void bindUncertainty(nb::class_<Solver>& type) {
-  using Indices = Array<Index>;
-  type.def("degrees_of_freedom",
-           [](const Solver& self) { return withoutGil([&] { return self.degreesOfFreedom(); }); })
-      .def("covariance",
-           [](const Solver& self, const Indices& rows, const Indices& columns) {
-             return withoutGil([&] { return self.covariance(listOf(rows), listOf(columns)); });
-           })
-      .def("covariance_blocks",
-           [](const Solver& self, Index size) {
-             return withoutGil([&] { return self.covarianceBlocks(size); });
-           })
-      .def("standard_errors",
-           [](const Solver& self, Index column) {
-             return withoutGil([&] { return self.standardErrors(column); });
-           })
-      .def("is_estimable",
-           [](const Solver& self, const Array<Scalar>& combination) {
-             return withoutGil([&] { return self.isEstimable(copyOf(combination)); });
-           })
-      .def("undetermined", [](const Solver& self) {
-        return withoutGil([&] { return vectorOf(self.undetermined()); });
-      });
 }
 
 template <class Scalar>
@@ -63,12 +39,14 @@ void bindLeastSquares(nb::module_& module, const std::string& prefix) {
       samePattern ? self.factorize(map, copyOf(weights)) : self.compute(map, copyOf(weights));
     });
   };
-  const auto setWeights = [](Solver& self, const Weights& weights) {
-    withoutGil([&] { self.setDamping(0).setWeights(copyOf(weights)); });
+  const auto setWeights = [](Solver& self, const Weights& weights, double damping) {
+    withoutGil([&] { self.setDamping(damping).setWeights(copyOf(weights)); });
   };
-  const auto addRows = [](Solver& self, const SparseInput<Scalar>& rows, const Weights& weights) {
+  const auto addRows = [](Solver& self, const SparseInput<Scalar>& rows, const Weights& weights,
+                          double damping) {
     withoutGil([&] {
-      withMap(rows, [&](const auto& map) { self.setDamping(0).addRows(map, copyOf(weights)); });
+      withMap(rows,
+              [&](const auto& map) { self.setDamping(damping).addRows(map, copyOf(weights)); });
     });
   };
   // An empty guess is none.
@@ -84,13 +62,14 @@ void bindLeastSquares(nb::module_& module, const std::string& prefix) {
       .def("set_weights", setWeights)
       .def("add_rows", addRows)
       .def("solve", solve)
-      .def("report", [](const Solver& self) { return fieldsOf(self.solveReport()); })
+      .def("report", [](const Solver& self) { return solveFieldsOf(self.solveReport()); })
       .def("status", [](const Solver& self) { return toString(self.solveReport().status); })
       .def("has_rank", [](const Solver& self) { return self.hasRank(); })
       .def("find_rank", [](const Solver& self) { withoutGil([&] { return self.rank(); }); })
       .def("rank_report",
            [](const Solver& self) { return fieldsOf(self.solveReport().rankReport); });
-  bindUncertainty<Scalar>(type);
+  bindCovariance<Scalar>(type);
+  bindDiagnostics(type);
 }
 
 }  // namespace binding

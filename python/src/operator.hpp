@@ -36,7 +36,7 @@ void bindOperator(nb::module_& module, const std::string& prefix) {
   bindSolver<Solver>(module, prefix + "OperatorLeastSquares")
       .def("__init__", construct)
       .def("solve", solve)
-      .def("report", [](const Solver& self) { return fieldsOf(self.solveReport()); })
+      .def("report", [](const Solver& self) { return solveFieldsOf(self.solveReport()); })
       .def("status", [](const Solver& self) { return toString(self.solveReport().status); })
       .def("find_rank", [](Solver& self) { self.rank(); })
       .def("rank_report",

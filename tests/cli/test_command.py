@@ -139,6 +139,40 @@ class Answers(CommandTest):
         self.assertEqual((done.returncode, out.read_text()), (1, before))
         self.assertRegex(done.stderr.decode(), "no degree of freedom")
 
+    def test_diagnostics_of_a_mean_and_a_singleton(self):
+        a = self.write("a.mtx", BANNER + "5 2 5\n1 1 1\n2 1 1\n3 1 1\n4 1 1\n5 2 1\n")
+        b, out = self.write("b", "1\n1\n3\n3\n9\n"), self.folder / "out.mtx"
+        row, groups = self.write("c.mtx", BANNER + "1 2 2\n1 1 2\n1 2 1\n"), self.write("g", "7\n7\n8\n8\n8\n")
+        for expected, *flags in [
+            ([0.25] * 4 + [1], "--leverages"),
+            ([1 / 8, 1 / 5], "--damping", 2, "--variances"),
+            ([0.25, 0, 0, 1], "--block-size", 2, "--variances"),
+            ([2], "--predictions", row, "--prediction-variances"),
+            ([1, 2], "--vectors", self.write("v", "4\n2\n"), "--covariance-times"),
+            ([4 / 9], "--unknowns", 1, "--robust-kind", "HC3", "--robust-covariance"),
+            ([0.5 * 2 * 4 / 3], "--unknowns", "1-1", "--clusters", groups, "--robust-covariance"),
+        ]:
+            self.answer("lsq", a, b, *flags, out)
+            self.assert_vector(out.read_text(), expected)
+        self.answer("lsq", a, b, "--studentized", out)
+        self.assertEqual(out.read_text().split()[-1], "nan")
+        self.refused("within 1-2", "lsq", a, b, "--datum", "1-3")
+        self.refused("must divide", "lsq", a, b, "--leverages", out, "--block-size", 2)
+        self.answer("lsq", self.write("a.mtx", WIDE), "-", "--datum", 1, "-o", out, input=b"1\n2")
+        self.assert_vector(out.read_text(), [0, 2, 1])
+
+    def test_bounds(self):
+        a, b = self.write("a.mtx", WIDE), self.write("b", "-1\n2\n")
+        x, multipliers = self.folder / "x.mtx", self.folder / "z.mtx"
+        upper = self.write("u", "inf\n1.5\ninf\n")
+        answer = self.answer("lsq", a, b, "--lower", 0, "--upper", upper, "-o", x, "--multipliers", multipliers)
+        self.assertEqual((answer["at_lower"], answer["at_upper"]), (2, 1))
+        self.assert_vector(x.read_text(), [0, 1.5, 0])
+        self.assert_vector(multipliers.read_text(), [1, -0.5, 1])
+        self.refused("no number", "lsq", a, b, "--lower", 2, "--upper", upper)
+        self.refused("excludes", "lsq", a, b, "--lower", 0, "--leverages", x)
+        self.refused("input", "lsq", a, b, "--upper", upper, "-o", upper)
+
     def test_an_output_never_replaces_an_input(self):
         a, b, w = self.write("a.mtx", WIDE), self.write("b", "1\n2\n"), self.write("w", "1\n3\n")
         link = self.folder / "link"

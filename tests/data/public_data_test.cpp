@@ -61,8 +61,7 @@ void checkLp(const Row& row, const basisprec::LpResult<>& result) {
 
 }  // namespace
 
-TEST_CASE("plain iterations stay out once a factor has met many tiny singular values",
-          "[.][data]") {
+TEST_CASE("plain iterations stay out once a factor has met many tiny singular values", "[.data]") {
   int tried = 0;
   for (const Row& row : dataTable("matrices.tsv")) {
     if (!mentions(row[0], "Maragal_4") && !mentions(row[0], "lpi_gran")) continue;

@@ -1,4 +1,5 @@
 // The routes for every scalar but double, which has tests/properties/lsq_properties.cpp.
+#include "support/bounded_properties.hpp"
 #include "support/covariance_properties.hpp"
 
 namespace test {
@@ -20,6 +21,12 @@ TEST_CASE("covariance and damping are right or decline in every scalar", "[.prop
                                                                                    route, 100);
   checkEstimation<Eigen::SparseMatrix<Complex>>("complex double", route, 100);
   checkEstimation<Eigen::SparseMatrix<std::complex<float>>>("complex float", route, 100);
+}
+
+TEST_CASE("bounded fits are right or decline in float and long double", "[.properties]") {
+  const auto route = GENERATE(basisprec::Route::Auto, basisprec::Route::Cholesky);
+  checkBounds<float>("float", route, 300);
+  checkBounds<long double>("long double", route, 100);
 }
 
 }  // namespace test

@@ -20,7 +20,7 @@ def test_docstring_examples():
     assert sum(r.failed for r in results) == 0 and sum(r.attempted for r in results) > 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/diagnostics.md", "docs/bounds.md"])
 def test_manual_examples(page):
     blocks = re.findall(r"^```pycon\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
     examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page, page, 0)
@@ -32,6 +32,25 @@ def test_the_conformal_map_keeps_angles_and_is_drawn(tmp_path):
     example = runpy.run_path(str(ROOT / "examples" / "conformal_map.py"))
     assert example["main"](tmp_path / "map.png") < 1
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def run_example(name, folder):
+    found = runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"](folder / "plot.png")
+    assert (folder / "plot.png").read_bytes().startswith(b"\x89PNG")
+    return found
+
+
+def test_only_the_clustered_error_of_the_wage_panel_is_true(tmp_path):
+    plain, clustered = run_example("wage_panel", tmp_path)
+    assert plain < 0.7 and 0.8 < clustered < 1.25
+
+
+def test_the_survey_finds_its_blunder(tmp_path):
+    assert run_example("survey_blunder", tmp_path)
+
+
+def test_cross_validation_comes_close_to_the_best_damping(tmp_path):
+    assert run_example("deblurring", tmp_path) < 1.2
 
 
 def test_the_installed_stub_lists_what_the_core_has():

@@ -2,25 +2,9 @@
 // dense references.
 #pragma once
 
-#include "support/route_properties.hpp"
+#include "support/diagnostic_properties.hpp"
 
 namespace test {
-
-/// Each entry is measured by the standard deviations of its two unknowns. `floor` is added to them.
-inline double covarianceMisfit(const Eigen::MatrixXcd& found, const Eigen::MatrixXcd& exact,
-                               double floor = 0) {
-  const VectorXd deviation = exact.diagonal().cwiseAbs().cwiseSqrt().array() + floor;
-  const MatrixXd scale = (deviation * deviation.transpose()).array() + 1e-300;
-  return (found - exact).cwiseAbs().cwiseQuotient(scale).maxCoeff();
-}
-
-/// The unknowns of the block's last copy.
-template <class Scalar>
-std::vector<Index> lastCopy(const RepeatedBlock<Scalar>& problem) {
-  std::vector<Index> unknowns;
-  for (Index j = 1; j <= problem.block.cols(); ++j) unknowns.push_back(j * problem.copies - 1);
-  return unknowns;
-}
 
 template <class Solver, class Scalar>
 void checkEstimability(Random& random, const Solver& solver, const RepeatedBlock<Scalar>& problem,
@@ -125,7 +109,8 @@ void checkEstimation(const std::string& scalar, basisprec::Route route, int prob
         (weights.array() > 0).cast<double>().matrix().asDiagonal() * toComplex(problem.block));
     REQUIRE(solver.rank() == (sigma.array() > 1e-10).count() * problem.copies);
     checkEstimability(random, solver, problem, weights);
-    const bool found = findsCovariance(solver, problem, weights);
+    const bool found = findsCovariance(solver, problem, weights) &&
+                       findsDiagnostics(random, solver, problem, weights);
     return dampsRightly(random, solver, problem, weights) && found;
   };
   checkProperty("covariance and damping in " + scalar + " on the " + toString(route) + " route",

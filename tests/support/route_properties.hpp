@@ -32,6 +32,14 @@ struct RepeatedBlock {
   }
 };
 
+/// The unknowns of the block's last copy.
+template <class Scalar>
+std::vector<Index> lastCopy(const RepeatedBlock<Scalar>& problem) {
+  std::vector<Index> unknowns;
+  for (Index j = 1; j <= problem.block.cols(); ++j) unknowns.push_back(j * problem.copies - 1);
+  return unknowns;
+}
+
 template <class Scalar>
 DenseMatrix<Scalar> gaussianIntegers(Random& random, Index rows, Index cols, double density) {
   DenseMatrix<Scalar> a = randomIntegers(random, rows, cols, 2, density).cast<RealOf<Scalar>>();

@@ -49,7 +49,11 @@ class SelectedInverse {
     Index place = row - panel.first;
     if (row >= panel.end()) {
       const int* rows = layout_.rowsOf(panel);
-      const int* found = std::lower_bound(rows, rows + panel.below, row);
+      // Near the root most rows follow each other, so the last ones need no search.
+      const int fromEnd = panel.below > 0 ? rows[panel.below - 1] - row : -1;
+      if (fromEnd < 0) return std::nullopt;
+      const int* first = rows + std::max(0, panel.below - 1 - fromEnd);
+      const int* found = *first == row ? first : std::lower_bound(first, rows + panel.below, row);
       if (found == rows + panel.below || *found != row) return std::nullopt;
       place = panel.width + (found - rows);
     }
@@ -68,10 +72,11 @@ class SelectedInverse {
   static constexpr int worthPacking = 12;
 
   struct Workspace {
-    Buffer<int> place;     // by row under the square at hand: its row in a later panel
-    Buffer<Scalar> sums;   // what each slice adds to a block that all of them add to
-    Buffer<Scalar> slice;  // of Z
-    Buffer<Scalar> adjoint;
+    Buffer<int> place;       // by row under the square at hand: its row in a later panel
+    Buffer<Scalar> sums;     // what each slice adds to a block that all of them add to
+    Buffer<Scalar> slice;    // of Z
+    Buffer<Scalar> adjoint;  // of the rows of L under the square at hand, if it is wide
+    Buffer<Scalar> product;  // the adjoint of what a slice adds
   };
 
   static int slicesOf(int rows) { return (rows + sliceRows - 1) / sliceRows; }
@@ -104,6 +109,11 @@ class SelectedInverse {
     void run() {
       std::fill_n(z, stride * panel.width, Scalar(0));
       own.place.resize(std::max<Index>(own.place.size(), panel.below));
+      own.adjoint.resize(panel.width < worthPacking ? 0 : Index{panel.width} * panel.below);
+      for (int i = 0; i < panel.below && panel.width >= worthPacking; ++i) {
+        for (int k = 0; k < panel.width; ++k)
+          own.adjoint[Index{i} * panel.width + k] = conj(l(panel.width + i, k));
+      }
       for (int begin = 0; begin < panel.below;) begin = subtractLaterPanel(begin);
       finishRowsBelow();
       finishSquare();
@@ -141,25 +151,36 @@ class SelectedInverse {
       const int end = findPlaces(later, begin);
       const int count = end - begin;
       const int top = panel.width + begin;
-      const int* place = own.place.data();
       forSlices(begin, top, count,
                 [&](int first, int rows, Workspace& work, Scalar* sums, Index sumsStride) {
-                  work.slice.resize(std::max<Index>(work.slice.size(), Index{rows} * count));
-                  Scalar* out = work.slice.data();
-                  for (int j = begin; j < end; ++j) {
-                    const Scalar* from = inverse.column(later, place[j]);
-                    for (int i = first; i < first + rows; ++i) *out++ = from[place[i]];
-                  }
-                  const BlockView<Scalar> part{work.slice.data(), rows};
+                  const BlockView<Scalar> part = sliceOf(later, first, rows, begin, count, work);
                   const int above =
                       std::max(end - first, 0);  // these rows are in the later panel's square
                   subtractTimes(part, rows, count, l.from(top, 0), z + panel.width + first, stride);
-                  subtractAdjointTimes(part.from(above, 0), rows - above, count,
-                                       l.from(panel.width + first + above, 0), sums, sumsStride,
-                                       work);
+                  subtractAdjointTimes(part.from(above, 0), rows - above, count, first + above,
+                                       sums, sumsStride, work);
                 });
       worker.count(4.0 * count * panel.width * (panel.below - begin));
       return end;
+    }
+
+    /// The entries of Z in these of the rows under the square, from a later panel. They are copied
+    /// unless they lie side by side there.
+    BlockView<Scalar> sliceOf(const Panel& later, int first, int rows, int begin, int count,
+                              Workspace& work) const {
+      const int* place = own.place.data();
+      const auto isRun = [&](int from, int length) {
+        return place[from + length - 1] - place[from] == length - 1;
+      };
+      if (isRun(first, rows) && isRun(begin, count))
+        return {inverse.column(later, place[begin]) + place[first], later.height()};
+      work.slice.resize(std::max<Index>(work.slice.size(), Index{rows} * count));
+      Scalar* out = work.slice.data();
+      for (int j = begin; j < begin + count; ++j) {
+        const Scalar* from = inverse.column(later, place[j]);
+        for (int i = first; i < first + rows; ++i) *out++ = from[place[i]];
+      }
+      return {work.slice.data(), rows};
     }
 
     int findPlaces(const Panel& later, int begin) {
@@ -186,20 +207,23 @@ class SelectedInverse {
         subtractProduct(a, rows, depth, &b(0, k), c + k * cStride);
     }
 
-    /// C -= Aᴴ B, likewise.
-    void subtractAdjointTimes(BlockView<Scalar> a, int rows, int columns, BlockView<Scalar> b,
-                              Scalar* c, Index cStride, Workspace& work) const {
+    /// C -= Aᴴ B, where B is the rows of L under the square from `first` on.
+    void subtractAdjointTimes(BlockView<Scalar> a, int rows, int columns, int first, Scalar* c,
+                              Index cStride, Workspace& work) const {
       if (rows == 0) return;
       if (std::min(columns, panel.width) < worthPacking) {
         for (int k = 0; k < panel.width; ++k)
-          subtractAdjointProduct(a, rows, columns, &b(0, k), c + k * cStride);
+          subtractAdjointProduct(a, rows, columns, &l(panel.width + first, k), c + k * cStride);
         return;
       }
-      work.adjoint.resize(Index{rows} * columns);
-      for (int i = 0; i < rows; ++i) {
-        for (int j = 0; j < columns; ++j) work.adjoint[Index{i} * columns + j] = conj(a(i, j));
+      const Index width = panel.width;
+      work.product.assign(width * columns, Scalar(0));
+      addProduct(work.product.data(), width, Scalar(1),
+                 columnsAt(&own.adjoint[first * width], width, rows, width),
+                 columnsAt(a.data, rows, columns, a.stride), Threads::One);
+      for (Index k = 0; k < width; ++k) {
+        for (int j = 0; j < columns; ++j) c[j + k * cStride] -= conj(work.product[k + j * width]);
       }
-      subtractTimes({work.adjoint.data(), columns}, columns, rows, b, c, cStride);
     }
 
     /// The terms with i under the square and j in it, and then those the other way round.
@@ -211,8 +235,7 @@ class SelectedInverse {
                   for (int k = panel.width - 2; k >= 0; --k)
                     subtractProduct(part.from(0, k + 1), rows, panel.width - k - 1, &l(k + 1, k),
                                     top + k * stride);
-                  subtractAdjointTimes(part, rows, panel.width, l.from(panel.width + first, 0),
-                                       sums, sumsStride, work);
+                  subtractAdjointTimes(part, rows, panel.width, first, sums, sumsStride, work);
                 });
     }
 

@@ -24,9 +24,11 @@ struct ConstrainedFactor {
   SharedAnalysis analysis;
   LdlFactor<Scalar> factor;
   std::vector<int> stepOfUnknown;
+  std::vector<int> stepOfMultiplier;          ///< By heavy row; -1 for a dense one.
   std::vector<std::pair<int, Real>> springs;  ///< Unknowns, with their shifts.
 
-  ConstrainedFactor(const FactorSolves<Scalar>& route, const Monitor& monitor) {
+  ConstrainedFactor(const FactorSolves<Scalar>& route, const Monitor& monitor)
+      : stepOfMultiplier(route.heavy().size(), -1) {
     const auto& heavy = route.heavy();
     RowCensus census;
     census.dense = route.matrix().denseRows();
@@ -49,7 +51,7 @@ struct ConstrainedFactor {
     PivotRule<Real> rule{shift, std::vector<char>(wide.cols(), 0), false};
     for (const int k : multiplied) {
       const Real c = weights[heavy[k].index] /= heavy.dominance();
-      const int step = stepOf[columnOfMultiplier[k]];
+      const int step = stepOfMultiplier[k] = stepOf[columnOfMultiplier[k]];
       shift[step] = -c * c / heavy.slack(k, c);
       rule.negative[step] = 1;
     }

@@ -9,27 +9,6 @@
 
 namespace basisprec::detail {
 
-/// Relative errors, as LeastSquaresReport::covarianceError has them.
-template <class Real>
-struct CovarianceGoal {
-  Real aim;
-  Real acceptable;
-
-  /// A negative tolerance stands for the default. `condition` is that of A in its best units, and
-  /// `undefined` the share by which the lack of a gap leaves C open anyway.
-  CovarianceGoal(double tolerance, Real condition, Real undefined) {
-    constexpr Real fewRoundings = 10 * epsilon<Real>;  // the least that a solve can promise
-    constexpr Real twoDigits = Real(0.01);       // with fewer, a variance does not pass for right
-    const Real ample = squareRootOfEps<Real>();  // 1e-8 in double; more would cost further steps
-    const Real enough = cubeRootOfEps<Real>();   // 6e-6 in double: more than statistics needs
-    // Rounding A moves the variances by about eps times the condition number.
-    const Real inherent = std::min(std::max(fewRoundings * condition, undefined), twoDigits);
-    const Real given = std::max(static_cast<Real>(tolerance), fewRoundings);
-    aim = tolerance < 0 ? ample : given;
-    acceptable = tolerance < 0 ? std::max(enough, inherent) : given;
-  }
-};
-
 /// Runs of `size` among all unknowns, of which only the kept ones have numbers here.
 struct DiagonalBlocks {
   const KeptLines& kept;
@@ -49,21 +28,12 @@ class Covariance {
   using Real = RealOf<Scalar>;
   using Matrix = DenseMatrix<Scalar>;
 
-  /// All arguments must outlive it. It serves one call.
-  Covariance(const NormalSolves<Scalar>& solves, KernelRemoval<Scalar>& removal,
-             CovarianceGoal<Real> goal, bool hasExactRows, const Monitor& monitor)
-      : solves_(solves),
-        removal_(removal),
-        goal_(goal),
-        monitor_(monitor),
-        own_(solves.ownNumbers()),
-        isCapped_(solves.factor() != nullptr && !solves.factor()->heavy().empty()),
-        hasExactRows_(hasExactRows),
-        unknowns_(solves.size()) {}
-
-  Real error() const { return error_; }
-  /// Whether the errors of rough null vectors show. The result may then be unfinished.
-  bool needsFinerKernel() const { return needsFinerKernel_; }
+  explicit Covariance(CovarianceCall<Scalar>& call)
+      : call_(call),
+        solves_(call.solves),
+        removal_(call.removal),
+        own_(solves_.ownNumbers()),
+        unknowns_(solves_.size()) {}
 
   Matrix block(const std::vector<int>& rows, const std::vector<int>& columns) {
     const bool byRows = rows.size() < columns.size();
@@ -91,9 +61,10 @@ class Covariance {
   Matrix diagonalBlocks(const DiagonalBlocks& blocks) {
     Matrix c = Matrix::Zero(solves_.size(), blocks.size);
     const std::vector<int> all = firstIndices(solves_.size());
-    const std::vector<int> open =
-        solves_.factor() != nullptr && !areCheap(all) ? select(*solves_.factor(), blocks, c) : all;
-    if (needsFinerKernel_) return c;
+    const std::vector<int> open = solves_.factor() != nullptr && !call_.areCheap(sizeOf(all))
+                                      ? select(*solves_.factor(), blocks, c)
+                                      : all;
+    if (call_.needsFinerKernel) return c;
     solveFor(open, blocks.size > 1, [&](int k, const auto& entryOf) {
       const int j = open[k];
       for (int i = blocks.begin(j), end = blocks.end(j); i < end; ++i)
@@ -119,12 +90,6 @@ class Covariance {
 
   bool isFixed(int j) const { return unknowns_[j].isFixed; }
 
-  /// Whether solves for these unknowns would go unnoticed.
-  bool areCheap(const std::vector<int>& unknowns) const {
-    return sizeOf(unknowns) <= laneCount ||
-           sizeOf(unknowns) * solves_.solveWork() <= negligibleWork * laneCount;
-  }
-
   /// Calls take(k, entryOf) with the column of each unknown in the list.
   template <class Take>
   void solveFor(const std::vector<int>& unknowns, bool readsOthers, const Take& take) {
@@ -148,21 +113,18 @@ class Covariance {
   /// Up to eight, into the zero lanes x.
   LanesSolved<Scalar> solveColumns(const int* unknowns, int count, bool readsOthers,
                                    LaneVector<Scalar>& x) {
-    constexpr Real margin = 4;  // a variance has twice the relative error of its root
     for (int lane = 0; lane < count; ++lane) x[own_[unknowns[lane]]][lane] = 1;
     removal_.kernel.projectAdjoint(x);
     Lanes<Real> given = Lanes<Real>::Zero();
     for (const Lanes<Scalar>& entry : x) given = given.max(entry.abs());
-    // The steps are measured under the capped weights, which say little of a pinned unknown.
-    const Real aim = isCapped_ && readsOthers ? 0 : goal_.aim / margin;
-    LanesSolved<Scalar> solved = solves_.solve(x, aim, monitor_);
+    LanesSolved<Scalar> solved = call_.solve(x, readsOthers);
     removal_.kernel.project(x);
     if (!solved.lastChange.empty() && readsOthers) removal_.kernel.project(solved.lastChange);
     for (int lane = 0; lane < count; ++lane) {
       Unknown& unknown = unknowns_[unknowns[lane]];
       unknown.deviation = std::sqrt(solved.variance[lane]);
       unknown.isFixed = solved.variance[lane] == 0 && solved.error[lane] == 0 &&
-                        (hasExactRows_ || given[lane] == 0);
+                        (call_.hasExactRows || given[lane] == 0);
       const bool isInRange =
           isFinite(solved.error[lane]) && solved.variance[lane] >= std::numeric_limits<Real>::min();
       unknown.error = isInRange ? std::max(unknown.error, solved.error[lane])
@@ -173,18 +135,11 @@ class Covariance {
 
   /// Returns the share of the kernel's errors in the variance of an unknown with this deviation.
   Real checkKernel(int j, Real deviation) {
-    constexpr Real worthMeasuring = Real(0.25);  // of what is acceptable, like the next
-    constexpr Real tooMuch = Real(0.9);          // the rest is for the error of a solve
-    const auto share = [&] {
-      return isFixed(j) ? 0 : 2 * shareOf(removal_.error[own_[j]], deviation);
-    };
-    if (share() > worthMeasuring * goal_.acceptable) removal_.sharpen(solves_);
-    if (share() > tooMuch * goal_.acceptable && removal_.precision == Precision::Working)
-      needsFinerKernel_ = true;
-    return share();
+    return isFixed(j) ? 0 : call_.checkKernel([&] { return removal_.error[own_[j]]; }, deviation);
   }
 
-  /// Raises error() to that of these unknowns. One that was only read is solved for if in doubt.
+  /// Raises the call's error to that of these unknowns. One that was only read is solved for if in
+  /// doubt.
   void judge(const std::vector<int>& unknowns) {
     const auto deviationOf = [&](int j) {
       return unknowns_[j].deviation < 0 ? unknowns_[j].atLeast : unknowns_[j].deviation;
@@ -194,13 +149,13 @@ class Covariance {
                         : 2 * shareOf(unknowns_[j].error + removal_.error[own_[j]], deviationOf(j));
     };
     for (const int j : unknowns) checkKernel(j, deviationOf(j));
-    if (needsFinerKernel_) return;
+    if (call_.needsFinerKernel) return;
     std::vector<int> inDoubt;
     for (const int j : unknowns) {
-      if (unknowns_[j].deviation < 0 && errorOf(j) > goal_.acceptable) inDoubt.push_back(j);
+      if (unknowns_[j].deviation < 0 && errorOf(j) > call_.goal.acceptable) inDoubt.push_back(j);
     }
     solveFor(inDoubt, false, [](int /*k*/, const auto& /*entryOf*/) {});
-    for (const int j : unknowns) error_ = std::max(error_, errorOf(j));
+    for (const int j : unknowns) call_.error = std::max(call_.error, errorOf(j));
   }
 
   /// Fills the blocks by selected inversion, and returns the unknowns that still need a solve.
@@ -211,10 +166,13 @@ class Covariance {
     for (int j = 0; j < n; ++j) {
       for (int i = blocks.begin(j); i <= j; ++i) pairs.emplace_back(own_[i], own_[j]);
     }
-    const SelectedCovariance<Scalar> selected(factor, removal_, goal_.acceptable, monitor_);
+    MeasuredInverse<Scalar> inverse(call_);
+    inverse.improve([&] { return SelectedCovariance<Scalar>::missesOf(inverse); });
+    const SelectedCovariance<Scalar> selected(inverse, call_);
     // Taking out a large kernel is most of the work, and in vain if that is too rough.
-    for (int j = 0; j < n && !hasExactRows_; ++j) checkKernel(j, selected.deviationAtMost(own_[j]));
-    if (needsFinerKernel_) return {};
+    for (int j = 0; j < n && !call_.hasExactRows; ++j)
+      checkKernel(j, selected.deviationAtMost(own_[j]));
+    if (call_.needsFinerKernel) return {};
     const std::vector<std::optional<Scalar>> values = selected.entries(pairs);
     // Boundary values come by the thousand, and rounding would leave each in need of a solve.
     const std::vector<char> isKnown = factor.heavy().fixedUnknowns(solves_.rows());
@@ -238,26 +196,16 @@ class Covariance {
       unknowns_[j] = {deviation, 0, errors[j] * deviation / 2, deviation == 0 && errors[j] == 0};
       totals[j] = errors[j] + checkKernel(j, deviation);
     }
-    std::vector<int> open;
-    for (int j = 0; j < n; ++j) {
-      if (errors[j] > goal_.aim || totals[j] > goal_.acceptable) open.push_back(j);
-    }
-    const auto willDo = [&](int j) { return totals[j] <= goal_.acceptable; };
-    if (!areCheap(open)) open.erase(std::remove_if(open.begin(), open.end(), willDo), open.end());
+    const std::vector<int> open = call_.stillOpen(errors, totals);
     for (const int j : open) unknowns_[j] = {};
     return open;
   }
 
+  CovarianceCall<Scalar>& call_;
   const NormalSolves<Scalar>& solves_;
   KernelRemoval<Scalar>& removal_;
-  CovarianceGoal<Real> goal_;
-  const Monitor& monitor_;
   std::vector<int> own_;  // the number that the solves give each unknown
-  bool isCapped_;         // whether the solves rest on a factor with capped weights
-  bool hasExactRows_;
   std::vector<Unknown> unknowns_;
-  Real error_ = 0;
-  bool needsFinerKernel_ = false;
 };
 
 }  // namespace basisprec::detail

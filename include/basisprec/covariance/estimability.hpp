@@ -50,20 +50,28 @@ class Estimability {
 
   bool determines(int j) const { return isFree_[j] == 0; }
 
-  /// For the sum of the cⱼ xⱼ in the user's units, which are ours times the scale.
-  bool determines(Vector<Scalar> c, const Vector<Real>& scale) const {
-    c.array() *= scale.array() * unitScale(maxNorm(scale));
-    Reach sum{0, 0, 0};
-    for (int j = 0; j < sizeOf(reach_); ++j) {
-      const Real size = std::abs(c[j]);
-      if (size > 0)
+  /// By column: whether it determines the sum of the cⱼ xⱼ, where the column holds the conjugates
+  /// of the cⱼ.
+  std::vector<char> determinesEach(const Compressed<Scalar>& combinations) const {
+    std::vector<char> isDetermined(combinations.cols(), 1);
+    if (vectors_.cols() == 0) return isDetermined;
+    const Compressed<Scalar> byUnknown = vectors_.transposed();
+    Vector<Scalar> sums = Vector<Scalar>::Zero(vectors_.cols());
+    for (int p = 0; p < combinations.cols(); ++p) {
+      Reach sum{0, 0, 0};
+      for (const auto [j, c] : combinations.entriesOf(p)) {
+        const Real size = std::abs(c);
         sum = {sum.size + size, sum.perError + size * reach_[j].perError,
                sum.perTerm + size * reach_[j].perTerm};
+        byUnknown.addTo(sums.data(), j, conj(c));
+      }
+      for (const auto [j, c] : combinations.entriesOf(p)) {
+        for (const auto [k, entry] : byUnknown.entriesOf(j)) {
+          if (std::abs(std::exchange(sums[k], Scalar(0))) > noise(k, sum)) isDetermined[p] = 0;
+        }
+      }
     }
-    for (int k = 0; k < vectors_.cols(); ++k) {
-      if (std::abs(vectors_.gather(k, c.data())) > noise(k, sum)) return false;
-    }
-    return true;
+    return isDetermined;
   }
 
  private:

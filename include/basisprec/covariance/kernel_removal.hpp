@@ -25,6 +25,10 @@ class KernelRemoval {
   Vector<Real> error;          ///< Of each standard deviation.
   Precision precision;
 
+  /// One that removes nothing, for combinations that no null vector changes.
+  explicit KernelRemoval(int size)
+      : vectors(size), error(Vector<Real>::Zero(size)), precision(Precision::Extended) {}
+
   /// The vectors were found in this precision. The scale is by the problem's unknowns.
   KernelRemoval(const NormalSolves<Scalar>& solves, const Estimability<Scalar>& found,
                 Precision ofVectors, const Vector<Real>& scale, const Monitor& monitor)

@@ -3,7 +3,7 @@
 //   Ĝ = (L D Lᴴ)⁻¹ + Σ (X Fᴴ + F Xᴴ),
 //
 // where each X and F is eight lanes. These terms hold what the factor leaves out, and then whatever
-// covariance/selected_covariance.hpp finds to be wrong with it.
+// covariance/measured_inverse.hpp finds to be wrong with it.
 #pragma once
 
 #include <optional>
@@ -57,6 +57,13 @@ class RoughInverse {
   }
 
   void add(Term term) { terms_.push_back(std::move(term)); }
+
+  const std::vector<Term>& terms() const { return terms_; }
+  const SelectedInverse<Scalar>& selected() const { return *selected_; }
+  /// That of a heavy row in the factor, or -1.
+  int stepOfMultiplier(int k) const {
+    return constrained_ ? constrained_->stepOfMultiplier[k] : -1;
+  }
 
   const PanelLayout& layout() const { return *layout_; }
   /// In that layout.

@@ -2,6 +2,7 @@
 // one state of a Problem.
 #pragma once
 
+#include "basisprec/covariance/combination_covariance.hpp"
 #include "basisprec/covariance/covariance.hpp"
 #include "basisprec/route/router.hpp"
 
@@ -13,6 +14,7 @@ template <class Scalar>
 struct ScaledCovariance {
   DenseMatrix<Scalar> values;
   Vector<RealOf<Scalar>> scale;
+  RealOf<Scalar> weightUnit = 1;  ///< The part of that scale that is not the columns'.
   RealOf<Scalar> error = 0;
   Status status = Status::Stagnated;
 };
@@ -31,10 +33,10 @@ class Uncertainty {
     return *estimability_;
   }
 
-  /// What `ask` gets from a Covariance, which takes about `count` solves.
+  /// What `ask` finds, which takes about `count` solves. Unless it `needsKernel`, Π is left out.
   ScaledCovariance<Scalar> find(const Problem<Scalar>& problem, FitRouter& router, Index count,
-                                double tolerance, const Monitor& monitor,
-                                FunctionRef<DenseMatrix<Scalar>(Covariance<Scalar>&)> ask) {
+                                bool needsKernel, double tolerance, const Monitor& monitor,
+                                FunctionRef<DenseMatrix<Scalar>(CovarianceCall<Scalar>&)> ask) {
     const double blocks = static_cast<double>(count) / laneCount;
     const double expected = router.normalSolves(problem, monitor)->solveWork() * blocks;
     router.beginTask(blocks);
@@ -42,19 +44,22 @@ class Uncertainty {
     ScaledCovariance<Scalar> found;
     while (auto* route = router.chooseFactors(problem, monitor)) {
       const std::unique_ptr<NormalSolves<Scalar>> solves = router.normalSolves(problem, monitor);
-      estimability(problem, router, monitor);
+      if (needsKernel) estimability(problem, router, monitor);
       const RankReport rank = route->rank();
       const CovarianceGoal<Real> goal = goalFor(problem, rank, tolerance);
       const bool hasExactRows = WeightRange(problem.weights()).hasExact;
       Real error = 1;
-      for (prepareKernel(*solves, problem, rank.clearGap, monitor);;) {
-        Covariance<Scalar> covariance(*solves, *kernel_, goal, hasExactRows, monitor);
-        found.values = ask(covariance);
-        if (!covariance.needsFinerKernel()) error = covariance.error();
-        if (!covariance.needsFinerKernel() || !refineKernel(*solves, problem, monitor)) break;
+      KernelRemoval<Scalar> none(needsKernel ? 0 : solves->size());
+      if (needsKernel) prepareKernel(*solves, problem, rank.clearGap, monitor);
+      for (;;) {
+        CovarianceCall<Scalar> call{*solves, needsKernel ? *kernel_ : none, goal, hasExactRows,
+                                    monitor};
+        found.values = ask(call);
+        if (!call.needsFinerKernel) error = call.error;
+        if (!call.needsFinerKernel || !refineKernel(*solves, problem, monitor)) break;
       }
       found = {std::move(found.values), solves->weightUnit() * problem.scaling().column,
-               error + 2 * truncationError(problem, rank)};
+               solves->weightUnit(), error + 2 * truncationError(problem, rank)};
       if (error <= goal.acceptable && !droppedTooMuch(rank)) found.status = Status::Success;
       if (!allFinite(found.values)) found.status = Status::NotFinite;
       if (found.status == Status::Success) break;
@@ -70,10 +75,11 @@ class Uncertainty {
       return diagonal_;
     const DiagonalBlocks blocks{problem.kept().columns, size};
     ScaledCovariance<Scalar> found =
-        find(problem, router, problem.cols(), tolerance, monitor,
-             [&](auto& covariance) { return covariance.diagonalBlocks(blocks); });
+        find(problem, router, problem.cols(), true, tolerance, monitor,
+             [&](auto& call) { return Covariance<Scalar>(call).diagonalBlocks(blocks); });
     if (found.status != Status::Success) return found;
-    diagonal_ = {DenseMatrix<Scalar>(problem.cols(), 1), found.scale, found.error, found.status};
+    diagonal_ = {DenseMatrix<Scalar>(problem.cols(), 1), found.scale, found.weightUnit, found.error,
+                 found.status};
     for (int j = 0; j < problem.cols(); ++j) diagonal_.values(j) = found.values(j, blocks.place(j));
     diagonalTolerance_ = tolerance;
     return found;

@@ -140,11 +140,17 @@ void writeMatrixMarket(std::ostream& out, const Eigen::SparseMatrixBase<Derived>
   }
 }
 
+/// Options of writeMatrixMarket().
+struct WriteOptions {
+  bool allowNotFinite = false;  ///< Write `nan` and `inf`, which SciPy reads, in place of refusing.
+};
+
 /// Writes a dense matrix or vector in array format.
 template <class Derived>
-void writeMatrixMarket(std::ostream& out, const Eigen::MatrixBase<Derived>& input) {
+void writeMatrixMarket(std::ostream& out, const Eigen::MatrixBase<Derived>& input,
+                       const WriteOptions& options = {}) {
   const auto& a = input.eval();
-  detail::requireFinite(a, "the matrix");
+  if (!options.allowNotFinite) detail::requireFinite(a, "the matrix");
   out << detail::marketHeader("array", a) << '\n';
   for (Index j = 0; j < a.cols(); ++j) {
     for (Index i = 0; i < a.rows(); ++i) out << detail::formatEntry(a(i, j)) << '\n';

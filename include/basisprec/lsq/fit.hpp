@@ -10,6 +10,22 @@
 
 namespace basisprec::detail {
 
+/// One public call that asks about the uncertainty. It may go through several objects.
+struct Inquiry {
+  const Monitor& monitor;
+  double tolerance;  ///< As LeastSquaresOptions::covarianceTolerance.
+  double error = 0;  ///< The largest so far.
+};
+
+/// What is kept of a solve that succeeded.
+template <class Scalar>
+struct LastSolve {
+  DenseMatrix<Scalar> b;
+  DenseMatrix<Scalar> x;
+  std::vector<RealOf<Scalar>> residuals;  ///< The norm for each column; empty if there is no solve.
+  double damping = 0;
+};
+
 template <class Scalar>
 class Fit {
  public:
@@ -25,6 +41,7 @@ class Fit {
   Index rows() const { return problem_.kept().rows.total(); }
   Index cols() const { return columns().total(); }
   bool hasShape() const { return problem_.stamps().values > 0; }
+  bool isReady() const { return isReady_; }
   bool hasRank() const { return isReady_ && router_.rank(problem_).has_value(); }
   /// Of the last solve: the estimated error in x over its largest entry.
   double relativeError() const { return relativeError_; }
@@ -46,31 +63,59 @@ class Fit {
   /// trying.
   void compute(Compressed<Scalar> a, const Vector<Real>& weights, bool hasValues, bool samePattern,
                FactorizeFunction<Scalar> factorize, const Monitor& monitor);
-  void setWeights(const Vector<Real>& weights);
+  void setWeights(const Vector<Real>& weights, const Monitor& monitor);
   void addRows(const Compressed<Scalar>& a, const Vector<Real>& weights, const Monitor& monitor);
-  Matrix solve(const Matrix& b, const Matrix& guess);
+  Matrix solve(Matrix b, const Matrix& guess, const Monitor& monitor);
+  const LastSolve<Scalar>& lastSolve() const { return last_; }
+  void forgetSolve() { last_ = {}; }
+  /// Takes for its own the last solve of a fit with the same residuals, and with further rows.
+  /// Given itself, it only notes that a solve ended early.
+  void adoptSolve(const Fit& other, Status status);
   /// The route must be forced to the row basis.
   Vec precondition(const Vec& z);
 
   // These are in lsq/fit_uncertainty.hpp.
   Index degreesOfFreedom();
+  Index degreesOfFreedom(const Monitor& monitor);
   bool isEstimable(Index j);
   bool isEstimable(const Vec& combination);
   std::vector<Index> undetermined();
-  Matrix covariance(const std::vector<Index>& down, const std::vector<Index>& across);
-  Matrix covarianceBlocks(Index size);
-  Vector<Real> standardErrors(Index column);
+  std::vector<Index> undetermined(const Monitor& monitor);
+  /// In the user's units. It leaves out those of empty columns, if the problem does.
+  Compressed<Scalar> nullVectors(const Monitor& monitor);
+  /// It throws Interrupted if all routes decline.
+  Index rank(const Monitor& monitor);
 
- private:
-  using FitRouter = Router<Scalar, Goal::Fit>;
+  /// A public call: it returns what `find` does, and fills the report. The next ones, and their
+  /// clients, throw Interrupted for any status but Success. Every entry is then infinite.
+  Matrix answer(Index height, Index width, FunctionRef<Matrix(Inquiry&)> find);
+  /// For an object that serves the call of another.
+  void beginCall() { router_.beginCall(); }
+  Matrix covariance(const std::vector<Index>& down, const std::vector<Index>& across,
+                    Inquiry& inquiry);
+  Matrix covarianceBlocks(Index size, Inquiry& inquiry);
+  Matrix standardErrors(Index column, Inquiry& inquiry);
 
-  const KeptLines& columns() const { return problem_.kept().columns; }
-  const Estimability<Scalar>& estimability();
+  // These are in lsq/fit_combinations.hpp.
+  Matrix covarianceTimes(const Matrix& v, Inquiry& inquiry);
+  /// The blocks along the diagonal of Vᴴ C V.
+  Matrix combinationBlocks(Compressed<Scalar> v, Index size, Inquiry& inquiry);
+  /// Those of the hat matrix in the first `count` rows. Exact rows get zeros.
+  Matrix leverageBlocks(Index count, Index size, Inquiry& inquiry);
+  /// The exact rows that add nothing to the others, beside those that the problem leaves out.
+  int redundantExactRows(const Monitor& monitor);
 
   void requireReady() const {
     requireValues();
     require(isReady_, "the last compute(), setWeights() or addRows() was interrupted or declined");
   }
+
+ private:
+  using FitRouter = Router<Scalar, Goal::Fit>;
+
+  const KeptLines& columns() const { return problem_.kept().columns; }
+  const Estimability<Scalar>& estimability(const Monitor& monitor);
+  Vector<Real> scaleCombinations(Compressed<Scalar>& v) const;
 
   void setErrors(double value) {
     report_.residualNorm = report_.errorBound = report_.solutionError = relativeError_ = value;
@@ -82,7 +127,7 @@ class Fit {
     wasCalled_ = isReady_ = false;
     report_ = {};
     if (options.route != Route::Auto) report_.route = report_.rankReport.route = options.route;
-    residuals_.clear();
+    forgetSolve();
     uncertainty_.reset();
     router_.beginCall();
     report_.status = interruptible([&] {
@@ -189,10 +234,8 @@ class Fit {
     return throwIfInterrupted(options, work);
   }
 
-  /// Returns entry(found, i, k) for what `find` returns, and without success all infinite.
-  template <class Find, class Entry>
-  Matrix reportOn(Index height, Index width, const Find& find, const Entry& entry);
-  Index freedomOf(const Monitor& monitor);
+  /// Notes its error, and throws unless it is a success.
+  ScaledCovariance<Scalar> checked(ScaledCovariance<Scalar> found, Inquiry& inquiry);
 
   Problem<Scalar> problem_;
   FitRouter router_;
@@ -200,7 +243,7 @@ class Fit {
   FitRouter dampedRouter_;
   Box<Uncertainty<Scalar>> uncertainty_;
   LeastSquaresReport report_;
-  std::vector<Real> residuals_;  // of each column of the last solve, if that succeeded
+  LastSolve<Scalar> last_;
   double relativeError_ = 0;
   bool wasCalled_ = false;
   bool isReady_ = false;
@@ -225,10 +268,9 @@ void Fit<Scalar>::compute(Compressed<Scalar> a, const Vector<Real>& weights, boo
 }
 
 template <class Scalar>
-void Fit<Scalar>::setWeights(const Vector<Real>& weights) {
+void Fit<Scalar>::setWeights(const Vector<Real>& weights, const Monitor& monitor) {
   requireValues();
   requireNonnegative(weights, rows(), "the weight vector");
-  const Monitor monitor(options);
   problem_.setWeights(weights);
   setUp(monitor);
 }
@@ -256,14 +298,13 @@ const LeastSquaresReport& Fit<Scalar>::reportWithRank(bool isHandedOut) {
 }
 
 template <class Scalar>
-auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
+auto Fit<Scalar>::solve(Matrix b, const Matrix& guess, const Monitor& monitor) -> Matrix {
   if (report().status == Status::Success) requireReady();
   Matrix x = Matrix::Zero(cols(), b.cols());
   requireSize(b.rows(), rows(), "the right-hand side");
   requireFinite(b, "the right-hand side");
   if (!isReady_) return x;
   require(!isNan(options.tolerance), "the tolerance is NaN");
-  const Monitor monitor(options);
   const bool isDamped = !isAtLeast(options.damping, 0) || static_cast<Real>(options.damping) > 0;
   FitRouter& router = isDamped ? follow(options.damping) : router_;
   const Problem<Scalar>& problem = isDamped ? damped_->problem() : problem_;
@@ -275,7 +316,8 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   report_.status = Status::Success;
   report_.iterations = 0;
   setErrors(0);
-  residuals_.clear();
+  forgetSolve();
+  std::vector<Real> residuals;
   router.beginCall();
   report_.status = interruptible([&] {
     router.expect(b.cols(), goesInBlocks ? laneCount : 1);
@@ -307,13 +349,14 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
       solved.addEmptyLines(problem_, b.col(k).data());
       solved.addTo(report_);
       relativeError_ = std::max(relativeError_, solved.relativeError());
-      residuals_.push_back(solved.leastResidual);
+      residuals.push_back(solved.leastResidual);
       x.col(k) = solved.x;
     }
     return report_.status;
   });
-  if (sizeOf(residuals_) < b.cols()) setErrors(infinity);
-  if (report_.status != Status::Success) residuals_.clear();
+  if (sizeOf(residuals) < b.cols()) setErrors(infinity);
+  if (report_.status == Status::Success)
+    last_ = {std::move(b), x, std::move(residuals), isDamped ? options.damping : 0};
   describe(router, problem);
   if (!isDamped && unitsDecideRank()) {
     report_.solutionError = relativeError_ = infinity;
@@ -321,6 +364,24 @@ auto Fit<Scalar>::solve(const Matrix& b, const Matrix& guess) -> Matrix {
   }
   report_.solveSeconds = monitor.seconds();
   return x;
+}
+
+template <class Scalar>
+void Fit<Scalar>::adoptSolve(const Fit& other, Status status) {
+  forgetSolve();
+  setErrors(infinity);
+  report_.status = status;
+  if (&other == this) return;
+  const LeastSquaresReport& theirs = other.report_;
+  report_.iterations = theirs.iterations;
+  report_.residualNorm = theirs.residualNorm;
+  report_.errorBound = theirs.errorBound;
+  report_.route = theirs.route;
+  report_.solveSeconds = theirs.solveSeconds;
+  describeRank();
+  if (!unitsDecideRank()) report_.solutionError = theirs.solutionError;
+  if (!unitsDecideRank()) relativeError_ = other.relativeError_;
+  last_ = other.last_;
 }
 
 template <class Scalar>

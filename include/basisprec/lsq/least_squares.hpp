@@ -10,23 +10,9 @@
 #pragma once
 
 #include "basisprec/core/eigen_input.hpp"
-#include "basisprec/lsq/fit.hpp"
-#include "basisprec/lsq/fit_uncertainty.hpp"
+#include "basisprec/lsq/robust_covariance.hpp"
 
 namespace basisprec {
-
-/// Indices of unknowns, from a list in braces or from any container of integers.
-struct Unknowns {
-  std::vector<Index> indices;  ///< In the order given.
-
-  /// From a list in braces.
-  Unknowns(std::initializer_list<Index> list) : indices(list) {}
-
-  /// From a std::vector, an Eigen vector or the like.
-  template <class Container,
-            class = std::enable_if_t<std::is_integral_v<typename Container::value_type>>>
-  Unknowns(const Container& list) : indices(list.begin(), list.end()) {}
-};
 
 /// Least squares by the route that suits the matrix. It copies the matrix.
 /// One object serves one thread at a time, for solve() too.
@@ -155,6 +141,14 @@ class LeastSquares {
     return *this;
   }
 
+  /// Chooses the solution with the least norm over these unknowns, and only then over all. The
+  /// covariance follows it. It holds until the next compute(), and an empty list undoes it.
+  LeastSquares& setDatum(const Unknowns& unknowns) {
+    fit_.requireValues();
+    extended_.setDatum(fit_, unknowns.indices);
+    return *this;
+  }
+
   /// The solution for each column of b.
   template <class Rhs>
   Solution<Rhs> solve(const Eigen::MatrixBase<Rhs>& b) const {
@@ -221,11 +215,14 @@ class LeastSquares {
   /// The unknowns that are not estimable, ascending.
   std::vector<Index> undetermined() const { return fit_.undetermined(); }
 
-  /// A block of (Aᴴ diag(w)² A)⁺: the covariance of the x of least norm, if each b has the standard
-  /// deviation 1 / w. It takes a solve for each unknown in the shorter list. Like those below, it
-  /// sets info(), and without Success every entry is infinite.
-  DenseMatrix<Scalar> covariance(const Unknowns& rows, const Unknowns& columns) const {
-    return fit_.covariance(rows.indices, columns.indices);
+  /// A block of C = (Aᴴ diag(w)² A)⁺: the covariance of x, if each b has the standard deviation
+  /// 1 / w. It takes a solve for each unknown in the shorter list. Like all below, it sets info(),
+  /// and without Success every entry is infinite. A damping λ gives the posterior (C⁻¹ + λ²)⁻¹.
+  DenseMatrix<Scalar> covariance(const Unknowns& rows, const Unknowns& columns,
+                                 double damping = 0) const {
+    return ask(rows.indices.size(), columns.indices.size(), damping, [&](auto& fit, auto& inquiry) {
+      return fit.covariance(rows.indices, columns.indices, inquiry);
+    });
   }
 
   /// The square block of these unknowns.
@@ -242,18 +239,112 @@ class LeastSquares {
 
   /// All blocks of this size along its diagonal, one under the other: block k is
   /// `middleRows(k * size, size)`. With a Cholesky factor it costs a few factorizations.
-  DenseMatrix<Scalar> covarianceBlocks(Index size) const { return fit_.covarianceBlocks(size); }
+  DenseMatrix<Scalar> covarianceBlocks(Index size, double damping = 0) const {
+    detail::require(size > 0 && cols() % size == 0,
+                    "the block size must divide the number of unknowns");
+    return ask(cols(), size, damping,
+               [&](auto& fit, auto& inquiry) { return fit.covarianceBlocks(size, inquiry); });
+  }
 
   /// Its diagonal, likewise.
-  Vector<Real> variances() const { return covarianceBlocks(1).real(); }
+  Vector<Real> variances(double damping = 0) const { return covarianceBlocks(1, damping).real(); }
+
+  /// C v. It takes a solve for each eight columns.
+  template <class Rhs>
+  Solution<Rhs> covarianceTimes(const Eigen::MatrixBase<Rhs>& v, double damping = 0) const {
+    detail::requireSize(v.rows(), cols(), "the vector");
+    detail::requireFinite(v, "the vector");
+    return ask(cols(), v.cols(), damping, [&](auto& fit, auto& inquiry) {
+      return fit.covarianceTimes(columns(v.derived()), inquiry);
+    });
+  }
+
+  /// The blocks along the diagonal of P C Pᴴ, which is the covariance of the predictions P x.
+  template <class Derived>
+  DenseMatrix<Scalar> predictionBlocks(const Eigen::EigenBase<Derived>& p, Index size,
+                                       double damping = 0) const {
+    detail::requireSize(p.cols(), cols(), "a row of the predictions");
+    detail::require(size > 0 && p.rows() % size == 0,
+                    "the block size must divide the number of predictions");
+    return ask(p.rows(), size, damping, [&](auto& fit, auto& inquiry) {
+      return fit.combinationBlocks(detail::compress<Scalar>(p).adjoint(), size, inquiry);
+    });
+  }
+
+  /// That diagonal.
+  template <class Derived>
+  Vector<Real> predictionVariances(const Eigen::EigenBase<Derived>& p, double damping = 0) const {
+    return predictionBlocks(p, 1, damping).real();
+  }
+
+  /// The blocks along the diagonal of the hat matrix diag(w) A C Aᴴ diag(w).
+  DenseMatrix<Scalar> leverageBlocks(Index size, double damping = 0) const {
+    detail::require(size > 0 && rows() % size == 0,
+                    "the block size must divide the number of rows");
+    return fit_.answer(rows(), size, [&](detail::Inquiry& inquiry) {
+      return detail::leverageBlocks(fit_, extended_.damped(fit_, damping, inquiry.monitor), size,
+                                    inquiry);
+    });
+  }
+
+  /// That diagonal. A row of weight zero has 0, and an exact one 1 unless it is redundant.
+  Vector<Real> leverages(double damping = 0) const { return leverageBlocks(1, damping).real(); }
+
+  /// The same by a solve for each random probe, which needs no factor.
+  LeverageEstimate<Real> estimateLeverages(Index probes, double damping = 0) const {
+    const DenseMatrix<Scalar> both = fit_.answer(rows(), 2, [&](detail::Inquiry& inquiry) {
+      return detail::estimateLeverages(fit_, probes, damping, inquiry);
+    });
+    return {both.col(0).real(), both.col(1).real()};
+  }
 
   /// √(variances() · |diag(w)(b - Ax)|² / degreesOfFreedom()), for a column of the last solve's b.
-  /// Without a degree of freedom the status is Breakdown.
-  Vector<Real> standardErrors(Index column = 0) const { return fit_.standardErrors(column); }
+  /// Without a degree of freedom the status is Breakdown, as for the next two.
+  Vector<Real> standardErrors(Index column = 0,
+                              Undetermined undetermined = Undetermined::Finite) const {
+    const auto find = [&](auto& fit, auto& inquiry) {
+      DenseMatrix<Scalar> errors = fit.standardErrors(column, inquiry);
+      if (undetermined == Undetermined::NaN)
+        detail::markUndetermined(fit_, nullptr, errors, inquiry.monitor);
+      return errors;
+    };
+    return ask(cols(), 1, 0, find).real();
+  }
+
+  /// Each weighted residual of the last solve over its own standard error. It is NaN for a row that
+  /// no other checks.
+  Vector<Scalar> studentizedResiduals(Index column = 0,
+                                      Studentization kind = Studentization::Internal) const {
+    return fit_.answer(rows(), 1, [&](detail::Inquiry& inquiry) {
+      return detail::studentizedResiduals(fit_, extended_, kind, column, inquiry);
+    });
+  }
+
+  /// The covariance of these unknowns, with the noise of each row or cluster taken from its own
+  /// residuals in the last solve.
+  DenseMatrix<Scalar> robustCovariance(const Unknowns& unknowns,
+                                       const RobustOptions& how = {}) const {
+    return fit_.answer(
+        unknowns.indices.size(), unknowns.indices.size(), [&](detail::Inquiry& inquiry) {
+          DenseMatrix<Scalar> c = detail::RobustCovariance<Scalar>(fit_, how, inquiry)
+                                      .find(extended_, unknowns.indices);
+          if (how.undetermined == Undetermined::NaN)
+            detail::markUndetermined(fit_, &unknowns.indices, c, inquiry.monitor);
+          return c;
+        });
+  }
 
  private:
   template <class, class>
   friend class BasisPreconditioner;
+
+  /// Calls find(fit, inquiry) on the fit that has this damping and the datum.
+  template <class Find>
+  DenseMatrix<Scalar> ask(Index height, Index width, double damping, const Find& find) const {
+    return fit_.answer(height, width, [&](detail::Inquiry& inquiry) {
+      return find(extended_.subject(fit_, damping, inquiry.monitor), inquiry);
+    });
+  }
 
   template <class Derived>
   static DenseMatrix<Scalar> columns(const Derived& b) {
@@ -268,10 +359,10 @@ class LeastSquares {
   void append(const detail::Compressed<Scalar>& a, const Vector<Real>& weights,
               const detail::Monitor& monitor);
   const LeastSquaresReport& withRank(bool isHandedOut) const;
-  DenseMatrix<Scalar> solveColumns(const DenseMatrix<Scalar>& b,
-                                   const DenseMatrix<Scalar>& guess) const;
+  DenseMatrix<Scalar> solveColumns(DenseMatrix<Scalar> b, const DenseMatrix<Scalar>& guess) const;
 
   mutable detail::Fit<Scalar> fit_;  // a solve may change its route
+  mutable detail::ExtendedFits<Scalar> extended_;
 };
 
 /// \cond INTERNAL
@@ -286,6 +377,7 @@ void LeastSquares<MatrixType, Factorizer>::load(detail::Compressed<Scalar> a,
                                                 const Vector<Real>& weights, bool hasValues,
                                                 bool samePattern, const detail::Monitor& monitor) {
   detail::requireSameFlagsAsCompiled();
+  if (!samePattern) extended_ = {};
   fit_.compute(std::move(a), weights, hasValues, samePattern,
                Factorizer::template factorize<Scalar>, monitor);
 }
@@ -300,7 +392,7 @@ void LeastSquares<MatrixType, Factorizer>::append(const detail::Compressed<Scala
 template <class MatrixType, class Factorizer>
 auto LeastSquares<MatrixType, Factorizer>::setWeights(const Vector<Real>& weights)
     -> LeastSquares& {
-  fit_.setWeights(weights);
+  fit_.setWeights(weights, detail::Monitor(options()));
   return *this;
 }
 
@@ -310,10 +402,10 @@ const LeastSquaresReport& LeastSquares<MatrixType, Factorizer>::withRank(bool is
 }
 
 template <class MatrixType, class Factorizer>
-auto LeastSquares<MatrixType, Factorizer>::solveColumns(const DenseMatrix<Scalar>& b,
+auto LeastSquares<MatrixType, Factorizer>::solveColumns(DenseMatrix<Scalar> b,
                                                         const DenseMatrix<Scalar>& guess) const
     -> DenseMatrix<Scalar> {
-  return fit_.solve(b, guess);
+  return extended_.solve(fit_, std::move(b), guess);
 }
 /// \endcond
 

@@ -10,6 +10,35 @@
 
 namespace basisprec::detail {
 
+/// The entries of the rows that stand for the damping. They are powers of two of the size of A's,
+/// and their weights make up for that.
+template <class Scalar>
+Vector<RealOf<Scalar>> dampingEntries(const Compressed<Scalar>& a, bool byColumn) {
+  Vector<RealOf<Scalar>> entries =
+      Vector<RealOf<Scalar>>::Constant(a.cols(), 1 / unitScale(a.maxAbs()));
+  for (int j = 0; j < a.cols() && byColumn; ++j) entries[j] = 1 / unitScale(a.columnMax(j));
+  return entries;
+}
+
+template <class Scalar>
+Compressed<Scalar> diagonalMatrix(const Vector<RealOf<Scalar>>& entries) {
+  Compressed<Scalar> diagonal(sizeOf(entries));
+  for (int j = 0; j < entries.size(); ++j) {
+    diagonal.push(j, Scalar(entries[j]));
+    diagonal.closeColumn();
+  }
+  return diagonal;
+}
+
+/// No singular value lies under those entries, so the rank is not in question.
+template <class Real>
+void assumeFullRank(const Vector<Real>& entries, LeastSquaresOptions& options) {
+  options.rankTolerance = static_cast<double>(
+      epsilon<Real> * (options.equilibrate || entries.size() == 0 ? 1 : entries[0]));
+  options.relativeRankTolerance = -1;
+  options.basic = false;
+}
+
 template <class Scalar>
 class DampedProblem {
  public:
@@ -68,14 +97,14 @@ class DampedProblem {
  private:
   void assignStacked(const Problem<Scalar>& plain) {
     const Compressed<Scalar> a = plain.given();
-    Compressed<Scalar> diagonal = measure(a, plain.settings().equilibrate);
-    // No singular value lies under the new rows' entries, so the rank is not in question.
     Settings<Scalar> settings = plain.settings();
-    settings.rankTolerance = static_cast<double>(
-        epsilon<Real> * (settings.equilibrate || entry_.size() == 0 ? 1 : entry_[0]));
-    settings.relativeRankTolerance = -1;
-    settings.basic = false;
-    problem_.assign(stacked(diagonal, a), weightsFor(plain, lambda_), std::move(settings));
+    entry_ = dampingEntries(a, settings.equilibrate);
+    assumeFullRank(entry_, settings);
+    rowMax_.setZero(a.rows);
+    for (int p = 0; p < a.entries(); ++p)
+      rowMax_[a.index[p]] = std::max(rowMax_[a.index[p]], std::abs(a.value[p]));
+    problem_.assign(stacked(diagonalMatrix<Scalar>(entry_), a), weightsFor(plain, lambda_),
+                    std::move(settings));
   }
 
   Solved<Scalar> solveStacked(const Problem<Scalar>& plain, const Vec& b, const Vec& guess,
@@ -101,20 +130,6 @@ class DampedProblem {
     const bool underflows =
         maxNorm(part.x) > 0 && maxNorm(sum.x) < std::numeric_limits<Real>::min();
     if (sum.status == Status::Success && underflows) sum.status = Status::Stagnated;
-  }
-
-  /// Returns the new rows. They get entries of the size of A's, and their weights make up for that.
-  Compressed<Scalar> measure(const Compressed<Scalar>& a, bool byColumn) {
-    entry_.setConstant(a.cols(), 1 / unitScale(a.maxAbs()));
-    rowMax_.setZero(a.rows);
-    Compressed<Scalar> diagonal(a.cols());
-    for (int j = 0; j < a.cols(); ++j) {
-      if (byColumn) entry_[j] = 1 / unitScale(a.columnMax(j));
-      for (const auto [i, x] : a.entriesOf(j)) rowMax_[i] = std::max(rowMax_[i], std::abs(x));
-      diagonal.push(j, Scalar(entry_[j]));
-      diagonal.closeColumn();
-    }
-    return diagonal;
   }
 
   /// Once λ² outweighs |W A|² by all digits, the part of x that the weighted rows give only shrinks

@@ -38,8 +38,9 @@ struct LeastSquaresOptions : Control {
   Route route = Route::Auto;
   /// As RankOptions::ordering.
   Ordering ordering = nullptr;
-  /// λ in |diag(w)(Ax - b)|² + λ²|x|². It concerns solves alone: the rank and the covariance stay
-  /// those of A. While it is positive, the rank is found only when a call asks for it.
+  /// λ in |diag(w)(Ax - b)|² + λ²|x|². It concerns solves alone: the rank stays that of A, and
+  /// each covariance takes a damping of its own. While it is positive, the rank is found only when
+  /// a call asks for it.
   double damping = 0;
   /// The relative accuracy of variances. Negative means: aim for √eps, and accept eps^(1/3) where
   /// more would take a solve for each unknown.

@@ -77,7 +77,10 @@ class Problem {
     return a;
   }
 
-  /// The same with the rows of weight zero empty.
+  /// The same with the lines that are left out.
+  Compressed<Scalar> whole() const { return kept_.undo(given()); }
+
+  /// given() with the rows of weight zero empty.
   Compressed<Scalar> counted() const {
     Compressed<Scalar> a = given();
     emptyUnweighted(a, weights_);
@@ -184,7 +187,7 @@ class Problem {
 
   void setWeights(Vector<Real> weights) {
     Vector<Real> own = kept_.rows.gather(weights);
-    if (!hasSameZeros(own)) return assign(kept_.undo(given()), std::move(weights), settings_);
+    if (!hasSameZeros(own)) return assign(whole(), std::move(weights), settings_);
     weights_ = std::move(own);
     if (!kept_.rows.isAll()) allWeights_ = std::move(weights);
     ++stamps_.weights;
@@ -195,7 +198,7 @@ class Problem {
     Vector<Real> all(allWeights().size() + weights.size());
     std::copy(weights.begin(), weights.end(),
               std::copy(allWeights().begin(), allWeights().end(), all.begin()));
-    assign(stacked(kept_.undo(given()), more), std::move(all), settings_);
+    assign(stacked(whole(), more), std::move(all), settings_);
   }
 
  private:

@@ -100,6 +100,8 @@ struct NormalSolves {
   virtual const Compressed<Scalar>& rows() const = 0;
   /// The column of the user's A that an unknown is.
   virtual int columnOf(int j) const = 0;
+  /// Likewise for an equation.
+  virtual int rowOf(int i) const { return i; }
   /// Their weights over the user's.
   virtual Real weightUnit() const = 0;
   /// The number of exact rows less their rank.

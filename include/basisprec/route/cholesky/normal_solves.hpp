@@ -27,6 +27,8 @@ struct FactorSolves final : NormalSolves<Scalar> {
   const HeavyRows<Scalar>& heavy() const { return weights.heavy(); }
   const Compressed<Scalar>& rows() const override { return matrix().rows(); }
   int columnOf(int j) const override { return matrix().columnOfStep()[j]; }
+  int rowOf(int i) const override { return matrix().originalRow()[i]; }
+  bool areJoined(int i, int j) const { return parts.ofUnknown[i] == parts.ofUnknown[j]; }
   Real weightUnit() const override { return weights.unit(); }
   const FactorSolves* factor() const override { return this; }
 

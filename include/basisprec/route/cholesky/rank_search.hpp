@@ -4,6 +4,7 @@
 #pragma once
 
 #include "basisprec/core/box.hpp"
+#include "basisprec/normal/memory_limit.hpp"
 #include "basisprec/route/cholesky/column_basis.hpp"
 #include "basisprec/route/route_interface.hpp"
 
@@ -222,17 +223,12 @@ class CholeskyRankSearch {
 
   /// The row basis needs little more memory than A, so a huge factor is no way out.
   bool isAffordable() const {
-    constexpr double affordableBytes = 2e9;    // what a common machine can spare
-    constexpr double bytesPerEntry = 400;      // beyond that, some thirty times the memory of A
     constexpr double mostDenseWork = 2e10;     // about twenty seconds
     constexpr double denseWorkPerEntry = 5e4;  // beyond that, a hundred times the quickest basis
     constexpr double blocks = 3;               // the directions, a transposed copy, and a product
-    constexpr double copies = 3;               // of the pattern, with the ordering's
-    constexpr double zeros = 1.2;              // in the panels
-    const double room =
-        memoryLimit_ >= 0 ? memoryLimit_ : std::max(affordableBytes, bytesPerEntry * entries_);
-    if (step_ == Step::Analyze) return copies * sizeof(int) * patternEntries_ <= room;
-    if (step_ != Step::Resolve) return zeros * sizeof(Scalar) * factorEntries_ <= room;
+    const double room = memoryFor(memoryLimit_, entries_);
+    if (step_ == Step::Analyze) return patternBytes(patternEntries_) <= room;
+    if (step_ != Step::Resolve) return factorBytes<Scalar>(factorEntries_) <= room;
     return blocks * sizeof(Scalar) * unknowns_ * sizeOf(basis->setAside()) <= room &&
            nextWork() <= std::max(mostDenseWork, denseWorkPerEntry * entries_);
   }
