@@ -13,6 +13,7 @@ option(BASISPREC_TESTS "Build the tests" OFF)
 option(BASISPREC_BENCHMARKS "Build the benchmarks" OFF)
 option(BASISPREC_FUZZERS "Build the libFuzzer targets (Clang)" OFF)
 option(BASISPREC_NATIVE "Build the command, examples and benchmarks for this machine's CPU" ON)
+option(BASISPREC_QUICK "Leave unoptimized what other builds test in optimized form" OFF)
 option(BASISPREC_SANITIZE "Build the tests with ASan and UBSan" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

@@ -23,7 +23,13 @@ def tables(rows: list[Row]) -> dict[str, str]:
         over, under = ("", "") if row["reached"] else ("over ", "under ")
         ratio = f"{under}**{row['seconds'] / row['peer']:.2f}**"
         times = [figure(row["seconds"]), over + figure(row["peer"]), ratio]
-        return [row["name"], f"{row['unknowns']:,}", f"{row['active']:.0%}", *times, f"{row['excess']:.0e}"]
+        return [
+            row["name"],
+            f"{row['unknowns']:,}",
+            f"{row['active']:.0%}",
+            *times,
+            f"{row['excess']:.0e}",
+        ]
 
     header = ["Problem", "Unknowns", "At zero", "Seconds", "`lsq_linear`", "Ratio", "Its excess"]
     return {"bounds": table(header, map(line, rows))}

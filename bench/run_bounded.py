@@ -41,7 +41,9 @@ def tomography(rng: Generator) -> tuple[Matrix, Array]:
     return a, np.maximum(0, np.sin(u / 20) * np.cos(v / 30))
 
 
-def race_peer(a: Matrix, b: Array, goal: float, cap: float, inner: int | None) -> tuple[float, float]:
+def race_peer(
+    a: Matrix, b: Array, goal: float, cap: float, inner: int | None
+) -> tuple[float, float]:
     """Its time and objective when it reaches the goal, ends, or meets the cap."""
     start, costs = time.process_time(), [float(b @ b / 2)]
 
@@ -57,7 +59,16 @@ def race_peer(a: Matrix, b: Array, goal: float, cap: float, inner: int | None) -
     signal.signal(signal.SIGPROF, stop)
     with contextlib.suppress(TimeoutError):
         signal.setitimer(signal.ITIMER_PROF, cap)
-        scipy.optimize.lsq_linear(a, b, (0, np.inf), tol=1e-14, lsmr_tol="auto", lsmr_maxiter=inner, max_iter=10_000, verbose=2)
+        scipy.optimize.lsq_linear(
+            a,
+            b,
+            (0, np.inf),
+            tol=1e-14,
+            lsmr_tol="auto",
+            lsmr_maxiter=inner,
+            max_iter=10_000,
+            verbose=2,
+        )
     signal.setitimer(signal.ITIMER_PROF, 0)
     return time.process_time() - start, min(costs)
 
@@ -74,7 +85,12 @@ def main(name: str) -> None:
     goal = ours * (1 + SAME)
     runs = [race_peer(a, b, goal, PATIENCE * seconds, inner) for inner in INNER]
     peer, theirs = min(runs, key=lambda run: (max(run[1], goal), run[0]))
-    answer = {"seconds": seconds, "peer": peer, "unknowns": len(x), "active": float(np.mean(x == 0))}
+    answer = {
+        "seconds": seconds,
+        "peer": peer,
+        "unknowns": len(x),
+        "active": float(np.mean(x == 0)),
+    }
     print(json.dumps(answer | {"excess": theirs / ours - 1, "reached": bool(theirs <= goal)}))
 
 

@@ -153,7 +153,12 @@ def estimation(rows: list[Row]) -> dict[str, str]:
 
     small = [row for row in rows if fact(row, "min-norm", "nullity") <= SMALL_KERNEL]
     kinds = {"small": small, "large": [row for row in rows if row not in small]}
-    works = {"all standard errors": "errors", "all leverages": "leverages", "new values": "new-values", "new λ": "new-damping"}
+    works = {
+        "all standard errors": "errors",
+        "all leverages": "leverages",
+        "new values": "new-values",
+        "new λ": "new-damping",
+    }
     lines = [line(*work, *kind) for kind in kinds.items() for work in works.items()]
     header = ["Work", "Kernel", "Over a cold solve", "Highest ratios", "Finished"]
     return {"estimation": table(header, lines)}

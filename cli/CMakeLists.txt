@@ -25,4 +25,7 @@ endif()
 # Speed does not matter in these, and optimizing their templates is slow.
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   set_source_files_properties(arguments.cpp result.cpp PROPERTIES COMPILE_OPTIONS -O0)
+  if(BASISPREC_QUICK)
+    set_source_files_properties(complex.cpp rival_solvers.cpp PROPERTIES COMPILE_OPTIONS -O0)
+  endif()
 endif()

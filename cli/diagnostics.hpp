@@ -78,7 +78,9 @@ class Diagnostics {
     if (freedom <= 0) {
       warn(arguments_, "the noise cannot be estimated, since no degree of freedom is left");
     } else if (arguments_.damping > 0) {
-      warn(arguments_, "the standard errors take the covariance of the fit without damping");
+      warn(arguments_,
+           "the standard errors join the damped residual with the covariance without damping; "
+           "--variances gives the posterior");
     }
   }
 

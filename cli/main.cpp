@@ -30,7 +30,8 @@ int runAndReport(const Arguments& arguments) {
   Result result;
   int failure = 1;
   const auto complain = [&](const char* status, const std::string& cause) {
-    std::cerr << "basisprec: " << cause << '\n';
+    const char* name = "basisprec: ";  // the library's messages have it already
+    std::cerr << (cause.rfind(name, 0) == 0 ? "" : name) << cause << '\n';
     result.status = status;
     result.add("message", cause);
   };

@@ -37,7 +37,11 @@ def main(picture: Path) -> float:
     left, right = figure.subplots(1, 2, width_ratios=[1, 2])
     left.loglog(dampings, scores, "-", dampings[best], scores[best], "o")
     left.set(xlabel="damping λ", ylabel="score")
-    for values, name, colour in (truth, "truth", "0.7"), (b, "blurred", "C1"), (results[best].x, "sharpened", "C0"):
+    for values, name, colour in (
+        (truth, "truth", "0.7"),
+        (b, "blurred", "C1"),
+        (results[best].x, "sharpened", "C0"),
+    ):
         right.plot(values[:350], label=name, color=colour, linewidth=3 if name == "truth" else 1)
     right.legend(frameon=False)
     figure.savefig(picture)

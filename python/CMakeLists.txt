@@ -35,7 +35,6 @@ function(add_core name)
   install(TARGETS ${name} LIBRARY DESTINATION basisprec)
 endfunction()
 
-add_core(_core_baseline)
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles([[
   #ifndef __x86_64__
@@ -46,4 +45,7 @@ if(BASISPREC_CAN_ASK_FOR_AVX2 AND NOT BASISPREC_NATIVE)
   add_core(_core_avx2 -mavx2 -mfma -mbmi -mbmi2)
   nanobind_add_module(_cpu NB_SUPPRESS_WARNINGS src/cpu.cpp)
   install(TARGETS _cpu LIBRARY DESTINATION basisprec)
+  add_core(_core_baseline $<$<BOOL:${BASISPREC_QUICK}>:-O0>)
+else()
+  add_core(_core_baseline)
 endif()

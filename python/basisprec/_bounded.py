@@ -61,7 +61,10 @@ def solve_bounded(
         _input.as_choice(options["route"], _core.Route, "route"),
         _input.as_nonnegative(options["memory_limit"], "memory_limit"),
     )
-    w, rcond = _input.as_weights(weights, rows).copy(), _input.as_nonnegative(options["rcond"], "rcond")
+    w, rcond = (
+        _input.as_weights(weights, rows).copy(),
+        _input.as_nonnegative(options["rcond"], "rcond"),
+    )
     core.load(_input.compress(matrix, real), w, *_as_bounds(bounds, unknowns), rcond)
 
     x, multipliers = np.empty(guesses.shape), np.empty(guesses.shape)

@@ -62,7 +62,9 @@ def _as_ways(clusters: Unchecked, rows: int) -> list[Indices]:
     """Two lists of labels, of which those that are not given are empty."""
     if clusters is None:
         ways = []
-    elif isinstance(clusters, tuple | list) and 0 < len(clusters) <= 2 and np.ndim(clusters[0]) == 1:
+    elif (
+        isinstance(clusters, tuple | list) and 0 < len(clusters) <= 2 and np.ndim(clusters[0]) == 1
+    ):
         ways = list(clusters)
     else:
         table = np.asarray(clusters)
@@ -100,7 +102,11 @@ class Uncertainty(abc.ABC):
         with self._use() as core:
             solved = self._solved
             if solved is None or (damping is not None and solved.damping not in (0, damping)):
-                wanted = "" if damping is None else ", without damping" + " or with this one" * (damping > 0)
+                wanted = (
+                    ""
+                    if damping is None
+                    else ", without damping" + " or with this one" * (damping > 0)
+                )
                 raise ValueError(f"this needs a solve() that succeeded{wanted}")
             if not (damping or solved.damping) and core.degrees_of_freedom() <= 0:
                 cause = "no degree of freedom is left to estimate the noise from"
@@ -132,11 +138,17 @@ class Uncertainty(abc.ABC):
         With ``undetermined="nan"``, the unknowns that the data leave open get NaN.
         """
         as_nan = _wants_nan(undetermined)
-        errors = self._ask_each_column(lambda core, k: core.standard_errors(k, as_nan), self.shape[1:], 0)
+        errors = self._ask_each_column(
+            lambda core, k: core.standard_errors(k, as_nan), self.shape[1:], 0
+        )
         return np.ascontiguousarray(errors.real)
 
     def covariance(
-        self, rows: ArrayLike | None = None, columns: ArrayLike | None = None, *, damping: float = 0.0
+        self,
+        rows: ArrayLike | None = None,
+        columns: ArrayLike | None = None,
+        *,
+        damping: float = 0.0,
     ) -> Values:
         """A dense block of ``pinv(A.conj().T @ diag(weights**2) @ A + damping**2 * I)``.
 
@@ -198,7 +210,9 @@ class Uncertainty(abc.ABC):
     def estimate_leverages(self, probes: int = 64, *, damping: float = 0.0) -> LeverageEstimate:
         """Leverages by a solve for each random probe, for a problem with no affordable factor."""
         count = _input.as_count(probes, "probes")
-        return LeverageEstimate(*self._ask(lambda core: core.estimate_leverages(count, _as_damping(damping))))
+        return LeverageEstimate(
+            *self._ask(lambda core: core.estimate_leverages(count, _as_damping(damping)))
+        )
 
     def studentized_residuals(self, *, external: bool = False) -> Values:
         """Each weighted residual of the last solve over its own standard error, in the shape of `b`.

@@ -53,7 +53,7 @@ TEST_CASE("the default order fills no more than Eigen's minimum degree, on any g
 
 TEST_CASE("unknowns with many neighbours are still taken by their fill") {
   Random random(3);
-  const Sparse m = shiftedNormal(randomDense(random, 900, 300, 0.015).sparseView());
+  const Sparse m = shiftedNormal(Sparse(randomDense(random, 900, 300, 0.015).sparseView()));
   const Ordered ldl(m);
   CHECK((m * ldl.solve(VectorXd::Ones(m.rows()))).isOnes(1e-11));
   CHECK(ldl.factorNonZeros() <= 1.01 * entriesOfEigensFactor(m));

@@ -142,7 +142,10 @@ class Answers(CommandTest):
     def test_diagnostics_of_a_mean_and_a_singleton(self):
         a = self.write("a.mtx", BANNER + "5 2 5\n1 1 1\n2 1 1\n3 1 1\n4 1 1\n5 2 1\n")
         b, out = self.write("b", "1\n1\n3\n3\n9\n"), self.folder / "out.mtx"
-        row, groups = self.write("c.mtx", BANNER + "1 2 2\n1 1 2\n1 2 1\n"), self.write("g", "7\n7\n8\n8\n8\n")
+        row, groups = (
+            self.write("c.mtx", BANNER + "1 2 2\n1 1 2\n1 2 1\n"),
+            self.write("g", "7\n7\n8\n8\n8\n"),
+        )
         for expected, *flags in [
             ([0.25] * 4 + [1], "--leverages"),
             ([1 / 8, 1 / 5], "--damping", 2, "--variances"),
@@ -165,7 +168,9 @@ class Answers(CommandTest):
         a, b = self.write("a.mtx", WIDE), self.write("b", "-1\n2\n")
         x, multipliers = self.folder / "x.mtx", self.folder / "z.mtx"
         upper = self.write("u", "inf\n1.5\ninf\n")
-        answer = self.answer("lsq", a, b, "--lower", 0, "--upper", upper, "-o", x, "--multipliers", multipliers)
+        answer = self.answer(
+            "lsq", a, b, "--lower", 0, "--upper", upper, "-o", x, "--multipliers", multipliers
+        )
         self.assertEqual((answer["at_lower"], answer["at_upper"]), (2, 1))
         self.assert_vector(x.read_text(), [0, 1.5, 0])
         self.assert_vector(multipliers.read_text(), [1, -0.5, 1])

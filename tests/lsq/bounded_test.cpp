@@ -54,10 +54,13 @@ TEST_CASE("a cancelled bounded fit is within its bounds, and the next one is rig
   Random random(3);
   const Sparse a = gaussianBlur(100, 2);
   const VectorXd b = randomDense(random, 100, 1);
-  const VectorXd expected = Bounded(a).setBounds(0.1, 1).solve(b);
   Bounded solver(a);
-  solver.setBounds(0.1, 1);
-  for (int poll = 1; poll < 30; poll += 4) {
+  int polls = 0;
+  solver.options().progress = [&](const basisprec::Progress& /*progress*/) { return ++polls > 0; };
+  const VectorXd expected = solver.setBounds(0.1, 1).solve(b);
+  for (int poll = 1; poll <= polls; ++poll) {
+    solver = Bounded(a);
+    solver.setBounds(0.1, 1);
     solver.options().progress = cancelAt(poll);
     CHECK(solver.solve(b).minCoeff() >= 0.1);
     CHECK(solver.report().status == Status::Cancelled);

@@ -45,7 +45,8 @@ TEST_CASE("predictions agree with the covariance, whether a null vector moves th
     const VectorXd c = row(unknowns);
     CHECK(variances[i] == Approx(c.dot(solver.covariance(unknowns) * c)).epsilon(1e-7));
   }
-  CHECK(solver.covarianceTimes(VectorXd::Ones(a.cols())).norm() <= 1e-9);
+  const double typical = solver.covarianceTimes(VectorXd::LinSpaced(a.cols(), -1, 1)).norm();
+  CHECK(solver.covarianceTimes(VectorXd::Ones(a.cols())).norm() <= 1e-11 * typical);
   CHECK(solver.info() == Eigen::Success);
 }
 

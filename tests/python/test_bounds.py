@@ -28,7 +28,9 @@ def test_the_fit_is_that_of_bvls_at_any_rank(seed, route):
     b, w = normal(random, m), 10 ** random.uniform(-1, 1, m) * (random.random(m) < 0.9)
     lower = random.choice([-np.inf, -0.1, 0, 0.05], n)
     upper = random.choice([np.inf, 0.1, 1], n)
-    result = basisprec.lstsq(sp.csc_array(a), b, w, bounds=(lower, upper), damping=damping, route=route)
+    result = basisprec.lstsq(
+        sp.csc_array(a), b, w, bounds=(lower, upper), damping=damping, route=route
+    )
     whole, rhs = np.vstack([w[:, None] * a, damping * np.eye(n)]), np.append(w * b, np.zeros(n))
     assert_optimal(whole, rhs, lower, upper, result)
     theirs = scipy.optimize.lsq_linear(whole, rhs, (lower, upper), "bvls", tol=1e-14).x
@@ -56,6 +58,14 @@ def test_bounds_that_do_not_bind_give_the_least_norm():
     assert_close(basisprec.lstsq(a, b, bounds=(0, np.inf)).x, free - free.min())
 
 
+@pytest.mark.parametrize("route", ["auto", "cholesky", "iterative"])
+def test_an_exact_fit_with_zeros_among_the_unbounded_unknowns(route):
+    a = grid(20)
+    b = a @ np.maximum(normal(np.random.default_rng(0), 400), 0)
+    lower = np.where(np.arange(400) % 3 == 0, -np.inf, 0)
+    assert_close(a @ basisprec.lstsq(a, b, bounds=(lower, None), route=route).x, b, 1e-13)
+
+
 def test_shares_that_sum_to_one_are_the_projection_on_the_simplex():
     v = normal(np.random.default_rng(0), 30)
     a, w = np.vstack([np.eye(30), np.ones(30)]), np.append(np.ones(30), np.inf)
@@ -67,7 +77,12 @@ def test_shares_that_sum_to_one_are_the_projection_on_the_simplex():
 
 def test_misuse_and_limits():
     a, b = np.eye(3), np.ones(3)
-    for bounds, cause in [((1, 0), "no number"), ((np.nan, 1), "NaN"), ((0,), "pair"), (([0, 0], 1), "length 3")]:
+    for bounds, cause in [
+        ((1, 0), "no number"),
+        ((np.nan, 1), "NaN"),
+        ((0,), "pair"),
+        (([0, 0], 1), "length 3"),
+    ]:
         with pytest.raises(ValueError, match=cause):
             basisprec.lstsq(a, b, bounds=bounds)
     with pytest.raises(TypeError, match="real"):

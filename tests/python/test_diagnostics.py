@@ -28,7 +28,9 @@ def test_robust_errors_are_those_of_statsmodels(route):
         expected = getattr(theirs, f"cov_{kind}")[:2, :2]
         np.testing.assert_allclose(fit.robust_covariance([0, 1], kind=kind), expected, 1e-7)
     expected = theirs.get_robustcov_results("cluster", groups=firm).cov_params()[:2, :2]
-    np.testing.assert_allclose(fit.robust_covariance([0, 1], clusters=firm.astype(str)), expected, 1e-7)
+    np.testing.assert_allclose(
+        fit.robust_covariance([0, 1], clusters=firm.astype(str)), expected, 1e-7
+    )
     expected = cov_cluster_2groups(theirs, firm, year)[0][:2, :2]
     for both in ((firm, year), np.column_stack([firm, year])):
         np.testing.assert_allclose(fit.robust_covariance([0, 1], clusters=both), expected, 1e-7)
@@ -70,7 +72,9 @@ def test_each_result_is_that_of_the_dense_inverse(seed, damping):
 
     hat = weighted @ covariance @ weighted.conj().T
     assert_close(fit.leverage_blocks(2, damping=damping), blocks(hat), 1e-7)
-    assert_close(fit.prediction_blocks(c, 2, damping=damping), blocks(c @ covariance @ c.conj().T), 1e-7)
+    assert_close(
+        fit.prediction_blocks(c, 2, damping=damping), blocks(c @ covariance @ c.conj().T), 1e-7
+    )
     assert_close(fit.covariance_times(c.T, damping=damping), covariance @ c.T, 1e-7)
     assert_close(fit.variances(damping=damping), np.diag(covariance).real, 1e-7)
     assert fit.solve(np.ones(len(a)), damping=damping).rank == np.linalg.matrix_rank(weighted)
@@ -95,7 +99,11 @@ def test_a_datum_is_the_s_transformation_of_the_least_norm():
     assert_close(basisprec.lstsq(a, b, datum=chosen).x, result.x)
     covariance = shift @ np.linalg.pinv(a.T @ a, 1e-11) @ shift.T
     assert_close(fit.covariance(), covariance, 1e-7)
-    assert_close(fit.standard_errors() ** 2, np.diag(covariance) * result.residual_norm**2 / (len(a) - 32), 1e-7)
+    assert_close(
+        fit.standard_errors() ** 2,
+        np.diag(covariance) * result.residual_norm**2 / (len(a) - 32),
+        1e-7,
+    )
     assert result.rank == 32 and len(fit.undetermined()) == 34
     fit.set_datum(None)
     assert_close(fit.solve(b).x, np.linalg.pinv(a) @ b)

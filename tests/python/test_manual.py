@@ -20,7 +20,9 @@ def test_docstring_examples():
     assert sum(r.failed for r in results) == 0 and sum(r.attempted for r in results) > 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/diagnostics.md", "docs/bounds.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/diagnostics.md", "docs/bounds.md"]
+)
 def test_manual_examples(page):
     blocks = re.findall(r"^```pycon\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
     examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page, page, 0)

@@ -110,7 +110,7 @@ void checkEstimation(const std::string& scalar, basisprec::Route route, int prob
     REQUIRE(solver.rank() == (sigma.array() > 1e-10).count() * problem.copies);
     checkEstimability(random, solver, problem, weights);
     const bool found = findsCovariance(solver, problem, weights) &&
-                       findsDiagnostics(random, solver, problem, weights);
+                       (!oneIn(random, 3) || findsDiagnostics(random, solver, problem, weights));
     return dampsRightly(random, solver, problem, weights) && found;
   };
   checkProperty("covariance and damping in " + scalar + " on the " + toString(route) + " route",

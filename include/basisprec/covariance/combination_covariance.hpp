@@ -87,12 +87,18 @@ class CombinationCovariance {
         return sum;
       };
       const Real variance = solved.variance[lane];
-      if (whole[lane] == 0 || (variance == 0 && solved.error[lane] == 0 && call_.hasExactRows))
+      if (left[lane] <= abs2(epsilon<Real>) * whole[lane] ||
+          (variance == 0 && solved.error[lane] == 0 && call_.hasExactRows))
         continue;
-      // What lies in the kernel has the variance zero, so there the size of its terms counts.
+      // What lies in the kernel, or what exact rows fix, has the variance zero. So there the size
+      // of its terms counts.
       const Real third = cubeRootOfEps<Real>();
-      const Real floor =
-          left[lane] <= abs2(third) * whole[lane] ? third * reach(call_.solves.deviations()) : 0;
+      const Real share = left[lane] <= abs2(third) * whole[lane] ? third
+                         : call_.hasExactRows                    ? squareRootOfEps<Real>()
+                                                                 : 0;
+      if (share > 0 && deviationsOfUnknowns_.size() == 0)
+        deviationsOfUnknowns_ = call_.solves.deviations();
+      const Real floor = share > 0 ? share * reach(deviationsOfUnknowns_) : 0;
       const Real deviation = std::max({std::sqrt(variance), floor, least[lane]});
       Real error = 2 * shareOf(solved.error[lane], deviation);
       if (projects)
@@ -153,8 +159,9 @@ class CombinationCovariance {
 
   CovarianceCall<Scalar>& call_;
   Matrix values_;
-  Vector<Real> deviations_;        // by place: the size that its errors are measured by
-  DenseMatrix<Real> crossErrors_;  // like values_; zero where no solve has given one
+  Vector<Real> deviationsOfUnknowns_;  // roughly; empty until they are needed
+  Vector<Real> deviations_;            // by place: the size that its errors are measured by
+  DenseMatrix<Real> crossErrors_;      // like values_; zero where no solve has given one
 };
 
 }  // namespace basisprec::detail

@@ -64,7 +64,7 @@ class ActiveSet {
   Real verify() const {
     const Vec r = residual();
     const Vec g = gradientOf(r);
-    const Vec terms = reachOf(termsOfRows());
+    const Vec terms = reachOf(termsOfRows(fewRoundings / rule_.aim()));
     const Real norm = safeNorm<Real>(r.cwiseProduct(problem_.w));
     Real worst = 0;
     for (int j = 0; j < x.size(); ++j) {
@@ -80,11 +80,14 @@ class ActiveSet {
   /// b - A x, summed in extended precision.
   Vec residual() const { return problem_.lessImage(problem_.b, x); }
 
-  /// |b| + |A| |x|.
-  Vec termsOfRows() const {
+  /// |b| + |A| |x|. An unknown that should be zero holds the rounding errors of the others, so each
+  /// counts with at least this share of the largest, in the units of the columns.
+  Vec termsOfRows(Real leastShare = 0) const {
+    const Real least = leastShare * maxNorm<Real>(x.cwiseProduct(units_));
     Vec terms = problem_.b.cwiseAbs();
     for (int j = 0; j < x.size(); ++j) {
-      for (const auto [i, entry] : problem_.a.entriesOf(j)) terms[i] += std::abs(entry * x[j]);
+      for (const auto [i, entry] : problem_.a.entriesOf(j))
+        terms[i] += std::abs(entry) * std::max(std::abs(x[j]), least / units_[j]);
     }
     return terms;
   }
@@ -108,7 +111,8 @@ class ActiveSet {
 
   /// To within rounding. No x does better, so the multipliers are noise.
   bool fitsAllRows() const {
-    const Vec slack = fewRoundings * termsOfRows() - residual().cwiseAbs();
+    const Vec slack =
+        fewRoundings * termsOfRows(epsilon<Real> / fewRoundings) - residual().cwiseAbs();
     return ((slack.array() >= 0) || (problem_.w.array() == 0)).all();
   }
 

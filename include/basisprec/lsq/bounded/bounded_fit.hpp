@@ -159,7 +159,7 @@ class BoundedFit {
       if (!wasDamped_) set.shorten();
       if (!WeightRange(weights).hasExact) return true;
       const Vec left = set.residual() + (target - problem.b);
-      const Vec terms = set.termsOfRows().array() + epsilon<Real> * maxNorm(set.x);
+      const Vec terms = set.termsOfRows(epsilon<Real> / fewRoundings);
       Real worst = 0;
       for (Index i = 0; i < weights.size(); ++i) {
         if (isInf(weights[i])) worst = std::max(worst, shareOf(std::abs(left[i]), terms[i]));

@@ -45,7 +45,9 @@ class Face {
     const Vec d = fit_.solve(r, {}, monitor_);
     const Status status = fit_.report().status;
     // A step that is rounding noise has no digits to find, so the caller judges its error.
-    if (status != Status::Success && status != Status::Stagnated) throw Interrupted{status};
+    if (status != Status::Success && status != Status::Stagnated &&
+        status != Status::IterationLimit)
+      throw Interrupted{status};
     report_.route = fit_.report().route;
     return KeptLines(problem_.size(), free_).scatter(d);
   }
