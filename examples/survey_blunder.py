@@ -53,12 +53,9 @@ def main(picture: Path) -> bool:
         axes.plot(*places[ends[planted]].mean(axis=0), "ko", fillstyle="none", markersize=18)
         axes.set(aspect="equal", xticks=[], yticks=[], facecolor="0.85")
     figure.savefig(picture)
-    print(
-        f"Baseline {planted} has the blunder, and a redundancy of {np.trace(redundancy[planted]) / 3:.2f}."
-    )
-    print(
-        f"Baseline {metres.argmax()} has the largest residual, and {test.argmax()} the largest test value."
-    )
+    share = np.trace(redundancy[planted]) / 3
+    print(f"Baseline {planted} has the blunder, and a redundancy of {share:.2f}.")
+    print(f"The largest residual is in {metres.argmax()}, and test value in {test.argmax()}.")
     return bool(test.argmax() == planted != metres.argmax())
 
 

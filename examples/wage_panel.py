@@ -21,7 +21,7 @@ WORKERS, FIRMS, YEARS, PANELS = 4000, 200, 8, 400
 EFFECT = 0.05
 
 
-def dummies(labels: NDArray[Any]) -> Any:
+def dummies(labels: NDArray[Any]) -> sp.csr_array:
     return sp.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
 
 

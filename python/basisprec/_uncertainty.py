@@ -167,7 +167,7 @@ class Uncertainty(abc.ABC):
         return blocks.reshape(-1, count, count)
 
     def variances(self, *, damping: float = 0.0) -> Reals:
-        """The diagonal of the covariance. Without `damping` it is undamped, whatever the solve was."""
+        """The diagonal of the covariance. It is damped only by this `damping`."""
         return self.covariance_blocks(1, damping=damping).real.ravel()
 
     def covariance_times(self, V: MatrixLike, *, damping: float = 0.0) -> Values:
@@ -178,7 +178,7 @@ class Uncertainty(abc.ABC):
         return product.reshape(given.shape)
 
     def prediction_blocks(self, C: MatrixLike, size: int, *, damping: float = 0.0) -> Values:
-        """The covariance of each run of `size` entries of ``C @ x``: shape (p / size, size, size)."""
+        """Covariances of runs of `size` entries of ``C @ x``: shape (p / size, size, size)."""
         matrix = _input.compress(_input.as_matrix(C, "C"), self.dtype, "C")
         count = _input.as_count(size, "size")
         blocks = self._ask(lambda core: core.prediction_blocks(matrix, count, _as_damping(damping)))
@@ -215,9 +215,9 @@ class Uncertainty(abc.ABC):
         )
 
     def studentized_residuals(self, *, external: bool = False) -> Values:
-        """Each weighted residual of the last solve over its own standard error, in the shape of `b`.
+        """Each weighted residual of the last solve over its standard error, in the shape of `b`.
 
-        With `external`, the noise is estimated without that row. A row that no other checks has NaN.
+        With `external`, the noise is estimated without that row. An unchecked row has NaN.
         """
         return self._ask_each_column(
             lambda core, k: core.studentized_residuals(k, bool(external)), self.shape[:1], None

@@ -1,10 +1,13 @@
 // A pose graph without an anchor, against Ceres's own dense SVD.
+#pragma push_macro("CHECK")  // Ceres's logging has one too
+#undef CHECK
 #include <ceres/autodiff_cost_function.h>
 #include <ceres/covariance.h>
 #include <ceres/manifold.h>
 #include <ceres/rotation.h>
 
 #include <basisprec/ceres/covariance.hpp>
+#pragma pop_macro("CHECK")
 
 #include "support/catch.hpp"
 
@@ -76,7 +79,9 @@ TEST_CASE("a pose graph without an anchor has the covariance of Ceres's dense SV
   const auto diagonal = ours.diagonalBlocks();
   std::vector<std::pair<const double*, const double*>> pairs{
       {poses[3].position.data(), poses[20].rotation.data()}, {poses[3].position.data(), &scale}};
-  for (const auto& [values, block] : diagonal) pairs.emplace_back(values, values);
+  std::vector<double*> all;
+  problem.GetParameterBlocks(&all);
+  for (const double* values : all) pairs.emplace_back(values, values);
   REQUIRE(pairs.size() == std::size_t{2} * count + 4);
   ceres::Covariance::Options options;
   options.algorithm_type = ceres::DENSE_SVD;

@@ -215,9 +215,11 @@ void solveWithinBounds([[maybe_unused]] BoundedFit<RealOf<Scalar>>& fit,
   if constexpr (!Eigen::NumTraits<Scalar>::IsComplex) fit.solve(b, start, Monitor(fit.options));
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type
 #define BASISPREC_BOUNDED_ENGINE(linkage, Scalar)                              \
   linkage template void solveWithinBounds<Scalar>(BoundedFit<RealOf<Scalar>>&, \
                                                   const Vector<Scalar>&, const Vector<Scalar>&);
+// NOLINTEND(bugprone-macro-parentheses)
 BASISPREC_COMPILED_SCALARS(BASISPREC_BOUNDED_ENGINE)
 
 }  // namespace basisprec::detail

@@ -61,7 +61,8 @@ class Face {
     if (std::exchange(free_, free) == free || free.empty()) return;
     fit_.options = options_;
     fit_.options.maxIterations = -1;
-    // A part of the unknowns fills no more than all do, if they keep their order.
+    // A part of the unknowns fills no more than all do, if they keep their order. Should a route
+    // order rows instead, any order is valid.
     if (!stepOf_.empty() && problem_.a.rows >= sizeOf(free)) {
       fit_.options.dissection = nullptr;
       fit_.options.graphOrdering = [this](const OrderingGraph& graph, int* order) {
