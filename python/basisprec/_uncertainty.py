@@ -107,7 +107,9 @@ class Uncertainty(abc.ABC):
                     if damping is None
                     else ", without damping" + " or with this one" * (damping > 0)
                 )
-                raise ValueError(f"this needs a solve() that succeeded{wanted}")
+                raise ValueError(
+                    f"standard errors and residuals need a solve() that succeeded{wanted}"
+                )
             if not (damping or solved.damping) and core.degrees_of_freedom() <= 0:
                 cause = "no degree of freedom is left to estimate the noise from"
                 raise SolveError("breakdown", cause=cause)

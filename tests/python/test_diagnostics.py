@@ -112,7 +112,7 @@ def test_a_datum_is_the_s_transformation_of_the_least_norm():
 def test_misuse_names_its_cause():
     a, b, _, firm, _ = panel()
     fit = basisprec.LeastSquares(a)
-    with pytest.raises(ValueError, match="needs a solve"):
+    with pytest.raises(ValueError, match="need a solve"):
         fit.robust_covariance([0])
     fit.solve(b)
     for call, cause in [

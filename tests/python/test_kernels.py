@@ -24,7 +24,9 @@ print(basisprec.KERNELS, basisprec.get_num_threads(), *x.round(12))
 
 def output_of(*emulator, **variables):
     command = [*emulator, sys.executable, "-c", FIT]
-    return subprocess.check_output(command, env=os.environ | variables, text=True).split()
+    # A forced kernel of NumPy's OpenBLAS would not run on the emulated CPU.
+    inherited = {key: value for key, value in os.environ.items() if key != "OPENBLAS_CORETYPE"}
+    return subprocess.check_output(command, env=inherited | variables, text=True).split()
 
 
 def test_the_environment_chooses_kernels_and_threads():
