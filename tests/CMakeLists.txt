@@ -45,9 +45,6 @@ set_target_properties(basisprec_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE
 set_source_files_properties(${real_tests} PROPERTIES UNITY_GROUP real)
 if(scalar_tests)
   set_source_files_properties(${scalar_tests} PROPERTIES UNITY_GROUP scalars)
-  # Four sets of engines take minutes to optimize, and their tests only seconds to run.
-  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/basisprec_tests.dir/Unity/unity_scalars_cxx.cxx
-    PROPERTIES COMPILE_OPTIONS -Og)
 endif()
 
 # These cover the portable code paths, and flags_tests the native ones.

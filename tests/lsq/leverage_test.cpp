@@ -1,9 +1,15 @@
-// Leverages and predictions at a size that takes the selected inverse.
+// Leverages, predictions and robust errors, also at a size that takes the selected inverse.
 #include <basisprec/lsq/least_squares.hpp>
 
-#include "support/matrices.hpp"
+#include "support/diagnostic_properties.hpp"
 
 namespace test {
+
+TEST_CASE("diagnostics are right or decline on each route", "[.properties]") {
+  using basisprec::Route;
+  checkDiagnostics<Sparse>("double", GENERATE(Route::Basis, Route::Cholesky, Route::Iterative),
+                           300);
+}
 
 TEST_CASE("leverages of a large network are what its unit right-hand sides give", "[large]") {
   const double special = GENERATE(1.0, 0.0, 1e5, 1e9, basisprec::detail::infinity);

@@ -1,6 +1,6 @@
 // The routes for every scalar but double, which has tests/properties/lsq_properties.cpp.
 #include "support/bounded_properties.hpp"
-#include "support/covariance_properties.hpp"
+#include "support/diagnostic_properties.hpp"
 
 namespace test {
 
@@ -21,6 +21,16 @@ TEST_CASE("covariance and damping are right or decline in every scalar", "[.prop
                                                                                    route, 100);
   checkEstimation<Eigen::SparseMatrix<Complex>>("complex double", route, 100);
   checkEstimation<Eigen::SparseMatrix<std::complex<float>>>("complex float", route, 100);
+}
+
+TEST_CASE("diagnostics are right or decline in every scalar", "[.properties]") {
+  using basisprec::Route;
+  const auto route = GENERATE(Route::Basis, Route::Cholesky, Route::Iterative);
+  checkDiagnostics<Eigen::SparseMatrix<float, Eigen::RowMajor>>("float", route, 50);
+  checkDiagnostics<Eigen::SparseMatrix<long double, Eigen::ColMajor, std::int64_t>>("long double",
+                                                                                    route, 30);
+  checkDiagnostics<Eigen::SparseMatrix<Complex>>("complex double", route, 50);
+  checkDiagnostics<Eigen::SparseMatrix<std::complex<float>>>("complex float", route, 50);
 }
 
 TEST_CASE("bounded fits are right or decline in float and long double", "[.properties]") {

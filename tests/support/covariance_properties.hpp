@@ -2,9 +2,17 @@
 // dense references.
 #pragma once
 
-#include "support/diagnostic_properties.hpp"
+#include "support/route_properties.hpp"
 
 namespace test {
+
+/// Each entry is measured by the standard deviations of its two unknowns. `floor` is added to them.
+inline double covarianceMisfit(const Eigen::MatrixXcd& found, const Eigen::MatrixXcd& exact,
+                               double floor = 0) {
+  const VectorXd deviation = exact.diagonal().cwiseAbs().cwiseSqrt().array() + floor;
+  const MatrixXd scale = (deviation * deviation.transpose()).array() + 1e-300;
+  return (found - exact).cwiseAbs().cwiseQuotient(scale).maxCoeff();
+}
 
 template <class Solver, class Scalar>
 void checkEstimability(Random& random, const Solver& solver, const RepeatedBlock<Scalar>& problem,
@@ -109,8 +117,7 @@ void checkEstimation(const std::string& scalar, basisprec::Route route, int prob
         (weights.array() > 0).cast<double>().matrix().asDiagonal() * toComplex(problem.block));
     REQUIRE(solver.rank() == (sigma.array() > 1e-10).count() * problem.copies);
     checkEstimability(random, solver, problem, weights);
-    const bool found = findsCovariance(solver, problem, weights) &&
-                       (!oneIn(random, 3) || findsDiagnostics(random, solver, problem, weights));
+    const bool found = findsCovariance(solver, problem, weights);
     return dampsRightly(random, solver, problem, weights) && found;
   };
   checkProperty("covariance and damping in " + scalar + " on the " + toString(route) + " route",

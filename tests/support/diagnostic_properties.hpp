@@ -1,17 +1,9 @@
 // Leverages, predictions, robust errors, the posterior and the datum, against dense inverses.
 #pragma once
 
-#include "support/route_properties.hpp"
+#include "support/covariance_properties.hpp"
 
 namespace test {
-
-/// Each entry is measured by the standard deviations of its two unknowns. `floor` is added to them.
-inline double covarianceMisfit(const Eigen::MatrixXcd& found, const Eigen::MatrixXcd& exact,
-                               double floor = 0) {
-  const VectorXd deviation = exact.diagonal().cwiseAbs().cwiseSqrt().array() + floor;
-  const MatrixXd scale = (deviation * deviation.transpose()).array() + 1e-300;
-  return (found - exact).cwiseAbs().cwiseQuotient(scale).maxCoeff();
-}
 
 /// The last copy of a repeated block, densely. Under damping it has a row for each unknown.
 struct DenseFit {
@@ -51,6 +43,8 @@ bool findsDiagnostics(Random& random, Solver& solver, const RepeatedBlock<Scalar
   CAPTURE(damping);
   const MatrixXcd a = toComplex(problem.block);
   const DenseFit dense(a, w, damping, eps);
+  // Products of the reference cancel, and leave the square of its floor in a variance.
+  const double cancelled = dense.floor / std::sqrt(enough);
   const std::vector<Index> unknowns = lastCopy(problem);
   const auto succeeds = [&] { return solver.info() == Eigen::Success; };
   // The product with a heavy row magnifies the reference's own rounding.
@@ -71,7 +65,7 @@ bool findsDiagnostics(Random& random, Solver& solver, const RepeatedBlock<Scalar
   const auto sparse = c.template matrix<Eigen::SparseMatrix<Scalar>>();
   const MatrixXcd predicted = toComplex(solver.predictionBlocks(sparse, 2, damping).bottomRows(2));
   if (!succeeds()) return false;
-  CHECK(covarianceMisfit(predicted, p.lazyProduct(product), dense.floor * p.norm()) <= enough);
+  CHECK(covarianceMisfit(predicted, p.lazyProduct(product), cancelled * p.norm()) <= enough);
   DenseMatrix<Scalar> v = DenseMatrix<Scalar>::Zero(solver.cols(), 2);
   v(unknowns, Eigen::all) = c.block.adjoint();
   const MatrixXcd times = toComplex(solver.covarianceTimes(v, damping))(unknowns, Eigen::all);
@@ -120,8 +114,38 @@ bool findsDiagnostics(Random& random, Solver& solver, const RepeatedBlock<Scalar
     CHECK((moved - shift.lazyProduct(x)).norm() <= enough * (x.norm() + eps) * shift.norm());
   const MatrixXcd expected =
       shift.lazyProduct(dense.covariance).eval().lazyProduct(shift.adjoint());
-  CHECK(covarianceMisfit(tied, expected, dense.floor * shift.norm() / std::sqrt(enough)) <= enough);
+  CHECK(covarianceMisfit(tied, expected, cancelled * shift.norm()) <= enough);
   return true;
+}
+
+template <class Matrix, class Scalar = typename Matrix::Scalar>
+void checkDiagnostics(const std::string& scalar, basisprec::Route route, int problems) {
+  using Real = RealOf<Scalar>;
+  constexpr double anyOfSeven = 7 * rarely;  // a problem counts as declined if one result is
+  const auto solved = [&](Random& random) {
+    RepeatedBlock<Scalar> problem = randomRepeatedBlock<Scalar>(random);
+    problem.copies = std::min<Index>(problem.copies, 30);
+    const Index m = problem.block.rows();
+    CAPTURE(m, problem.block.cols(), problem.copies);
+    Vector<Real> w = randomWeights(random, m, 0.5).cast<Real>();
+    for (int special = below(random, 3); special > 0; --special) {
+      const Index row = below(random, m);
+      w[row] = static_cast<Real>(pick(random, {0.0, 1e4, basisprec::detail::infinity}));
+    }
+    basisprec::LeastSquaresOptions options;
+    options.route = route;
+    options.basic = oneIn(random, 4);
+    options.equilibrate = oneIn(random, 4);
+    basisprec::LeastSquares<Matrix> solver(options);
+    solver.compute(problem.template matrix<Matrix>(), w.replicate(problem.copies, 1));
+    return solver.info() == Eigen::Success &&
+           findsDiagnostics(random, solver, problem, w.template cast<double>());
+  };
+  checkProperty("diagnostics in " + scalar + " on the " + toString(route) + " route", problems,
+                solved,
+                route == basisprec::Route::Basis      ? anyOfSeven
+                : route == basisprec::Route::Cholesky ? anyOfSeven + whereItMay
+                                                      : anyOfSeven + onHostileInput);
 }
 
 }  // namespace test
