@@ -48,8 +48,8 @@ class BoundedLeastSquares {
     fit_.setMatrix(detail::compress<Scalar>(a));
     hasMatrix_ = true;
     isSolved_ = false;
-    constexpr Scalar far = std::numeric_limits<Scalar>::infinity();
-    return keepsShape ? *this : setWeights(Vector<Scalar>::Ones(rows())).setBounds(-far, far);
+    constexpr Scalar none = std::numeric_limits<Scalar>::infinity();
+    return keepsShape ? *this : setWeights(Vector<Scalar>::Ones(rows())).setBounds(-none, none);
   }
 
   /// Zero drops a row, and infinity makes it an exact constraint.
