@@ -87,7 +87,7 @@ class FactorRace {
   /// Whether this price is that of a factor whose size has been counted.
   bool isSure(double price, double solves) {
     if (!isOpen(0)) return false;
-    return !routes()[0]->forecast().assumesLittleFill && priceOf(0, solves) <= price;
+    return !routes()[0]->forecast().isGuess && priceOf(0, solves) <= price;
   }
 
   /// Takes one turn, with a route that does not cost more than the rival. Returns false if all

@@ -28,6 +28,7 @@ struct Forecast {
   bool assumesLittleFill = false;  ///< Whether that price is a guess for a sparse factor.
   double wait = 0;                 ///< What that step has added to the patience.
   bool doubtsGap = false;          ///< Whether it has met many tiny singular values.
+  bool isGuess = false;            ///< Whether the factor of that price is yet to be counted.
 };
 
 /// Whether most entries have one and the same size, as in graphs, designs of dummies and most LPs.

@@ -268,6 +268,7 @@ class CholeskyRankSearch {
     forecast_.wait = wait;
     forecast_.doubtsGap = step_ == Step::Resolve && basis->isIllConditioned();
     forecast_.assumesLittleFill = step_ == Step::Analyze;
+    forecast_.isGuess = step_ == Step::Analyze || step_ == Step::Dissect;
     forecast_.price = step_ == Step::Analyze ? typicalWork() : typicalShare * nextWork();
     if (step_ == Step::Dissect) forecast_.price = nextWork() + typicalShare * factorizationWork();
   }
