@@ -13,6 +13,7 @@ struct LdlFactor {
   /// D. Zero marks a step that was set aside: the others are the factors of M without its row and
   /// column.
   Vector<RealOf<Scalar>> pivot;
+  std::vector<char> isReplaced;  ///< By step, if the rule replaces pivots.
 
   BlockView<Scalar> block(const Panel& panel) const {
     return {values.data() + panel.valueStart, panel.height()};

@@ -25,6 +25,7 @@ struct PivotRule {
   Vector<Real> floor;          ///< A pivot must exceed this in size.
   std::vector<char> negative;  ///< Whether it must be negative; empty if all must be positive.
   bool countsGrowth = false;   ///< Whether the floors of earlier steps count too, as above.
+  bool replaces = false;       ///< Whether a pivot that fails is replaced, and not set aside.
 };
 
 /// Threads may work on different panels at once, and on different slices of one.
@@ -40,6 +41,7 @@ class PanelElimination {
                    LdlFactor<Scalar>& factor)
       : layout_(layout), rule_(rule), factor_(factor) {
     std::iota(eachRow_.begin(), eachRow_.end(), 0);
+    factor.isReplaced.assign(rule.replaces ? layout.size() : 0, 0);
     Random random;
     growth_.resize(rule.countsGrowth ? layout.size() : 0);
     for (int k = 0; k < sizeOf(growth_); ++k)
@@ -111,7 +113,8 @@ class PanelElimination {
     const int step = panel.first + k;
     const BlockView<Scalar> l = factor_.block(panel);
     const Real pivot = Eigen::numext::real(l(k, k));
-    const Real size = !rule_.negative.empty() && rule_.negative[step] != 0 ? -pivot : pivot;
+    const Real sign = !rule_.negative.empty() && rule_.negative[step] != 0 ? -1 : 1;
+    const Real size = sign * pivot;
     Real floor = std::max(rule_.floor[step], std::numeric_limits<Real>::min());
     if (rule_.countsGrowth) {
       Lanes<Scalar> sum;
@@ -121,7 +124,12 @@ class PanelElimination {
       if (!isFinite(floor)) sum.setZero();
       growth_[step] = sum;
     }
-    return isFinite(size + floor) && size > floor ? pivot : 0;
+    if (!isFinite(size + floor)) return 0;
+    if (size > floor) return pivot;
+    if (!rule_.replaces) return 0;
+    factor_.isReplaced[step] = 1;
+    // A pivot of the wrong sign shows the size of its own rounding error.
+    return sign * std::max(floor, -size);
   }
 
   const PanelLayout& layout_;

@@ -6,7 +6,8 @@
 //   if (ldl.info() == Eigen::Success) x = ldl.solve(b);
 //
 // There is no pivoting. An unknown whose pivot is too small is set aside, and the others are
-// factorized without it; cholesky/panel_elimination.hpp has the rule.
+// factorized without it; cholesky/panel_elimination.hpp has the rule. setLeastPivots() has such a
+// pivot replaced instead.
 #pragma once
 
 #include "basisprec/cholesky/analysis.hpp"
@@ -30,6 +31,14 @@ struct CholeskyOptions : Control {
   /// A second, slower ordering, such as metisDissection(). It is tried if the flops of the first
   /// could pay for it, and the order with fewer flops is kept.
   GraphOrdering dissection = nullptr;
+};
+
+/// How many pivots of a factorization have each sign.
+struct Inertia {
+  Index positive = 0;  ///< Pivots above zero.
+  Index negative = 0;  ///< Pivots below zero.
+  Index zero = 0;      ///< Unknowns that were set aside.
+  Index replaced = 0;  ///< Those of the first two kinds that are not the matrix's own.
 };
 
 /// A supernodal factorization. It reads only one triangle: Eigen::Lower, or Eigen::Upper. It
@@ -63,6 +72,16 @@ class SparseCholesky {
   SparseCholesky& setSigns(const Vector<Real>& signs) {
     detail::requireFinite(signs, "the vector of signs");
     signs_ = signs;
+    return *this;
+  }
+
+  /// Has factorize() replace a pivot that is below this size, or of the wrong sign. It gets the
+  /// right sign, and the larger of its own size and this one. The factor is then that of M with
+  /// another diagonal. It takes the place of the pivot tolerance, unless it is empty.
+  SparseCholesky& setLeastPivots(const Vector<Real>& sizes) {
+    detail::requireFinite(sizes, "the vector of least pivots");
+    detail::require((sizes.array() > 0).all(), "the least pivots must be positive");
+    leastPivots_ = sizes;
     return *this;
   }
 
@@ -126,10 +145,17 @@ class SparseCholesky {
     return d;
   }
 
+  /// If none was replaced or set aside, M has as many eigenvalues of each sign.
+  Inertia inertia() const {
+    requireFactor();
+    const auto d = factor_.pivot.array();
+    return {(d > 0).count(), (d < 0).count(), (d == 0).count(), replacedPivots()};
+  }
+
   /// log |det M|, which is minus infinity if unknowns were set aside. With signs it throws
   /// InterruptedError, as Stagnated, if small pivots leave it under a third of the digits.
   Real logAbsDeterminant() const {
-    requireFactor();
+    requireOwnPivots();
     detail::Wide<Real> sum;
     for (const Real pivot : factor_.pivot) {
       if (pivot == 0) return -std::numeric_limits<Real>::infinity();
@@ -147,7 +173,7 @@ class SparseCholesky {
   /// unknowns that were set aside are zero. It throws InterruptedError at a limit, or with signs as
   /// logAbsDeterminant() does.
   Sparse selectedInverse() const {
-    requireFactor();
+    requireOwnPivots();
     const auto inverse = detail::throwIfInterrupted(options_, [&](const detail::Monitor& monitor) {
       detail::SelectedInverse<Scalar> found(layout_, factor_, monitor);
       if (signs_.size() > 0) detail::spotCheck(found, triangle_.lower(), layout_, factor_, monitor);
@@ -213,6 +239,15 @@ class SparseCholesky {
 
   void requireFactor() const {
     detail::require(isFactorized_, "factorize() has not been called, or was interrupted");
+  }
+
+  Index replacedPivots() const {
+    return std::count(factor_.isReplaced.begin(), factor_.isReplaced.end(), 1);
+  }
+
+  void requireOwnPivots() const {
+    requireFactor();
+    detail::require(replacedPivots() == 0, "pivots were replaced, so the factor is not that of M");
   }
 
   template <class Work>
@@ -309,16 +344,20 @@ class SparseCholesky {
     detail::requireSize(m.rows(), rows(), "a column of the matrix");
     detail::requireSize(m.cols(), cols(), "a row of the matrix");
     if (signs_.size() > 0) detail::requireSize(signs_.size(), rows(), "the vector of signs");
+    const bool replaces = leastPivots_.size() > 0;
+    if (replaces) detail::requireSize(leastPivots_.size(), rows(), "the vector of least pivots");
     detail::require(!detail::isNan(options_.pivotTolerance), "the pivot tolerance is NaN");
     requireRightTriangle(m, false);
     arrange(m, monitor);
     const detail::Compressed<Scalar>& lower = triangle_.lower();
     const Real tolerance = options_.pivotTolerance < 0 ? detail::barelyResolvable<Real>()
                                                        : static_cast<Real>(options_.pivotTolerance);
-    detail::PivotRule<Real> rule{Vector<Real>(rows()), {}, tolerance > 0 && signs_.size() == 0};
+    detail::PivotRule<Real> rule{
+        Vector<Real>(rows()), {}, tolerance > 0 && signs_.size() == 0 && !replaces, replaces};
     for (int k = 0; k < tree_.size(); ++k) {
       const int j = tree_.columnOfStep[k];
-      rule.floor[k] = tolerance * std::abs(lower.value[lower.begin(k)]);
+      rule.floor[k] =
+          replaces ? leastPivots_[j] : tolerance * std::abs(lower.value[lower.begin(k)]);
       if (signs_.size() > 0) rule.negative.push_back(signs_[j] < 0 ? 1 : 0);
     }
     const auto addColumn = [&](int step, Scalar* column, const int* place) {
@@ -381,6 +420,7 @@ class SparseCholesky {
 
   CholeskyOptions options_;
   Vector<Real> signs_;
+  Vector<Real> leastPivots_;
   Real shift_ = 0;
   detail::SymmetricPattern pattern_;
   detail::EliminationTree tree_;
