@@ -1,6 +1,6 @@
 # Each example checks its own result, so each is a test too. Each also builds from the headers alone.
 foreach(name demo redundant_constraints fixed_effects reweighted pose_graph state_estimation
-    eigen_plugin own_interior_point)
+    eigen_plugin own_interior_point own_admm)
   add_executable(${name} ${name}.cpp)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/examples)
   basisprec_program(${name})

@@ -45,6 +45,12 @@ void checkModel(const LinearProgram<Real>& lp) {
   require(isFinite(lp.offset), "the objective's offset is not finite");
 }
 
+template <class Real>
+bool hasCrossedBounds(const LinearProgram<Real>& lp) {
+  return (lp.columnLower.array() > lp.columnUpper.array()).any() ||
+         (lp.rowLower.array() > lp.rowUpper.array()).any();
+}
+
 /// 1 for minimization, -1 for maximization.
 template <class Real>
 Real senseOf(const LinearProgram<Real>& lp) {

@@ -83,7 +83,7 @@ class BasisKkt : public KktSolver<Real> {
                              std::exchange(iterationsBefore_, this->statistics().iterations);
     upkeep_.follow(this->columns(), this->diagonal(), iterations, detail::Monitor(options));
     operator_.assign(basis(), upkeep_.weights());
-    this->count(upkeep_.takeExchanges(), basis().lu().entries());
+    this->count(upkeep_.takeExchanges(), basis().lu().entries(), true);
     return Status::Success;
   }
 

@@ -55,9 +55,20 @@ struct KktStatistics {
   Index iterations = 0;      ///< Krylov iterations.
   Index basisUpdates = 0;    ///< Basis exchanges.
   Index factorNonZeros = 0;  ///< Entries of the largest factorization.
+  Index basisSteps = 0;      ///< Calls of update() that led to iterations on a basis.
 };
 
-/// The base of all KKT solvers. One object serves one thread at a time.
+namespace detail {
+
+inline void checkTolerances(const KktOptions& options) {
+  require(!isNan(options.tolerance + options.feasibility) && options.tolerance > 0 &&
+              options.feasibility > 0,
+          "the tolerances must be positive");
+}
+
+}  // namespace detail
+
+/// The base of all KKT solvers with a diagonal G. One object serves one thread at a time.
 template <class Real = double>
 class KktSolver {
  public:
@@ -94,9 +105,7 @@ class KktSolver {
   /// Solves the system of the last update().
   KktReport solve(const Vec& a, const Vec& b, Vec& x, Vec& y, const KktOptions& options = {}) {
     detail::require(updated_, "solve() needs a successful update()");
-    detail::require(!detail::isNan(options.tolerance + options.feasibility) &&
-                        options.tolerance > 0 && options.feasibility > 0,
-                    "the tolerances must be positive");
+    detail::checkTolerances(options);
     detail::require(&x != &a && &y != &b, "the solution must not overwrite the right-hand side");
     detail::requireSize(a.size(), cols(), "a");
     detail::requireSize(b.size(), rows(), "b");
@@ -117,7 +126,7 @@ class KktSolver {
     });
     // A solver that stagnates may have done so at the rounding level, which the bounds allow for.
     if (report.status == Status::Success || report.status == Status::Stagnated)
-      verify(a, b, x, y, options, report);
+      verifyBlocks(a, b, x, y, options, report);
     statistics_.iterations += report.iterations;
     return report;
   }
@@ -160,7 +169,8 @@ class KktSolver {
   /// The diagonal of the last update().
   const Vec& diagonal() const { return diagonal_; }
   /// Adds to statistics().
-  void count(Index basisUpdates, Index factorNonZeros) {
+  void count(Index basisUpdates, Index factorNonZeros, bool isOnBasis = false) {
+    statistics_.basisSteps += isOnBasis ? 1 : 0;
     statistics_.basisUpdates += basisUpdates;
     statistics_.factorNonZeros = std::max(statistics_.factorNonZeros, factorNonZeros);
   }
@@ -170,8 +180,9 @@ class KktSolver {
   /// \endcond
 
  private:
-  void verify(const Vec& a, const Vec& b, const Vec& x, const Vec& y, const KktOptions& options,
-              KktReport& report) const {
+  /// Only the adapter of solveQp() replaces it, whose system has a Hessian too.
+  virtual void verifyBlocks(const Vec& a, const Vec& b, const Vec& x, const Vec& y,
+                            const KktOptions& options, KktReport& report) const {
     detail::requireSize(x.size(), cols(), "the solver's x");
     detail::requireSize(y.size(), rows(), "the solver's y");
     report.excess = static_cast<double>(detail::kktExcess(matrix_, diagonal_, a, b, x, y,
