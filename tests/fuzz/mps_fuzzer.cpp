@@ -1,4 +1,4 @@
-// Any bytes must give either a sound result or a ParseError from the MPS reader.
+// Any bytes must give either a sound result or a ParseError from the reader of MPS and QPS.
 #include <basisprec/io/gzip.hpp>
 #include <basisprec/io/mps.hpp>
 
@@ -9,8 +9,11 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   options.maxDimension = 300;
   options.maxEntries = 10000;
   try {
-    const auto model = basisprec::readMps(in, options);
-    basisprec::detail::checkModel(model);  // what the reader accepts, the driver must accept
+    const auto [model, hessian] = basisprec::readQps(in, options);
+    // What the reader accepts, the drivers must accept.
+    basisprec::detail::checkModel(model);
+    basisprec::detail::wholeHessian(basisprec::detail::compress<double>(hessian));
+    if (hessian.cols() != model.matrix.cols()) std::abort();
   } catch (const basisprec::ParseError& error) {
     if (error.line() < 1) std::abort();
   }

@@ -82,6 +82,9 @@ class LineReader {
     return true;
   }
 
+  /// Whether the bytes that wait in the buffer hold a NUL, as padding after a file's end does.
+  bool seesPadding() const { return text_.find('\0', at_) != std::string::npos; }
+
   /// Reads to the end without looking at the bytes, so that a compressed stream checks its sum.
   void skipRest() {
     while (!ended_) ended_ = readBytes().empty();

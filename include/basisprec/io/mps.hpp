@@ -20,6 +20,15 @@ inline std::vector<std::string> withoutBlanks(const std::vector<std::string>& na
   return distinct.size() == names.size() ? joined : names;
 }
 
+template <class Real>
+QuadraticProgram<Real> parseModel(std::istream& in, const ReadOptions& options,
+                                  std::vector<std::string>* warnings, bool takesHessian) {
+  MpsParser<Real> parser(in, options, takesHessian);
+  QuadraticProgram<Real> model = parser.parse();
+  if (warnings != nullptr) *warnings = std::move(parser.warnings);
+  return model;
+}
+
 }  // namespace detail
 
 /// Reads a linear program in fixed or free MPS form. Integrality is relaxed, with an entry in
@@ -27,10 +36,15 @@ inline std::vector<std::string> withoutBlanks(const std::vector<std::string>& na
 template <class Real = double>
 LinearProgram<Real> readMps(std::istream& in, const ReadOptions& options = {},
                             std::vector<std::string>* warnings = nullptr) {
-  detail::MpsParser<Real> parser(in, options);
-  LinearProgram<Real> model = parser.parse();
-  if (warnings != nullptr) *warnings = std::move(parser.warnings);
-  return model;
+  return detail::parseModel<Real>(in, options, warnings, false).linear;
+}
+
+/// The same for a model that may have a quadratic objective, in QUADOBJ, QMATRIX or QSECTION. The
+/// Hessian comes as its lower triangle. Quadratic constraints throw ParseError.
+template <class Real = double>
+QuadraticProgram<Real> readQps(std::istream& in, const ReadOptions& options = {},
+                               std::vector<std::string>* warnings = nullptr) {
+  return detail::parseModel<Real>(in, options, warnings, true);
 }
 
 /// Writes the vertex of a result with crossover as an MPS basis file. The model needs its names,

@@ -5,7 +5,9 @@
 #include <map>
 #include <optional>
 
+#include "basisprec/core/quadratic_program.hpp"
 #include "basisprec/io/mps_card.hpp"
+#include "basisprec/io/mps_hessian.hpp"
 #include "basisprec/io/mps_model.hpp"
 #include "basisprec/io/numbers.hpp"
 
@@ -16,10 +18,11 @@ class MpsParser {
  public:
   std::vector<std::string> warnings;
 
-  MpsParser(std::istream& in, const ReadOptions& options) : lines_(in, options), numbers_(lines_) {}
+  MpsParser(std::istream& in, const ReadOptions& options, bool takesHessian)
+      : lines_(in, options), numbers_(lines_), takesHessian_(takesHessian) {}
 
-  LinearProgram<Real> parse() {
-    while (section_ != "ENDATA") {
+  QuadraticProgram<Real> parse() {
+    while (section_ != "ENDATA" || findsLateHessian()) {
       if (!lines_.next(line_))
         lines_.fail(lines_.number() == 0 ? "the file is empty"
                                          : "the file is cut short: ENDATA is missing");
@@ -34,12 +37,17 @@ class MpsParser {
     numbers_.finish();
     if (!objectiveName_.empty() && model_.objective < 0)
       lines_.fail("OBJNAME " + inQuotes(objectiveName_) + " is not an N row");
-    LinearProgram<Real> lp = model_.build();
-    if (model_.hasRepeats) warn("of a repeated entry or bound, only the first is used");
+    QuadraticProgram<Real> qp{model_.build(), {}};
+    if (takesHessian_) qp.hessian = hessian_.build(model_.columnNames.size());
+    if (const auto pair = hessian_.fault)
+      lines_.fail("the two mirrored entries of " + inQuotes(model_.columnNames[pair->first]) +
+                  " and " + inQuotes(model_.columnNames[pair->second]) + ": " + hessian_.rule());
+    if (model_.hasRepeats || hessian_.hasRepeats)
+      warn("of a repeated entry or bound, only the first is used");
     if (model_.hasIntegers) warn("integrality is relaxed");
     if (model_.hasNegativeUpper)
       warn("a negative upper bound without a lower one makes the lower bound minus infinity");
-    return lp;
+    return qp;
   }
 
  private:
@@ -64,8 +72,9 @@ class MpsParser {
   bool readHeader() {
     if (isBlank(line_.front()) && words_.count > 1 && !section_.empty()) return false;
     const std::string key = upperCase(words_[0]);
+    if (readHessianHeader(key)) return true;
     if (words_.count <= 2 || key == "CSECTION") {
-      if (isOneOf(key, {"QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION"}))
+      if (isOneOf(key, {"QCMATRIX", "CSECTION"}))
         refusePart("the quadratic or conic section " + key);
       if (isOneOf(key, {"SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ"}))
         refusePart("the section " + key);
@@ -91,11 +100,57 @@ class MpsParser {
   }
 
   [[noreturn]] void refusePart(const std::string& part) const {
-    lines_.fail(part + " is not supported: the model is not a linear program");
+    lines_.fail(part + " is not supported: the model is not a linear program" +
+                (takesHessian_ ? ", with or without a quadratic objective" : ""));
+  }
+
+  bool readHessianHeader(const std::string& key) {
+    if (!isOneOf(key, {"QUADOBJ", "QMATRIX", "QSECTION"})) return false;
+    const std::string_view row = textAfter(0);
+    const bool namesRow = model_.rowNames.find(row) >= 0;
+    if (words_.count > 2 && !namesRow) return false;
+    if (key == "QSECTION" && !row.empty() && !namesRow) lines_.fail("unknown row " + inQuotes(row));
+    if (key == "QSECTION" && namesRow && model_.rowNames.find(row) != model_.objective)
+      refusePart("the quadratic constraint " + inQuotes(row));
+    if (!takesHessian_)
+      lines_.fail("the quadratic section " + key +
+                  " makes this a quadratic program: use the command qp, or readQps()");
+    if (!hessian_.section.empty()) lines_.fail("the objective has a second quadratic section");
+    section_ = hessian_.section = key;
+    return true;
+  }
+
+  /// Some writers put it after ENDATA, as a second part with an ENDATA of its own.
+  bool findsLateHessian() {
+    while (hessian_.section.empty() && !lines_.seesPadding() && lines_.next(line_)) {
+      words_ = Words(line_);
+      const std::string key = upperCase(words_[0]);
+      if (words_.count > 0 && line_.front() != '*' && key != "NAME") return readHessianHeader(key);
+    }
+    return false;
+  }
+
+  void readHessianEntries() {
+    const EntryCard card = cutEntries(model_.columnNames);
+    const auto columnOf = [&](std::string_view name) {
+      const int j = model_.columnNames.find(name);
+      if (j < 0)
+        lines_.fail(name.empty() ? "expected two columns and a value"
+                                 : "unknown column " + inQuotes(name));
+      return j;
+    };
+    if (hessian_.entries() >= lines_.options().maxEntries)
+      lines_.fail("the quadratic entries exceed the limit");
+    const int j = columnOf(card.owner);
+    for (int k = 0; k < card.pairs(); ++k) {
+      const int i = columnOf(card.row[k]);
+      hessian_.add(i, j, numbers_.parse<Real>(card.value[k], false));
+    }
   }
 
   void readData() {
     if (section_ == "COLUMNS" || section_ == "RHS" || section_ == "RANGES") return readEntries();
+    if (!section_.empty() && section_ == hessian_.section) return readHessianEntries();
     if (section_ == "BOUNDS") return readBound();
     if (section_ == "ROWS" || section_ == "LAZYCONS") return readRow();
     if (section_ == "REFROW") return;  // it only orders special ordered sets
@@ -159,14 +214,15 @@ class MpsParser {
     return false;
   }
 
-  EntryCard cutEntries() {
+  /// `names` are those that may follow the line's owner.
+  EntryCard cutEntries(const NameTable& names) {
     for (int k = 2; k < words_.count; ++k) {
-      if (words_[k].front() == '$' && model_.rowNames.find(words_[k]) < 0) words_.count = k;
+      if (words_[k].front() == '$' && names.find(words_[k]) < 0) words_.count = k;
     }
     const auto isValid = [&](const EntryCard& card) {
       bool valid = true;
       for (int k = 0; k < card.pairs(); ++k)
-        valid = valid && model_.rowNames.find(card.row[k]) >= 0 && isNumber(card.value[k]);
+        valid = valid && names.find(card.row[k]) >= 0 && isNumber(card.value[k]);
       return valid;
     };
     const EntryCard free = EntryCard::fromWords(words_);
@@ -178,10 +234,13 @@ class MpsParser {
         }))
       return fixed;
     if (!fits)
-      lines_.fail(words_.count == 1 ? "unknown section, or a line cut short: " + inQuotes(words_[0])
-                                    : "expected a name and one or two rows with values");
-    if (words_.count % 2 == 0 && model_.rowNames.find(words_[0]) < 0 &&
-        model_.rowNames.find(words_[words_.count - 1]) >= 0)
+      lines_.fail(words_.count == 1
+                      ? "unknown section, or a line cut short: " + inQuotes(words_[0])
+                      : "expected a name and one or two " +
+                            std::string(&names == &model_.rowNames ? "rows" : "columns") +
+                            " with values");
+    if (words_.count % 2 == 0 && names.find(words_[0]) < 0 &&
+        names.find(words_[words_.count - 1]) >= 0)
       lines_.fail("a value is missing: the line is cut short");
     return free;
   }
@@ -199,7 +258,7 @@ class MpsParser {
   void readEntries() {
     const bool inColumns = section_ == "COLUMNS";
     if (inColumns && readMarker()) return;
-    const EntryCard card = cutEntries();
+    const EntryCard card = cutEntries(model_.rowNames);
     if (inColumns && !card.owner.empty() &&
         (column_ < 0 || card.owner != model_.columnNames[column_]))
       column_ = model_.column(card.owner, inIntegers_);
@@ -261,7 +320,9 @@ class MpsParser {
 
   LineReader lines_;
   NumberReader numbers_;
+  bool takesHessian_;
   MpsModel<Real> model_;
+  MpsHessian<Real> hessian_;
   std::string_view line_;
   Words words_;
   std::string section_;
