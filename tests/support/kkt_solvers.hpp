@@ -18,9 +18,10 @@
 namespace test {
 
 inline std::vector<std::string> kktSolverNames() {
-  std::vector<std::string> names{"basis",    "basis-cg", "basis-minres", "basis-sequential",
-                                 "diagonal", "direct",   "augmented",    "cgne",
-                                 "mrne",     "abgmres",  "ldl",          "stable"};
+  std::vector<std::string> names{"basis",         "basis-cg", "basis-minres", "basis-sequential",
+                                 "diagonal",      "direct",   "augmented",    "cgne",
+                                 "mrne",          "abgmres",  "ldl",          "stable",
+                                 "augmented-pure"};
 #ifdef BASISPREC_TEST_SUITESPARSE
   names.insert(names.end(), {"basis-umfpack", "direct-cholmod"});
 #endif
@@ -45,6 +46,9 @@ inline std::unique_ptr<basisprec::KktSolver<>> makeKktSolver(const std::string& 
   if (name == "diagonal") return std::make_unique<basisprec::DiagonalKkt<>>();
   if (name == "direct") return std::make_unique<basisprec::DirectKkt<>>();
   if (name == "augmented") return std::make_unique<basisprec::AugmentedKkt<>>();
+  if (name == "augmented-pure")
+    return std::make_unique<basisprec::AugmentedKkt<>>(basisprec::SearchMethod::Maxweight,
+                                                       basisprec::AugmentedMode::Pure);
   return std::make_unique<basisprec::InnerIterationKkt<>>(name == "cgne"   ? Inner::Cgne
                                                           : name == "mrne" ? Inner::Mrne
                                                                            : Inner::AbGmres);

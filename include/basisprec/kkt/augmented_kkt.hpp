@@ -1,5 +1,5 @@
 // Conjugate gradients on the indefinite system, with the block-triangular preconditioner of
-// Al-Jeiroudi, Gondzio and Hall (2008) on a basis of maximum weight. Early steps are direct.
+// Al-Jeiroudi, Gondzio and Hall (2008) on a basis of maximum weight.
 //
 // Their starting point leaves a residual in the basic rows only, and the iteration keeps it there
 // (Lemma 3). With T = S B⁻¹N D and the scaled unknowns ξ = S x_B and u = S⁻¹Bᵀy, the nonbasic x
@@ -12,14 +12,22 @@
 
 namespace basisprec {
 
-/// Direct steps, then the indefinite iteration: once the relative gap is at most 0.01 and at least
-/// 3m/4 entries of G are at most 0.01. It stops and fails like BasisKkt.
+/// When AugmentedKkt iterates.
+enum class AugmentedMode {
+  /// Once the relative gap is at most 0.01, and G has at least 3m/4 small entries. The steps before
+  /// that are direct.
+  Mixed,
+  Pure,  ///< In every step, as in the paper's Table 4. It then needs no Cholesky factor.
+};
+
+/// The indefinite iteration. It stops and fails like BasisKkt.
 template <class Real = double, class Cholesky = SparseCholesky<Eigen::SparseMatrix<Real>>>
 class AugmentedKkt final : public BasisKkt<Real> {
  public:
   /// Chooses the basis of maximum weight, as the paper does.
-  explicit AugmentedKkt(SearchMethod search = SearchMethod::Maxweight)
-      : BasisKkt<Real>({KrylovMethod::ConjugateGradient, search}, largestEntry) {}
+  explicit AugmentedKkt(SearchMethod search = SearchMethod::Maxweight,
+                        AugmentedMode mode = AugmentedMode::Mixed)
+      : BasisKkt<Real>({KrylovMethod::ConjugateGradient, search}, largestEntry), mode_(mode) {}
 
   /// Those of DirectKkt until the switch.
   KktTraits traits() const override {
@@ -34,17 +42,28 @@ class AugmentedKkt final : public BasisKkt<Real> {
 
   void reset() override {
     BasisKkt<Real>::reset();
-    direct_.setMatrix(this->matrix());
-    switched_ = false;
+    switched_ = mode_ == AugmentedMode::Pure;
+    if (!switched_) direct_.setMatrix(this->matrix());
+  }
+
+  /// The paper does not say what is small, and asks only that the basic entries be so beside the
+  /// others. So an entry counts if it is at most the geometric mean of all, which no unit changes.
+  bool showsBasis() const {
+    double logs = 0;
+    Index count = 0;
+    for (const Real g : this->diagonal()) {
+      if (g == 0 || detail::isInf(g)) continue;
+      logs += static_cast<double>(std::log(g));
+      ++count;
+    }
+    const auto mean =
+        static_cast<Real>(std::exp(logs / static_cast<double>(std::max<Index>(count, 1))));
+    return 4 * (this->diagonal().array() <= mean).count() >= 3 * this->rows();
   }
 
   Status factorize(const KktUpdateOptions& options) override {
-    // The paper's rule: by then the weights show most of the optimal basis.
-    constexpr double lateGap = 0.01;
-    constexpr Real basicBelow = Real(0.01);
-    const bool showsBasis =
-        4 * (this->diagonal().array() <= basicBelow).count() >= 3 * this->rows();
-    switched_ = switched_ || (options.relativeGap <= lateGap && showsBasis);
+    constexpr double lateGap = 0.01;  // the paper's
+    switched_ = switched_ || (options.relativeGap <= lateGap && showsBasis());
     if (switched_) return BasisKkt<Real>::factorize(options);
     const Status status = direct_.update(this->diagonal(), options);
     this->count(0, direct_.statistics().factorNonZeros);
@@ -84,6 +103,7 @@ class AugmentedKkt final : public BasisKkt<Real> {
     return report;
   }
 
+  AugmentedMode mode_;
   DirectKkt<Real, Cholesky> direct_;
   bool switched_ = false;
 };
