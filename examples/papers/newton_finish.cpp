@@ -9,8 +9,11 @@
 // - Steps go all the way to the boundary.
 // - Variables that are seen to vanish are removed (purification).
 // - Once Kantorovich's theorem promises convergence, full Newton steps finish, whatever the signs.
+//
+// LSQR solves with J under either of Wei's preconditioners (4.3.1): the diagonal of JᵀJ, or the
+// Cholesky factors of its two diagonal blocks. On the central path the other blocks vanish.
 #include <Eigen/Eigenvalues>
-#include <Eigen/SparseCore>
+#include <Eigen/SparseCholesky>
 #include <basisprec/krylov/lsqr.hpp>
 #include <cstdio>
 #include <random>
@@ -65,29 +68,40 @@ VectorXd singularValues(const MatrixXd& a) {
   return spectrum.eigenvalues().cwiseMax(0).cwiseSqrt();
 }
 
+/// The choice of the preconditioner, and the iterations of LSQR so far.
+struct Solver {
+  bool byBlocks;
+  Index iterations = 0;
+};
+
 class Linearization {
  public:
-  Linearization(const Problem& lp, const Point& p) : lp_(lp), p_(p) {
+  Linearization(const Problem& lp, const Point& p, Solver& solver)
+      : lp_(lp), p_(p), solver_(solver) {
     const Index m = lp.a.rows();
     const Index free = lp.a.cols() - m;
     null_.resize(m + free, free);
     null_ << -lp.a.rightCols(free), MatrixXd::Identity(free, free);
     jacobian_.resize(m + free, m + free);
     jacobian_ << p.z.asDiagonal() * null_, -(p.x.asDiagonal() * lp.a.transpose());
+    MatrixXd kept = jacobian_.transpose() * jacobian_;
+    kept.bottomLeftCorner(m, free).setZero();  // the factorization reads only the lower triangle
+    if (!solver.byBlocks) kept = MatrixXd(kept.diagonal().asDiagonal());
+    preconditioner_.compute(kept.sparseView());
   }
 
-  /// With z Δx + x Δz = target, by LSQR with Wei's diagonal preconditioner.
+  /// With z Δx + x Δz = target.
   Point direction(const VectorXd& target) const {
     const Index m = lp_.a.rows();
     Point d{VectorXd::Zero(p_.x.size()), {}, lp_.c - lp_.a.transpose() * p_.y - p_.z};
     d.x.head(m) = lp_.b - lp_.a * p_.x;
-    const VectorXd lengths = jacobian_.colwise().squaredNorm();
-    const auto scale = [&](const VectorXd& v) { return VectorXd(v.cwiseQuotient(lengths)); };
     basisprec::KrylovOptions<double> options;
     options.tolerance = 1e-12;
     VectorXd solution;
-    basisprec::lsqr(Eigen::SparseMatrix<double>(jacobian_.sparseView()), scale,
-                    target - p_.z.cwiseProduct(d.x) - p_.x.cwiseProduct(d.z), solution, options);
+    const VectorXd rhs = target - p_.z.cwiseProduct(d.x) - p_.x.cwiseProduct(d.z);
+    const Eigen::SparseMatrix<double> jacobian = jacobian_.sparseView();
+    solver_.iterations +=
+        basisprec::lsqr(jacobian, preconditioner_, rhs, solution, options).iterations;
     d.x += null_ * solution.head(null_.cols());
     d.y = solution.tail(m);
     d.z -= lp_.a.transpose() * d.y;
@@ -105,8 +119,10 @@ class Linearization {
  private:
   const Problem& lp_;
   const Point& p_;
+  Solver& solver_;
   MatrixXd null_;
   MatrixXd jacobian_;
+  Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>> preconditioner_;
 };
 
 /// The step to the boundary, or 1. What is on the boundary already does not block.
@@ -121,7 +137,7 @@ bool vanishes(const Point& p, const Point& affine, Index j) {
          std::abs(affine.z[j]) < nearly * p.z[j];
 }
 
-Point solve(const Problem& whole, double tolerance) {
+Point solve(const Problem& whole, double tolerance, Solver& solver) {
   constexpr double settled = 1e-3;  // the error below which the indicators are believed
   constexpr int mostSteps = 40;
   const Index m = whole.a.rows();
@@ -133,7 +149,7 @@ Point solve(const Problem& whole, double tolerance) {
   for (int step = 0; step < mostSteps && whole.error(all) > tolerance; ++step) {
     const Problem lp{whole.a(Eigen::seqN(0, m), kept), whole.b, whole.c(kept)};
     const Point p{all.x(kept), all.y, all.z(kept)};
-    const Linearization newton(lp, p);
+    const Linearization newton(lp, p, solver);
     const VectorXd products = p.x.cwiseProduct(p.z);
     const Point affine = newton.direction(-products);
     finishing = finishing || newton.newtonConverges(affine);
@@ -166,13 +182,18 @@ Point solve(const Problem& whole, double tolerance) {
 int main() {
   constexpr double tolerance = 1e-14;
   bool allSolved = true;
-  for (unsigned seed = 1; seed <= 10; ++seed) {
+  wei::Solver diagonal{false};
+  wei::Solver blocks{true};
+  for (unsigned run = 0; run < 20; ++run) {
+    const unsigned seed = 1 + run / 2;
     wei::Point optimum;
     const wei::Problem lp = wei::plant(50, seed, optimum);
-    const wei::Point found = wei::solve(lp, tolerance);
+    const wei::Point found = wei::solve(lp, tolerance, run % 2 == 0 ? diagonal : blocks);
     const double distance = (found.x - optimum.x).norm();
     std::printf("problem %u: %.1e from the planted x\n", seed, distance);
     allSolved = allSolved && lp.error(found) <= tolerance && distance < 1e-10;
   }
-  return allSolved ? 0 : 1;
+  std::printf("LSQR iterations: %td with the diagonal, %td with the blocks\n", diagonal.iterations,
+              blocks.iterations);
+  return allSolved && blocks.iterations < diagonal.iterations ? 0 : 1;
 }
