@@ -33,6 +33,14 @@ CLI::App* addCommand(CLI::App& app, const char* name, const char* description, c
   return command;
 }
 
+void addMemoryLimit(CLI::App& command, Arguments& a) {
+  constexpr double mostGigabytes = 1e6;  // a larger number was meant as bytes
+  command.add_option("--memory-limit", a.memoryLimit, "The most that a Cholesky factor may take")
+      ->type_name("GB")
+      ->check(atLeast(0))
+      ->check(CLI::Range(0.0, mostGigabytes).description(""));
+}
+
 void addDiagnostics(CLI::App& lsq, Arguments& a) {
   const char* group = "Uncertainty";
   const auto add = [&](const char* name, auto& value, const char* type, const char* description) {
@@ -94,8 +102,9 @@ void addDiagnostics(CLI::App& lsq, Arguments& a) {
 }  // namespace
 
 std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
-  CLI::App app("Sparse rank, least squares and linear programs by basis preconditioning.",
-               "basisprec");
+  CLI::App app(
+      "Sparse rank, least squares, and linear and quadratic programs by basis preconditioning.",
+      "basisprec");
   app.set_version_flag("--version", BASISPREC_VERSION);
   app.require_subcommand(1);
   app.footer("Exit status: 0 an answer, 1 no answer reached, 2 bad input.");
@@ -130,16 +139,12 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   lsq->add_flag("--no-rank", a.withoutRank, "Leave out the rank, which a solve may not need");
   addDiagnostics(*lsq, a);
 
-  constexpr double mostGigabytes = 1e6;  // a larger number was meant as bytes
   for (CLI::App* command : {rank, lsq}) {
     command
         ->add_option("--route", a.route, "Force a row basis, a Cholesky factor or plain iterations")
         ->check(CLI::IsMember({"auto", "basis", "cholesky", "iterative"}))
         ->capture_default_str();
-    command->add_option("--memory-limit", a.memoryLimit, "The most that a Cholesky factor may take")
-        ->type_name("GB")
-        ->check(atLeast(0))
-        ->check(CLI::Range(0.0, mostGigabytes).description(""));
+    addMemoryLimit(*command, a);
   }
 
   CLI::App* basis =
@@ -155,8 +160,8 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
   CLI::App* lp = addCommand(app, "lp", "Solve a linear program", "MPS file", a);
   lp->add_option("-o,--output", a.output, "Write the solution or the certificate to this file");
   lp->add_option("--kkt", a.kkt, "The linear algebra")
-      ->check(CLI::IsMember(
-          {"basis", "stable", "direct", "ldl", "augmented", "cgne", "mrne", "abgmres"}))
+      ->check(CLI::IsMember({"basis", "stable", "direct", "ldl", "augmented", "augmented-pure",
+                             "cgne", "mrne", "abgmres"}))
       ->capture_default_str();
   lp->add_option("--method", a.method, "The search of --kkt basis and stable")
       ->check(CLI::IsMember({"heuristic", "sequential", "maxweight"}))
@@ -179,7 +184,14 @@ std::optional<int> parseArguments(int argc, char** argv, Arguments& a) {
       ->allow_extra_args(false)
       ->needs(postoptimal);
 
-  addCommand(app, "info", "Describe a file", "Matrix Market or MPS file", a);
+  CLI::App* qp = addCommand(app, "qp", "Solve a convex quadratic program", "QPS or MPS file", a);
+  qp->add_option("-o,--output", a.output, "Write the solution or the certificate to this file");
+  qp->add_option("--kkt", a.qpMethod, "Force a method for the linear algebra")
+      ->check(CLI::IsMember({"auto", "ldl", "projected", "basis", "schur"}))
+      ->capture_default_str();
+  addMemoryLimit(*qp, a);
+
+  addCommand(app, "info", "Describe a file", "Matrix Market, MPS or QPS file", a);
 
   try {
     app.parse(argc, argv);

@@ -40,6 +40,7 @@ struct Arguments {
   std::vector<std::string> columns;
   std::string method = "heuristic";
   std::string kkt = "basis";
+  std::string qpMethod = "auto";
   std::string route = "auto";
   double tolerance = -1;
   double rankTolerance = -1;

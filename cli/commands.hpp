@@ -42,6 +42,7 @@ Result runComplex(const Arguments& arguments, MatrixFiles&& files);
 
 Result runBounded(const Arguments& arguments, MatrixFiles&& files);
 Result runLp(const Arguments& arguments);
+Result runQp(const Arguments& arguments);
 Result runInfo(const Arguments& arguments);
 
 /// Prints a line on standard error, unless --quiet.

@@ -71,7 +71,7 @@ Result runInfo(const Arguments& arguments) {
     return result;
   }
   std::vector<std::string> warnings;
-  const auto model = basisprec::readMps(in, input.options(), &warnings);
+  const auto [model, hessian] = basisprec::readQps(in, input.options(), &warnings);
   for (const std::string& warning : warnings) warn(arguments, warning);
   result.add("name", model.name);
   result.add("maximize", model.maximize);
@@ -79,6 +79,11 @@ Result runInfo(const Arguments& arguments) {
   result.add("equations", (model.rowLower.array() == model.rowUpper.array()).count());
   result.add("free_columns",
              (model.columnLower.array().isInf() && model.columnUpper.array().isInf()).count());
+  const Eigen::VectorXd diagonal = hessian.diagonal();
+  if (hessian.nonZeros() > 0) {
+    result.add("hessian_nonzeros", 2 * hessian.nonZeros() - (diagonal.array() != 0).count());
+    result.add("quadratic_columns", (diagonal.array() != 0).count());
+  }
   return result;
 }
 

@@ -1,6 +1,7 @@
-// lp: solves a linear program, with one log line a step.
+// lp and qp: solve a linear or a quadratic program, with one log line a step.
 #include <basisprec/io/mps.hpp>
 #include <basisprec/ipm/postoptimal.hpp>
+#include <basisprec/ipm/solve_qp.hpp>
 #include <basisprec/kkt/stable_kkt.hpp>
 #include <cstdio>
 
@@ -9,6 +10,7 @@
 #include "lp_tables.hpp"
 #include "output.hpp"
 #include "rival_solvers.hpp"
+#include "routing.hpp"
 #include "search_method.hpp"
 
 namespace cli {
@@ -76,6 +78,7 @@ Result describe(const Arguments& arguments, const basisprec::LinearProgram<>& mo
   result.add("diagonal_iterations", r.diagonalIterations);
   result.add("krylov_iterations", r.krylovIterations);
   result.add("basis_updates", r.basisUpdates);
+  result.add("basis_steps", r.basisSteps);
   result.add("factor_nonzeros", r.factorNonZeros);
   result.add("removed_rows", r.removedRows);
   result.add("removed_columns", r.removedColumns);
@@ -126,6 +129,38 @@ Result runLp(const Arguments& arguments) {
     replaceFile(arguments.postoptimal,
                 [&](std::ostream& out) { writeAnalysis(out, model, analysis); });
   }
+  return result;
+}
+
+Result runQp(const Arguments& arguments) {
+  using basisprec::QpMethod;
+  Input input(arguments.input);
+  std::vector<std::string> warnings;
+  const auto model = basisprec::readQps(input.stream(), input.options(), &warnings);
+  for (const std::string& warning : warnings) warn(arguments, warning);
+
+  auto options = limited<basisprec::QpOptions>();
+  if (!arguments.quiet) options.log = logStep;
+  for (const QpMethod method :
+       {QpMethod::Ldl, QpMethod::Projected, QpMethod::Basis, QpMethod::Schur}) {
+    if (arguments.qpMethod == toString(method)) options.kkt.method = method;
+  }
+  setFactorOptions(arguments, options.kkt);
+  basisprec::QpResult<> solution;
+  try {
+    solution = basisprec::solveQp(model, options);
+  } catch (const std::invalid_argument& error) {
+    const std::string cause = error.what();
+    throw std::invalid_argument(input.options().name + cause.substr(cause.find(':')));
+  }
+
+  Result result = describe(arguments, model.linear, solution);
+  result.add("ldl_steps", solution.ldlSteps);
+  result.add("projected_steps", solution.projectedSteps);
+  result.add("schur_steps", solution.schurSteps);
+  if (result.answered && !arguments.output.empty())
+    replaceFile(arguments.output,
+                [&](std::ostream& out) { writeSolution(out, model.linear, solution); });
   return result;
 }
 

@@ -19,6 +19,7 @@ Result run(const Arguments& arguments) {
       checkDistinct(outputs[earlier], outputs[k]);
   }
   if (arguments.command == "lp") return runLp(arguments);
+  if (arguments.command == "qp") return runQp(arguments);
   if (arguments.command == "info") return runInfo(arguments);
   MatrixFiles files = readMatrixFiles(arguments);
   if (arguments.hasBounds()) return runBounded(arguments, std::move(files));

@@ -15,7 +15,11 @@ std::unique_ptr<basisprec::KktSolver<>> cli::makeRivalSolver(const std::string& 
   using Method = basisprec::InnerIterationMethod;
   if (name == "direct") return std::make_unique<basisprec::DirectKkt<double, Cholesky>>();
   if (name == "ldl") return std::make_unique<basisprec::LdlKkt<>>();
-  if (name == "augmented") return std::make_unique<basisprec::AugmentedKkt<double, Cholesky>>();
+  using Augmented = basisprec::AugmentedKkt<double, Cholesky>;
+  if (name == "augmented") return std::make_unique<Augmented>();
+  if (name == "augmented-pure")
+    return std::make_unique<Augmented>(basisprec::SearchMethod::Maxweight,
+                                       basisprec::AugmentedMode::Pure);
   return std::make_unique<basisprec::InnerIterationKkt<>>(name == "cgne"   ? Method::Cgne
                                                           : name == "mrne" ? Method::Mrne
                                                                            : Method::AbGmres);

@@ -12,16 +12,21 @@
 namespace cli {
 
 template <class Options>
-void setRoute(const Arguments& arguments, Options& options) {
-  for (const auto route :
-       {basisprec::Route::Basis, basisprec::Route::Cholesky, basisprec::Route::Iterative}) {
-    if (arguments.route == toString(route)) options.route = route;
-  }
+void setFactorOptions(const Arguments& arguments, Options& options) {
   constexpr double gigabyte = 1e9;
   options.memoryLimit = arguments.memoryLimit * gigabyte;
 #ifdef BASISPREC_CLI_METIS
   options.dissection = basisprec::metisDissection;
 #endif
+}
+
+template <class Options>
+void setRoute(const Arguments& arguments, Options& options) {
+  for (const auto route :
+       {basisprec::Route::Basis, basisprec::Route::Cholesky, basisprec::Route::Iterative}) {
+    if (arguments.route == toString(route)) options.route = route;
+  }
+  setFactorOptions(arguments, options);
 }
 
 }  // namespace cli

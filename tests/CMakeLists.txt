@@ -14,7 +14,8 @@ set(real_tests core/core_test.cpp lu/lu_test.cpp cholesky/cholesky_test.cpp
   lsq/lsq_test.cpp lsq/accuracy_test.cpp lsq/enrichment_test.cpp lsq/wide_test.cpp
   lsq/dense_lines_test.cpp lsq/iterative_test.cpp lsq/operator_test.cpp
   lsq/route_test.cpp lsq/history_test.cpp lsq/covariance_test.cpp lsq/leverage_test.cpp
-  lsq/bounded_test.cpp lsq/eigen_habits_test.cpp kkt/kkt_test.cpp
+  lsq/bounded_test.cpp lsq/eigen_habits_test.cpp kkt/kkt_test.cpp kkt/qp_kkt_test.cpp
+  ipm/qp_test.cpp io/qps_test.cpp properties/qp_properties.cpp
   ipm/ipm_test.cpp ipm/verdict_test.cpp io/matrix_market_test.cpp io/mps_test.cpp
   data/public_data_test.cpp properties/lsq_properties.cpp properties/rank_properties.cpp
   properties/regression_properties.cpp properties/history_properties.cpp

@@ -15,6 +15,7 @@ from ._errors import SolveError, UnclearGapWarning, UnitsWarning
 from ._least_squares import LeastSquares
 from ._linprog import ConstraintResult, LinprogResult, linprog
 from ._lstsq import lstsq
+from ._qp import QpResult, solve_qp
 from ._rank import RankReport, RankRevealing, matrix_rank, null_space
 from ._result import LstsqResult
 from ._threads import get_num_threads, set_num_threads
@@ -32,6 +33,7 @@ __all__ = [
     "LinprogResult",
     "LstsqResult",
     "MaxvolumeResult",
+    "QpResult",
     "RankReport",
     "RankRevealing",
     "SolveError",
@@ -45,4 +47,5 @@ __all__ = [
     "maxvolume",
     "null_space",
     "set_num_threads",
+    "solve_qp",
 ]

@@ -147,6 +147,19 @@ def threads() -> int: ...
 def search_basis(
     a: Compressed, weights: Reals, method: SearchMethod, rho: float, seconds: float, /
 ) -> tuple[str, Indices, int]: ...
+def solve_qp(
+    hessian: Compressed,
+    a: Compressed,
+    cost: Reals,
+    row_bounds: tuple[Reals, Reals],
+    column_bounds: tuple[Reals, Reals],
+    method: str,
+    steps: int,
+    seconds: float,
+    feasibility_tolerance: float,
+    gap_tolerance: float,
+    /,
+) -> dict[str, Any]: ...
 def solve_lp(
     a: Compressed,
     cost: Reals,

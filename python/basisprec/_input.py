@@ -120,6 +120,30 @@ def as_vector(given: Unchecked, size: int | None, dtype: DTypeLike, name: str) -
     return _converted(array, dtype, name)
 
 
+def as_own_copy(matrix: Matrix, name: str) -> Matrix:
+    """A real sparse copy of what as_matrix() gave, with sorted indices and no duplicates."""
+    lines = compress(matrix, float, name)
+    layout = sp.csr_array if lines.by_rows else sp.csc_array
+    copy = layout((lines.data, lines.indices, lines.indptr), shape=matrix.shape, copy=True)
+    copy.check_format()
+    copy.sum_duplicates()
+    return copy
+
+
+def as_constraints(
+    A: MatrixLike | None, b: ArrayLike | None, size: int, names: tuple[str, str, str]
+) -> tuple[Matrix, Reals]:
+    """The names are those of A, of b, and of the costs, whose size is given."""
+    matrix = np.empty((0, size)) if A is None else as_matrix(A, names[0])
+    if matrix.shape[1] != size:
+        raise ValueError(
+            f"{names[0]} has {matrix.shape[1]} columns, and {names[2]} has {size} entries"
+        )
+    copy = as_own_copy(matrix, names[0])
+    given = np.atleast_1d(as_array([] if b is None else b, names[1]))
+    return copy, as_vector(given, matrix.shape[0], float, names[1])
+
+
 def as_weights(given: ArrayLike | None, size: int) -> Reals:
     return np.ones(size) if given is None else as_vector(given, size, float, "weights")
 

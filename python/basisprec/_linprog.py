@@ -80,21 +80,6 @@ class LinprogResult:
     ray: Reals | None = field(default=None, repr=False)
 
 
-def _constraints(
-    A: MatrixLike | None, b: ArrayLike | None, size: int, kind: str
-) -> tuple[Any, Reals]:
-    name = f"A_{kind}"
-    matrix = np.empty((0, size)) if A is None else _input.as_matrix(A, name)
-    if matrix.shape[1] != size:
-        raise ValueError(f"{name} has {matrix.shape[1]} columns, and c has {size} entries")
-    rows = _input.compress(matrix, float, name)
-    layout = sp.csr_array if rows.by_rows else sp.csc_array
-    copy = layout((rows.data, rows.indices, rows.indptr), shape=matrix.shape, copy=True)
-    copy.check_format()
-    given = np.atleast_1d(_input.as_array([] if b is None else b, f"b_{kind}"))
-    return copy, _input.as_vector(given, rows.rows, float, f"b_{kind}")
-
-
 def _bounds(bounds: _input.Unchecked, size: int) -> tuple[Reals, Reals]:
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
@@ -218,8 +203,8 @@ def linprog(
     if x0 is not None:
         warnings.warn("x0 is ignored", RuntimeWarning, stacklevel=2)
     cost = _input.as_vector(np.atleast_1d(_input.as_array(c, "c")), None, float, "c")
-    inequalities, b_ub = _constraints(A_ub, b_ub, cost.size, "ub")
-    equations, b_eq = _constraints(A_eq, b_eq, cost.size, "eq")
+    inequalities, b_ub = _input.as_constraints(A_ub, b_ub, cost.size, ("A_ub", "b_ub", "c"))
+    equations, b_eq = _input.as_constraints(A_eq, b_eq, cost.size, ("A_eq", "b_eq", "c"))
     matrix = sp.vstack([inequalities, equations], format="csc")
     matrix.sum_duplicates()
     lower, upper = _bounds(bounds, cost.size)

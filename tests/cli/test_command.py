@@ -230,11 +230,25 @@ class Answers(CommandTest):
 
     def test_every_kkt_solver_finds_the_optimum(self):
         model = self.write("m.mps", MODEL)
-        for kkt in ("basis", "stable", "direct", "ldl", "augmented", "cgne", "mrne", "abgmres"):
+        direct = ("direct", "ldl", "augmented")
+        for kkt in ("basis", "stable", *direct, "augmented-pure", "cgne", "mrne", "abgmres"):
             answer = self.answer("lp", model, "--kkt", kkt, "--no-presolve")
             self.assertAlmostEqual(answer["objective"], 9.5, 6)
             self.assertEqual(answer["removed_rows"], 0)
         self.assertGreater(self.answer("lp", model)["removed_rows"], 0)
+
+    def test_a_quadratic_program_is_solved_by_qp_alone(self):
+        concave = MODEL.replace("ENDATA", "QUADOBJ\n =y =y -2\nENDATA")
+        model, output = self.write("m.qps", concave), self.folder / "x.tsv"
+        for kkt in ("ldl", "projected", "basis", "schur"):
+            answer = self.answer("qp", model, "--kkt", kkt, "-o", output)
+            self.assertAlmostEqual(answer["objective"], 5.5, 6)  # at x = 1.5 and y = 1
+            self.assertEqual(answer[f"{kkt}_steps"], answer["iterations"] + 1)
+        self.assertIn("café", output.read_text())
+        self.assertEqual(self.answer("info", model)["hessian_nonzeros"], 1)
+        self.assertAlmostEqual(self.answer("qp", self.write("m.mps", MODEL))["objective"], 9.5, 6)
+        self.refused("command qp", "lp", model)
+        self.refused("m.qps: .*not concave", "qp", self.write("m.qps", concave.replace("-2", "2")))
 
     def test_postoptimal_analysis_shows_both_sides_of_a_kink(self):
         # At most 4 in all and 4 of the better: more of either gains nothing or little.

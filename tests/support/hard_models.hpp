@@ -21,6 +21,25 @@ inline Model modelOf(const MatrixXd& a, const VectorXd& cost, const char* name =
   return lp;
 }
 
+/// Integers with bounds of every kind: optimal, infeasible and unbounded in similar shares.
+inline Model arbitraryModel(Random& random) {
+  const Index m = 1 + below(random, 5);
+  const Index n = 1 + below(random, 6);
+  const MatrixXd a = randomIntegers(random, m, n, 3, 0.7);
+  Model lp = modelOf(a, randomIntegers(random, n, 1, 3));
+  const auto surround = [&](const VectorXd& values, VectorXd& lower, VectorXd& upper) {
+    for (Index k = 0; k < values.size(); ++k) {
+      lower[k] = values[k] - pick(random, {0.0, 0.0, 2.0, unlimited, unlimited});
+      upper[k] = values[k] + pick(random, {0.0, 3.0, unlimited, unlimited});
+    }
+  };
+  const VectorXd x = randomIntegers(random, n, 1, 4);
+  surround(x, lp.columnLower, lp.columnUpper);
+  surround(a * x + randomIntegers(random, m, 1, 9, 0.4), lp.rowLower, lp.rowUpper);
+  lp.maximize = oneIn(random, 2);
+  return lp;
+}
+
 /// Feasible, without costs, and with each equation written as two inequalities.
 inline Model equationsAsPairs(Random& random) {
   MatrixXd a = randomIntegers(random, 1 + below(random, 4), 2 + below(random, 4), 3);

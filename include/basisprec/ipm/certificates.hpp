@@ -40,7 +40,7 @@ class RayVerifier {
   }
 
   /// Cleans x and tells whether it is a direction that improves the objective and that no bound
-  /// stops.
+  /// stops. H must map it to zero.
   bool provesDescent(Vec& x, Source source) const {
     for (Index j = 0; j < x.size(); ++j)
       x[j] = isFinite(x[j] > 0 ? lp_.columnUpper[j] : lp_.columnLower[j]) ? Real(0) : x[j];
@@ -51,7 +51,10 @@ class RayVerifier {
         const bool stopped = isFinite(activity.sum.value() > 0 ? lp_.rowUpper[i] : lp_.rowLower[i]);
         if (stopped && !proof.forgive(activity)) return false;
       }
-      for (Index j = 0; j < ray.size(); ++j) proof.value.add(-senseOf(lp_) * lp_.cost[j], ray[j]);
+      for (int j = 0; j < ray.size(); ++j) {
+        if (!proof.forgive(model_.hessianTimes(ray, j, 1))) return false;
+        proof.value.add(-senseOf(lp_) * lp_.cost[j], ray[j]);
+      }
       return proof.holds(source);
     });
   }

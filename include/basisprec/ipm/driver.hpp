@@ -48,9 +48,7 @@ class LpDriver {
   static constexpr Real closeEnoughToFinish = Real(1e-4);
 
   LpStatus decide(KeptIterate<Real>* kept) {
-    if ((lp_.columnLower.array() > lp_.columnUpper.array()).any() ||
-        (lp_.rowLower.array() > lp_.rowUpper.array()).any())
-      return LpStatus::Infeasible;
+    if (hasCrossedBounds(lp_)) return LpStatus::Infeasible;
     if (options_.presolve) kept == nullptr ? solvePresolved() : seekContradiction();
     if (isOpen()) solveByInteriorPoints(kept);
     if (isOpen() && !options_.presolve) seekContradiction();

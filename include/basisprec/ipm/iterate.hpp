@@ -42,7 +42,7 @@ class Iterate {
   Array z;
 
   Vec rowResidual;     ///< rhs - A x
-  Vec dualResidual;    ///< cost - Aᵀy - Σ sign z; zero for a fixed variable
+  Vec dualResidual;    ///< cost + H x - Aᵀy - Σ sign z; zero for a fixed variable
   Array pairResidual;  ///< sign (x - bound) - s
   Real mu = 0;
   Real primalError = 0;
@@ -95,11 +95,12 @@ class Iterate {
   void evaluate() {
     const Compressed<Real>& a = form.matrix;
     rowResidual = form.rhs;
-    dualResidual.resize(form.cols());
+    dualResidual = form.gradient(cost, x);
+    const Real quadraticPart = form.isQuadratic() ? (dualResidual - cost).dot(x) / 2 : 0;
     Real fixedPart = 0;
     for (int j = 0; j < form.cols(); ++j) {
       const Real value = x[j];
-      Real reduced = cost[j];
+      Real reduced = dualResidual[j];
       for (int p = a.begin(j); p < a.end(j); ++p) {
         rowResidual[a.index[p]] -= a.value[p] * value;
         reduced -= a.value[p] * y[a.index[p]];
@@ -116,9 +117,9 @@ class Iterate {
     primalError =
         std::max(maxNorm(rowResidual), pairs() > 0 ? pairResidual.abs().maxCoeff() : Real(0));
     dualError = maxNorm(dualResidual);
-    primalObjective = form.offset + releasedPart_ + cost.dot(x);
-    dualObjective =
-        form.offset + releasedPart_ + fixedPart + form.rhs.dot(y) + (sign * bound * z).sum();
+    primalObjective = form.offset + releasedPart_ + cost.dot(x) + quadraticPart;
+    dualObjective = form.offset + releasedPart_ + fixedPart + form.rhs.dot(y) +
+                    (sign * bound * z).sum() - quadraticPart;
   }
 
   void move(const Direction<Real>& d, Real primalLength, Real dualLength) {

@@ -23,12 +23,17 @@ struct PathSettings {
   double accuracy = 0.3;          ///< NewtonSystem::accuracy; this is Schork's.
   bool fixing = true;
   bool selfDual = false;  ///< From the start; else only once Mehrotra's steps are blocked.
+  bool oneLength =
+      false;  ///< For both parts of a step. With H only that surely lowers the residuals.
 
   /// After a failure, inexact solves and fixed variables are the first suspects.
   static PathSettings embedded(const char* problem = nullptr) {
     return {problem, 0.1, false, true};
   }
   static PathSettings careful() { return {nullptr, 0.03, false, false}; }
+  static PathSettings quadratic(bool isCareful) {
+    return {nullptr, isCareful ? 0.03 : 0.3, false, false, isCareful};
+  }
 };
 
 template <class Real>
@@ -75,7 +80,7 @@ class PathFollowing {
       if (settings.selfDual) newton_.loosenUnmoved(direction);
       if (kept != nullptr && kept->keepIfDue(it, kkt_)) kept = nullptr;
       if (isAnswer()) return Status::Success;
-      if (!settings.selfDual) chooseMethod();
+      if (!settings.selfDual && !it.form.isQuadratic()) chooseMethod();
       if (isStalled() && !inDiagonalPhase()) return Status::Stagnated;
     }
     return Status::IterationLimit;
@@ -118,6 +123,10 @@ class PathFollowing {
   }
 
   void startCold() {
+    if (it.form.isQuadratic()) {
+      leaveDiagonalPhase();
+      return chooseStartingPoint(it, kkt_, monitor_);
+    }
     diagonal_.setMatrix(eigenView(it.form.matrix));
     monitor_.poll("interior point");
     chooseStartingPoint(it, diagonal_, monitor_);
@@ -181,8 +190,9 @@ class PathFollowing {
     const KktStatistics before = solver.statistics();
     rowResidualBefore_ = it.rowResidual;
     dualResidualBefore_ = it.dualResidual;
-    const bool taken = selfDual_ ? selfDual_->take(solver)
-                                 : MehrotraStep<Real>(it, newton_, direction).take(solver);
+    const bool taken =
+        selfDual_ ? selfDual_->take(solver)
+                  : MehrotraStep<Real>(it, newton_, direction).take(solver, settings.oneLength);
     const Index iterations = solver.statistics().iterations - before.iterations;
     const Index updates = solver.statistics().basisUpdates - before.basisUpdates;
     (inDiagonalPhase() ? totals_.diagonalIterations : totals_.krylovIterations) += iterations;
@@ -190,6 +200,7 @@ class PathFollowing {
     totals_.factorNonZeros = std::max(totals_.factorNonZeros, solver.statistics().factorNonZeros);
     if (!taken) return false;
     ++totals_.iterations;
+    totals_.basisSteps += solver.statistics().basisSteps - before.basisSteps;
     noteIfBest();
     if (options_.log) {
       options_.log({settings.problem != nullptr ? settings.problem

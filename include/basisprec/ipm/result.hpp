@@ -132,6 +132,7 @@ struct LpResult {
   Index removedRows = 0;     ///< By presolve; zero if the model had to be solved as given.
   Index removedColumns = 0;  ///< Likewise.
   bool warmStarted = false;  ///< Whether the steps began at the iterate of an LpWarmStart.
+  Index basisSteps = 0;      ///< The steps that iterated on a basis.
 };
 
 /// How the optimal value follows a change t of one number.

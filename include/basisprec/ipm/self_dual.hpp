@@ -20,7 +20,7 @@ class SelfDualStep {
   using Array = typename Iterate<Real>::Array;
 
   /// Any interior iterate will do. The direction of each step is left in `direction`.
-  SelfDualStep(Iterate<Real>& iterate, const NewtonSystem<Real>& newton, Direction<Real>& direction)
+  SelfDualStep(Iterate<Real>& iterate, NewtonSystem<Real>& newton, Direction<Real>& direction)
       : it_(iterate), newton_(newton), rest_(direction), kappa_(it_.pairs() > 0 ? it_.mu : 1) {}
 
   /// Whether the last step halved the embedding's μ since the last one that did. Its residuals fall
@@ -99,7 +99,7 @@ class SelfDualStep {
   }
 
   Iterate<Real>& it_;
-  const NewtonSystem<Real>& newton_;
+  NewtonSystem<Real>& newton_;
   Direction<Real>& rest_;
   Direction<Real> perTau_;
   Real kappa_;

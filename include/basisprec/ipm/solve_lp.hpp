@@ -12,13 +12,18 @@ namespace basisprec {
 namespace detail {
 
 template <class Real>
-LpResult<Real> solveChecked(const LinearProgram<Real>& model, KktSolver<Real>& kkt,
-                            const LpOptions& options, KeptIterate<Real>* kept) {
+void checkInput(const LinearProgram<Real>& model, const LpOptions& options) {
   checkModel(model);
   require(!isNan(options.gapTolerance + options.feasibilityTolerance +
                  options.dualFeasibilityTolerance),
           "a tolerance is NaN");
   require(options.maxIterations >= 0, "the iteration limit must not be negative");
+}
+
+template <class Real>
+LpResult<Real> solveChecked(const LinearProgram<Real>& model, KktSolver<Real>& kkt,
+                            const LpOptions& options, KeptIterate<Real>* kept) {
+  checkInput(model, options);
   return TolerantDriver<Real>(model, kkt, options).run(kept);
 }
 

@@ -1,6 +1,6 @@
 // The scaled, and perhaps dualized, model that the method works on (Schork 2018, 6.1):
 //
-//   minimize costᵀx  subject to  [M I] x = rhs,  lower <= x <= upper.
+//   minimize costᵀx + ½ xᵀH x  subject to  [M I] x = rhs,  lower <= x <= upper.
 #pragma once
 
 #include <array>
@@ -20,7 +20,9 @@ class StandardForm {
  public:
   using Vec = Vector<Real>;
 
-  Compressed<Real> matrix;  ///< [M I]
+  Compressed<Real> matrix;   ///< [M I]
+  Compressed<Real> hessian;  ///< Of M's columns, with both triangles. An LP's has no columns.
+  Vec curvature;             ///< Its diagonal.
   Vec rhs;
   Vec cost;
   Vec lower;
@@ -31,14 +33,14 @@ class StandardForm {
   std::vector<int> origin;
 
   StandardForm(const LinearProgram<Real>& lp, bool dualized, const Monitor& monitor = {},
-               const BoundSizes<Real>& sizes = {})
+               const BoundSizes<Real>& sizes = {}, const Compressed<Real>* userHessian = nullptr)
       : sense_(senseOf(lp)), dualized_(dualized) {
     Compressed<Real> a = compress<Real>(lp.matrix);
     constexpr Real wellScaled = 8;  // a model with largest entries from 0.5 to this keeps its units
     scaling = equilibrate(a, wellScaled);
     monitor.poll("scale");
-    boundScale_ = scaleFor(magnitudesOfBounds(lp, sizes));
-    costScale_ = scaleFor(magnitudesOfCosts(lp));
+    boundScale_ = scaleFor(magnitudesOfBounds(lp, sizes, userHessian));
+    costScale_ = scaleFor(magnitudesOfCosts(lp, userHessian));
     const Vec rowScale = boundScale_ * scaling.row;
     const Vec columnScale = scaling.column / boundScale_;
     const Bounds rows{lp.rowLower.cwiseProduct(rowScale), lp.rowUpper.cwiseProduct(rowScale)};
@@ -51,6 +53,7 @@ class StandardForm {
       buildPrimal(std::move(a), c, rows, columns);
     }
     monitor.poll("scale");
+    if (userHessian != nullptr) takeHessian(*userHessian);
     sortColumns();
     offset = lp.offset / objectiveToUser(1);
   }
@@ -58,6 +61,14 @@ class StandardForm {
   int rows() const { return matrix.rows; }
   int cols() const { return matrix.cols(); }
   int firstSlack() const { return cols() - rows(); }
+
+  bool isQuadratic() const { return hessian.cols() > 0; }
+
+  /// The gradient of the objective, given the linear costs.
+  Vec gradient(Vec costs, const Vec& x) const {
+    for (int j = 0; j < hessian.cols(); ++j) costs[j] += hessian.dot(j, x.data());
+    return costs;
+  }
 
   /// M.
   Compressed<Real> structurals() const {
@@ -140,12 +151,23 @@ class StandardForm {
     matrix.closeColumn();
   }
 
-  /// Sorts M by column length, so that the loops of every pass over it are predicted well.
+  void takeHessian(const Compressed<Real>& given) {
+    hessian = given;
+    applyScaling(hessian, {scaling.column, sense_ * costScale_ / boundScale_ * scaling.column});
+    curvature.setZero(hessian.cols());
+    for (int j = 0; j < hessian.cols(); ++j) {
+      for (const auto [i, value] : hessian.entriesOf(j)) curvature[j] += i == j ? value : 0;
+    }
+  }
+
+  /// Sorts M by column length, so that the loops of every pass over it are predicted well. A
+  /// Hessian would lose more by that order.
   void sortColumns() {
     constexpr int longColumn = 32;  // from here on, one misprediction a column costs little
     origin.resize(firstSlack());
     std::iota(origin.begin(), origin.end(), 0);
-    sortByKey(origin, [&](int j) { return std::min(matrix.length(j), longColumn); });
+    if (!isQuadratic())
+      sortByKey(origin, [&](int j) { return std::min(matrix.length(j), longColumn); });
     for (int j = firstSlack(); j < cols(); ++j) origin.push_back(j);
     matrix = matrix.select(origin);
     for (Vec* v : {&cost, &lower, &upper}) {

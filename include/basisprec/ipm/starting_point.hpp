@@ -13,13 +13,13 @@ void chooseStartingPoint(Iterate<Real>& it, KktSolver<Real>& kkt, const Monitor&
   using Vec = Vector<Real>;
   const StandardForm<Real>& form = it.form;
   Vec g = Vec::Ones(form.cols());
-  Vec cost = form.cost;
+  g.head(form.curvature.size()) += form.curvature;  // so that a singular H leaves the solves easy
   for (int j = 0; j < form.cols(); ++j) {
-    if (it.fixed[j] == 0) continue;
-    g[j] = std::numeric_limits<Real>::infinity();
-    cost[j] = 0;
+    if (it.fixed[j] != 0) g[j] = std::numeric_limits<Real>::infinity();
   }
-  uninterrupted(kkt.update(g, limitedBy<KktUpdateOptions>(monitor)));
+  const bool isReady =
+      uninterrupted(kkt.update(g, limitedBy<KktUpdateOptions>(monitor))) == Status::Success;
+  if (!isReady) return it.evaluate();
   const auto solveRoughly = [&](const Vec& a, const Vec& b, Vec& x, Vec& y) {
     // The shifts below swamp all but the first digit. The rows are what the steps must mend.
     constexpr double oneDigit = 10;
@@ -34,6 +34,8 @@ void chooseStartingPoint(Iterate<Real>& it, KktSolver<Real>& kkt, const Monitor&
   Vec step;
   solveRoughly(Vec::Zero(form.cols()), form.rhs - multiply(form.matrix, it.x), step, it.y);
   it.x += step;
+  Vec cost = form.gradient(form.cost, it.x);
+  for (int j = 0; j < form.cols(); ++j) cost[j] = it.fixed[j] != 0 ? 0 : cost[j];
   solveRoughly(cost, Vec::Zero(form.rows()), step, it.y);
   // If the cost lies in the row space, the multipliers would start at zero.
   constexpr Real keptOfCost = Real(0.05);

@@ -12,11 +12,11 @@ class MehrotraStep {
   using Array = typename Iterate<Real>::Array;
 
   /// The direction is left in `direction`.
-  MehrotraStep(Iterate<Real>& iterate, const NewtonSystem<Real>& newton, Direction<Real>& direction)
+  MehrotraStep(Iterate<Real>& iterate, NewtonSystem<Real>& newton, Direction<Real>& direction)
       : it_(iterate), newton_(newton), best_(direction) {}
 
   /// Returns false, and leaves the iterate alone, if the linear algebra fails.
-  bool take(KktSolver<Real>& kkt) {
+  bool take(KktSolver<Real>& kkt, bool oneLength = false) {
     if (!newton_.update(kkt)) return false;
     const KktTraits traits = kkt.traits();
     const Array products = it_.s * it_.z;
@@ -33,6 +33,7 @@ class MehrotraStep {
     for (int k = 0; k < traits.extraCorrectors && it_.pairs() > 0 && recentre(kkt, centre, target);)
       ++k;
     chooseLengths();
+    if (oneLength) primalLength_ = dualLength_ = std::min(primalLength_, dualLength_);
     it_.move(best_, primalLength_, dualLength_);
     return true;
   }
@@ -87,7 +88,7 @@ class MehrotraStep {
   }
 
   Iterate<Real>& it_;
-  const NewtonSystem<Real>& newton_;
+  NewtonSystem<Real>& newton_;
   Direction<Real>& best_;
   Real primalLength_ = 0;
   Real dualLength_ = 0;

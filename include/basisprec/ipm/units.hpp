@@ -5,6 +5,7 @@
 #include <initializer_list>
 #include <optional>
 
+#include "basisprec/core/compressed.hpp"
 #include "basisprec/ipm/model.hpp"
 
 namespace basisprec::detail {
@@ -14,7 +15,8 @@ namespace basisprec::detail {
 template <class Real>
 struct Magnitudes {
   Real smallest = 1;
-  Real typical = 1;  ///< The median of those up to 1e5 times the smallest.
+  Real typical = 1;      ///< The median of those up to 1e5 times the smallest.
+  bool isKnown = false;  ///< Whether there is any.
 
   Magnitudes(std::initializer_list<const Vector<Real>*> vectors) {
     std::vector<Real> sizes;
@@ -23,7 +25,8 @@ struct Magnitudes {
         if (isFinite(x) && x != 0) sizes.push_back(std::abs(x));
       }
     }
-    if (sizes.empty()) return;
+    isKnown = !sizes.empty();
+    if (!isKnown) return;
     const auto medianUpTo = [&](auto end) {
       const auto middle = sizes.begin() + (end - sizes.begin() - 1) / 2;
       std::nth_element(sizes.begin(), middle, end);
@@ -40,20 +43,33 @@ struct Magnitudes {
   }
 };
 
-template <class Real>
-Magnitudes<Real> magnitudesOfCosts(const LinearProgram<Real>& lp) {
-  return {&lp.cost};
-}
-
 /// If set, they take the place of a model's own: one with widened rows keeps those of the original.
 template <class Real>
 using BoundSizes = std::optional<Magnitudes<Real>>;
 
+/// Where no bound has a size, that of x is where the Hessian balances the costs.
 template <class Real>
 Magnitudes<Real> magnitudesOfBounds(const LinearProgram<Real>& lp,
-                                    const BoundSizes<Real>& given = {}) {
+                                    const BoundSizes<Real>& given = {},
+                                    const Compressed<Real>* hessian = nullptr) {
   if (given) return *given;
-  return {&lp.rowLower, &lp.rowUpper, &lp.columnLower, &lp.columnUpper};
+  const Magnitudes<Real> own{&lp.rowLower, &lp.rowUpper, &lp.columnLower, &lp.columnUpper};
+  if (own.isKnown || hessian == nullptr) return own;
+  Vector<Real> balanced = lp.cost;
+  for (int j = 0; j < hessian->cols(); ++j)
+    balanced[j] = hessian->length(j) > 0 ? balanced[j] / hessian->columnMax(j) : 0;
+  return {&balanced};
+}
+
+/// A Hessian counts with the costs that it gives to a variable of typical size.
+template <class Real>
+Magnitudes<Real> magnitudesOfCosts(const LinearProgram<Real>& lp,
+                                   const Compressed<Real>* hessian = nullptr) {
+  if (hessian == nullptr) return {&lp.cost};
+  const Real size = magnitudesOfBounds(lp, {}, hessian).typical;
+  Vector<Real> costs = lp.cost.cwiseAbs();
+  for (int j = 0; j < hessian->cols(); ++j) costs[j] += size * hessian->columnMax(j);
+  return {&costs};
 }
 
 }  // namespace basisprec::detail

@@ -20,13 +20,13 @@ class Verdict {
   const Real dualTolerance;
 
   Verdict(const LinearProgram<Real>& lp, const LpOptions& options,
-          const BoundSizes<Real>& sizes = {})
+          const BoundSizes<Real>& sizes = {}, const Compressed<Real>* hessian = nullptr)
       : gapTolerance(orDefault(options.gapTolerance)),
         feasibilityTolerance(orDefault(options.feasibilityTolerance)),
         dualTolerance(options.dualFeasibilityTolerance < 0
                           ? feasibilityTolerance
                           : static_cast<Real>(options.dualFeasibilityTolerance)),
-        model_(lp),
+        model_(lp, hessian),
         points_(model_, sizes),
         rays_(model_),
         point_(judged(Vec::Zero(lp.matrix.cols()), Vec::Zero(lp.matrix.rows()), Source::Iterate)) {}
@@ -94,10 +94,15 @@ class Verdict {
     result.dualResidual = point_.errors.dual;
     result.gap = point_.errors.gap;
     Wide<Real> objective(lp.offset);
-    for (Index j = 0; j < result.x.size(); ++j) objective.addProduct(lp.cost[j], result.x[j]);
+    result.reducedCosts = lp.cost - multiplyAdjoint(model_.columns, result.y);
+    for (int j = 0; j < result.x.size(); ++j) {
+      const Real bend = model_.hessianTimes(result.x, j, 1).sum.value();
+      objective.addProduct(lp.cost[j], result.x[j]);
+      objective.addProduct(bend / 2, result.x[j]);
+      result.reducedCosts[j] += bend;
+    }
     result.objective = point_.objective.value_or(objective.value());
     result.activities = multiplyAdjoint(model_.rows, result.x);
-    result.reducedCosts = lp.cost - multiplyAdjoint(model_.columns, result.y);
     return std::move(result);
   }
 
@@ -117,7 +122,7 @@ class Verdict {
     const Real sense = senseOf(model_.lp);
     Point point{model_.withinBounds(x), sense * model_.withAllowedSigns(sense * y), {}, {}};
     // Without costs y = 0 is optimal, whereas an iterate's y may be any multiple of a null vector.
-    if (model_.lp.cost.isZero(0)) point.y.setZero();
+    if (model_.hessian == nullptr && model_.lp.cost.isZero(0)) point.y.setZero();
     point.errors = points_.errors(point.x, point.y, source);
     return point;
   }

@@ -1,4 +1,6 @@
 // The check behind Optimal. It sees only the user's model and the proposed point.
+//
+// A point is optimal for a convex QP if it is so for the LP whose costs are the gradient there.
 #pragma once
 
 #include "basisprec/core/eigen_input.hpp"
@@ -8,8 +10,9 @@
 namespace basisprec::detail {
 
 /// Where a point or a ray comes from. The errors of an iterate may hide anything, whereas a basis
-/// defines its vectors exactly, and leaves only their rounding.
-enum class Source { Iterate, Basis };
+/// defines its vectors exactly, and leaves only their rounding. An iterate is settled if the model
+/// is known to have an optimum.
+enum class Source { Iterate, SettledIterate, Basis };
 
 /// A sum of products in extended precision, and the sum of their sizes.
 template <class Real>
@@ -37,9 +40,16 @@ struct ModelLines {
   const LinearProgram<Real>& lp;
   Compressed<Real> columns;
   Compressed<Real> rows;
+  const Compressed<Real>* hessian;  ///< With both triangles; null for an LP.
 
-  explicit ModelLines(const LinearProgram<Real>& model)
-      : lp(model), columns(compress<Real>(model.matrix)), rows(columns.transposed()) {}
+  explicit ModelLines(const LinearProgram<Real>& model, const Compressed<Real>* h = nullptr)
+      : lp(model), columns(compress<Real>(model.matrix)), rows(columns.transposed()), hessian(h) {}
+
+  /// sign times entry j of H x.
+  SumOfTerms<Real> hessianTimes(const Vector<Real>& x, int j, Real sign) const {
+    return hessian != nullptr ? SumOfTerms<Real>().addLine(*hessian, j, x, sign)
+                              : SumOfTerms<Real>();
+  }
 
   Vector<Real> withinBounds(const Vector<Real>& x) const {
     return x.cwiseMax(lp.columnLower).cwiseMin(lp.columnUpper);
@@ -67,11 +77,12 @@ class Verifier {
 
   explicit Verifier(const ModelLines<Real>& model, const BoundSizes<Real>& sizes = {})
       : model_(model), lp_(model.lp) {
-    const Magnitudes<Real> costs = magnitudesOfCosts(lp_);
+    const Magnitudes<Real> costs = magnitudesOfCosts(lp_, model.hessian);
     costUnit_ = std::min(Real(1), costs.typical);
-    const Magnitudes<Real> bounds = magnitudesOfBounds(lp_, sizes);
+    const Magnitudes<Real> bounds = magnitudesOfBounds(lp_, sizes, model.hessian);
     boundUnit_ = std::min(Real(1), bounds.typical);
     objectiveUnit_ = std::min(Real(1), costs.smallest) * std::min(Real(1), bounds.smallest);
+    smallestTerm_ = costs.smallest * bounds.smallest;
   }
 
   /// For x within its bounds and y with allowed signs.
@@ -106,7 +117,10 @@ class Verifier {
     }
     Real rounded = 0;  // what the rounding of x and y can change in the objectives, over eps
     for (int j = 0; j < x.size(); ++j) {
-      SumOfTerms<Real> reduced;
+      SumOfTerms<Real> reduced = model_.hessianTimes(x, j, sense);
+      const Real bend = reduced.sum.value();
+      objective.add(bend / 2, x[j]);
+      gap.add(bend, x[j]);
       reduced.add(sense, lp_.cost[j]);
       const Real z = reduced.addLine(model_.columns, j, y, -1).sum.value();
       const Real bound = z > 0 ? lp_.columnLower[j] : lp_.columnUpper[j];
@@ -122,12 +136,14 @@ class Verifier {
       const Real largest = model_.columns.columnMax(j);
       e.dual =
           std::max(e.dual, unexcused(std::abs(z), reduced.terms + dualNoise * largest, source) /
-                               columnUnit(j));
+                               (columnUnit(j) + std::abs(bend)));
     }
     // The violations are first-order terms of both signs, and rarely add up in full.
     constexpr Real doubtShare = Real(0.25);
     const Real difference = std::max(std::abs(gap.sum.value()), doubtShare * doubt);
-    const Real excused = source == Source::Basis ? rounding * rounded : Real(0);
+    Real excused = source == Source::Iterate ? Real(0) : rounding * rounded;
+    if (source == Source::SettledIterate)
+      excused = std::min(excused, squareRootOfEps<Real>() * smallestTerm_);
     const Real mean = objective.sum.value() + sense * lp_.offset - gap.sum.value() / 2;
     e.gap = std::max(Real(0), difference - excused) / (objectiveUnit_ + std::abs(mean));
     return isFinite(difference + rounded + e.primal + e.dual) ? e : Errors{failed, failed, failed};
@@ -140,7 +156,8 @@ class Verifier {
 
   /// Likewise for a reduced cost of the wrong sign.
   Real columnUnit(int j) const {
-    return unitOf(lp_.cost[j], costUnit_, model_.columns.columnMax(j));
+    const Real bend = model_.hessian != nullptr ? boundUnit_ * model_.hessian->columnMax(j) : 0;
+    return unitOf(lp_.cost[j], costUnit_, model_.columns.columnMax(j)) + std::min(costUnit_, bend);
   }
 
  private:
@@ -163,6 +180,7 @@ class Verifier {
   Real costUnit_;
   Real boundUnit_;
   Real objectiveUnit_;
+  Real smallestTerm_;  // of the objective, for values of the size of the bounds
 };
 
 }  // namespace basisprec::detail
