@@ -17,11 +17,12 @@ class Case:
     status: str = "optimal"
     objective: float | None = None
     kind: str = ""  # of its right-hand side and weights; see solve.cpp
+    accuracy: float = 1e-7  # of the published objective
 
     def accepts(self, status: object, objective: object) -> bool:
         if status != self.status or self.objective is None:
             return status == self.status
-        tolerance = 1e-7 * (1 + abs(self.objective))
+        tolerance = self.accuracy * (1 + abs(self.objective))
         return isinstance(objective, int | float) and abs(objective - self.objective) <= tolerance
 
 
@@ -77,6 +78,17 @@ class Collection:
         chosen = [case for case in listed if case.name.removeprefix("lp_") in WEIGHTED]
         cases = [grid(3, 5), grid(3, 9), grid(3, 35), *chosen]
         return [replace(case, kind="weighted") for case in cases]
+
+    def quadratic_models(self) -> list[Case]:
+        return [
+            Case(
+                Path(row["file"]).name.split(".")[0],
+                str(self.data / row["file"]),
+                objective=float(row["objective"]),
+                accuracy=2e-6,
+            )
+            for row in (self.table("qp.tsv") if (self.data / "qp.tsv").exists() else [])
+        ]
 
     def models(self, pattern: str = "") -> list[Case]:
         if not self.public:

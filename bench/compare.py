@@ -11,6 +11,7 @@ import bounded_fits
 import factorizations
 import large_problems
 import pages
+import quadratic
 import scan
 import scan_tables
 from cases import Collection
@@ -67,7 +68,10 @@ def main() -> None:
         saved = args.build / ("results" if whole else "results-trial")
         saved.mkdir(exist_ok=True)
         bench = Bench(args.build, args.threads)
-        suites = Suites(bench, cases, args.cap, args.kkt_models, args.only).by_name()
+        shared = Suites(bench, cases, args.cap, args.kkt_models, args.only)
+        suites = shared.by_name()
+        suites["qp"] = lambda: quadratic.public(shared)
+        suites["qp-methods"] = lambda: quadratic.generated(shared)
         suites["kernels"] = lambda: kernels(args.build)
         suites["bounds"] = bounded_fits.run
         suites["factorization"] = lambda: factorizations.run(args.build, args.race)

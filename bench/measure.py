@@ -15,6 +15,7 @@ from pathlib import Path
 from cases import Case
 
 HIGHS = Path(__file__).with_name("run_highs.py")
+QP_PEER = Path(__file__).with_name("run_qp_peer.py")
 PYTHON = Path(__file__).with_name("run_python.py")
 # Runs a command with what cli/process.hpp tells malloc in the C++ programs.
 KEEP_MEMORY = ["env", f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 28}"]
@@ -108,8 +109,11 @@ class Bench:
         answer = json_of(command, cap, self.threads)
         return run_of(answer, answer.get("finished") is True, True, cap)
 
-    def lp(self, case: Case, cap: float, *options: str) -> Run:
-        command = [str(self.build / "basisprec"), "lp", case.source, "--json", "--quiet"]
+    def qp(self, case: Case, cap: float, *options: str) -> Run:
+        return self.lp(case, cap, *options, kind="qp")
+
+    def lp(self, case: Case, cap: float, *options: str, kind: str = "lp") -> Run:
+        command = [str(self.build / "basisprec"), kind, case.source, "--json", "--quiet"]
         answer = json_of([*command, "--time-limit", str(cap + 1), *options], cap, self.threads)
         return lp_run(answer, case, cap)
 
@@ -120,10 +124,16 @@ class Bench:
         return run_of(answer, "seconds" in answer, answer.get("agree") is True, cap)
 
     def highs(self, solver: str, case: Case, cap: float) -> Run:
+        return self.script(HIGHS, case, cap, solver, str(self.threads))
+
+    def qp_peer(self, solver: str, case: Case, cap: float) -> Run:
+        return self.script(QP_PEER, case, cap, solver)
+
+    def script(self, path: Path, case: Case, cap: float, *arguments: str) -> Run:
         opener = gzip.open if case.source.endswith(".gz") else open
         with tempfile.NamedTemporaryFile(suffix=".mps") as copy, opener(case.source, "rb") as file:
             shutil.copyfileobj(file, copy)
             copy.flush()
-            command = [sys.executable, str(HIGHS), copy.name, solver, str(self.threads)]
+            command = [sys.executable, str(path), copy.name, *arguments]
             answer = json_of(command, cap, self.threads)
         return lp_run(answer, case, cap)

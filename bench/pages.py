@@ -6,6 +6,7 @@ from pathlib import Path
 import bounded_fits
 import factorizations
 import large_problems
+import quadratic
 import scan_tables
 import tables
 from suites import Row
@@ -16,6 +17,8 @@ BY_SUITE = tables.BY_SUITE | {
     "direct": large_problems.direct,
     "bounds": bounded_fits.tables,
     "factorization": factorizations.tables,
+    "qp": quadratic.public_tables,
+    "qp-methods": quadratic.generated_tables,
 }
 SHARED = "headline-collections"  # a table to which several suites give lines
 

@@ -13,7 +13,17 @@ from measure import Bench, Run, compile_time, interleaved
 CAP = 20.0
 DEFAULT = ("field", "estimation", "matrices", "weighted", "scaling")
 KKT_CAP = 5.0
-KKT_SOLVERS = ("basis", "stable", "direct", "ldl", "augmented", "cgne", "mrne", "abgmres")
+KKT_SOLVERS = (
+    "basis",
+    "stable",
+    "direct",
+    "ldl",
+    "augmented",
+    "augmented-pure",
+    "cgne",
+    "mrne",
+    "abgmres",
+)
 LP_PEERS = {"ipx": "IPX", "hipo": "HiPO"}
 PYTHON_PEERS = ("lsmr", "spsolve", "dense")
 RHOS = ("1.1", "2", "4", "10")
@@ -108,14 +118,12 @@ class Suites:
 
         def runs(case: Case) -> dict[str, Run]:
             return {
-                f"{method} {rho}": self.bench.lp(
-                    case, 30 * CAP, "--no-presolve", "--method", method, "--rho", rho
-                )
+                f"{method} {rho}": self.bench.lp(case, 30 * CAP, "--method", method, "--rho", rho)
                 for rho in RHOS
                 for method in ("heuristic", "sequential")
             }
 
-        chosen = ("pds-10", "qap12", "covering500")
+        chosen = ("pds-20", "covering500")
         return [row(c, runs(c)) for c in self.cases.models() if c.name.endswith(chosen)]
 
     def compilation(self) -> list[Row]:

@@ -14,6 +14,12 @@ QUICK = 0.1  # a case that both finish within this many seconds is left out of t
 FIELD_ERROR = 1e-6  # in the fitted values, above which a solution counts as wrong
 SMALL_KERNEL = 8  # the largest nullity that counts as small
 SPQR = "SuiteSparseQR"
+THESIS_PDS_20 = {  # Table 6 of Schork 2018, by ρ, in the order of our columns
+    "1.1": (2708, 3700, 3546, 3554),
+    "2": (1899, 4370, 1981, 4109),
+    "4": (1654, 5738, 1648, 5564),
+    "10": (1492, 9225, 1493, 8869),
+}
 
 
 def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
@@ -269,7 +275,7 @@ def scaling(rows: list[Row]) -> dict[str, str]:
 def kkt(rows: list[Row]) -> dict[str, str]:
     def comparison(names: dict[str, str]) -> str:
         common = solved(rows, *names)
-        keys = ("iterations", "krylov_iterations", "basis_updates")
+        keys = ("iterations", "basis_steps", "krylov_iterations", "basis_updates")
         lines = [
             [
                 name,
@@ -280,9 +286,9 @@ def kkt(rows: list[Row]) -> dict[str, str]:
             ]
             for solver, name in names.items()
         ]
-        header = ["", f"Solved in {KKT_CAP:g} s", "Steps", "Krylov iterations", "Basis updates"]
+        header = ["", f"Solved in {KKT_CAP:g} s", "Steps", "On a basis", "Krylov iterations"]
         note = f"\nThe sums are over the {len(common)} of {len(rows)} models that all solve.\n"
-        return table([*header, "Seconds", "Largest peak, MB"], lines) + note
+        return table([*header, "Basis updates", "Seconds", "Largest peak, MB"], lines) + note
 
     return {
         "kkt": comparison({name: f"`{name}`" for name in KKT_SOLVERS}),
@@ -292,11 +298,14 @@ def kkt(rows: list[Row]) -> dict[str, str]:
 
 def searches(rows: list[Row]) -> dict[str, str]:
     def counts(row: Row, rho: str) -> list[str]:
-        return [
+        ours = (
             f"{fact(row, f'{method} {rho}', key):.0f}"
             for method in ("heuristic", "sequential")
             for key in ("basis_updates", "krylov_iterations")
-        ]
+        )
+        if not row["name"].endswith("pds-20"):
+            return list(ours)
+        return [f"{own} ({his})" for own, his in zip(ours, THESIS_PDS_20[rho], strict=True)]
 
     header = ["Model", "ρ", "Heuristic: updates", "CR", "Sequential: updates", "CR"]
     lines = ([r["name"].split("/")[-1], rho, *counts(r, rho)] for r in rows for rho in RHOS)
