@@ -23,6 +23,14 @@ TEST_CASE("every form of a quadratic section gives the same Hessian") {
   CHECK(hessianOfFile(ending) == MatrixXd{{4, 0}, {1, 2}});
 }
 
+TEST_CASE("a column with only quadratic terms may be missing from COLUMNS, as HiGHS writes it") {
+  std::istringstream in(
+      "ROWS\n N obj\nCOLUMNS\n x obj 1\nBOUNDS\n UP b z 5\nQUADOBJ\n y y 2\n z z 3\nENDATA\n");
+  const auto qp = basisprec::readQps(in);
+  CHECK(VectorXd(qp.hessian.diagonal()) == Eigen::Vector3d(0, 3, 2));
+  CHECK(qp.linear.columnUpper[1] == 5);
+}
+
 TEST_CASE("a bad quadratic section is refused with its cause") {
   const auto row = GENERATE(table<std::string, std::string>({
       {"QUADOBJ\n x y 1\n y x 1\n", "QUADOBJ takes only one"},
@@ -30,7 +38,7 @@ TEST_CASE("a bad quadratic section is refused with its cause") {
       {"QSECTION obj\n x y 1\n y x 2\n", "they differ"},
       {"QSECTION r\n x x 1\n", ":7: the quadratic constraint 'r'"},
       {"QCMATRIX r\n x x 1\n", ":7: the quadratic or conic section"},
-      {"QUADOBJ\n x z 1\n", ":8: unknown column 'z'"},
+      {"BOUNDS\n UP b z 1\nQUADOBJ\n x x 1\n", "BOUNDS has the unknown column 'z'"},
       {"QUADOBJ\n x x inf\n", ":8: "},
       {"QUADOBJ\n x x 1\nQMATRIX\n", ":9: the objective has a second"},
   }));

@@ -4,6 +4,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 
 #include "basisprec/core/quadratic_program.hpp"
 #include "basisprec/io/mps_card.hpp"
@@ -37,6 +38,9 @@ class MpsParser {
     numbers_.finish();
     if (!objectiveName_.empty() && model_.objective < 0)
       lines_.fail("OBJNAME " + inQuotes(objectiveName_) + " is not an N row");
+    if (!onlyInBounds_.empty())
+      lines_.fail("BOUNDS has the unknown column " +
+                  inQuotes(model_.columnNames[*onlyInBounds_.begin()]));
     QuadraticProgram<Real> qp{model_.build(), {}};
     if (takesHessian_) qp.hessian = hessian_.build(model_.columnNames.size());
     if (const auto pair = hessian_.fault)
@@ -100,8 +104,9 @@ class MpsParser {
   }
 
   [[noreturn]] void refusePart(const std::string& part) const {
-    lines_.fail(part + " is not supported: the model is not a linear program" +
-                (takesHessian_ ? ", with or without a quadratic objective" : ""));
+    lines_.fail(part + " is not supported: " +
+                (takesHessian_ ? "only the objective may be quadratic, and all else must be linear"
+                               : "the model is not a linear program"));
   }
 
   bool readHessianHeader(const std::string& key) {
@@ -130,13 +135,23 @@ class MpsParser {
     return false;
   }
 
+  /// HiGHS leaves a column out of COLUMNS if it has only quadratic terms.
+  int columnOrNew(std::string_view name) {
+    const int known = model_.columnNames.find(name);
+    if (known >= 0) return known;
+    if (!takesHessian_ || name.empty()) lines_.fail("unknown column " + inQuotes(name));
+    if (model_.columnNames.size() >= lines_.options().maxDimension)
+      lines_.fail("the columns exceed the limit");
+    warn("a column of the quadratic section is not in COLUMNS, and is taken as new");
+    return *onlyInBounds_.insert(model_.column(name, false)).first;
+  }
+
   void readHessianEntries() {
     const EntryCard card = cutEntries(model_.columnNames);
     const auto columnOf = [&](std::string_view name) {
-      const int j = model_.columnNames.find(name);
-      if (j < 0)
-        lines_.fail(name.empty() ? "expected two columns and a value"
-                                 : "unknown column " + inQuotes(name));
+      if (name.empty()) lines_.fail("expected two columns and a value");
+      const int j = columnOrNew(name);
+      onlyInBounds_.erase(j);
       return j;
     };
     if (hessian_.entries() >= lines_.options().maxEntries)
@@ -308,8 +323,7 @@ class MpsParser {
     const BoundCard card = cutBound();
     if (card.type == "SC" || card.type == "SI")
       refusePart("the semi-continuous bound " + card.type);
-    const int j = model_.columnNames.find(card.column);
-    if (j < 0) lines_.fail("unknown column " + inQuotes(card.column));
+    const int j = columnOrNew(card.column);
     const Real value =
         card.needsValue() ? model_.widened(numbers_.parse<Real>(card.value, true)) : Real(0);
     if (isInf(value) && card.type[0] != (value > 0 ? 'U' : 'L'))
@@ -329,7 +343,8 @@ class MpsParser {
   std::string objectiveName_;
   std::optional<std::string> owner_;
   std::map<std::string, std::string>
-      firstSets_;  // by section, as the sections' own lines name them
+      firstSets_;               // by section, as the sections' own lines name them
+  std::set<int> onlyInBounds_;  // new columns that the quadratic section has yet to name
   bool inLaterSet_ = false;
   bool skipping_ = false;
   bool inIntegers_ = false;
