@@ -57,6 +57,56 @@ TEST_CASE("without bounds the size of x follows from the costs and the Hessian")
   CHECK(std::abs(basisprec::solveQp(qp).objective / -5e-13 - 1) < 1e-6);
 }
 
+TEST_CASE("bounds that stand for infinity do not change a QP's optimum") {
+  const double far = GENERATE(1e6, 1e9, 1e15);
+  const bool isPositive = GENERATE(false, true);
+  Quadratic qp{modelOf(MatrixXd::Ones(1, 2), Eigen::Vector2d(0, -1)),
+               MatrixXd{{2, 1}, {1, 2}}.sparseView()};
+  qp.linear.rowUpper[0] = far;
+  qp.linear.columnLower.setConstant(isPositive ? 0 : -far);
+  qp.linear.columnUpper.setConstant(far);
+  const auto result = basisprec::solveQp(qp);
+  CHECK(result.status == basisprec::LpStatus::Optimal);
+  CHECK(std::abs(result.objective + (isPositive ? 0.25 : 1.0 / 3)) < 1e-7);
+}
+
+TEST_CASE("a tiny curvature puts the optimum far away") {
+  Quadratic qp{modelOf(MatrixXd::Ones(1, 2), Eigen::Vector2d(-1, -1)),
+               MatrixXd{{1e-10, 0}, {0, 1}}.sparseView()};
+  qp.linear.columnLower.setZero();
+  const auto result = basisprec::solveQp(qp);
+  CHECK(result.status == basisprec::LpStatus::Optimal);
+  CHECK(std::abs(result.objective / -5e9 - 1) < 1e-7);
+}
+
+TEST_CASE("the large terms of a Hessian of low rank excuse no poor optimum") {
+  // The dual of a support vector machine in raw units. Its primal is well scaled.
+  const double unit = GENERATE(10, 100, 1000, 10000);
+  constexpr Index n = 40;
+  constexpr Index k = 3;
+  constexpr double price = 100;
+  Random random(7);
+  const MatrixXd data = (unit * randomDense(random, n, k)).array().round();
+  const VectorXd label = randomDense(random, n, 1).array().sign();
+  Quadratic dual{modelOf(label.transpose(), -VectorXd::Ones(n)),
+                 (data * data.transpose()).sparseView()};
+  dual.linear.rowLower[0] = dual.linear.rowUpper[0] = 0;
+  dual.linear.columnLower.setZero();
+  dual.linear.columnUpper.setConstant(price);
+  MatrixXd margins(n, k + 1 + n);
+  margins << data / unit, label, MatrixXd::Identity(n, n);
+  VectorXd curvature = VectorXd::Zero(margins.cols());
+  curvature.head(k).setConstant(1 / (unit * unit));
+  Quadratic primal{modelOf(margins, VectorXd::Zero(margins.cols())),
+                   MatrixXd(curvature.asDiagonal()).sparseView()};
+  primal.linear.cost.tail(n).setConstant(price);
+  primal.linear.columnLower.tail(n).setZero();
+  primal.linear.rowLower.setOnes();
+  const auto result = basisprec::solveQp(dual);
+  CHECK((result.status == basisprec::LpStatus::Optimal || unit > 100));
+  CHECK(std::abs(result.objective / basisprec::solveQp(primal).objective + 1) < 1e-6);
+}
+
 TEST_CASE("solveQp stops at its limits") {
   basisprec::QpOptions options;
   options.maxIterations = 2;

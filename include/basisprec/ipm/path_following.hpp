@@ -23,17 +23,18 @@ struct PathSettings {
   double accuracy = 0.3;          ///< NewtonSystem::accuracy; this is Schork's.
   bool fixing = true;
   bool selfDual = false;  ///< From the start; else only once Mehrotra's steps are blocked.
-  bool oneLength =
-      false;  ///< For both parts of a step. With H only that surely lowers the residuals.
+  /// With H, only one length for both parts of a step surely lowers the residuals.
+  bool oneLength = false;
 
   /// After a failure, inexact solves and fixed variables are the first suspects.
   static PathSettings embedded(const char* problem = nullptr) {
     return {problem, 0.1, false, true};
   }
   static PathSettings careful() { return {nullptr, 0.03, false, false}; }
-  static PathSettings quadratic(bool isCareful) {
-    return {nullptr, isCareful ? 0.03 : 0.3, false, false, isCareful};
-  }
+  static PathSettings quadratic() { return {nullptr, 0.3, false, false, false}; }
+  static PathSettings carefulQuadratic() { return {nullptr, 0.03, false, false, true}; }
+  /// A residual that is small beside H may be large along a flat direction, or beside a far bound.
+  static PathSettings exactQuadratic() { return {nullptr, 1e-10, false, false, true}; }
 };
 
 template <class Real>

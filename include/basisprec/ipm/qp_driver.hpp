@@ -4,6 +4,8 @@
 // 2. The LP driver, for a certificate. Whether the constraints can be met does not depend on H. A
 //    ray of the QP is one of the LP that has the further rows H r = 0.
 // 3. The interior point method again, with tighter solves and one step length.
+// 4. The same with exact solves, in the units in which H balances the costs. Bounds that stand for
+//    infinity, or an H of low rank, make those of the first attempts a poor guess.
 //
 // A model without H goes to the LP driver at once.
 #pragma once
@@ -72,7 +74,8 @@ class QpDriver {
     require(isSemidefinite(std::move(h), share, monitor_),
             lp_.maximize ? "the objective is not concave: a maximum needs a negative semidefinite "
                            "Hessian"
-                         : "the objective is not convex: the Hessian is not positive semidefinite");
+                         : "the objective is not convex: the Hessian is not positive semidefinite; "
+                           "if that comes from rounding, add a little to its diagonal");
   }
 
   /// A row of fixed variables that lies on its bound leaves no interior, and its multiplier would
@@ -90,18 +93,21 @@ class QpDriver {
   LpStatus decide() {
     requireConvex();
     if (hasCrossedBounds(lp_)) return LpStatus::Infeasible;
-    const StandardForm<Real> form(withoutSettledRows(), false, monitor_, {}, &hessian_);
-    kkt_.setMatrices(eigenView(form.hessian), eigenView(form.structurals()));
-    Status ending = followPath(form, PathSettings::quadratic(false));
-    if (!verdict_.answer() && ending != Status::IterationLimit) seekCertificate();
-    if (!verdict_.answer() && ending != Status::IterationLimit)
-      ending = followPath(form, PathSettings::quadratic(true));
+    Status ending = followPath({}, PathSettings::quadratic());
+    const auto isOpen = [&] { return !verdict_.answer() && ending != Status::IterationLimit; };
+    if (isOpen()) seekCertificate();
+    if (isOpen()) ending = followPath({}, PathSettings::carefulQuadratic());
+    if (isOpen())
+      ending = followPath(magnitudesAtBalance(lp_, hessian_), PathSettings::exactQuadratic());
     return verdict_.answer().value_or(ending == Status::IterationLimit ? LpStatus::IterationLimit
                                                                        : LpStatus::Stalled);
   }
 
-  Status followPath(const StandardForm<Real>& form, const PathSettings& settings) {
+  Status followPath(const BoundSizes<Real>& sizes, const PathSettings& settings) {
     constexpr Real worthChecking = 100;  // the iterate's own gap, over the tolerance
+    const StandardForm<Real> form(withoutSettledRows(), false, monitor_, sizes, &hessian_);
+    const auto [h, a] = std::pair(eigenView(form.hessian), form.structurals());
+    kkt_.cols() == 0 ? kkt_.setMatrices(h, eigenView(a)) : kkt_.setValues(h, eigenView(a));
     SlackAdapter<Real> adapter(kkt_, settings.oneLength);
     PathFollowing<Real> path(form, adapter, options_, monitor_, verdict_.result);
     const Iterate<Real>& it = path.it;

@@ -40,7 +40,7 @@ class StandardForm {
     scaling = equilibrate(a, wellScaled);
     monitor.poll("scale");
     boundScale_ = scaleFor(magnitudesOfBounds(lp, sizes, userHessian));
-    costScale_ = scaleFor(magnitudesOfCosts(lp, userHessian));
+    costScale_ = scaleFor(magnitudesOfCosts(lp, userHessian, sizes));
     const Vec rowScale = boundScale_ * scaling.row;
     const Vec columnScale = scaling.column / boundScale_;
     const Bounds rows{lp.rowLower.cwiseProduct(rowScale), lp.rowUpper.cwiseProduct(rowScale)};

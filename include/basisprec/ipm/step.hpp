@@ -24,10 +24,15 @@ class MehrotraStep {
     Array target;
     Real centre = 0;
     if (it_.pairs() > 0) {
-      const Real ratio =
-          meanProduct(best_, lengthTo(it_.s, best_.s), lengthTo(it_.z, best_.z)) / it_.mu;
+      const Real primal = lengthTo(it_.s, best_.s);
+      const Real dual = lengthTo(it_.z, best_.z);
+      const Real ratio = meanProduct(best_, primal, dual) / it_.mu;
       centre = std::min(Real(1), ratio * ratio * ratio) * it_.mu;
-      target = centre - products - best_.s * best_.z;
+      // The second-order term is that of a full step, and would swamp one that is far shorter.
+      constexpr Real farShorter = Real(0.1);
+      const Real length = std::min(primal, dual);
+      target =
+          centre - products - (oneLength && length < farShorter ? length : 1) * best_.s * best_.z;
       if (!newton_.solve(kkt, target, best_, true)) return false;
     }
     for (int k = 0; k < traits.extraCorrectors && it_.pairs() > 0 && recentre(kkt, centre, target);)

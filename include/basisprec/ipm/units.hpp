@@ -47,26 +47,32 @@ struct Magnitudes {
 template <class Real>
 using BoundSizes = std::optional<Magnitudes<Real>>;
 
-/// Where no bound has a size, that of x is where the Hessian balances the costs.
+/// The sizes of x at which the Hessian balances the costs.
+template <class Real>
+Magnitudes<Real> magnitudesAtBalance(const LinearProgram<Real>& lp,
+                                     const Compressed<Real>& hessian) {
+  Vector<Real> balanced = lp.cost;
+  for (int j = 0; j < hessian.cols(); ++j)
+    balanced[j] = hessian.length(j) > 0 ? balanced[j] / hessian.columnMax(j) : 0;
+  return {&balanced};
+}
+
 template <class Real>
 Magnitudes<Real> magnitudesOfBounds(const LinearProgram<Real>& lp,
                                     const BoundSizes<Real>& given = {},
                                     const Compressed<Real>* hessian = nullptr) {
   if (given) return *given;
   const Magnitudes<Real> own{&lp.rowLower, &lp.rowUpper, &lp.columnLower, &lp.columnUpper};
-  if (own.isKnown || hessian == nullptr) return own;
-  Vector<Real> balanced = lp.cost;
-  for (int j = 0; j < hessian->cols(); ++j)
-    balanced[j] = hessian->length(j) > 0 ? balanced[j] / hessian->columnMax(j) : 0;
-  return {&balanced};
+  return own.isKnown || hessian == nullptr ? own : magnitudesAtBalance(lp, *hessian);
 }
 
 /// A Hessian counts with the costs that it gives to a variable of typical size.
 template <class Real>
 Magnitudes<Real> magnitudesOfCosts(const LinearProgram<Real>& lp,
-                                   const Compressed<Real>* hessian = nullptr) {
+                                   const Compressed<Real>* hessian = nullptr,
+                                   const BoundSizes<Real>& given = {}) {
   if (hessian == nullptr) return {&lp.cost};
-  const Real size = magnitudesOfBounds(lp, {}, hessian).typical;
+  const Real size = magnitudesOfBounds(lp, given, hessian).typical;
   Vector<Real> costs = lp.cost.cwiseAbs();
   for (int j = 0; j < hessian->cols(); ++j) costs[j] += size * hessian->columnMax(j);
   return {&costs};

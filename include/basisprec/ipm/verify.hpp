@@ -82,7 +82,10 @@ class Verifier {
     const Magnitudes<Real> bounds = magnitudesOfBounds(lp_, sizes, model.hessian);
     boundUnit_ = std::min(Real(1), bounds.typical);
     objectiveUnit_ = std::min(Real(1), costs.smallest) * std::min(Real(1), bounds.smallest);
-    smallestTerm_ = costs.smallest * bounds.smallest;
+    // The terms of a large H may cancel, and leave the objective to the linear costs.
+    const Magnitudes<Real> linear = magnitudesOfCosts(lp_);
+    smallestTerm_ =
+        std::min(costs.smallest, (linear.isKnown ? linear : costs).smallest) * bounds.smallest;
   }
 
   /// For x within its bounds and y with allowed signs.
@@ -142,9 +145,13 @@ class Verifier {
     constexpr Real doubtShare = Real(0.25);
     const Real difference = std::max(std::abs(gap.sum.value()), doubtShare * doubt);
     Real excused = source == Source::Iterate ? Real(0) : rounding * rounded;
-    if (source == Source::SettledIterate)
-      excused = std::min(excused, squareRootOfEps<Real>() * smallestTerm_);
     const Real mean = objective.sum.value() + sense * lp_.offset - gap.sum.value() / 2;
+    if (source == Source::SettledIterate) {
+      excused = std::min(excused, squareRootOfEps<Real>() * smallestTerm_);
+      // An objective that is not zero but for rounding must keep seven digits.
+      if (std::abs(mean) > excused)
+        excused = std::min(excused, forPrecision<Real>(1e-7) * std::abs(mean));
+    }
     e.gap = std::max(Real(0), difference - excused) / (objectiveUnit_ + std::abs(mean));
     return isFinite(difference + rounded + e.primal + e.dual) ? e : Errors{failed, failed, failed};
   }
