@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import bounded_fits
+import distributed
 import factorizations
 import large_problems
 import pages
@@ -52,7 +53,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="scan: families side by side")
     parser.add_argument("--ours-only", action="store_true", help="scan: keep the peers' times")
     parser.add_argument(
-        "--race", type=Path, help="large, direct, factorization: the folder of a race"
+        "--race", type=Path, help="large, direct, factorization, petsc: the folder of a race"
     )
     args = parser.parse_args()
     if unknown := set(args.suites) - set(pages.BY_SUITE):
@@ -72,6 +73,7 @@ def main() -> None:
         suites = shared.by_name()
         suites["qp"] = lambda: quadratic.public(shared)
         suites["qp-methods"] = lambda: quadratic.generated(shared)
+        suites["petsc"] = lambda: distributed.run(shared, args.race)
         suites["kernels"] = lambda: kernels(args.build)
         suites["bounds"] = bounded_fits.run
         suites["factorization"] = lambda: factorizations.run(args.build, args.race)

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import bounded_fits
+import distributed
 import factorizations
 import large_problems
 import quadratic
@@ -17,6 +18,7 @@ BY_SUITE = tables.BY_SUITE | {
     "direct": large_problems.direct,
     "bounds": bounded_fits.tables,
     "factorization": factorizations.tables,
+    "petsc": distributed.tables,
     "qp": quadratic.public_tables,
     "qp-methods": quadratic.generated_tables,
 }

@@ -11,7 +11,7 @@ LAYERS = [
     {"route"},
     {"rank", "covariance", "kkt", "presolve"},
     {"lsq", "ipm"},
-    {"ceres", "io", "metis", "suitesparse"},
+    {"ceres", "io", "metis", "petsc", "suitesparse"},
 ]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
 

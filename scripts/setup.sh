@@ -13,6 +13,7 @@ provided() {
     g++-aarch64-linux-gnu) command -v aarch64-linux-gnu-g++ >/dev/null; return ;;
     g++-mingw-w64-x86-64-posix) command -v x86_64-w64-mingw32-g++-posix >/dev/null; return ;;
     qemu-user) command -v qemu-aarch64 >/dev/null; return ;;
+    libpetsc-real-dev) pkg-config --exists PETSc; return ;;
     libeigen3-dev) header=eigen3/Eigen/Core ;;
     libcli11-dev) header=CLI/CLI.hpp ;;
     nlohmann-json3-dev) header=nlohmann/json.hpp ;;

@@ -45,6 +45,12 @@ class Enricher {
     enrich(basis, op, wholeSolve(), 0, monitor);
   }
 
+  /// The same for a sample and costs of the caller's.
+  void prepare(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
+               TableauSample<Scalar>& sample, const EnrichmentCost& cost) {
+    takeCheapest(basis, op, sample, cost, wholeSolve(), 0, Monitor());
+  }
+
   /// Approximates z = C⁻¹ r. Without enrichment z is r.
   void precondition(const PreconditionedOperator<Scalar>& op, const Vec& r, Vec& z) const {
     if (sparse_) return (*sparse_)(r, z);
@@ -151,11 +157,17 @@ class Enricher {
   /// Returns whether the preconditioner has changed.
   bool enrich(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
               double demand, double toCome, const Monitor& monitor) {
-    constexpr double leastGain = 1.25;  // the costs are rough, and a restart loses some progress
-    constexpr double spacing = 1.5;     // keeps the reviews few, however long the work grows
     const EnrichmentCost cost(basis);
     monitor.poll("analyze", cost.probes());
     TableauSample<Scalar> sample(basis, op, apart_, monitor);
+    return takeCheapest(basis, op, sample, cost, demand, toCome, monitor);
+  }
+
+  bool takeCheapest(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
+                    TableauSample<Scalar>& sample, const EnrichmentCost& cost, double demand,
+                    double toCome, const Monitor& monitor) {
+    constexpr double leastGain = 1.25;  // the costs are rough, and a restart loses some progress
+    constexpr double spacing = 1.5;     // keeps the reviews few, however long the work grows
     // The pace of a young run is too hopeful.
     if (!isEnriched()) toCome = std::max(toCome, demand * plainPace(sample) * cost.product());
     if (toCome < dueAt_) return false;
@@ -163,7 +175,7 @@ class Enricher {
     const auto dense = cheapestDenseSample(cost, sample, sizeOf(apart_), demand, toBeat);
     auto sparse = isSparseRuined_
                       ? std::nullopt
-                      : cheapestSparseSample(basis, op, sample, demand,
+                      : cheapestSparseSample(cost, basis, op, sample, demand,
                                              dense ? dense->total : toBeat, orderings_, monitor);
     if (sparse && takeSparse(basis, op, *sparse, monitor)) {
       dueAt_ = spacing * sparse->total;

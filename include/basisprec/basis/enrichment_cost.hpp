@@ -38,11 +38,14 @@ struct FactorSize {
 
 class EnrichmentCost {
  public:
+  /// `outside` is the work of each iteration on columns that the basis does not know.
   template <class Scalar>
-  explicit EnrichmentCost(const BasisCore<Scalar>& basis) : rows_(basis.rows()) {
+  explicit EnrichmentCost(const BasisCore<Scalar>& basis, double outside = 0,
+                          double mostEntries = infinity)
+      : rows_(basis.rows()), mostEntries_(mostEntries) {
     constexpr double entriesPerRow = 4;  // roughly what the vector work amounts to
     product_ = static_cast<double>(basis.lu().entries() + basis.matrix().entries()) +
-               entriesPerRow * rows_;
+               entriesPerRow * rows_ + outside;
     constexpr double permutationsPerRow = 10;  // the same for solves that permute their vectors
     basisSolve_ = static_cast<double>(basis.lu().entries()) + permutationsPerRow * rows_;
     for (const int j : basis.basic()) basicProducts_ += productsOf(basis, j);
@@ -93,7 +96,8 @@ class EnrichmentCost {
   /// Whether so many entries keep the memory within a fixed multiple of the problem's.
   bool fits(double entries) const {
     constexpr double mostGrowth = 16;  // with the packed copy, about the Cholesky route's limit
-    return entries <= std::min(mostGrowth * product_, 0.5 * std::numeric_limits<int>::max());
+    return entries <=
+           std::min({mostGrowth * product_, 0.5 * std::numeric_limits<int>::max(), mostEntries_});
   }
 
   /// Whether iterations that are predicted to cost so much justify a look at a sample. Most of the
@@ -110,6 +114,7 @@ class EnrichmentCost {
 
  private:
   double rows_;
+  double mostEntries_;  // of a factor
   double product_ = 0;
   double basisSolve_ = 0;  // there and back
   double basicProducts_ = 0;
@@ -157,18 +162,15 @@ struct CountedSample {
 /// Counts a first sample, and then ever larger or ever smaller ones while the next promises to
 /// repay its count. Returns the cheapest, or none if that would cost more than `toBeat`.
 template <class Scalar>
-std::optional<CountedSample<Scalar>> cheapestSparseSample(const BasisCore<Scalar>& basis,
-                                                          const PreconditionedOperator<Scalar>& op,
-                                                          TableauSample<Scalar>& sample,
-                                                          double demand, double toBeat,
-                                                          const Orderings& orderings,
-                                                          const Monitor& monitor) {
+std::optional<CountedSample<Scalar>> cheapestSparseSample(
+    const EnrichmentCost& cost, const BasisCore<Scalar>& basis,
+    const PreconditionedOperator<Scalar>& op, TableauSample<Scalar>& sample, double demand,
+    double toBeat, const Orderings& orderings, const Monitor& monitor) {
   constexpr int firstShare = 8;  // basic columns for each sampled one; the best is 1 to 30
   constexpr int step = 4;        // halves the iterations, which is worth another count
   // How a step changes the factor, until one has been seen. Both err on the hopeful side.
   constexpr FactorSize growthUp{1.3, 2};
   constexpr FactorSize growthDown{0.25, 0.05};
-  const EnrichmentCost cost(basis);
   const double allowance = toBeat;
   std::optional<CountedSample<Scalar>> best;
   const auto count = [&](int columns, const FactorSize& hoped) -> std::optional<FactorSize> {

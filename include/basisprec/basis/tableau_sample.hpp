@@ -17,6 +17,18 @@ class TableauSample {
  public:
   using Real = RealOf<Scalar>;
 
+  struct Column {
+    double priority;
+    int variable;
+  };
+
+  /// From priorities that were found elsewhere. All columns that are left out have less than
+  /// `floor`.
+  TableauSample(std::vector<Column> columns, double floor)
+      : columns_(std::move(columns)), split_(size()), floor_(floor) {
+    for (const Column& column : columns_) largest_ = std::max(largest_, column.priority);
+  }
+
   /// The variables in `apart` are never drawn.
   TableauSample(const BasisCore<Scalar>& basis, const PreconditionedOperator<Scalar>& op,
                 const std::vector<int>& apart, const Monitor& monitor) {
@@ -49,7 +61,7 @@ class TableauSample {
   /// A sample of `count` holds all columns whose squared norm exceeds this, and each of the others
   /// with a probability of its squared norm over this.
   double threshold(int count) {
-    if (count >= size()) return 0;
+    if (count >= size()) return floor_;
     const auto isBefore = [](const Column& a, const Column& b) { return a.priority > b.priority; };
     const auto first = columns_.begin();
     if (count < split_) std::nth_element(first, first + count, first + split_, isBefore);
@@ -68,14 +80,10 @@ class TableauSample {
   }
 
  private:
-  struct Column {
-    double priority;
-    int variable;
-  };
-
   std::vector<Column> columns_;
   int split_ = 0;  // the column here is in its place by falling priority
   double largest_ = 0;
+  double floor_ = 0;
 };
 
 }  // namespace basisprec::detail

@@ -1,0 +1,282 @@
+// The steps from a distributed matrix to its rank and its preconditioner:
+//
+// 1. If the summed AᵀA has a cheap factor, that is the preconditioner. If it also shows a small
+//    kernel with a clear gap, nothing more is needed.
+// 2. A tournament sends at most one row for each unknown to the first process.
+// 3. That finds their rank and kernel. Random null vectors go to all processes, and rows that they
+//    do not satisfy join the winners, until there are none.
+// 4. Without a factor of that rank, it picks a basis. Probes score all rows against the basis, and
+//    some are drawn to enrich it.
+#pragma once
+
+#include "basisprec/petsc/distributed_rows.hpp"
+#include "basisprec/petsc/normal_factor.hpp"
+#include "basisprec/petsc/winner.hpp"
+
+namespace basisprec::detail {
+
+/// All calls are collective, within Processes::collectively().
+class DistributedBasis {
+ public:
+  using Values = Vector<double>;
+
+  petsc::Report report;
+  Winner winner;  ///< On the first process.
+
+  DistributedBasis(Mat a, const petsc::Options& options)
+      : options_(checked(a, options)), processes_(a), gatherer_(processes_, a) {}
+
+  const Gatherer& gatherer() const { return gatherer_; }
+
+  /// The second and third step.
+  void findRank(Mat a, Vec weights) {
+    const DistributedRows rows(a, weights, gatherer_);
+    reveal(a, rows, false);
+  }
+
+  /// All steps. `earlier` may be that of a matrix with the same layout. Its basis is then tried
+  /// first, and serves if the tableau has not grown much.
+  void prepare(Mat a, Vec weights, const DistributedBasis* earlier = nullptr) {
+    const DistributedRows rows(a, weights, gatherer_);
+    const bool isWarm = earlier != nullptr && !earlier->report.usesNormal;
+    if (!isWarm || !reuses(*earlier, a, rows)) startAnew(a, rows, !isWarm);
+    if (processes_.isFirst())
+      report.factorNonZeros = normal_ ? normal_->entries() : winner.factorEntries();
+    report = processes_.ofFirst(report);
+  }
+
+  /// Keeps only what a later prepare() needs.
+  void forgetFactors() {
+    winner = {};
+    normal_.reset();
+  }
+
+  /// out = M in. It throws on no process alone, so it needs no Processes::collectively().
+  void precondition(Vec in, Vec out) const {
+    gatherer_.onFirst(in, out, [&](const auto& all) {
+      return normal_ ? normal_->solve(all) : winner.precondition(all);
+    });
+  }
+
+ private:
+  static const petsc::Options& checked(Mat a, const petsc::Options& given) {
+    PetscBool isAij = PETSC_FALSE;
+    PetscBool isAssembled = PETSC_FALSE;
+    checkPetsc(PetscObjectBaseTypeCompareAny(reinterpret_cast<PetscObject>(a), &isAij, MATSEQAIJ,
+                                             MATMPIAIJ, ""));
+    demand(isAij, PETSC_ERR_SUP, "the matrix must be of the type AIJ, or the MATNORMAL of one");
+    checkPetsc(MatAssembled(a, &isAssembled));
+    demand(isAssembled, PETSC_ERR_ARG_WRONGSTATE, "the matrix is not assembled");
+    demand(isAtLeast(given.sample, 0) && isAtLeast(given.rho, 1) && given.parts >= 1 &&
+               !isNan(given.memoryLimit + given.rankTolerance + given.tolerance),
+           PETSC_ERR_ARG_OUTOFRANGE,
+           "sample must be at least 0, rho and parts at least 1, and no option may be NaN");
+    return given;
+  }
+
+  bool reuses(const DistributedBasis& earlier, Mat a, const DistributedRows& rows) {
+    constexpr double tolerated = 2;  // the iterations grow like its root
+    held_ = earlier.held_;
+    tableauNorm_ = earlier.tableauNorm_;
+    reveal(a, rows, true);
+    Values scores = chooseBasis(rows);
+    report.reusesRows = processes_.sum(scores.sum()) <= tolerated * tableauNorm_ &&
+                        report.status == Status::Success;
+    if (report.reusesRows) enrich(rows, std::move(scores));
+    return report.reusesRows;
+  }
+
+  void startAnew(Mat a, const DistributedRows& rows, bool triesNormal) {
+    const Index kept = triesNormal ? factorizeNormal(rows) : -1;
+    if (kept < 0 || !confirmsRank(kept, a, rows)) reveal(a, rows, false);
+    report.usesNormal = kept == report.rank;
+    if (report.usesNormal) return;
+    normal_.reset();
+    Values scores = chooseBasis(rows);
+    tableauNorm_ = processes_.sum(scores.sum());
+    enrich(rows, std::move(scores));
+  }
+
+  /// max(m, n) eps σ₁, by the power method. Negative leaves the choice to the winning rows.
+  double rankTolerance(Mat a, const DistributedRows& rows) {
+    constexpr int steps = 8;  // σ₁ is needed only within a small factor
+    if (options_.equilibrate || options_.rankTolerance >= 0) return options_.rankTolerance;
+    const Vec x = gatherer_.spread(processes_, processes_.isFirst()
+                                                   ? Random().probeVector<double>(rows.unknowns())
+                                                   : Values());
+    OwnedVec image;
+    processes_.together(MatCreateVecs, a, nullptr, image.address());
+    double largest = 0;
+    const auto normalized = [&](Vec v) {
+      largest = processes_.largest(OwnEntries(v).largest());
+      if (largest > 0) OwnEntries(v) /= largest;
+      double norm = 0;
+      processes_.together(VecNormalize, v, &norm);
+      largest *= norm;
+      return v;
+    };
+    for (int k = 0; k < steps; ++k) {
+      checkPetsc(MatMult(a, normalized(x), image));
+      OwnEntries(image).array() *= rows.weights().array().sign();
+      checkPetsc(MatMultTranspose(a, normalized(image), x));
+    }
+    return std::max<double>(rows.allRows(), rows.unknowns()) * epsilon<double> * largest;
+  }
+
+  void reveal(Mat a, const DistributedRows& rows, bool isWarm) {
+    winner = {};
+    {
+      const LoggedEvent event("BPTournament");
+      winner.rows = isWarm ? rows.gather(held_) : rows.tournament(options_);
+    }
+    const LoggedEvent event("BPRank");
+    const double tolerance = rankTolerance(a, rows);
+    constexpr int mostInVain = 3;  // rounds without a higher rank
+    constexpr double firstDraw = 64;
+    constexpr double growth = 4;
+    constexpr double fewRows = 16384;  // many that are each below the tolerance may add up to more
+    double count = firstDraw;
+    for (int round = 0, inVain = 0;; ++round) {
+      if (processes_.isFirst()) winner.reveal(tolerance, options_.equilibrate);
+      const auto [rank, cut, kept, clearGap] = processes_.ofFirst(Revealed{
+          winner.rank.rank, winner.rank.tolerance, winner.rank.smallestKept, winner.rank.clearGap});
+      inVain += round > 0 && rank <= report.rank ? 1 : 0;
+      report.missedRank = round > 0 ? report.missedRank + rank - report.rank : 0;
+      report.rank = rank;
+      const Values misses = rank < rows.unknowns() ? kernelMisses(rows) : Values::Zero(rows.size());
+      const double dropped = std::sqrt(processes_.sum(misses.sum()));
+      report.clearGap = clearGap && dropped <= cut && clear * dropped <= kept;
+      report.status = dropped <= farAboveTolerance * cut ? Status::Success : Status::Stagnated;
+      if (dropped <= cut || inVain == mostInVain) return;
+      double floor = 0;
+      const std::vector<PetscInt> held = rows.ownAmong(winner.rows);
+      winner.rows.append(rows.draw(misses, held, count, floor));
+      count = std::min(growth * count, std::max<double>(fewRows, rows.unknowns()));
+    }
+  }
+
+  /// Their sum is about that of the squared singular values that the winners take for zero.
+  Values kernelMisses(const DistributedRows& rows) {
+    constexpr int probes = 3;  // all miss a direction by a factor of 100 once in a million times
+    Values misses = rows.meanSquares(probes, [&] { return winner.kernelProbe(); });
+    if (!options_.equilibrate) return misses;
+    // Each row has unit length, and all together weigh as much as the winners.
+    const Values lengths = rows.meanSquares(probes, [&] { return winner.anyProbe(); });
+    const double share = std::min(1.0, rows.unknowns() / rows.allRows());
+    return (lengths.array() > 0).select(share * misses.cwiseQuotient(lengths), 0);
+  }
+
+  /// Returns the squared norms of this process's rows in the tableau.
+  Values chooseBasis(const DistributedRows& rows) {
+    const LoggedEvent event("BPBasis");
+    if (processes_.isFirst()) winner.chooseBasis(options_.rho);
+    if (!processes_.ofFirst(winner.hasFullBasis())) report.status = Status::Stagnated;
+    held_ = rows.ownAmong(winner.rows);
+    return rows.meanSquares(laneCount, [&] { return winner.tableauProbe(); })
+        .cwiseProduct(rows.weights().cwiseAbs2());
+  }
+
+  void enrich(const DistributedRows& rows, Values scores) {
+    const LoggedEvent event("BPEnrich");
+    double floor = 0;
+    const RowSet drawn = rows.draw(std::move(scores), held_,
+                                   options_.sample * static_cast<double>(report.rank), floor);
+    if (processes_.isFirst()) winner.enrich(drawn, floor, stepWork(rows), factorRoom(rows));
+    report.drawnRows = drawn.size();
+  }
+
+  /// That of one iteration without the preconditioner, in the units of WorkMeter.
+  double stepWork(const DistributedRows& rows) const {
+    constexpr double sharing = 4;  // a product waits for memory, and so many share its bandwidth
+    constexpr double perUnknown = 20;  // the vector work, and the way to the first process and back
+    return perUnknown * rows.unknowns() +
+           (2 * rows.entries() + 4 * rows.allRows()) / std::max(1.0, processes_.size() / sharing);
+  }
+
+  static double entriesOfBasis(const DistributedRows& rows) {
+    return rows.entries() * std::min(1.0, rows.unknowns() / std::max(1.0, rows.allRows()));
+  }
+
+  double factorRoom(const DistributedRows& rows) const {
+    return memoryFor(options_.memoryLimit, entriesOfBasis(rows));
+  }
+
+  /// Returns the number of columns that the factor keeps, or -1 if there is none.
+  Index factorizeNormal(const DistributedRows& rows) {
+    constexpr double matchWork = 500;  // for an entry, on networks; meshes take far more
+    constexpr double basisSteps = 60;
+    constexpr double perProduct = 10;
+    constexpr double share = 0.2;  // of the work to beat, since the sum may be in vain
+    if (options_.normal == petsc::SummedNormal::Never) return -1;
+    const LoggedEvent event("BPNormal");
+    const double toBeat =
+        options_.normal == petsc::SummedNormal::Always
+            ? infinity
+            : matchWork * (rows.entries() / processes_.size() + 2 * entriesOfBasis(rows)) +
+                  basisSteps * stepWork(rows);
+    if (perProduct * rows.products() > share * toBeat) return -1;
+    const Compressed<double> lower = rows.summedNormal(
+        std::min(toBeat / NormalFactor::orderingWork, factorRoom(rows) / patternBytes(2)));
+    if (processes_.isFirst() && !normal_.emplace().compute(lower, toBeat, factorRoom(rows)))
+      normal_.reset();
+    return processes_.ofFirst<Index>(normal_ ? rows.unknowns() - sizeOf(normal_->setAside) : -1);
+  }
+
+  /// Whether each column that the factor set aside has a null vector, and the others a clear gap.
+  bool confirmsRank(Index kept, Mat a, const DistributedRows& rows) {
+    constexpr Index mostVectors = 16;  // they are dense, and each costs three iterations
+    const Index nullity = rows.unknowns() - kept;
+    if (nullity > mostVectors || (options_.equilibrate && options_.rankTolerance >= 0))
+      return false;
+    const LoggedEvent event("BPRank");
+    Eigen::MatrixXd kernel = nullVectors(nullity, a, rows);
+    if (normal_)
+      winner.adopt(std::move(kernel),
+                   options_.equilibrate ? normal_->units() : Values::Ones(rows.unknowns()));
+    const double cut =
+        options_.equilibrate ? rows.unknowns() * epsilon<double> : rankTolerance(a, rows);
+    const double dropped = nullity > 0 ? std::sqrt(processes_.sum(kernelMisses(rows).sum())) : 0;
+    const double least = processes_.ofFirst(normal_ ? normal_->leastSingularValue() : 0);
+    const double heaviest = processes_.largest(maxNorm(rows.weights()));
+    report.rank = kept;
+    // With scaled columns, the factor's own tolerance makes the gap.
+    return dropped <= cut && (options_.equilibrate || least > clear * cut * heaviest);
+  }
+
+  /// Refined against A itself. The first process gets them.
+  Eigen::MatrixXd nullVectors(Index count, Mat a, const DistributedRows& rows) const {
+    constexpr int rounds = 3;  // each gains at least five digits
+    Eigen::MatrixXd vectors(normal_ ? rows.unknowns() : 0, count);
+    OwnedVec change;
+    processes_.together(MatCreateVecs, a, change.address(), nullptr);
+    for (Index k = 0; k < count; ++k) {
+      const Vec z = gatherer_.spread(
+          processes_, normal_ ? Values::Unit(vectors.rows(), normal_->setAside[k]) : Values());
+      for (int round = 0; round < rounds; ++round) {
+        rows.multiplyNormal(z, change);
+        precondition(change, change);
+        checkPetsc(VecAXPY(z, -1, change));
+      }
+      gatherer_.onFirst(z, change, [&](const auto& all) { return Values(vectors.col(k) = all); });
+    }
+    return vectors;
+  }
+
+  static constexpr double clear = 1000;  // as for RankReport::clearGap
+
+  struct Revealed {
+    Index rank;
+    double tolerance;
+    double smallestKept;
+    bool clearGap;
+  };
+
+  petsc::Options options_;
+  Processes processes_;
+  Gatherer gatherer_;
+  std::optional<NormalFactor> normal_;  // on the first process
+  std::vector<PetscInt> held_;          // this process's rows in the basis
+  double tableauNorm_ = 0;              // squared, after the last tournament
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,60 @@
+// The Cholesky factor of the summed AᵀW²A, on the first process.
+#pragma once
+
+#include "basisprec/cholesky/sparse_cholesky.hpp"
+#include "basisprec/iterative/ball_growth.hpp"
+#include "basisprec/normal/memory_limit.hpp"
+
+namespace basisprec::detail {
+
+class NormalFactor {
+ public:
+  /// The work of an ordering for each entry of one triangle, as in EnrichmentCost::analysis().
+  static constexpr double orderingWork = 140;
+
+  std::vector<Index> setAside;  ///< Dependent columns, and those that rounding makes look so.
+
+  /// Returns false if the factor would cost more than `toBeat`, or take more than `bytes`.
+  bool compute(const Compressed<double>& lower, double toBeat, double bytes) {
+    constexpr double shareIfSolid = 0.05;  // such a factor mostly fills, and its ordering is lost
+    if (lower.cols() == 0 || !isFinite(eigenView(lower).sum())) return false;
+    if (orderingWork * lower.entries() > shareIfSolid * toBeat &&
+        shapeOf(lower, lower.transposed()) != Shape::Flat)
+      return false;
+    const Eigen::SparseMatrix<double> matrix = eigenView(lower);
+    factor_.options().pivotTolerance = 1e-11;  // five digits stay, so a few iterations suffice
+    factor_.analyzePattern(matrix);
+    if (factor_.flops() / flopsPerUnit > toBeat ||
+        factorBytes<double>(static_cast<double>(entries())) > bytes)
+      return false;
+    const Status status = factor_.factorize(matrix).status();
+    if (status != Status::Success && status != Status::Breakdown) return false;
+    setAside = factor_.setAside();
+    unit_ = matrix.diagonal().unaryExpr([](double square) { return unitScale(std::sqrt(square)); });
+    return true;
+  }
+
+  Index entries() const { return factor_.factorNonZeros(); }
+  /// The sizes of the unknowns at which all columns have about unit length.
+  const Vector<double>& units() const { return unit_; }
+
+  /// It is zero in the columns that were set aside.
+  Vector<double> solve(const Vector<double>& z) const {
+    if (!allFinite(z)) return z;
+    return factor_.solve(z);
+  }
+
+  /// The least singular value of the other columns of W A, within a small factor.
+  double leastSingularValue() const {
+    constexpr int steps = 4;
+    Vector<double> v = Random().probeVector<double>(unit_.size());
+    for (int k = 0; k < steps; ++k) v = solve(v.stableNormalized());
+    return 1 / std::sqrt(v.stableNorm());
+  }
+
+ private:
+  SparseCholesky<Eigen::SparseMatrix<double>> factor_;
+  Vector<double> unit_;
+};
+
+}  // namespace basisprec::detail

@@ -1,0 +1,166 @@
+// The solution of least norm of a distributed problem, and the estimate of its error.
+//
+// Each cycle solves for a correction from the recomputed gradient, and the first process projects
+// the kernel out. The last correction shows what is left, but for two errors that every cycle would
+// repeat: the rounding of Aᵀr, and the tilt of the computed kernel. One rough solve sizes those.
+#pragma once
+
+#include "basisprec/lsq/least_squares.hpp"
+#include "basisprec/petsc/cgls.hpp"
+#include "basisprec/petsc/distributed_basis.hpp"
+#include "basisprec/petsc/precise_gradient.hpp"
+
+namespace basisprec::detail {
+
+class RefinedFit {
+ public:
+  /// All must outlive it. `squares` is W², or null.
+  RefinedFit(Mat a, Vec squares, DistributedBasis& basis, const petsc::Options& options)
+      : processes_(a),
+        a_(a),
+        basis_(basis),
+        options_(options),
+        report_(basis.report),
+        precondition_{basis},
+        cg_(processes_, a, squares, precondition_),
+        gradient_(processes_, a, squares, cg_.z) {
+    processes_.together(MatCreateVecs, a, change_.address(), nullptr);
+    processes_.together(MatCreateVecs, a, other_.address(), nullptr);
+    if (processes_.isFirst() && basis.winner.kernel.cols() > 0) {
+      LeastSquaresOptions full;
+      full.equilibrate = true;
+      full.rankTolerance = 0;
+      kernelFit_.emplace(basis.winner.kernel, full);
+    }
+  }
+
+  /// The largest entry of b should be near 1.
+  petsc::Report solve(Vec b, Vec x) {
+    constexpr int mostCycles = 8;
+    constexpr double firstReduction = 1e-9;  // the recurrence is not true much further
+    constexpr double laterReduction = 1e-3;
+    constexpr double unnoticed = 0.03;  // of the goal; to ask for less would meet the rounding
+    const LoggedEvent event("BPSolve");
+    const bool isGiven = options_.tolerance >= 0;
+    const double goal = isGiven ? options_.tolerance : abs2(cubeRootOfEps<double>());
+    processes_.together(VecSet, x, 0.0);
+    double error = infinity;
+    double size = 0;
+    for (int cycle = 0; cycle < mostCycles; ++cycle) {
+      checkPetsc(cycle > 0 ? VecSet(cg_.r, 0) : VecCopy(b, cg_.r));
+      if (cycle > 0) gradient_.compute(b, x, other_);
+      const double reduction =
+          cycle > 0 ? laterReduction : std::max(firstReduction, goal * laterReduction);
+      const double left = correct(cycle > 0 ? other_ : Vec{}, reduction, unnoticed * goal * size);
+      checkPetsc(VecAXPY(change_, 1, x));
+      const double unprojected = project(change_);
+      checkPetsc(VecAYPX(x, -1, change_));
+      const double before = std::exchange(error, largestOf(x) + left + unprojected);
+      checkPetsc(VecCopy(change_, x));
+      size = largestOf(x);
+      if (error <= goal * size || !(error < before / 2) || isSpent()) break;
+    }
+    cg_.setResidual(b, x);
+    report_.residualNorm = std::sqrt(Cgls::dot(cg_.r, cg_.weighed(cg_.r)));
+    cg_.run(change_, nullptr, [](Index) { return true; });
+    report_.errorBound = cg_.energy;
+    report_.solutionError = error + repeatedError(size);
+    const double accepted = isGiven ? options_.tolerance : squareRootOfEps<double>();
+    if (!isFinite(report_.solutionError + report_.errorBound)) {
+      report_.status = Status::NotFinite;
+    } else if (isSpent()) {
+      report_.status = Status::IterationLimit;
+    } else if (report_.solutionError > accepted * size) {
+      report_.status = Status::Stagnated;
+    }
+    return report_;
+  }
+
+ private:
+  struct Precondition {
+    const DistributedBasis& basis;
+    void operator()(Vec in, Vec out) const { basis.precondition(in, out); }
+  };
+
+  bool isSpent() const { return report_.iterations >= options_.maxIterations; }
+
+  static double largestOf(Vec v) {
+    double norm = 0;
+    checkPetsc(VecNorm(v, NORM_INFINITY, &norm));
+    return norm;
+  }
+
+  /// Sets change_, and returns about what it lacks. Light rows hardly show in the energy, so z must
+  /// fall too, for as long as the energy still does.
+  double correct(Vec extra, double reduction, double enough = 0) {
+    constexpr Index patience = 100;  // steps without a new low, beside as many as led to that
+    constexpr double newLow = 0.7;   // rounding alone finds none so much lower
+    double firstEnergy = 0;
+    double firstSize = 0;
+    double lowest = infinity;
+    Index lowestAt = 0;
+    checkPetsc(VecSet(change_, 0));
+    report_.iterations += cg_.run(change_, extra, [&](Index steps) {
+      const double size = largestOf(cg_.z);
+      if (steps == 0) std::tie(firstEnergy, firstSize) = std::pair(cg_.energy, size);
+      if (cg_.energy < newLow * lowest) std::tie(lowest, lowestAt) = std::tie(cg_.energy, steps);
+      if (report_.iterations + steps >= options_.maxIterations || steps > 2 * lowestAt + patience)
+        return true;
+      return size <= enough ||
+             (cg_.energy <= reduction * firstEnergy && size <= reduction * firstSize);
+    });
+    return isFinite(cg_.energy) ? largestOf(cg_.z) : infinity;
+  }
+
+  /// Takes the kernel out of v, and returns a bound on what stays.
+  double project(Vec v) {
+    PetscInt unknowns = 0;
+    checkPetsc(VecGetSize(v, &unknowns));
+    if (report_.rank == unknowns) return 0;
+    double left = infinity;
+    basis_.gatherer().onFirst(v, v, [&](const auto& all) {
+      const Eigen::SparseMatrix<double>& kernel = basis_.winner.kernel;
+      Vector<double> rest = all - kernel * kernelFit_->solve(all);
+      const Vector<double> again = kernel * kernelFit_->solve(rest);
+      if (kernelFit_->rank() == kernel.cols())
+        left = maxNorm(again) + kernelFit_->solveReport().errorBound;
+      return rest -= again;
+    });
+    return processes_.ofFirst(left);
+  }
+
+  /// For the residual of an x of this size.
+  double repeatedError(double size) {
+    constexpr double roughly = 0.03;
+    const auto scramble = [&](Vec v, double factor) {
+      const PetscInt first = firstOf(v);
+      OwnEntries entries(v);
+      for (Index i = 0; i < entries.size(); ++i)
+        entries[i] *= factor * Random(first + i).probe<double>();
+    };
+    scramble(cg_.r, 1);  // the terms of Aᵀr then add up like their rounding errors
+    checkPetsc(MatMultTranspose(a_, cg_.weighed(cg_.r), other_));
+    scramble(other_, PreciseGradient::rounding);
+    Vector<double> tilted = Vector<double>::Zero(basis_.winner.kernel.rows());
+    if (kernelFit_) tilted = basis_.winner.kernelProbe();
+    if (kernelFit_) tilted *= size / maxNorm(tilted);
+    checkPetsc(MatMult(a_, basis_.gatherer().spread(processes_, tilted), cg_.r));
+    const double left = correct(other_, roughly, epsilon<double> * size);
+    project(change_);
+    return left + largestOf(change_);
+  }
+
+  Processes processes_;
+  Mat a_;
+  DistributedBasis& basis_;
+  const petsc::Options& options_;
+  petsc::Report report_;
+  Precondition precondition_;
+  Cgls cg_;
+  PreciseGradient gradient_;
+  OwnedVec change_;
+  OwnedVec other_;
+  std::optional<LeastSquares<Eigen::SparseMatrix<double>>> kernelFit_;
+};
+
+}  // namespace basisprec::detail

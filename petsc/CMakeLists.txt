@@ -1,0 +1,35 @@
+# The library that PETSc loads, and the programs that need PETSc. PKG_CONFIG_PATH chooses the PETSc.
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(PETSc REQUIRED IMPORTED_TARGET PETSc>=3.18)
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI REQUIRED COMPONENTS CXX)
+
+function(basisprec_petsc_program target)
+  basisprec_program(${target})
+  target_link_libraries(${target} PRIVATE basisprec::compiled PkgConfig::PETSc MPI::MPI_CXX)
+endfunction()
+
+add_library(basisprec_petsc MODULE plugin.cpp)
+basisprec_petsc_program(basisprec_petsc)
+set_target_properties(basisprec_petsc PROPERTIES CXX_VISIBILITY_PRESET hidden
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} INSTALL_RPATH_USE_LINK_PATH ON)
+if(NOT APPLE)  # its engines must not meet those of a program with other vector flags
+  target_link_options(basisprec_petsc PRIVATE LINKER:--exclude-libs,ALL)
+endif()
+if(BASISPREC_INSTALL)
+  install(TARGETS basisprec_petsc LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+endif()
+
+if(BASISPREC_EXAMPLES)
+  add_executable(distributed_panel ../examples/distributed_panel.cpp)
+  basisprec_petsc_program(distributed_panel)
+  set_target_properties(distributed_panel PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/examples)
+endif()
+if(BASISPREC_BENCHMARKS)
+  add_executable(bench_petsc ../bench/petsc_solve.cpp)
+  basisprec_petsc_program(bench_petsc)
+  set_target_properties(bench_petsc PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bench)
+endif()
+if(BASISPREC_TESTS)
+  add_subdirectory(../tests/petsc tests)
+endif()
