@@ -15,7 +15,9 @@ import snippets
 
 SCRATCH = Path("build-lint")
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Werror"]
+PETSC = subprocess.check_output(["pkg-config", "--cflags-only-I", "PETSc", "mpi"], text=True)
 FLAGS = [
+    *(f"-isystem{flag[2:]}" for flag in PETSC.split()),
     *("-std=c++17", "-fopenmp", "-Iinclude", "-Itests", "-Iexamples"),
     *("-isystem", "/usr/include/eigen3", "-isystem", "/usr/include/suitesparse"),
 ]
@@ -59,12 +61,14 @@ def binding_flags() -> list[str]:
 
 
 def tidy_jobs() -> list[Job]:
-    """Nearly all the time goes into instances of templates. So the files share two translation
+    """Nearly all the time goes into instances of templates. So the files share three translation
     units, and only one of those instantiates the engines, for one scalar."""
     files = [name for name in sources("*.cpp") if name != "tests/support/main.cpp"]
-    tests = [name for name in files if name.startswith("tests/")]
+    petsc = [name for name in files if re.search("include .*petsc", Path(name).read_text())]
+    tests = [name for name in files if name.startswith("tests/") and name not in petsc]
+    programs = [name for name in files if name not in petsc + tests]
     jobs = []
-    for unit, members in (("tests", tests), ("programs", [f for f in files if f not in tests])):
+    for unit, members in (("tests", tests), ("programs", programs), ("petsc", petsc)):
         text = ""
         for number, name in enumerate(members):
             entries = ("main", "LLVMFuzzerTestOneInput")
@@ -72,7 +76,7 @@ def tidy_jobs() -> list[Job]:
             text += f'#include "../{name}" // NOLINT\n'
             text += "".join(f"#undef {entry}\n" for entry in entries)
         file = scratch_file(f"{unit}.cpp", text)
-        left_out = [*OTHER_SCALARS, "double"] if unit == "tests" else OTHER_SCALARS
+        left_out = OTHER_SCALARS if unit == "programs" else [*OTHER_SCALARS, "double"]
         externs = " ".join(f"list(extern, {scalar})" for scalar in left_out)
         as_compiled = f"-DBASISPREC_COMPILED_SCALARS(list)={externs}"
         scratch_file("basisprec_compiled_scalars.hpp", "")

@@ -84,6 +84,23 @@ TEST_CASE("a tournament of many parts finds as good a basis as one search") {
   CHECK(iterations(GENERATE(1, 64), Layout::Even) <= 1.3 * iterations(1, Layout::OnFirst));
 }
 
+TEST_CASE("a distributed fit keeps its digits under a large residual and stiff weights") {
+  // Each row comes twice, with opposite errors, so the heights stay the solution.
+  Random random(8);
+  const Sparse once = gridNetwork(15);
+  VectorXd heights = (1000 * randomDense(random, once.cols(), 1)).array().round();
+  heights[0] -= heights.sum();
+  const VectorXd error = (1000 * randomDense(random, once.rows(), 1)).array().round();
+  const VectorXd w = randomWeights(random, once.rows(), GENERATE(1, 5));
+  VectorXd b(2 * once.rows());
+  b << once * heights + error, once * heights - error;
+  const Spread spread(stackRows(once, once), b, w.replicate(2, 1));
+  petsc::Report report;
+  REQUIRE(petsc::solve(spread.a, spread.b, spread.x, report, spread.w) == 0);
+  CHECK(report.status == Status::Success);
+  CHECK((spread.solution() - heights).norm() < 1e-9 * heights.norm());
+}
+
 TEST_CASE("a distributed fit that is cut short is no success") {
   Random random(4);
   const Sparse a = gridNetwork(20);

@@ -135,6 +135,9 @@ class DistributedBasis {
     constexpr double firstDraw = 64;
     constexpr double growth = 4;
     constexpr double fewRows = 16384;  // many that are each below the tolerance may add up to more
+    // Rows that won by their weights may define the kernel poorly. More rows then sharpen it.
+    constexpr double leastTilt = 1e-10;
+    double before = infinity;
     double count = firstDraw;
     for (int round = 0, inVain = 0;; ++round) {
       if (processes_.isFirst()) winner.reveal(tolerance, options_.equilibrate);
@@ -147,7 +150,9 @@ class DistributedBasis {
       const double dropped = std::sqrt(processes_.sum(misses.sum()));
       report.clearGap = clearGap && dropped <= cut && clear * dropped <= kept;
       report.status = dropped <= farAboveTolerance * cut ? Status::Success : Status::Stagnated;
-      if (dropped <= cut || inVain == mostInVain) return;
+      const bool isSharp =
+          dropped <= leastTilt * kept || dropped > std::exchange(before, dropped) / 2;
+      if ((dropped <= cut && isSharp) || inVain == mostInVain) return;
       double floor = 0;
       const std::vector<PetscInt> held = rows.ownAmong(winner.rows);
       winner.rows.append(rows.draw(misses, held, count, floor));

@@ -5,6 +5,7 @@
 // end with the same error, and none waits for a message that never comes.
 #pragma once
 
+#include "basisprec/core/wide.hpp"
 #include "basisprec/petsc/handles.hpp"
 #include "basisprec/petsc/row_set.hpp"
 
@@ -53,12 +54,29 @@ class Processes {
     checkPetsc(call(arguments...));
   }
 
-  template <class Real>
-  void reduce(Real* values, int count, MPI_Op operation) const {
-    static_assert(std::is_same_v<Real, double> || std::is_same_v<Real, long double>);
+  void reduce(double* values, int count, MPI_Op operation) const {
     agree();
-    MPI_Datatype type = std::is_same_v<Real, double> ? MPI_DOUBLE : MPI_LONG_DOUBLE;
-    checkMpi(MPI_Allreduce(MPI_IN_PLACE, values, count, type, operation, comm_));
+    checkMpi(MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, operation, comm_));
+  }
+
+  /// Each travels as one complex number.
+  void addUp(std::vector<Wide<double>>& sums) const {
+    static_assert(sizeof(Wide<double>) == sizeof(std::complex<double>));
+    // NOLINTNEXTLINE(readability-non-const-parameter)
+    const auto add = [](void* from, void* to, int* count, MPI_Datatype* /*type*/) {
+      for (int k = 0; k < *count; ++k) {
+        const Wide<double>& term = static_cast<Wide<double>*>(from)[k];
+        for (const double word : {term.value(), term.remainder()})
+          static_cast<Wide<double>*>(to)[k].add(word);
+      }
+    };
+    agree();
+    MPI_Op operation = MPI_OP_NULL;
+    checkMpi(MPI_Op_create(add, 1, &operation));
+    const int code = MPI_Allreduce(MPI_IN_PLACE, sums.data(), sizeOf(sums), MPI_C_DOUBLE_COMPLEX,
+                                   operation, comm_);
+    MPI_Op_free(&operation);
+    checkMpi(code);
   }
 
   double sum(double value) const { return reduce(&value, 1, MPI_SUM), value; }

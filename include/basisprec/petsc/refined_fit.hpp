@@ -26,6 +26,7 @@ class RefinedFit {
         gradient_(processes_, a, squares, cg_.z) {
     processes_.together(MatCreateVecs, a, change_.address(), nullptr);
     processes_.together(MatCreateVecs, a, other_.address(), nullptr);
+    processes_.together(MatCreateVecs, a, tail_.address(), nullptr);
     if (processes_.isFirst() && basis.winner.kernel.cols() > 0) {
       LeastSquaresOptions full;
       full.equilibrate = true;
@@ -36,7 +37,7 @@ class RefinedFit {
 
   /// The largest entry of b should be near 1.
   petsc::Report solve(Vec b, Vec x) {
-    constexpr int mostCycles = 8;
+    constexpr int mostCycles = 12;
     constexpr double firstReduction = 1e-9;  // the recurrence is not true much further
     constexpr double laterReduction = 1e-3;
     constexpr double unnoticed = 0.03;  // of the goal; to ask for less would meet the rounding
@@ -44,27 +45,32 @@ class RefinedFit {
     const bool isGiven = options_.tolerance >= 0;
     const double goal = isGiven ? options_.tolerance : abs2(cubeRootOfEps<double>());
     processes_.together(VecSet, x, 0.0);
+    checkPetsc(VecSet(tail_, 0));
     double error = infinity;
+    double before = infinity;
     double size = 0;
     for (int cycle = 0; cycle < mostCycles; ++cycle) {
       checkPetsc(cycle > 0 ? VecSet(cg_.r, 0) : VecCopy(b, cg_.r));
-      if (cycle > 0) gradient_.compute(b, x, other_);
+      if (cycle > 0) gradient_.compute(b, x, tail_, other_);
       const double reduction =
           cycle > 0 ? laterReduction : std::max(firstReduction, goal * laterReduction);
       const double left = correct(cycle > 0 ? other_ : Vec{}, reduction, unnoticed * goal * size);
-      checkPetsc(VecAXPY(change_, 1, x));
-      const double unprojected = project(change_);
-      checkPetsc(VecAYPX(x, -1, change_));
-      const double before = std::exchange(error, largestOf(x) + left + unprojected);
-      checkPetsc(VecCopy(change_, x));
+      checkPetsc(VecWAXPY(other_, 1, change_, tail_));
+      checkPetsc(VecAXPY(other_, 1, x));
+      const double unprojected = takeKernelOut(other_);
+      checkPetsc(VecAXPY(cycle > 0 ? tail_ : x, 1, change_));
+      // What one cycle has left shows once more, as the change of the next.
+      const double earlier = std::exchange(before, error);
+      error = largestOf(change_) + left + unprojected;
       size = largestOf(x);
-      if (error <= goal * size || !(error < before / 2) || isSpent()) break;
+      if (error <= goal * size || !(error < earlier / 2) || isSpent()) break;
     }
+    checkPetsc(VecAXPY(x, 1, tail_));
     cg_.setResidual(b, x);
     report_.residualNorm = std::sqrt(Cgls::dot(cg_.r, cg_.weighed(cg_.r)));
     cg_.run(change_, nullptr, [](Index) { return true; });
     report_.errorBound = cg_.energy;
-    report_.solutionError = error + repeatedError(size);
+    report_.solutionError = error + repeatedError(size) + epsilon<double> * size;
     const double accepted = isGiven ? options_.tolerance : squareRootOfEps<double>();
     if (!isFinite(report_.solutionError + report_.errorBound)) {
       report_.status = Status::NotFinite;
@@ -112,20 +118,22 @@ class RefinedFit {
     return isFinite(cg_.energy) ? largestOf(cg_.z) : infinity;
   }
 
-  /// Takes the kernel out of v, and returns a bound on what stays.
-  double project(Vec v) {
+  /// Takes the part of v in the kernel out of change_, and returns a bound on what stays. v is
+  /// lost.
+  double takeKernelOut(Vec v) {
     PetscInt unknowns = 0;
     checkPetsc(VecGetSize(v, &unknowns));
     if (report_.rank == unknowns) return 0;
     double left = infinity;
     basis_.gatherer().onFirst(v, v, [&](const auto& all) {
       const Eigen::SparseMatrix<double>& kernel = basis_.winner.kernel;
-      Vector<double> rest = all - kernel * kernelFit_->solve(all);
-      const Vector<double> again = kernel * kernelFit_->solve(rest);
+      const Vector<double> part = kernel * kernelFit_->solve(all);
+      const Vector<double> again = kernel * kernelFit_->solve(Vector<double>(all - part));
       if (kernelFit_->rank() == kernel.cols())
         left = maxNorm(again) + kernelFit_->solveReport().errorBound;
-      return rest -= again;
+      return Vector<double>(part + again);
     });
+    checkPetsc(VecAXPY(change_, -1, v));
     return processes_.ofFirst(left);
   }
 
@@ -146,7 +154,8 @@ class RefinedFit {
     if (kernelFit_) tilted *= size / maxNorm(tilted);
     checkPetsc(MatMult(a_, basis_.gatherer().spread(processes_, tilted), cg_.r));
     const double left = correct(other_, roughly, epsilon<double> * size);
-    project(change_);
+    checkPetsc(VecCopy(change_, other_));
+    takeKernelOut(other_);
     return left + largestOf(change_);
   }
 
@@ -160,6 +169,7 @@ class RefinedFit {
   PreciseGradient gradient_;
   OwnedVec change_;
   OwnedVec other_;
+  OwnedVec tail_;  // the later corrections, kept apart: heavy rows would magnify the rounding of x
   std::optional<LeastSquares<Eigen::SparseMatrix<double>>> kernelFit_;
 };
 
