@@ -25,7 +25,7 @@ METHODS = {
     "BoomerAMG": "-formed -pc_type hypre -pc_hypre_boomeramg_relax_type_coarse symmetric-SOR/Jacobi",
     "GAMG": "-formed -pc_type gamg -pc_gamg_threshold 0.05 -mg_coarse_pc_type sor",
 }
-PANEL = ["-workers", "200000", "-years", "55"]  # 50 rows for each unknown
+PANEL = ["-workers", "100000", "-years", "55"]  # 50 rows for each unknown
 ON_THIS_MACHINE = {
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
