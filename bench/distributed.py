@@ -22,7 +22,8 @@ METHODS = {
     OURS: "-pc_type basisprec",
     "Jacobi": "-formed -pc_type jacobi",
     "Schwarz with QR": "-pc_type asm -pc_asm_type basic -sub_pc_type qr",
-    "BoomerAMG": "-formed -pc_type hypre -pc_hypre_boomeramg_relax_type_coarse symmetric-SOR/Jacobi",
+    "BoomerAMG": "-formed -pc_type hypre "
+    "-pc_hypre_boomeramg_relax_type_coarse symmetric-SOR/Jacobi",
     "GAMG": "-formed -pc_type gamg -pc_gamg_threshold 0.05 -mg_coarse_pc_type sor",
 }
 PANEL = ["-workers", "100000", "-years", "55"]  # 50 rows for each unknown
@@ -106,7 +107,8 @@ def tables(rows: list[Row]) -> dict[str, str]:
     runs = [(row["rank"], run) for row in problems for run in row["runs"]]
     right = [run for rank, run in runs if (run.get("status"), run.get("rank")) == ("success", rank)]
     agreement = (
-        f"Of {len(runs)} runs on {len(problems)} problems, {len(right)} succeed with the serial rank. "
+        f"Of {len(runs)} runs on {len(problems)} problems, {len(right)} succeed "
+        "with the serial rank. "
         f"In those, x is within {max(run['error'] for run in right):.0e} of the serial one.\n"
     )
 

@@ -8,7 +8,8 @@ long allocationsLeft = -1;  // until one fails
 }
 
 [[gnu::noinline]] void* operator new(std::size_t size) {
-  void* memory = allocationsLeft >= 0 && allocationsLeft-- == 0 ? nullptr : std::malloc(size + 1);
+  void* memory = allocationsLeft == 0 ? nullptr : std::malloc(size + 1);
+  if (allocationsLeft >= 0) --allocationsLeft;
   if (memory == nullptr) throw std::bad_alloc();
   return memory;
 }

@@ -26,7 +26,7 @@ std::string viewOf(KSP ksp) {
   checkPetsc(KSPView(ksp, viewer));
   checkPetsc(PetscViewerFlush(viewer));
   std::string text(4096, ' ');
-  std::rewind(file);
+  CHECK(std::fseek(file, 0, SEEK_SET) == 0);
   CHECK((std::fread(text.data(), 1, text.size(), file) > 0 || world().member > 0));
   MPI_Bcast(text.data(), static_cast<int>(text.size()), MPI_CHAR, 0, PETSC_COMM_WORLD);
   return text;

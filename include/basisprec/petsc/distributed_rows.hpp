@@ -113,6 +113,7 @@ class DistributedRows {
   /// Tells each process which of its rows the first one holds.
   std::vector<PetscInt> ownAmong(const RowSet& rows) const {
     std::vector<PetscInt> ids;
+    ids.reserve(rows.size());
     for (const RowSet::Label& label : rows.labels) ids.push_back(static_cast<PetscInt>(label.id));
     std::sort(ids.begin(), ids.end());
     const PetscInt* ranges = nullptr;

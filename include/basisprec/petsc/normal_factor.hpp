@@ -2,6 +2,7 @@
 #pragma once
 
 #include "basisprec/cholesky/sparse_cholesky.hpp"
+#include "basisprec/core/scaling.hpp"
 #include "basisprec/iterative/ball_growth.hpp"
 #include "basisprec/normal/memory_limit.hpp"
 

@@ -131,6 +131,7 @@ class Winner {
   /// The drawn rows are numbered after the basic ones.
   TableauSample<double> sampleOf(const RowSet& drawn, double floor) const {
     std::vector<TableauSample<double>::Column> columns;
+    columns.reserve(drawn.size());
     for (int k = 0; k < drawn.size(); ++k)
       columns.push_back({drawn.labels[k].priority, rows.size() + k});
     return {std::move(columns), floor};
