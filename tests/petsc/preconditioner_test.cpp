@@ -89,11 +89,35 @@ TEST_CASE("new values may raise the rank") {
   const OwnedKsp ksp = solverFor(
       spread.a, spread.a, "-ksp_type cgls -pc_type basisprec -pc_basisprec_normal " + normal);
   checkPetsc(KSPSolve(ksp, spread.b, spread.x));
+  checkPetsc(KSPSetReusePreconditioner(ksp, GENERATE(PETSC_FALSE, PETSC_TRUE)));
   a.coeffRef(0, 1) = 0.5;
   fill(spread.a, a);
   checkPetsc(KSPSolve(ksp, spread.b, spread.x));
   const VectorXd expected = denseFit(a, Eigen::Vector3d(1, 2, 4), VectorXd::Ones(3), 2);
   CHECK((spread.solution() - expected).norm() < 1e-10);
+}
+
+TEST_CASE("LSQR does not break down if the preconditioner is exact") {
+  const Spread spread(MatrixXd{{1, 0}, {0, 2}}.sparseView(), Eigen::Vector2d(1, 0));
+  const OwnedKsp ksp = solverFor(spread.a, spread.a, "-ksp_type lsqr -pc_type basisprec");
+  checkPetsc(KSPSolve(ksp, spread.b, spread.x));
+  CHECK(reasonOf(ksp) > 0);
+  CHECK((spread.solution() - Eigen::Vector2d(1, 0)).norm() < 1e-14);
+}
+
+TEST_CASE("rows of very different sizes lead to no false convergence") {
+  const std::string method = GENERATE("lsqr", "cgls");
+  Random random(GENERATE(range(0, 20)));
+  const VectorXd w = randomWeights(random, 10, 6 + below(random, 4));
+  const Sparse a = MatrixXd(w.asDiagonal() * randomOfRank(random, 10, 16, 10, 0.3)).sparseView();
+  const VectorXd b = a * randomDense(random, 16, 1);
+  const Spread spread(a, b);
+  const OwnedKsp ksp =
+      solverFor(spread.a, spread.a, "-ksp_rtol 1e-6 -pc_type basisprec -ksp_type " + method);
+  checkPetsc(KSPSolve(ksp, spread.b, spread.x));
+  const double residual = (b - a * spread.solution()).norm() / b.norm();
+  CAPTURE(method, residual);
+  CHECK((reasonOf(ksp) < 0 || residual < 1e-5));
 }
 
 TEST_CASE("it serves on the subdomains of Schwarz's method, singular ones too") {

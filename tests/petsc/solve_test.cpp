@@ -66,6 +66,14 @@ TEST_CASE("a weight of zero drops a row of a distributed matrix") {
   CHECK((spread.solution() - Eigen::Vector2d(2, 0)).norm() < 1e-12);
 }
 
+TEST_CASE("a distributed solution that is exactly zero is a success") {
+  const Spread spread(MatrixXd::Ones(2, 1).sparseView(), Eigen::Vector2d(1, -1));
+  petsc::Report report;
+  REQUIRE(petsc::solve(spread.a, spread.b, spread.x, report) == 0);
+  CHECK(report.status == Status::Success);
+  CHECK(spread.solution()[0] == 0);
+}
+
 TEST_CASE("a tournament of many parts finds as good a basis as one search") {
   Random random(3);
   const Sparse a = gridNetwork(60);

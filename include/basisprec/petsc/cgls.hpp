@@ -30,14 +30,20 @@ class Cgls {
     checkPetsc(VecAYPX(r, -1, b));
   }
 
-  /// Adds to x until isDone(steps), and returns the steps. `extra` may be null.
+  /// Adds to x until isDone(steps) or a standstill, and returns the steps. `extra` may be null.
   Index run(Vec x, Vec extra, FunctionRef<bool(Index)> isDone) {
+    constexpr Index patience = 100;  // steps without a new low, beside as many as led to that
+    constexpr double newLow = 0.7;   // rounding alone finds none so much lower
+    double lowest = infinity;
+    Index lowestAt = 0;
     for (Index steps = 0;; ++steps) {
       checkPetsc(MatMultTranspose(a_, weighed(r), gradient_));
       if (extra != nullptr) checkPetsc(VecAXPY(gradient_, 1, extra));
       precondition_(gradient_, z);
-      const double before = std::exchange(energy, std::sqrt(std::abs(dot(gradient_, z))));
-      if (isDone(steps) || energy == 0 || !isFinite(energy)) return steps;
+      const double before = std::exchange(energy, measuredEnergy());
+      if (energy < newLow * lowest) std::tie(lowest, lowestAt) = std::tie(energy, steps);
+      if (isDone(steps) || energy == 0 || !isFinite(energy) || steps > 2 * lowestAt + patience)
+        return steps;
       checkPetsc(steps == 0 ? VecCopy(z, direction_)
                             : VecAYPX(direction_, abs2(energy / before), z));
       checkPetsc(MatMult(a_, direction_, image_));
@@ -63,6 +69,18 @@ class Cgls {
   }
 
  private:
+  /// Under very uneven rows its terms cancel, and their rounding must not pass for convergence.
+  double measuredEnergy() const {
+    const OwnEntries g(gradient_);
+    const OwnEntries mg(z);
+    std::array<double, 2> sums{g.dot(mg), g.cwiseAbs().dot(mg.cwiseAbs())};
+    checkMpi(MPI_Allreduce(MPI_IN_PLACE, sums.data(), 2, MPI_DOUBLE, MPI_SUM,
+                           PetscObjectComm(reinterpret_cast<PetscObject>(a_))));
+    constexpr double rounding =
+        16 * epsilon<double>;  // of a solve with the factors, and of the sum
+    return std::sqrt(std::abs(sums[0]) + rounding * sums[1]);
+  }
+
   Mat a_;
   Vec squares_;
   FunctionRef<void(Vec, Vec)> precondition_;

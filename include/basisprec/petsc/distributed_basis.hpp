@@ -28,6 +28,9 @@ class DistributedBasis {
 
   const Gatherer& gatherer() const { return gatherer_; }
 
+  /// After prepare().
+  bool isSingular() const { return isSingular_; }
+
   /// The second and third step.
   void findRank(Mat a, Vec weights) {
     const DistributedRows rows(a, weights, gatherer_);
@@ -43,6 +46,7 @@ class DistributedBasis {
     if (processes_.isFirst())
       report.factorNonZeros = normal_ ? normal_->entries() : winner.factorEntries();
     report = processes_.ofFirst(report);
+    isSingular_ = report.rank < rows.unknowns();
   }
 
   /// Keeps only what a later prepare() needs.
@@ -206,19 +210,26 @@ class DistributedBasis {
     return memoryFor(options_.memoryLimit, entriesOfBasis(rows));
   }
 
+  /// A guess at the tournament and the iterations after it. The LU of a network does not fill, and
+  /// that of rows with five entries costs about a hundred times as much.
+  double basisWork(const DistributedRows& rows) const {
+    constexpr double perEntry = 500;
+    constexpr double steps = 60;
+    constexpr double longest = 5;  // longer rows have not been seen to cost more for each entry
+    const double length = std::clamp(rows.entries() / std::max(1.0, rows.allRows()), 2.0, longest);
+    const double fill = std::pow(length - 1, 3.5);
+    return perEntry * (rows.entries() / processes_.size() + 2 * fill * entriesOfBasis(rows)) +
+           steps * stepWork(rows);
+  }
+
   /// Returns the number of columns that the factor keeps, or -1 if there is none.
   Index factorizeNormal(const DistributedRows& rows) {
-    constexpr double matchWork = 500;  // for an entry, on networks; meshes take far more
-    constexpr double basisSteps = 60;
     constexpr double perProduct = 10;
     constexpr double share = 0.2;  // of the work to beat, since the sum may be in vain
     if (options_.normal == petsc::SummedNormal::Never) return -1;
     const LoggedEvent event("BPNormal");
     const double toBeat =
-        options_.normal == petsc::SummedNormal::Always
-            ? infinity
-            : matchWork * (rows.entries() / processes_.size() + 2 * entriesOfBasis(rows)) +
-                  basisSteps * stepWork(rows);
+        options_.normal == petsc::SummedNormal::Always ? infinity : basisWork(rows);
     if (perProduct * rows.products() > share * toBeat) return -1;
     const Compressed<double> lower = rows.summedNormal(
         std::min(toBeat / NormalFactor::orderingWork, factorRoom(rows) / patternBytes(2)));
@@ -281,7 +292,8 @@ class DistributedBasis {
   Gatherer gatherer_;
   std::optional<NormalFactor> normal_;  // on the first process
   std::vector<PetscInt> held_;          // this process's rows in the basis
-  double tableauNorm_ = 0;              // squared, after the last tournament
+  bool isSingular_ = false;
+  double tableauNorm_ = 0;  // squared, after the last tournament
 };
 
 }  // namespace basisprec::detail

@@ -78,6 +78,12 @@ class OwnEntries : public Eigen::Map<Vector<double>> {
   double* array_ = nullptr;
 };
 
+inline bool isOfType(void* object, const char* type) {
+  PetscBool matches = PETSC_FALSE;
+  checkPetsc(PetscObjectTypeCompare(static_cast<PetscObject>(object), type, &matches));
+  return matches;
+}
+
 /// The number of this process's first entry.
 inline PetscInt firstOf(Vec vector) {
   PetscInt first = 0;

@@ -8,12 +8,6 @@
 
 namespace basisprec::detail {
 
-inline bool isOfType(void* object, const char* type) {
-  PetscBool matches = PETSC_FALSE;
-  checkPetsc(PetscObjectTypeCompare(static_cast<PetscObject>(object), type, &matches));
-  return matches;
-}
-
 inline bool isNormal(Mat m) {
   return isOfType(m, MATNORMAL) || isOfType(m, MATNORMALHERMITIAN);
 }
@@ -49,6 +43,9 @@ struct PcState {
     if (isOfType(a, MATNORMALHERMITIAN)) checkPetsc(MatNormalHermitianGetMat(a, &a));
     return a;
   }
+
+  /// A singular one would hide from the KSP what new values add to the rank.
+  bool mayBeReused() const { return basis && !basis->isSingular(); }
 
   /// PETSc does not notice new values behind a MATNORMAL, so each application asks too.
   void follow(PC pc) {

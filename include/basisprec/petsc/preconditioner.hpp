@@ -4,7 +4,7 @@
 // -dll_append. Pmat may be the AIJ matrix A, its MATNORMAL, or an explicit AᵀA beside Amat = A.
 #pragma once
 
-#include "basisprec/petsc/cgls.hpp"
+#include "basisprec/petsc/ksp_solves.hpp"
 #include "basisprec/petsc/pc_state.hpp"
 
 namespace basisprec::detail {
@@ -48,21 +48,21 @@ class PcOperations {
   static PetscErrorCode apply(PC pc, Vec in, Vec out) {
     return guarded([&] {
       PcState& state = stateOf(pc);
-      if (!pc->reusepreconditioner) state.follow(pc);
+      if (!pc->reusepreconditioner || !state.mayBeReused()) state.follow(pc);
       if (state.basis) return state.basis->precondition(in, out);
       OwnEntries(out).setConstant(std::numeric_limits<double>::quiet_NaN());
     });
   }
 
-  /// PCApply() insists on a square Pmat, and KSPCGLS never calls it. Both get a stand-in.
+  /// PCApply() insists on a square Pmat, so that gets a stand-in, like the solve.
   static PetscErrorCode beforeSolve(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/) {
     return guarded([&] {
       PcState& state = stateOf(pc);
-      const bool isCgls = isOfType(ksp, KSPCGLS);
-      demand(isCgls || isOfType(ksp, KSPLSQR) || isNormal(pc->pmat), PETSC_ERR_SUP,
+      const bool isLeastSquares = isOfType(ksp, KSPCGLS) || isOfType(ksp, KSPLSQR);
+      demand(isLeastSquares || isNormal(pc->pmat), PETSC_ERR_SUP,
              "use -ksp_type lsqr or cgls, or give a MATNORMAL as Pmat");
-      if (isCgls && state.ownSolve == nullptr)
-        state.ownSolve = std::exchange(ksp->ops->solve, solveByCgls);
+      if (isLeastSquares && ksp->pc == pc && state.ownSolve == nullptr)
+        state.ownSolve = std::exchange(ksp->ops->solve, solve);
       if (isSquare(pc->pmat)) return;
       Mat normal = nullptr;
       checkPetsc(MatCreateNormal(pc->pmat, &normal));
@@ -78,25 +78,10 @@ class PcOperations {
     return MatDestroy(&normal);
   }
 
-  /// Its norm is Cgls::energy.
-  static PetscErrorCode solveByCgls(KSP ksp) {
+  static PetscErrorCode solve(KSP ksp) {
     return guarded([&] {
-      Mat a = ksp->pc->mat;
-      const auto precondition = [&](Vec in, Vec out) { checkPetsc(PCApply(ksp->pc, in, out)); };
-      Cgls cg(Processes(a), a, nullptr, precondition);
-      cg.setResidual(ksp->vec_rhs, ksp->vec_sol);
-      cg.run(ksp->vec_sol, nullptr, [&](Index steps) {
-        ksp->its = static_cast<PetscInt>(steps);
-        ksp->rnorm = cg.energy;
-        if (!isFinite(cg.energy)) return true;
-        checkPetsc(KSPLogResidualHistory(ksp, cg.energy));
-        checkPetsc(KSPMonitor(ksp, ksp->its, cg.energy));
-        checkPetsc(ksp->converged(ksp, ksp->its, cg.energy, &ksp->reason, ksp->cnvP));
-        if (ksp->reason == 0 && ksp->its >= ksp->max_it) ksp->reason = KSP_DIVERGED_ITS;
-        return ksp->reason != 0;
-      });
-      if (ksp->reason == 0) ksp->reason = KSP_DIVERGED_BREAKDOWN;
-      if (ksp->pc->failedreason != PC_NOERROR) ksp->reason = KSP_DIVERGED_PC_FAILED;
+      isOfType(ksp, KSPCGLS) ? solveByCgls(ksp) : checkPetsc(stateOf(ksp->pc).ownSolve(ksp));
+      finishSolve(ksp);
     });
   }
 

@@ -5,9 +5,9 @@
 // repeat: the rounding of Aᵀr, and the tilt of the computed kernel. One rough solve sizes those.
 #pragma once
 
-#include "basisprec/lsq/least_squares.hpp"
 #include "basisprec/petsc/cgls.hpp"
 #include "basisprec/petsc/distributed_basis.hpp"
+#include "basisprec/petsc/kernel_part.hpp"
 #include "basisprec/petsc/precise_gradient.hpp"
 
 namespace basisprec::detail {
@@ -27,12 +27,7 @@ class RefinedFit {
     processes_.together(MatCreateVecs, a, change_.address(), nullptr);
     processes_.together(MatCreateVecs, a, other_.address(), nullptr);
     processes_.together(MatCreateVecs, a, tail_.address(), nullptr);
-    if (processes_.isFirst() && basis.winner.kernel.cols() > 0) {
-      LeastSquaresOptions full;
-      full.equilibrate = true;
-      full.rankTolerance = 0;
-      kernelFit_.emplace(basis.winner.kernel, full);
-    }
+    if (processes_.isFirst() && basis.winner.kernel.cols() > 0) kernelPart_.emplace(basis.winner);
   }
 
   /// The largest entry of b should be near 1.
@@ -70,7 +65,7 @@ class RefinedFit {
     report_.residualNorm = std::sqrt(Cgls::dot(cg_.r, cg_.weighed(cg_.r)));
     cg_.run(change_, nullptr, [](Index) { return true; });
     report_.errorBound = cg_.energy;
-    report_.solutionError = error + repeatedError(size) + epsilon<double> * size;
+    report_.solutionError = error + (size > 0 ? repeatedError(size) : 0) + epsilon<double> * size;
     const double accepted = isGiven ? options_.tolerance : squareRootOfEps<double>();
     if (!isFinite(report_.solutionError + report_.errorBound)) {
       report_.status = Status::NotFinite;
@@ -99,19 +94,13 @@ class RefinedFit {
   /// Sets change_, and returns about what it lacks. Light rows hardly show in the energy, so z must
   /// fall too, for as long as the energy still does.
   double correct(Vec extra, double reduction, double enough = 0) {
-    constexpr Index patience = 100;  // steps without a new low, beside as many as led to that
-    constexpr double newLow = 0.7;   // rounding alone finds none so much lower
     double firstEnergy = 0;
     double firstSize = 0;
-    double lowest = infinity;
-    Index lowestAt = 0;
     checkPetsc(VecSet(change_, 0));
     report_.iterations += cg_.run(change_, extra, [&](Index steps) {
       const double size = largestOf(cg_.z);
       if (steps == 0) std::tie(firstEnergy, firstSize) = std::pair(cg_.energy, size);
-      if (cg_.energy < newLow * lowest) std::tie(lowest, lowestAt) = std::tie(cg_.energy, steps);
-      if (report_.iterations + steps >= options_.maxIterations || steps > 2 * lowestAt + patience)
-        return true;
+      if (report_.iterations + steps >= options_.maxIterations) return true;
       return size <= enough ||
              (cg_.energy <= reduction * firstEnergy && size <= reduction * firstSize);
     });
@@ -125,14 +114,7 @@ class RefinedFit {
     checkPetsc(VecGetSize(v, &unknowns));
     if (report_.rank == unknowns) return 0;
     double left = infinity;
-    basis_.gatherer().onFirst(v, v, [&](const auto& all) {
-      const Eigen::SparseMatrix<double>& kernel = basis_.winner.kernel;
-      const Vector<double> part = kernel * kernelFit_->solve(all);
-      const Vector<double> again = kernel * kernelFit_->solve(Vector<double>(all - part));
-      if (kernelFit_->rank() == kernel.cols())
-        left = maxNorm(again) + kernelFit_->solveReport().errorBound;
-      return Vector<double>(part + again);
-    });
+    basis_.gatherer().onFirst(v, v, [&](const auto& all) { return kernelPart_->of(all, left); });
     checkPetsc(VecAXPY(change_, -1, v));
     return processes_.ofFirst(left);
   }
@@ -150,8 +132,8 @@ class RefinedFit {
     checkPetsc(MatMultTranspose(a_, cg_.weighed(cg_.r), other_));
     scramble(other_, PreciseGradient::rounding);
     Vector<double> tilted = Vector<double>::Zero(basis_.winner.kernel.rows());
-    if (kernelFit_) tilted = basis_.winner.kernelProbe();
-    if (kernelFit_) tilted *= size / maxNorm(tilted);
+    if (kernelPart_) tilted = basis_.winner.kernelProbe();
+    if (kernelPart_) tilted *= size / maxNorm(tilted);
     checkPetsc(MatMult(a_, basis_.gatherer().spread(processes_, tilted), cg_.r));
     const double left = correct(other_, roughly, epsilon<double> * size);
     checkPetsc(VecCopy(change_, other_));
@@ -170,7 +152,7 @@ class RefinedFit {
   OwnedVec change_;
   OwnedVec other_;
   OwnedVec tail_;  // the later corrections, kept apart: heavy rows would magnify the rounding of x
-  std::optional<LeastSquares<Eigen::SparseMatrix<double>>> kernelFit_;
+  std::optional<KernelPart> kernelPart_;
 };
 
 }  // namespace basisprec::detail
