@@ -11,6 +11,7 @@
 
 #include "basisprec/petsc/distributed_rows.hpp"
 #include "basisprec/petsc/normal_factor.hpp"
+#include "basisprec/petsc/predicted_work.hpp"
 #include "basisprec/petsc/winner.hpp"
 
 namespace basisprec::detail {
@@ -34,7 +35,7 @@ class DistributedBasis {
   /// The second and third step.
   void findRank(Mat a, Vec weights) {
     const DistributedRows rows(a, weights, gatherer_);
-    reveal(a, rows, false);
+    reveal(rows, false);
   }
 
   /// All steps. `earlier` may be that of a matrix with the same layout. Its basis is then tried
@@ -42,7 +43,7 @@ class DistributedBasis {
   void prepare(Mat a, Vec weights, const DistributedBasis* earlier = nullptr) {
     const DistributedRows rows(a, weights, gatherer_);
     const bool isWarm = earlier != nullptr && !earlier->report.usesNormal;
-    if (!isWarm || !reuses(*earlier, a, rows)) startAnew(a, rows, !isWarm);
+    if (!isWarm || !reuses(*earlier, rows)) startAnew(a, rows, !isWarm);
     if (processes_.isFirst())
       report.factorNonZeros = normal_ ? normal_->entries() : winner.factorEntries();
     report = processes_.ofFirst(report);
@@ -78,11 +79,11 @@ class DistributedBasis {
     return given;
   }
 
-  bool reuses(const DistributedBasis& earlier, Mat a, const DistributedRows& rows) {
+  bool reuses(const DistributedBasis& earlier, const DistributedRows& rows) {
     constexpr double tolerated = 2;  // the iterations grow like its root
     held_ = earlier.held_;
     tableauNorm_ = earlier.tableauNorm_;
-    reveal(a, rows, true);
+    reveal(rows, true);
     Values scores = chooseBasis(rows);
     report.reusesRows = processes_.sum(scores.sum()) <= tolerated * tableauNorm_ &&
                         report.status == Status::Success;
@@ -92,7 +93,7 @@ class DistributedBasis {
 
   void startAnew(Mat a, const DistributedRows& rows, bool triesNormal) {
     const Index kept = triesNormal ? factorizeNormal(rows) : -1;
-    if (kept < 0 || !confirmsRank(kept, a, rows)) reveal(a, rows, false);
+    if (kept < 0 || !confirmsRank(kept, a, rows)) reveal(rows, false);
     report.usesNormal = kept == report.rank;
     if (report.usesNormal) return;
     normal_.reset();
@@ -101,40 +102,21 @@ class DistributedBasis {
     enrich(rows, std::move(scores));
   }
 
-  /// max(m, n) eps σ₁, by the power method. Negative leaves the choice to the winning rows.
-  double rankTolerance(Mat a, const DistributedRows& rows) {
-    constexpr int steps = 8;  // σ₁ is needed only within a small factor
+  /// Negative leaves the choice to the winning rows.
+  double rankTolerance(const DistributedRows& rows) const {
     if (options_.equilibrate || options_.rankTolerance >= 0) return options_.rankTolerance;
-    const Vec x = gatherer_.spread(processes_, processes_.isFirst()
-                                                   ? Random().probeVector<double>(rows.unknowns())
-                                                   : Values());
-    OwnedVec image;
-    processes_.together(MatCreateVecs, a, nullptr, image.address());
-    double largest = 0;
-    const auto normalized = [&](Vec v) {
-      largest = processes_.largest(OwnEntries(v).largest());
-      if (largest > 0) OwnEntries(v) /= largest;
-      double norm = 0;
-      processes_.together(VecNormalize, v, &norm);
-      largest *= norm;
-      return v;
-    };
-    for (int k = 0; k < steps; ++k) {
-      checkPetsc(MatMult(a, normalized(x), image));
-      OwnEntries(image).array() *= rows.weights().array().sign();
-      checkPetsc(MatMultTranspose(a, normalized(image), x));
-    }
-    return std::max<double>(rows.allRows(), rows.unknowns()) * epsilon<double> * largest;
+    return std::max<double>(rows.allRows(), rows.unknowns()) * epsilon<double> *
+           rows.largestSingularValue();
   }
 
-  void reveal(Mat a, const DistributedRows& rows, bool isWarm) {
+  void reveal(const DistributedRows& rows, bool isWarm) {
     winner = {};
     {
       const LoggedEvent event("BPTournament");
       winner.rows = isWarm ? rows.gather(held_) : rows.tournament(options_);
     }
     const LoggedEvent event("BPRank");
-    const double tolerance = rankTolerance(a, rows);
+    const double tolerance = rankTolerance(rows);
     constexpr int mostInVain = 3;  // rounds without a higher rank
     constexpr double firstDraw = 64;
     constexpr double growth = 4;
@@ -190,36 +172,9 @@ class DistributedBasis {
     double floor = 0;
     const RowSet drawn = rows.draw(std::move(scores), held_,
                                    options_.sample * static_cast<double>(report.rank), floor);
-    if (processes_.isFirst()) winner.enrich(drawn, floor, stepWork(rows), factorRoom(rows));
+    if (processes_.isFirst())
+      winner.enrich(drawn, floor, stepWork(rows), factorRoom(rows, options_.memoryLimit));
     report.drawnRows = drawn.size();
-  }
-
-  /// That of one iteration without the preconditioner, in the units of WorkMeter.
-  double stepWork(const DistributedRows& rows) const {
-    constexpr double sharing = 4;  // a product waits for memory, and so many share its bandwidth
-    constexpr double perUnknown = 20;  // the vector work, and the way to the first process and back
-    return perUnknown * rows.unknowns() +
-           (2 * rows.entries() + 4 * rows.allRows()) / std::max(1.0, processes_.size() / sharing);
-  }
-
-  static double entriesOfBasis(const DistributedRows& rows) {
-    return rows.entries() * std::min(1.0, rows.unknowns() / std::max(1.0, rows.allRows()));
-  }
-
-  double factorRoom(const DistributedRows& rows) const {
-    return memoryFor(options_.memoryLimit, entriesOfBasis(rows));
-  }
-
-  /// A guess at the tournament and the iterations after it. The LU of a network does not fill, and
-  /// that of rows with five entries costs about a hundred times as much.
-  double basisWork(const DistributedRows& rows) const {
-    constexpr double perEntry = 500;
-    constexpr double steps = 60;
-    constexpr double longest = 5;  // longer rows have not been seen to cost more for each entry
-    const double length = std::clamp(rows.entries() / std::max(1.0, rows.allRows()), 2.0, longest);
-    const double fill = std::pow(length - 1, 3.5);
-    return perEntry * (rows.entries() / processes_.size() + 2 * fill * entriesOfBasis(rows)) +
-           steps * stepWork(rows);
   }
 
   /// Returns the number of columns that the factor keeps, or -1 if there is none.
@@ -231,9 +186,11 @@ class DistributedBasis {
     const double toBeat =
         options_.normal == petsc::SummedNormal::Always ? infinity : basisWork(rows);
     if (perProduct * rows.products() > share * toBeat) return -1;
-    const Compressed<double> lower = rows.summedNormal(
-        std::min(toBeat / NormalFactor::orderingWork, factorRoom(rows) / patternBytes(2)));
-    if (processes_.isFirst() && !normal_.emplace().compute(lower, toBeat, factorRoom(rows)))
+    const Compressed<double> lower =
+        rows.summedNormal(std::min(toBeat / NormalFactor::orderingWork,
+                                   factorRoom(rows, options_.memoryLimit) / patternBytes(2)));
+    if (processes_.isFirst() &&
+        !normal_.emplace().compute(lower, toBeat, factorRoom(rows, options_.memoryLimit)))
       normal_.reset();
     return processes_.ofFirst<Index>(normal_ ? rows.unknowns() - sizeOf(normal_->setAside) : -1);
   }
@@ -250,7 +207,7 @@ class DistributedBasis {
       winner.adopt(std::move(kernel),
                    options_.equilibrate ? normal_->units() : Values::Ones(rows.unknowns()));
     const double cut =
-        options_.equilibrate ? rows.unknowns() * epsilon<double> : rankTolerance(a, rows);
+        options_.equilibrate ? rows.unknowns() * epsilon<double> : rankTolerance(rows);
     const double dropped = nullity > 0 ? std::sqrt(processes_.sum(kernelMisses(rows).sum())) : 0;
     const double least = processes_.ofFirst(normal_ ? normal_->leastSingularValue() : 0);
     const double heaviest = processes_.largest(maxNorm(rows.weights()));

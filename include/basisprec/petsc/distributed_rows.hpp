@@ -88,6 +88,7 @@ class DistributedRows {
   int unknowns() const { return unknowns_; }
   double entries() const { return entries_; }    ///< Of all processes.
   double products() const { return products_; }  ///< The most that one needs for its AᵀA.
+  int processes() const { return processes_.size(); }
   const Values& weights() const { return weights_; }
 
   /// The winners of all rows.
@@ -131,6 +132,28 @@ class DistributedRows {
       sums += OwnEntries(image_).cwiseAbs2();
     }
     return (weights_.array() > 0).select(sums / probes, 0);
+  }
+
+  /// Within a small factor, by the power method. The weights count only where they are zero.
+  double largestSingularValue() const {
+    constexpr int steps = 8;
+    const Vec x = gatherer_.spread(
+        processes_, processes_.isFirst() ? Random().probeVector<double>(unknowns_) : Values());
+    double largest = 0;
+    const auto normalized = [&](Vec v) {
+      largest = processes_.largest(OwnEntries(v).largest());
+      if (largest > 0) OwnEntries(v) /= largest;
+      double norm = 0;
+      processes_.together(VecNormalize, v, &norm);
+      largest *= norm;
+      return v;
+    };
+    for (int k = 0; k < steps; ++k) {
+      checkPetsc(MatMult(a_, normalized(x), image_));
+      OwnEntries(image_).array() *= weights_.array().sign();
+      checkPetsc(MatMultTranspose(a_, normalized(image_), x));
+    }
+    return largest;
   }
 
   /// out = AᵀW²A in. Nothing in it fails on one process alone.
