@@ -173,25 +173,25 @@ class DistributedBasis {
     const RowSet drawn = rows.draw(std::move(scores), held_,
                                    options_.sample * static_cast<double>(report.rank), floor);
     if (processes_.isFirst())
-      winner.enrich(drawn, floor, stepWork(rows), factorRoom(rows, options_.memoryLimit));
+      winner.enrich(drawn, floor, stepWork(rows), enrichmentRoom(rows, options_.memoryLimit));
     report.drawnRows = drawn.size();
   }
 
   /// Returns the number of columns that the factor keeps, or -1 if there is none.
   Index factorizeNormal(const DistributedRows& rows) {
     constexpr double perProduct = 10;
-    constexpr double share = 0.2;  // of the work to beat, since the sum may be in vain
+    constexpr double share = 0.2;             // of the work to beat, since the sum may be in vain
+    constexpr double shareUnlessFlat = 0.05;  // the same for its ordering, which then mostly is
     if (options_.normal == petsc::SummedNormal::Never) return -1;
     const LoggedEvent event("BPNormal");
     const double toBeat =
         options_.normal == petsc::SummedNormal::Always ? infinity : basisWork(rows);
     if (perProduct * rows.products() > share * toBeat) return -1;
+    const double ordered = toBeat / NormalFactor::orderingWork;
+    const double bytes = memoryFor(options_.memoryLimit, entriesOfBasis(rows));
     const Compressed<double> lower =
-        rows.summedNormal(std::min(toBeat / NormalFactor::orderingWork,
-                                   factorRoom(rows, options_.memoryLimit) / patternBytes(2)));
-    if (processes_.isFirst() &&
-        !normal_.emplace().compute(lower, toBeat, factorRoom(rows, options_.memoryLimit)))
-      normal_.reset();
+        rows.summedNormal({std::min(ordered, bytes / patternBytes(2)), shareUnlessFlat * ordered});
+    if (processes_.isFirst() && !normal_.emplace().compute(lower, toBeat, bytes)) normal_.reset();
     return processes_.ofFirst<Index>(normal_ ? rows.unknowns() - sizeOf(normal_->setAside) : -1);
   }
 

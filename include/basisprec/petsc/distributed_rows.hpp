@@ -191,17 +191,18 @@ class DistributedRows {
     return concatenated(std::move(own));
   }
 
-  /// The lower triangle of AᵀW²A. It has no columns if it would have more than `most` entries.
-  Compressed<double> summedNormal(double most) const {
+  /// The lower triangle of AᵀW²A. It has no columns if it would exceed the limits.
+  Compressed<double> summedNormal(const SumLimits& limits) const {
     RowSet own(unknowns_);
     own.lines.start.assign(unknowns_ + 1, 0);
     constexpr int rowsForUnknown = 4;  // at a time; fewer would pass over the sum too often
     constexpr Index fewest = 10000;
     const Index batch = std::max(fewest, Index{rowsForUnknown} * unknowns_);
     for (Index begin = 0; begin < size() && own.size() > 0; begin += batch)
-      own.lines = withRows(own.lines, takeAll(begin, std::min<Index>(begin + batch, size())), most);
+      own.lines =
+          withRows(own.lines, takeAll(begin, std::min<Index>(begin + batch, size())), limits);
     const auto join = [&](RowSet& sum, const RowSet& other) {
-      sum.lines = withSum(sum.lines, other.lines, most);
+      sum.lines = withSum(sum.lines, other.lines, limits);
     };
     const RowSet all = processes_.joinUp(std::move(own), join);
     return all.size() > 0 ? all.lines.transposed().transposed() : all.lines;

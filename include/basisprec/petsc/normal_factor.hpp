@@ -3,7 +3,6 @@
 
 #include "basisprec/cholesky/sparse_cholesky.hpp"
 #include "basisprec/core/scaling.hpp"
-#include "basisprec/iterative/ball_growth.hpp"
 #include "basisprec/normal/memory_limit.hpp"
 
 namespace basisprec::detail {
@@ -17,11 +16,7 @@ class NormalFactor {
 
   /// Returns false if the factor would cost more than `toBeat`, or take more than `bytes`.
   bool compute(const Compressed<double>& lower, double toBeat, double bytes) {
-    constexpr double shareIfSolid = 0.05;  // such a factor mostly fills, and its ordering is lost
     if (lower.cols() == 0 || !isFinite(eigenView(lower).sum())) return false;
-    if (orderingWork * lower.entries() > shareIfSolid * toBeat &&
-        shapeOf(lower, lower.transposed()) != Shape::Flat)
-      return false;
     const Eigen::SparseMatrix<double> matrix = eigenView(lower);
     factor_.options().pivotTolerance = 1e-11;  // five digits stay, so a few iterations suffice
     factor_.analyzePattern(matrix);

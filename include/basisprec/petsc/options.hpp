@@ -21,8 +21,8 @@ struct Options {
   /// Each process plays its own tournament among so many parts of its rows. More take less memory.
   Index parts = 1;
   SummedNormal normal = SummedNormal::Auto;  ///< When to factorize AᵀA.
-  /// The bytes that a Cholesky factor may take. Negative means 2 GB, or 400 for each entry of a
-  /// basis if that is more.
+  /// The bytes that a Cholesky factor may take. Negative means 400 for each entry of a basis, but
+  /// at least 50 MB for the enrichment, and 2 GB for AᵀA.
   double memoryLimit = -1;
   /// Scale rows and columns before the rank is decided. The preconditioner always does.
   bool equilibrate = false;

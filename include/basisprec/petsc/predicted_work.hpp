@@ -18,9 +18,12 @@ inline double entriesOfBasis(const DistributedRows& rows) {
   return rows.entries() * std::min(1.0, rows.unknowns() / std::max(1.0, rows.allRows()));
 }
 
-/// In bytes.
-inline double factorRoom(const DistributedRows& rows, double memoryLimit) {
-  return memoryFor(memoryLimit, entriesOfBasis(rows));
+/// In bytes. By default it grows with the basis, and not with the rows of A. Else the first process
+/// would fill up while the others shed their load.
+inline double enrichmentRoom(const DistributedRows& rows, double memoryLimit) {
+  constexpr double perEntry = 400;  // as in memoryFor()
+  constexpr double least = 5e7;     // about what MPI and PETSc take anyway
+  return memoryLimit >= 0 ? memoryLimit : std::max(least, perEntry * entriesOfBasis(rows));
 }
 
 /// A guess at the tournament and the iterations after it. The LU of a network does not fill, and
