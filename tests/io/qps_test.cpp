@@ -25,9 +25,11 @@ TEST_CASE("every form of a quadratic section gives the same Hessian") {
 
 TEST_CASE("a column with only quadratic terms may be missing from COLUMNS, as HiGHS writes it") {
   std::istringstream in(
-      "ROWS\n N obj\nCOLUMNS\n x obj 1\nBOUNDS\n UP b z 5\nQUADOBJ\n y y 2\n z z 3\nENDATA\n");
+      "ROWS\n N obj\nCOLUMNS\n x obj 1\nBOUNDS\n LO b z -2\n UP b z 5\n"
+      "QUADOBJ\n y y 2\n z z 3\nENDATA\n");
   const auto qp = basisprec::readQps(in);
   CHECK(VectorXd(qp.hessian.diagonal()) == Eigen::Vector3d(0, 3, 2));
+  CHECK(qp.linear.columnLower[1] == -2);
   CHECK(qp.linear.columnUpper[1] == 5);
 }
 

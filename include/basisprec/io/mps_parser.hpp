@@ -316,7 +316,7 @@ class MpsParser {
       lines_.fail("expected a bound's type, set, column and value, found " +
                   inQuotes(trimmed(line_)));
     const int at = words_.count == 2 || (words_.count == 3 && isNumber(words_[2])) ? 1 : 2;
-    return {card.type, {}, words_[at], words_[at + 1]};
+    return {card.type, at == 2 ? words_[1] : std::string_view(), words_[at], words_[at + 1]};
   }
 
   void readBound() {
