@@ -119,7 +119,8 @@ class MpsParser {
       refusePart("the quadratic constraint " + inQuotes(row));
     if (!takesHessian_)
       lines_.fail("the quadratic section " + key +
-                  " makes this a quadratic program: use the command qp, or readQps()");
+                  " makes this a quadratic program, not a linear program: use the command qp, "
+                  "or readQps()");
     if (!hessian_.section.empty()) lines_.fail("the objective has a second quadratic section");
     section_ = hessian_.section = key;
     return true;
