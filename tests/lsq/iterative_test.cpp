@@ -77,6 +77,22 @@ TEST_CASE("differences under uneven weights take few iterations", "[large]") {
   CHECK(fit.iterations() < 300);  // scaled columns take many thousands
 }
 
+TEST_CASE("the approximate factor of a dense graph keeps the energy of a vector") {
+  // So many edges outgrow their lists, which then move and close up.
+  namespace detail = basisprec::detail;
+  Random random(12);
+  const Sparse a = randomGraph(random, 1000, 40000, 1);
+  const VectorXd w = randomWeights(random, a.rows(), 1);
+  const detail::GraphRoot<double> root(
+      detail::GraphElimination<double>(detail::compress<double>(a.transpose()), w,
+                                       std::vector<char>(a.cols(), 1), VectorXd::Zero(a.cols()))
+          .run({}));
+  const VectorXd image = w.cwiseProduct(a * randomDense(random, a.cols(), 1));
+  VectorXd gradient = a.transpose() * w.cwiseProduct(image);
+  root.applyAdjoint(gradient);
+  CHECK(gradient.norm() == Approx(image.norm()).epsilon(0.05));
+}
+
 TEST_CASE("long rows far apart give the same bits on one thread and on two", "[large]") {
   Random random(8);
   const Sparse a = randomRows(random, 50000, 17000, 12);

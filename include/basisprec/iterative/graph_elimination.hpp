@@ -183,17 +183,39 @@ class GraphElimination {
   /// Drops the dead edges, and moves the list if they were few.
   EIGEN_DONT_INLINE void makeRoom(Vertex& v) {
     constexpr int worthKeeping = 4;  // a list with less than this share free would soon fill again
-    const std::size_t from = v.first;
-    if (v.room - v.degree <= v.room / worthKeeping) {
-      v.first = edges_.size();
-      edges_.resize(v.first + (v.room = roomFor(v.room)));
-    }
+    if (v.room - v.degree > v.room / worthKeeping) return moveList(v, v.first);
+    const int room = roomFor(v.room);
+    if (edges_.size() + room > edges_.capacity()) closeGaps();
+    const std::size_t to = edges_.size();
+    edges_.resize(to + (v.room = room));
+    moveList(v, to);
+  }
+
+  /// Without the dead edges. `to` must not lie inside the list, unless at its start.
+  void moveList(Vertex& v, std::size_t to) {
+    const std::size_t from = std::exchange(v.first, to);
     int kept = 0;
     for (int k = 0; k < v.length; ++k) {
-      const Edge edge = edges_[v.first + kept] = edges_[from + k];
+      const Edge edge = edges_[to + kept] = edges_[from + k];
       kept += state_[edge.to] != State::Eliminated ? 1 : 0;
     }
     v.length = kept;
+  }
+
+  /// The graph never grows, so this frees about half of the memory for edges.
+  void closeGaps() {
+    std::vector<std::pair<std::size_t, int>> lists;
+    for (int j = 0; j < sizeOf(vertices_); ++j) {
+      if (state_[j] != State::Eliminated) lists.emplace_back(vertices_[j].first, j);
+    }
+    std::sort(lists.begin(), lists.end());
+    std::size_t end = 0;
+    for (const auto& [first, j] : lists) {
+      Vertex& v = vertices_[j];
+      moveList(v, end);
+      end += v.room = std::min(v.room, roomFor(v.length));
+    }
+    edges_.resize(end);
   }
 
   /// A degree that a fair share of the waiting vertices do not exceed, from a sample.
