@@ -94,7 +94,8 @@ def run(suites: Suites, race: Path | None) -> list[Row]:
         if race and re.search(suites.only, name):
             problem = Problem(suites, *(race / f"{name}{FULL_SIZE}" / f"{k}.mtx" for k in "Abw"))
             rows.append(problem.agreement(name))
-            rows[-1]["parts"] = [problem.run(1, f"-parts {parts}") for parts in PARTS]
+            sizes = [*((count, 1) for count in PROCESSES), *((1, parts) for parts in PARTS)]
+            rows[-1]["tournaments"] = [problem.run(p, f"-parts {parts}") for p, parts in sizes]
             rows[-1]["methods"] = {k: problem.best_of(options) for k, options in METHODS.items()}
     example = str(suites.bench.build.with_name("build-petsc") / "examples" / "distributed_panel")
     reports = (output_of(processes, [example, *PANEL], 10 * CAP) for processes in (1, 2, 4))
@@ -104,7 +105,9 @@ def run(suites: Suites, race: Path | None) -> list[Row]:
 def tables(rows: list[Row]) -> dict[str, str]:
     *problems, memory = rows
     large = [row for row in problems if "methods" in row]
-    runs = [(row["rank"], run) for row in problems for run in row["runs"]]
+    runs = [
+        (row["rank"], run) for row in problems for run in row["runs"] + row.get("tournaments", [])
+    ]
     right = [run for rank, run in runs if (run.get("status"), run.get("rank")) == ("success", rank)]
     agreement = (
         f"Of {len(runs)} runs on {len(problems)} problems, {len(right)} succeed "
@@ -118,7 +121,11 @@ def tables(rows: list[Row]) -> dict[str, str]:
         return f"none ({run['error']:.0e})" if run else "none"
 
     iterations = (
-        [r["name"], *(run.get("iterations", "none") for run in r["runs"] + r["parts"])]
+        [r["name"] + words, *(run.get("iterations", "none") for run in r[key]), *blanks]
+        for key, words, blanks in (
+            ("runs", "", [""] * len(PARTS)),
+            ("tournaments", ", by a tournament", []),
+        )
         for r in large
     )
     times = ([r["name"], timed(r["runs"][1]), *map(timed, r["methods"].values())] for r in large)

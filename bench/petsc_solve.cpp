@@ -1,6 +1,6 @@
 // Solves one distributed problem and prints one JSON object.
 //
-//   bench_petsc FILE [-parts K]            basisprec::petsc::solve()
+//   bench_petsc FILE [-parts K]            basisprec::petsc::solve(); with K, by a tournament
 //   bench_petsc FILE -ksp_type ... -cap S  a KSP on the weighted rows, until its x is accurate
 //
 // FILE holds A, b, the weights and a reference solution, in PETSc's binary form. With -formed, Pmat
@@ -54,9 +54,11 @@ struct DistributedProblem {
 
 void runOurs(const DistributedProblem& problem) {
   PetscInt parts = 1;
-  checkPetsc(PetscOptionsGetInt(nullptr, nullptr, "-parts", &parts, nullptr));
+  PetscBool hasParts = PETSC_FALSE;
+  checkPetsc(PetscOptionsGetInt(nullptr, nullptr, "-parts", &parts, &hasParts));
   basisprec::petsc::Options options;
   options.parts = parts;
+  if (hasParts) options.normal = basisprec::petsc::SummedNormal::Never;
   basisprec::petsc::Report report;
   const double start = MPI_Wtime();
   checkPetsc(basisprec::petsc::solve(problem.a, problem.b, problem.x, report, problem.w, options));

@@ -1,4 +1,4 @@
-add_executable(petsc_tests solve_test.cpp preconditioner_test.cpp failure_test.cpp)
+add_executable(petsc_tests solve_test.cpp network_test.cpp preconditioner_test.cpp failure_test.cpp)
 set_target_properties(petsc_tests PROPERTIES UNITY_BUILD ON)
 target_sources(petsc_tests PRIVATE ../support/matrices.cpp)  # with the same vector flags
 set_source_files_properties(../support/matrices.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

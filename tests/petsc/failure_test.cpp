@@ -67,7 +67,7 @@ TEST_CASE("misuse of the distributed calls gives PETSc's codes") {
 TEST_CASE("a process may run out of memory at any point") {
   const bool isVictim = GENERATE(true, false) ? world().member == 0 : world().isLast();
   petsc::Options options;
-  options.normal = GENERATE(petsc::SummedNormal::Always, petsc::SummedNormal::Never);
+  options.normal = static_cast<petsc::SummedNormal>(GENERATE(0, 1, 2));
   Random random(6);
   const Sparse a = gridNetwork(5);
   const VectorXd b = randomDense(random, a.rows(), 1);
@@ -86,6 +86,7 @@ TEST_CASE("a process may run out of memory at any point") {
     CHECK(isSameEverywhere(static_cast<int>(report.status)));
     const double error = (spread.solution() - expected).norm();
     CHECK((error < 1e-9 || report.status != Status::Success));
+    if (code == 0) CHECK(report.isApproximate == (options.normal == petsc::SummedNormal::Auto));
     failures += code != 0 ? 1 : 0;
     if (!isSameEverywhere(wasEnough ? 1 : 0) || wasEnough) break;
   }

@@ -38,6 +38,8 @@ struct FactorSize {
 
 class EnrichmentCost {
  public:
+  static constexpr double analysisPerProduct = 70;  ///< Nearly all of it is the ordering.
+
   /// `outside` is the work of each iteration on columns that the basis does not know.
   template <class Scalar>
   explicit EnrichmentCost(const BasisCore<Scalar>& basis, double outside = 0,
@@ -78,8 +80,7 @@ class EnrichmentCost {
   /// The pattern, the ordering and the count, where the squared lengths of the sampled columns add
   /// up to `products`.
   double analysis(double products) const {
-    constexpr double perProduct = 70;  // nearly all of it is the ordering
-    return perProduct * (basicProducts_ + products + rows_);
+    return analysisPerProduct * (basicProducts_ + products + rows_);
   }
 
   double factorization(const FactorSize& size) const {

@@ -5,11 +5,14 @@
 
 namespace basisprec::detail {
 
-/// For a matrix with this many entries. A negative limit stands for the default.
-inline double memoryFor(double limit, double entries) {
-  constexpr double affordableBytes = 2e9;  // what a common machine can spare
-  constexpr double bytesPerEntry = 400;    // beyond that, some thirty times the memory of A
-  return limit >= 0 ? limit : std::max(affordableBytes, bytesPerEntry * entries);
+/// What a common machine can spare, in bytes.
+inline constexpr double affordableBytes = 2e9;
+
+/// For a matrix with this many entries. A negative limit stands for the default, which is never
+/// below `least`.
+inline double memoryFor(double limit, double entries, double least = affordableBytes) {
+  constexpr double bytesPerEntry = 400;  // some thirty times the memory of A
+  return limit >= 0 ? limit : std::max(least, bytesPerEntry * entries);
 }
 
 inline double patternBytes(double entries) {

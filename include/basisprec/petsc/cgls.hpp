@@ -15,9 +15,10 @@ class Cgls {
   OwnedVec z;         ///< M times the gradient. It overestimates the error in x.
   double energy = 0;  ///< √(gradientᵀz). It bounds |W A (x - x*)|.
 
-  /// `squares` is W², or null. precondition(in, out) applies M.
-  Cgls(const Processes& processes, Mat a, Vec squares, FunctionRef<void(Vec, Vec)> precondition)
-      : a_(a), squares_(squares), precondition_(precondition) {
+  /// `squares` is W², or null. M is `margin` times precondition(in, out).
+  Cgls(const Processes& processes, Mat a, Vec squares, FunctionRef<void(Vec, Vec)> precondition,
+       double margin)
+      : a_(a), squares_(squares), precondition_(precondition), margin_(margin) {
     processes.together(MatCreateVecs, a, z.address(), r.address());
     processes.together(MatCreateVecs, a, gradient_.address(), image_.address());
     processes.together(MatCreateVecs, a, direction_.address(),
@@ -40,6 +41,7 @@ class Cgls {
       checkPetsc(MatMultTranspose(a_, weighed(r), gradient_));
       if (extra != nullptr) checkPetsc(VecAXPY(gradient_, 1, extra));
       precondition_(gradient_, z);
+      if (margin_ != 1) checkPetsc(VecScale(z, margin_));
       const double before = std::exchange(energy, measuredEnergy());
       if (energy < newLow * lowest) std::tie(lowest, lowestAt) = std::tie(energy, steps);
       if (isDone(steps) || energy == 0 || !isFinite(energy) || steps > 2 * lowestAt + patience)
@@ -84,6 +86,7 @@ class Cgls {
   Mat a_;
   Vec squares_;
   FunctionRef<void(Vec, Vec)> precondition_;
+  double margin_;
   OwnedVec gradient_;
   OwnedVec direction_;
   OwnedVec image_;

@@ -1,7 +1,7 @@
 // The steps from a distributed matrix to its rank and its preconditioner:
 //
-// 1. If the summed AᵀA has a cheap factor, that is the preconditioner. If it also shows a small
-//    kernel with a clear gap, nothing more is needed.
+// 1. If the summed AᵀA has a cheap factor, that is the preconditioner. If it also shows the kernel
+//    with a clear gap, nothing more is needed.
 // 2. A tournament sends at most one row for each unknown to the first process.
 // 3. That finds their rank and kernel. Random null vectors go to all processes, and rows that they
 //    do not satisfy join the winners, until there are none.
@@ -10,8 +10,8 @@
 #pragma once
 
 #include "basisprec/petsc/distributed_rows.hpp"
-#include "basisprec/petsc/normal_factor.hpp"
 #include "basisprec/petsc/predicted_work.hpp"
+#include "basisprec/petsc/summed_factor.hpp"
 #include "basisprec/petsc/winner.hpp"
 
 namespace basisprec::detail {
@@ -29,8 +29,10 @@ class DistributedBasis {
 
   const Gatherer& gatherer() const { return gatherer_; }
 
-  /// After prepare().
+  /// After prepare(), like the next.
   bool isSingular() const { return isSingular_; }
+  /// The factor by which precondition() must grow to be at least the inverse of AᵀW²A.
+  double margin() const { return report.isApproximate ? NetworkFactor::margin : 1; }
 
   /// The second and third step.
   void findRank(Mat a, Vec weights) {
@@ -45,7 +47,7 @@ class DistributedBasis {
     const bool isWarm = earlier != nullptr && !earlier->report.usesNormal;
     if (!isWarm || !reuses(*earlier, rows)) startAnew(a, rows, !isWarm);
     if (processes_.isFirst())
-      report.factorNonZeros = normal_ ? normal_->entries() : winner.factorEntries();
+      report.factorNonZeros = summed_ ? summed_->entries() : winner.factorEntries();
     report = processes_.ofFirst(report);
     isSingular_ = report.rank < rows.unknowns();
   }
@@ -53,13 +55,13 @@ class DistributedBasis {
   /// Keeps only what a later prepare() needs.
   void forgetFactors() {
     winner = {};
-    normal_.reset();
+    summed_.reset();
   }
 
   /// out = M in. It throws on no process alone, so it needs no Processes::collectively().
   void precondition(Vec in, Vec out) const {
     gatherer_.onFirst(in, out, [&](const auto& all) {
-      return normal_ ? normal_->solve(all) : winner.precondition(all);
+      return summed_ ? summed_->solve(all) : winner.precondition(all);
     });
   }
 
@@ -92,11 +94,13 @@ class DistributedBasis {
   }
 
   void startAnew(Mat a, const DistributedRows& rows, bool triesNormal) {
-    const Index kept = triesNormal ? factorizeNormal(rows) : -1;
-    if (kept < 0 || !confirmsRank(kept, a, rows)) reveal(rows, false);
-    report.usesNormal = kept == report.rank;
+    if (triesNormal && !summed_.emplace(processes_, gatherer_).compute(rows, options_))
+      summed_.reset();
+    if (!summed_ || !confirmsRank(a, rows)) reveal(rows, false);
+    report.usesNormal = summed_ && summed_->rank() == report.rank;
+    report.isApproximate = report.usesNormal && summed_->isApproximate();
     if (report.usesNormal) return;
-    normal_.reset();
+    summed_.reset();
     Values scores = chooseBasis(rows);
     tableauNorm_ = processes_.sum(scores.sum());
     enrich(rows, std::move(scores));
@@ -177,62 +181,30 @@ class DistributedBasis {
     report.drawnRows = drawn.size();
   }
 
-  /// Returns the number of columns that the factor keeps, or -1 if there is none.
-  Index factorizeNormal(const DistributedRows& rows) {
-    constexpr double perProduct = 10;
-    constexpr double share = 0.2;             // of the work to beat, since the sum may be in vain
-    constexpr double shareUnlessFlat = 0.05;  // the same for its ordering, which then mostly is
-    if (options_.normal == petsc::SummedNormal::Never) return -1;
-    const LoggedEvent event("BPNormal");
-    const double toBeat =
-        options_.normal == petsc::SummedNormal::Always ? infinity : basisWork(rows);
-    if (perProduct * rows.products() > share * toBeat) return -1;
-    const double ordered = toBeat / NormalFactor::orderingWork;
-    const double bytes = memoryFor(options_.memoryLimit, entriesOfBasis(rows));
-    const Compressed<double> lower =
-        rows.summedNormal({std::min(ordered, bytes / patternBytes(2)), shareUnlessFlat * ordered});
-    if (processes_.isFirst() && !normal_.emplace().compute(lower, toBeat, bytes)) normal_.reset();
-    return processes_.ofFirst<Index>(normal_ ? rows.unknowns() - sizeOf(normal_->setAside) : -1);
-  }
-
-  /// Whether each column that the factor set aside has a null vector, and the others a clear gap.
-  bool confirmsRank(Index kept, Mat a, const DistributedRows& rows) {
-    constexpr Index mostVectors = 16;  // they are dense, and each costs three iterations
-    const Index nullity = rows.unknowns() - kept;
-    if (nullity > mostVectors || (options_.equilibrate && options_.rankTolerance >= 0))
+  /// Whether the summed factor has a true kernel, and a clear gap above it.
+  bool confirmsRank(Mat a, const DistributedRows& rows) {
+    if (!summed_->knowsKernel() || (options_.equilibrate && options_.rankTolerance >= 0))
       return false;
     const LoggedEvent event("BPRank");
-    Eigen::MatrixXd kernel = nullVectors(nullity, a, rows);
-    if (normal_)
-      winner.adopt(std::move(kernel),
-                   options_.equilibrate ? normal_->units() : Values::Ones(rows.unknowns()));
+    const Winner::Sparse kernel = summed_->kernel(a, rows);
+    if (processes_.isFirst())
+      winner.adopt(kernel, options_.equilibrate ? summed_->units() : Values::Ones(rows.unknowns()));
     const double cut =
         options_.equilibrate ? rows.unknowns() * epsilon<double> : rankTolerance(rows);
-    const double dropped = nullity > 0 ? std::sqrt(processes_.sum(kernelMisses(rows).sum())) : 0;
-    const double least = processes_.ofFirst(normal_ ? normal_->leastSingularValue() : 0);
+    report.rank = summed_->rank();
+    if (report.rank < rows.unknowns() &&
+        !(std::sqrt(processes_.sum(kernelMisses(rows).sum())) <= cut))
+      return false;
+    // In scaled units, the factor's own tolerance or the pattern of the network makes the gap.
+    if (options_.equilibrate) return true;
     const double heaviest = processes_.largest(maxNorm(rows.weights()));
-    report.rank = kept;
-    // With scaled columns, the factor's own tolerance makes the gap.
-    return dropped <= cut && (options_.equilibrate || least > clear * cut * heaviest);
-  }
-
-  /// Refined against A itself. The first process gets them.
-  Eigen::MatrixXd nullVectors(Index count, Mat a, const DistributedRows& rows) const {
-    constexpr int rounds = 3;  // each gains at least five digits
-    Eigen::MatrixXd vectors(normal_ ? rows.unknowns() : 0, count);
-    OwnedVec change;
-    processes_.together(MatCreateVecs, a, change.address(), nullptr);
-    for (Index k = 0; k < count; ++k) {
-      const Vec z = gatherer_.spread(
-          processes_, normal_ ? Values::Unit(vectors.rows(), normal_->setAside[k]) : Values());
-      for (int round = 0; round < rounds; ++round) {
-        rows.multiplyNormal(z, change);
-        precondition(change, change);
-        checkPetsc(VecAXPY(z, -1, change));
-      }
-      gatherer_.onFirst(z, change, [&](const auto& all) { return Values(vectors.col(k) = all); });
-    }
-    return vectors;
+    if (summed_->leastSingularValue() > clear * cut * heaviest) return true;
+    // Light rows may hide the gap. Then a second factor costs less than a tournament.
+    const auto weights = rows.weights().array();
+    const bool isEven = processes_.largest((weights > 0 && weights < heaviest).any() ? 1 : 0) == 0;
+    SummedFactor even(processes_, gatherer_);
+    return !isEven && even.compute(rows.evenlyWeighted(), options_) && even.rank() == report.rank &&
+           even.leastSingularValue() > clear * cut;
   }
 
   static constexpr double clear = 1000;  // as for RankReport::clearGap
@@ -247,8 +219,8 @@ class DistributedBasis {
   petsc::Options options_;
   Processes processes_;
   Gatherer gatherer_;
-  std::optional<NormalFactor> normal_;  // on the first process
-  std::vector<PetscInt> held_;          // this process's rows in the basis
+  std::optional<SummedFactor> summed_;
+  std::vector<PetscInt> held_;  // this process's rows in the basis
   bool isSingular_ = false;
   double tableauNorm_ = 0;  // squared, after the last tournament
 };

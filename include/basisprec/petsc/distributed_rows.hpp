@@ -74,12 +74,14 @@ class DistributedRows {
                 [&](Index length, const PetscInt* /*columns*/, const double* values) {
                   demand(std::all_of(values, values + length, [](double x) { return isFinite(x); }),
                          PETSC_ERR_FP, "the matrix holds a NaN or an infinity");
+                  isNetwork_ = isNetwork_ && (weights_[i] == 0 || isEdge(values, length));
                   ownEntries_ += static_cast<double>(length);
                   products_ += abs2(static_cast<double>(length));
                 });
     }
     entries_ = processes_.sum(ownEntries_);
     products_ = processes_.largest(products_);
+    isNetwork_ = processes_.largest(isNetwork_ ? 0 : 1) == 0;
     processes_.together(MatCreateVecs, a, nullptr, image_.address());
   }
 
@@ -88,8 +90,18 @@ class DistributedRows {
   int unknowns() const { return unknowns_; }
   double entries() const { return entries_; }    ///< Of all processes.
   double products() const { return products_; }  ///< The most that one needs for its AᵀA.
+  /// Whether no row has more than two entries, and any two have the same size.
+  bool isNetwork() const { return isNetwork_; }
   int processes() const { return processes_.size(); }
   const Values& weights() const { return weights_; }
+
+  /// The same rows, with the weights 1 and 0.
+  DistributedRows evenlyWeighted() const {
+    DistributedRows even(a_, nullptr, gatherer_);
+    even.weights_ = weights_.cwiseSign();
+    even.isNetwork_ = isNetwork_;
+    return even;
+  }
 
   /// The winners of all rows.
   RowSet tournament(const petsc::Options& options) const {
@@ -191,8 +203,9 @@ class DistributedRows {
     return concatenated(std::move(own));
   }
 
-  /// The lower triangle of AᵀW²A. It has no columns if it would exceed the limits.
-  Compressed<double> summedNormal(const SumLimits& limits) const {
+  /// AᵀW²A, in the form of withRows() or withEdges(). It has no columns if it would exceed the
+  /// limits.
+  Compressed<double> summedNormal(decltype(withRows) withMore, const SumLimits& limits) const {
     RowSet own(unknowns_);
     own.lines.start.assign(unknowns_ + 1, 0);
     constexpr int rowsForUnknown = 4;  // at a time; fewer would pass over the sum too often
@@ -200,15 +213,20 @@ class DistributedRows {
     const Index batch = std::max(fewest, Index{rowsForUnknown} * unknowns_);
     for (Index begin = 0; begin < size() && own.size() > 0; begin += batch)
       own.lines =
-          withRows(own.lines, takeAll(begin, std::min<Index>(begin + batch, size())), limits);
+          withMore(own.lines, takeAll(begin, std::min<Index>(begin + batch, size())), limits);
     const auto join = [&](RowSet& sum, const RowSet& other) {
       sum.lines = withSum(sum.lines, other.lines, limits);
     };
-    const RowSet all = processes_.joinUp(std::move(own), join);
-    return all.size() > 0 ? all.lines.transposed().transposed() : all.lines;
+    return processes_.joinUp(std::move(own), join).lines;
   }
 
  private:
+  static bool isEdge(const double* values, Index length) {
+    const Eigen::Map<const Eigen::ArrayXd> row(values, length);
+    const Index count = (row != 0).count();
+    return count < 2 || (count == 2 && (row.abs() == row.abs().maxCoeff()).count() == 2);
+  }
+
   /// It passes over a row without a weight or an entry.
   void take(int i, RowSet& rows, double priority = 0) const {
     if (weights_[i] == 0) return;
@@ -250,6 +268,7 @@ class DistributedRows {
   double ownEntries_ = 0;
   double entries_ = 0;
   double products_ = 0;
+  bool isNetwork_ = true;
   Values weights_;
   OwnedVec image_;
 };

@@ -1,10 +1,8 @@
 // What takes the place of a KSP's own solve while the preconditioner is ours.
 #pragma once
 
-#include <petsc/private/kspimpl.h>
-#include <petsc/private/pcimpl.h>
-
 #include "basisprec/petsc/cgls.hpp"
+#include "basisprec/petsc/pc_state.hpp"
 
 namespace basisprec::detail {
 
@@ -12,7 +10,9 @@ namespace basisprec::detail {
 inline void iterateCgls(KSP ksp, FunctionRef<void(double)> judge) {
   Mat a = ksp->pc->mat;
   const auto precondition = [&](Vec in, Vec out) { checkPetsc(PCApply(ksp->pc, in, out)); };
-  Cgls cg(Processes(a), a, nullptr, precondition);
+  PcState& state = PcState::of(ksp->pc);
+  state.prepareToApply(ksp->pc);
+  Cgls cg(Processes(a), a, nullptr, precondition, state.basis ? state.basis->margin() : 1);
   cg.setResidual(ksp->vec_rhs, ksp->vec_sol);
   const double residual = std::sqrt(Cgls::dot(cg.r, cg.r));  // the error is a part of it
   const PetscInt earlier = ksp->its;

@@ -9,15 +9,12 @@ namespace basisprec::detail {
 
 class NormalFactor {
  public:
-  /// The work of an ordering for each entry of one triangle, as in EnrichmentCost::analysis().
-  static constexpr double orderingWork = 140;
-
   std::vector<Index> setAside;  ///< Dependent columns, and those that rounding makes look so.
 
   /// Returns false if the factor would cost more than `toBeat`, or take more than `bytes`.
   bool compute(const Compressed<double>& lower, double toBeat, double bytes) {
     if (lower.cols() == 0 || !isFinite(eigenView(lower).sum())) return false;
-    const Eigen::SparseMatrix<double> matrix = eigenView(lower);
+    const Eigen::SparseMatrix<double> matrix = eigenView(lower.transposed()).transpose();  // sorted
     factor_.options().pivotTolerance = 1e-11;  // five digits stay, so a few iterations suffice
     factor_.analyzePattern(matrix);
     if (factor_.flops() / flopsPerUnit > toBeat ||
@@ -38,14 +35,6 @@ class NormalFactor {
   Vector<double> solve(const Vector<double>& z) const {
     if (!allFinite(z)) return z;
     return factor_.solve(z);
-  }
-
-  /// The least singular value of the other columns of W A, within a small factor.
-  double leastSingularValue() const {
-    constexpr int steps = 4;
-    Vector<double> v = Random().probeVector<double>(unit_.size());
-    for (int k = 0; k < steps; ++k) v = solve(v.stableNormalized());
-    return 1 / std::sqrt(v.stableNorm());
   }
 
  private:

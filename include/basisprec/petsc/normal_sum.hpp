@@ -1,7 +1,9 @@
-// The lower triangle of a normal matrix, summed from batches of rows and from other such sums.
+// A normal matrix, summed from batches of rows and from other such sums.
 //
 // Its columns are not sorted. A sum that would have too many entries has no columns instead.
 #pragma once
+
+#include <numeric>
 
 #include "basisprec/iterative/ball_growth.hpp"
 #include "basisprec/petsc/row_set.hpp"
@@ -12,6 +14,11 @@ namespace basisprec::detail {
 struct SumLimits {
   double most;
   double unlessFlat;  ///< Fewer: the factor of any other shape mostly fills, and the sum is lost.
+
+  bool admit(const Compressed<double>& sum) const {
+    return sum.entries() <= most &&
+           (sum.entries() <= unlessFlat || shapeOf(sum, sum.transposed()) == Shape::Flat);
+  }
 };
 
 /// The old sum plus the terms that forTerms(j, add) gives to add(i, value), for each column j.
@@ -34,12 +41,11 @@ Compressed<double> withTerms(const Compressed<double>& old, const SumLimits& lim
     sum.closeColumn();
     if (sum.entries() > limits.most) return Compressed<double>(old.rows);
   }
-  const bool isHopeless =
-      sum.entries() > limits.unlessFlat && shapeOf(sum, sum.transposed()) != Shape::Flat;
-  if (isHopeless) return Compressed<double>(old.rows);
+  if (!limits.admit(sum)) return Compressed<double>(old.rows);
   return sum;
 }
 
+/// The lower triangle.
 inline Compressed<double> withRows(const Compressed<double>& old, const RowSet& rows,
                                    const SumLimits& limits) {
   const Compressed<double> columns = rows.lines.transposed();
@@ -59,6 +65,32 @@ inline Compressed<double> withSum(const Compressed<double>& old, const Compresse
   return withTerms(old, limits, [&](int j, const auto& add) {
     for (const auto [i, value] : more.entriesOf(j)) add(i, value);
   });
+}
+
+/// For the rows of a network, in a form in which nothing cancels. The squared sizes of differences
+/// add up below the diagonal, those of sums above it, and those of single entries on it.
+inline Compressed<double> withEdges(const Compressed<double>& old, const RowSet& rows,
+                                    const SumLimits& limits) {
+  const Compressed<double>& lines = rows.lines;
+  const auto placeOf = [&](int k) {
+    const int p = lines.begin(k);
+    const int q = lines.end(k) - 1;
+    const auto [low, high] = std::minmax(lines.index[p], lines.index[q]);
+    return lines.value[p] != lines.value[q] ? std::pair(high, low) : std::pair(low, high);
+  };
+  Compressed<double> terms(old.rows);
+  terms.start.assign(old.rows + 1, 0);
+  terms.index.resize(rows.size());
+  terms.value.resize(rows.size());
+  for (int k = 0; k < rows.size(); ++k) ++terms.start[placeOf(k).second];
+  std::partial_sum(terms.start.begin(), terms.start.end(), terms.start.begin());
+  for (int k = 0; k < rows.size(); ++k) {
+    const auto [i, j] = placeOf(k);
+    const int p = --terms.start[j];
+    terms.index[p] = i;
+    terms.value[p] = abs2(rows.labels[k].weight * lines.value[lines.begin(k)]);
+  }
+  return withSum(old, terms, limits);
 }
 
 }  // namespace basisprec::detail

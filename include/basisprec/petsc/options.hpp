@@ -6,7 +6,8 @@
 
 namespace basisprec::petsc {
 
-/// Whether the preconditioner is the Cholesky factor of the whole AᵀA, summed over the processes.
+/// Whether the preconditioner is a Cholesky factor of the whole AᵀA, summed over the processes.
+/// A network whose exact factor is refused gets an approximate one.
 enum class SummedNormal {
   Auto,    ///< If that is predicted to cost less than the enriched basis.
   Always,  ///< Whatever it costs, if it fits the memory limit and keeps five digits.
@@ -22,7 +23,8 @@ struct Options {
   Index parts = 1;
   SummedNormal normal = SummedNormal::Auto;  ///< When to factorize AᵀA.
   /// The bytes that a Cholesky factor may take. Negative means 400 for each entry of a basis, but
-  /// at least 50 MB for the enrichment, and 2 GB for AᵀA.
+  /// at least 50 MB for the enrichment, and 2 GB for AᵀA. A network may take 2,500 for each
+  /// unknown.
   double memoryLimit = -1;
   /// Scale rows and columns before the rank is decided. The preconditioner always does.
   bool equilibrate = false;
@@ -40,6 +42,7 @@ struct Report {
   Index missedRank = 0;             ///< How much of it the tournament lost, and the probes found.
   Index drawnRows = 0;              ///< Candidates for the enrichment.
   bool usesNormal = false;          ///< Whether the factor is that of the whole AᵀA.
+  bool isApproximate = false;       ///< Whether it is the approximate one of a network.
   bool reusesRows = false;          ///< Whether the last basis served in place of a tournament.
   Index factorNonZeros = 0;         ///< Entries of the factors on the first process.
   Index iterations = 0;             ///< Of the solve, like the fields below.

@@ -44,8 +44,12 @@ struct PcState {
     return a;
   }
 
-  /// A singular one would hide from the KSP what new values add to the rank.
-  bool mayBeReused() const { return basis && !basis->isSingular(); }
+  static PcState& of(PC pc) { return *static_cast<PcState*>(pc->data); }
+
+  /// A singular one is never reused. It would hide from the KSP what new values add to the rank.
+  void prepareToApply(PC pc) {
+    if (!pc->reusepreconditioner || !basis || basis->isSingular()) follow(pc);
+  }
 
   /// PETSc does not notice new values behind a MATNORMAL, so each application asks too.
   void follow(PC pc) {

@@ -27,8 +27,6 @@ class PcOperations {
   }
 
  private:
-  static PcState& stateOf(PC pc) { return *static_cast<PcState*>(pc->data); }
-
   template <class Work>
   static PetscErrorCode guarded(const Work& work) {
     try {
@@ -42,13 +40,13 @@ class PcOperations {
   }
 
   static PetscErrorCode setUp(PC pc) {
-    return guarded([&] { stateOf(pc).follow(pc); });
+    return guarded([&] { PcState::of(pc).follow(pc); });
   }
 
   static PetscErrorCode apply(PC pc, Vec in, Vec out) {
     return guarded([&] {
-      PcState& state = stateOf(pc);
-      if (!pc->reusepreconditioner || !state.mayBeReused()) state.follow(pc);
+      PcState& state = PcState::of(pc);
+      state.prepareToApply(pc);
       if (state.basis) return state.basis->precondition(in, out);
       OwnEntries(out).setConstant(std::numeric_limits<double>::quiet_NaN());
     });
@@ -57,7 +55,7 @@ class PcOperations {
   /// PCApply() insists on a square Pmat, so that gets a stand-in, like the solve.
   static PetscErrorCode beforeSolve(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/) {
     return guarded([&] {
-      PcState& state = stateOf(pc);
+      PcState& state = PcState::of(pc);
       const bool isLeastSquares = isOfType(ksp, KSPCGLS) || isOfType(ksp, KSPLSQR);
       demand(isLeastSquares || isNormal(pc->pmat), PETSC_ERR_SUP,
              "use -ksp_type lsqr or cgls, or give a MATNORMAL as Pmat");
@@ -71,7 +69,7 @@ class PcOperations {
   }
 
   static PetscErrorCode afterSolve(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/) {
-    PcState& state = stateOf(pc);
+    PcState& state = PcState::of(pc);
     if (state.ownSolve != nullptr) ksp->ops->solve = std::exchange(state.ownSolve, nullptr);
     if (state.ownPmat == nullptr) return {};
     Mat normal = std::exchange(pc->pmat, std::exchange(state.ownPmat, nullptr));
@@ -80,7 +78,7 @@ class PcOperations {
 
   static PetscErrorCode solve(KSP ksp) {
     return guarded([&] {
-      isOfType(ksp, KSPCGLS) ? solveByCgls(ksp) : checkPetsc(stateOf(ksp->pc).ownSolve(ksp));
+      isOfType(ksp, KSPCGLS) ? solveByCgls(ksp) : checkPetsc(PcState::of(ksp->pc).ownSolve(ksp));
       finishSolve(ksp);
     });
   }
@@ -89,7 +87,7 @@ class PcOperations {
   template <class Items>
   static PetscErrorCode setFromOptions(PC pc, Items PetscOptionsObject) {  // NOLINT
     static constexpr std::array<const char*, 3> choices{"auto", "always", "never"};
-    petsc::Options& o = stateOf(pc).options;
+    petsc::Options& o = PcState::of(pc).options;
     auto parts = static_cast<PetscInt>(o.parts);
     auto normal = static_cast<PetscInt>(o.normal);
     PetscFunctionBegin;
@@ -119,7 +117,7 @@ class PcOperations {
   static PetscErrorCode view(PC pc, PetscViewer viewer) {
     return guarded([&] {
       if (!isOfType(viewer, PETSCVIEWERASCII)) return;
-      const PcState& state = stateOf(pc);
+      const PcState& state = PcState::of(pc);
       const petsc::Options& o = state.options;
       checkPetsc(PetscViewerASCIIPrintf(viewer, "  sample %g, rho %g, parts %td\n", o.sample, o.rho,
                                         o.parts));
@@ -132,14 +130,17 @@ class PcOperations {
                                         r.reusesRows   ? "the last basis"
                                         : r.usesNormal ? "all rows"
                                                        : "a tournament"));
-      checkPetsc(PetscViewerASCIIPrintf(
-          viewer, "  %td rows drawn; %td entries in the factors of %s\n", r.drawnRows,
-          r.factorNonZeros, r.usesNormal ? "the summed normal matrix" : "the enriched basis"));
+      checkPetsc(PetscViewerASCIIPrintf(viewer,
+                                        "  %td rows drawn; %td entries in the factors of %s\n",
+                                        r.drawnRows, r.factorNonZeros,
+                                        r.isApproximate ? "the summed network, approximated"
+                                        : r.usesNormal  ? "the summed normal matrix"
+                                                        : "the enriched basis"));
     });
   }
 
   static PetscErrorCode reset(PC pc) {
-    PcState& state = stateOf(pc);
+    PcState& state = PcState::of(pc);
     state.basis.reset();
     state.failure = {};
     state.version = {};

@@ -18,12 +18,22 @@ inline double entriesOfBasis(const DistributedRows& rows) {
   return rows.entries() * std::min(1.0, rows.unknowns() / std::max(1.0, rows.allRows()));
 }
 
+/// About what MPI and PETSc take anyway.
+inline constexpr double unnoticedBytes = 5e7;
+
 /// In bytes. By default it grows with the basis, and not with the rows of A. Else the first process
 /// would fill up while the others shed their load.
 inline double enrichmentRoom(const DistributedRows& rows, double memoryLimit) {
-  constexpr double perEntry = 400;  // as in memoryFor()
-  constexpr double least = 5e7;     // about what MPI and PETSc take anyway
-  return memoryLimit >= 0 ? memoryLimit : std::max(least, perEntry * entriesOfBasis(rows));
+  return memoryFor(memoryLimit, entriesOfBasis(rows), unnoticedBytes);
+}
+
+/// The distinct edges that a network may have, if the first process is to eliminate it.
+inline double mostEdges(const DistributedRows& rows, double memoryLimit) {
+  constexpr double bytesPerEdge = 250;
+  constexpr double perUnknown = 10;      // so many take about the memory of a tournament
+  constexpr double countable = 1 << 27;  // the entries of the factor must count in an int
+  const double byDefault = std::max(unnoticedBytes / bytesPerEdge, perUnknown * rows.unknowns());
+  return std::min(countable, memoryLimit >= 0 ? memoryLimit / bytesPerEdge : byDefault);
 }
 
 /// A guess at the tournament and the iterations after it. The LU of a network does not fill, and

@@ -22,7 +22,7 @@ class RefinedFit {
         options_(options),
         report_(basis.report),
         precondition_{basis},
-        cg_(processes_, a, squares, precondition_),
+        cg_(processes_, a, squares, precondition_, basis.margin()),
         gradient_(processes_, a, squares, cg_.z) {
     processes_.together(MatCreateVecs, a, change_.address(), nullptr);
     processes_.together(MatCreateVecs, a, other_.address(), nullptr);

@@ -5,7 +5,6 @@
 #pragma once
 
 #include "basisprec/basis/enricher.hpp"
-#include "basisprec/cholesky/sparse_cholesky.hpp"
 #include "basisprec/normal/memory_limit.hpp"
 #include "basisprec/petsc/options.hpp"
 #include "basisprec/petsc/row_set.hpp"
@@ -37,10 +36,11 @@ class Winner {
   }
 
   /// In place of reveal(), for probes of a kernel that was found in another way.
-  void adopt(Eigen::MatrixXd vectors, Vec units) {
+  void adopt(const Sparse& vectors, Vec units) {
     unitOfUnknown_ = std::move(units);
-    for (auto v : vectors.colwise()) v /= v.cwiseQuotient(unitOfUnknown_).stableNorm();
-    kernel = vectors.sparseView();
+    kernel = unitOfUnknown_.cwiseInverse().asDiagonal() * vectors;
+    for (Index k = 0; k < kernel.cols(); ++k) kernel.col(k) /= kernel.col(k).blueNorm();
+    kernel = unitOfUnknown_.asDiagonal() * kernel;
   }
 
   /// Random, with entries of about 1 in the units in which the rank was found.
