@@ -79,6 +79,28 @@ TEST_CASE("the rank of a network goes by its entries, and not by its pattern or 
   CHECK(report.isApproximate == !isEntryTiny);
 }
 
+TEST_CASE("a direction that only a light row fixes is found, or else it is no success") {
+  // No other row can meet that equation, so the light row's weight does not change the solution.
+  Random random(GENERATE(range(0, 24)));
+  const auto piece = below(random, 2) == 0 ? Piece::Grounded : Piece::Unbalanced;
+  const Sparse a = randomNetwork(random, {piece}).sparseView();
+  const VectorXd b = randomDense(random, a.rows(), 1);
+  VectorXd w = VectorXd::Ones(a.rows());
+  const VectorXd expected = denseFit(a, b, w, a.cols() - 1);
+  const Index decades = 8 + below(random, 6);
+  w[a.rows() - 1] = std::pow(10.0, -static_cast<double>(decades));
+  const Spread spread(a, b, w);
+  petsc::Options options;
+  options.normal = GENERATE(petsc::SummedNormal::Auto, petsc::SummedNormal::Never);
+  petsc::Report report;
+  REQUIRE(petsc::solve(spread.a, spread.b, spread.x, report, spread.w, options) == 0);
+  const double error = (spread.solution() - expected).lpNorm<Eigen::Infinity>();
+  CAPTURE(decades, error, report.solutionError);
+  CHECK(error <= report.solutionError + 1e-12);  // that is the reference's own error
+  CHECK((report.status != Status::Success || error <= 1.5e-8 * expected.lpNorm<Eigen::Infinity>()));
+  CHECK((report.status == Status::Success || decades > 9));
+}
+
 TEST_CASE("LSQR and CGLS converge soon on a weighted network") {
   Random random(11);
   const MatrixXd plain = randomNetwork(random, {Piece::Floating, Piece::Unbalanced});

@@ -42,25 +42,28 @@ class RefinedFit {
     processes_.together(VecSet, x, 0.0);
     checkPetsc(VecSet(tail_, 0));
     double error = infinity;
-    double before = infinity;
+    double slope = infinity;  // the largest entry of the gradient
     double size = 0;
     for (int cycle = 0; cycle < mostCycles; ++cycle) {
+      const auto [errorBefore, slopeBefore] = std::pair(error, slope);
       checkPetsc(cycle > 0 ? VecSet(cg_.r, 0) : VecCopy(b, cg_.r));
       if (cycle > 0) gradient_.compute(b, x, tail_, other_);
+      if (cycle > 0) slope = largestOf(other_);
+      const double hidden = cycle > 0 ? hiddenByRounding(other_) : 0;
       const double reduction =
           cycle > 0 ? laterReduction : std::max(firstReduction, goal * laterReduction);
-      const double left = correct(cycle > 0 ? other_ : Vec{}, reduction, unnoticed * goal * size);
+      const double enough = hidden <= unnoticed * goal * size ? unnoticed * goal * size : 0;
+      const double left = correct(cycle > 0 ? other_ : Vec{}, reduction, enough);
       checkPetsc(VecWAXPY(other_, 1, change_, tail_));
       checkPetsc(VecAXPY(other_, 1, x));
       const double unprojected = takeKernelOut(other_);
-      checkPetsc(VecAXPY(cycle > 0 ? tail_ : x, 1, change_));
+      addChange(x);
       // What one cycle has left shows once more, as the change of the next.
-      const double earlier = std::exchange(before, error);
-      error = largestOf(change_) + left + unprojected;
+      error = largestOf(change_) + left + unprojected + hidden;
       size = largestOf(x);
-      if (error <= goal * size || !(error < earlier / 2) || isSpent()) break;
+      const bool gains = error < errorBefore / 2 || (enough == 0 && slope < slopeBefore / 2);
+      if (error <= goal * size || !gains || isSpent()) break;
     }
-    checkPetsc(VecAXPY(x, 1, tail_));
     cg_.setResidual(b, x);
     report_.residualNorm = std::sqrt(Cgls::dot(cg_.r, cg_.weighed(cg_.r)));
     cg_.run(change_, nullptr, [](Index) { return true; });
@@ -89,6 +92,35 @@ class RefinedFit {
     double norm = 0;
     checkPetsc(VecNorm(v, NORM_INFINITY, &norm));
     return norm;
+  }
+
+  /// Gives each entry a random sign and size, which depend on its number alone.
+  static void scramble(Vec v, double factor) {
+    const PetscInt first = firstOf(v);
+    OwnEntries entries(v);
+    for (Index i = 0; i < entries.size(); ++i)
+      entries[i] *= factor * Random(first + i).probe<double>();
+  }
+
+  /// The error in x that this gradient cannot show. Where only light rows fix a direction, their
+  /// part of it may drown in the rounding of the heavy rows' part.
+  double hiddenByRounding(Vec gradient) {
+    constexpr double rounding = 16 * epsilon<double>;  // with room for the luck of one sample
+    checkPetsc(VecCopy(gradient, change_));
+    scramble(change_, rounding * basis_.margin());
+    basis_.precondition(change_, change_);
+    return largestOf(change_);
+  }
+
+  /// Adds change_ to x + tail_, of which x stays the rounded value.
+  void addChange(Vec x) {
+    OwnEntries high(x);
+    OwnEntries low(tail_);
+    const OwnEntries change(change_);
+    for (Index j = 0; j < high.size(); ++j) {
+      const double lost = addExactly(high[j], change[j]);
+      low[j] = addExactly(high[j], low[j] + lost);
+    }
   }
 
   /// Sets change_, and returns about what it lacks. Light rows hardly show in the energy, so z must
@@ -122,12 +154,6 @@ class RefinedFit {
   /// For the residual of an x of this size.
   double repeatedError(double size) {
     constexpr double roughly = 0.03;
-    const auto scramble = [&](Vec v, double factor) {
-      const PetscInt first = firstOf(v);
-      OwnEntries entries(v);
-      for (Index i = 0; i < entries.size(); ++i)
-        entries[i] *= factor * Random(first + i).probe<double>();
-    };
     scramble(cg_.r, 1);  // the terms of Aᵀr then add up like their rounding errors
     checkPetsc(MatMultTranspose(a_, cg_.weighed(cg_.r), other_));
     scramble(other_, PreciseGradient::rounding);
@@ -151,7 +177,7 @@ class RefinedFit {
   PreciseGradient gradient_;
   OwnedVec change_;
   OwnedVec other_;
-  OwnedVec tail_;  // the later corrections, kept apart: heavy rows would magnify the rounding of x
+  OwnedVec tail_;  // what the rounding of x has lost, which heavy rows would magnify
   std::optional<KernelPart> kernelPart_;
 };
 
