@@ -27,6 +27,12 @@ Result run(const Arguments& arguments) {
   return (complex ? runComplex : runReal)(arguments, std::move(files));
 }
 
+/// With an output file on standard output, the report gives way.
+bool reportsToError(const Arguments& arguments) {
+  const auto outputs = arguments.outputs();
+  return std::count(outputs.begin(), outputs.end(), "-") > 0;
+}
+
 int runAndReport(const Arguments& arguments) {
   Result result;
   int failure = 1;
@@ -49,9 +55,7 @@ int runAndReport(const Arguments& arguments) {
     complain("error", arguments.input + ": " + error.what());
   }
   watchdog::finish();
-  // With an output file on standard output, the report gives way.
-  const auto outputs = arguments.outputs();
-  std::ostream& out = std::count(outputs.begin(), outputs.end(), "-") > 0 ? std::cerr : std::cout;
+  std::ostream& out = reportsToError(arguments) ? std::cerr : std::cout;
   if (arguments.json) printJson(out, result);
   if (!arguments.json && failure != 2) printText(out, result);
   return result.answered && out.flush() ? 0 : failure;
@@ -69,6 +73,6 @@ int main(int argc, char** argv) {
   cli::Arguments arguments;
   if (const auto code = cli::parseArguments(argc, argv, arguments)) return *code;
   cli::prepareProcess(arguments.threads);
-  cli::watchdog::start(arguments.timeLimit, arguments.json);
+  cli::watchdog::start(arguments.timeLimit, arguments.json, cli::reportsToError(arguments));
   return cli::runAndReport(arguments);
 }

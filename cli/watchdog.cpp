@@ -25,6 +25,7 @@ std::array<char, PATH_MAX> guardedPath{};
 Clock::time_point started;
 double limit = 0;
 bool printsJson = false;
+int reportDescriptor = STDOUT_FILENO;
 
 void setTimer(double seconds) {
   itimerval timer{};
@@ -38,7 +39,7 @@ double elapsed() {
 }
 
 void say(const char* text) {
-  if (write(STDOUT_FILENO, text, std::strlen(text)) < 0) _exit(1);
+  if (write(reportDescriptor, text, std::strlen(text)) < 0) _exit(1);
 }
 
 void sayWhole(unsigned value) {
@@ -66,11 +67,12 @@ void onInterrupt(int /*signal*/) {
 
 }  // namespace
 
-void start(double timeLimit, bool json) {
+void start(double timeLimit, bool json, bool reportsToError) {
   constexpr double forever = 1e8;
   started = Clock::now();
   limit = timeLimit;
   printsJson = json;
+  reportDescriptor = reportsToError ? STDERR_FILENO : STDOUT_FILENO;
   std::signal(SIGALRM, onTimer);
   std::signal(SIGXFSZ, SIG_IGN);  // a file that may not grow is then an ordinary write error
   for (const int signal : {SIGINT, SIGTERM, SIGHUP}) {

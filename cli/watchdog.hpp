@@ -9,7 +9,8 @@
 
 namespace cli::watchdog {
 
-void start(double timeLimit, bool json);
+/// A report goes to standard error if an output file takes standard output.
+void start(double timeLimit, bool json, bool reportsToError);
 
 /// From here on the command finishes whatever happens.
 void finish();

@@ -337,6 +337,14 @@ class Interruptions(CommandTest):
         self.refused("cannot write", "rank", a, "--kernel", out, preexec_fn=tiny_files)
         self.assert_only_old_output(out)
 
+    def test_a_blocked_read_keeps_its_report_out_of_an_output_file(self):
+        command = [TOOL, "rank", "-", "--kernel", "-", "--json", "--time-limit", "0.1"]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        with subprocess.Popen(command, **pipes) as process:
+            self.assertEqual(process.wait(60), 1)
+            self.assertEqual(process.stdout.read(), b"")
+            self.assertEqual(json.loads(process.stderr.read())["status"], "time_limit")
+
     def test_ctrl_c_stops_a_computation_and_a_blocked_read(self):
         for source in (self.slow_matrix(), "-"):
             command = [TOOL, "rank", source, "--json"]
