@@ -50,8 +50,8 @@ class LeastSquares {
     compute(a, weights.derived());
   }
 
-  /// The options. The rank tolerances, equilibrate, basic, headStart, rho, enrichment, route and
-  /// ordering take effect in compute() and factorize().
+  /// The options. The rank tolerances, equilibrate, basic, headStart, rho, enrichment, route,
+  /// ordering and memoryLimit take effect in compute() and factorize().
   LeastSquaresOptions& options() { return fit_.options; }
   /// The same, to read.
   const LeastSquaresOptions& options() const { return fit_.options; }
