@@ -66,6 +66,21 @@ TEST_CASE("a weight of zero drops a row of a distributed matrix") {
   CHECK((spread.solution() - Eigen::Vector2d(2, 0)).norm() < 1e-12);
 }
 
+TEST_CASE("entries whose squares underflow keep their rank") {
+  Random random(7);
+  const Sparse a = gridNetwork(GENERATE(3, 8));
+  const VectorXd b = randomDense(random, a.rows(), 1);
+  const Spread spread(1e-200 * a, b);
+  petsc::Options options;
+  options.normal = GENERATE(petsc::SummedNormal::Auto, petsc::SummedNormal::Always);
+  petsc::Report report;
+  REQUIRE(petsc::solve(spread.a, spread.b, spread.x, report, nullptr, options) == 0);
+  CHECK(report.rank == a.cols() - 1);
+  const VectorXd expected = denseFit(a, b, VectorXd::Ones(b.size()), a.cols() - 1);
+  CHECK(
+      (report.status != Status::Success || (1e-200 * spread.solution() - expected).norm() < 1e-9));
+}
+
 TEST_CASE("a distributed solution that is exactly zero is a success") {
   const Spread spread(MatrixXd::Ones(2, 1).sparseView(), Eigen::Vector2d(1, -1));
   petsc::Report report;

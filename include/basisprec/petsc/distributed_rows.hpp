@@ -75,12 +75,14 @@ class DistributedRows {
                   demand(std::all_of(values, values + length, [](double x) { return isFinite(x); }),
                          PETSC_ERR_FP, "the matrix holds a NaN or an infinity");
                   isNetwork_ = isNetwork_ && (weights_[i] == 0 || isEdge(values, length));
+                  hasSquares_ = hasSquares_ && keepsSquares(values, length, weights_[i]);
                   ownEntries_ += static_cast<double>(length);
                   products_ += abs2(static_cast<double>(length));
                 });
     }
     entries_ = processes_.sum(ownEntries_);
     products_ = processes_.largest(products_);
+    hasSquares_ = processes_.largest(hasSquares_ ? 0 : 1) == 0;
     isNetwork_ = processes_.largest(isNetwork_ ? 0 : 1) == 0;
     processes_.together(MatCreateVecs, a, nullptr, image_.address());
   }
@@ -92,6 +94,8 @@ class DistributedRows {
   double products() const { return products_; }  ///< The most that one needs for its AᵀA.
   /// Whether no row has more than two entries, and any two have the same size.
   bool isNetwork() const { return isNetwork_; }
+  /// Whether no entry is so tiny, with or without its weight, that AᵀW²A would lose it.
+  bool hasSquares() const { return hasSquares_; }
   int processes() const { return processes_.size(); }
   const Values& weights() const { return weights_; }
 
@@ -100,6 +104,7 @@ class DistributedRows {
     DistributedRows even(a_, nullptr, gatherer_);
     even.weights_ = weights_.cwiseSign();
     even.isNetwork_ = isNetwork_;
+    even.hasSquares_ = hasSquares_;
     return even;
   }
 
@@ -227,6 +232,13 @@ class DistributedRows {
     return count < 2 || (count == 2 && (row.abs() == row.abs().maxCoeff()).count() == 2);
   }
 
+  static bool keepsSquares(const double* values, Index length, double weight) {
+    constexpr double tiny = 1e-135;  // the square of its rounding error would soon underflow
+    return weight == 0 || std::all_of(values, values + length, [&](double x) {
+             return x == 0 || std::abs(x) * std::min(weight, 1.0) > tiny;
+           });
+  }
+
   /// It passes over a row without a weight or an entry.
   void take(int i, RowSet& rows, double priority = 0) const {
     if (weights_[i] == 0) return;
@@ -269,6 +281,7 @@ class DistributedRows {
   double entries_ = 0;
   double products_ = 0;
   bool isNetwork_ = true;
+  bool hasSquares_ = true;
   Values weights_;
   OwnedVec image_;
 };

@@ -20,7 +20,7 @@ class SummedFactor {
 
   /// Collective. Returns whether there is a factor.
   bool compute(const DistributedRows& rows, const petsc::Options& options) {
-    if (options.normal == petsc::SummedNormal::Never) return false;
+    if (options.normal == petsc::SummedNormal::Never || !rows.hasSquares()) return false;
     const LoggedEvent event("BPNormal");
     unknowns_ = rows.unknowns();
     const Budget budget = budgetFor(rows, options);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "basisprec/basis/enricher.hpp"
+#include "basisprec/cholesky/sparse_cholesky.hpp"
 #include "basisprec/normal/memory_limit.hpp"
 #include "basisprec/petsc/options.hpp"
 #include "basisprec/petsc/row_set.hpp"
